@@ -1,0 +1,87 @@
+"""The cost of a value.
+
+The series is nyse, with a window of 10,000 and the prefix 1,3,2,5,4,6 unless a row says otherwise.
+SNARIMAX is river's `SNARIMAX(p=3, d=1, q=1)`, learning a value and forecasting one step.
+"""
+
+import numpy as np
+from harness import PREFIX, Figure, best, figures, resident_after, series, walk
+from river.time_series import SNARIMAX
+
+import copstream
+
+
+def snarimax(values):
+    model = SNARIMAX(p=3, d=1, q=1)
+    for value in values:
+        model.learn_one(value)
+        model.forecast(1)
+
+
+def update(values, **settings):
+    miner = copstream.Miner(**settings)
+    for value in values:
+        miner.update(value)
+
+
+def against_snarimax():
+    array = series("nyse")
+    values = array.tolist()
+    jobs = {
+        ("`update`, `emit=()`", 50): lambda: update(values, prefix=PREFIX, emit=()),
+        ("`extend`, `emit=()`", 200): lambda: copstream.Miner(PREFIX, emit=()).extend(array),
+        ("`update`, default events", None): lambda: update(values, prefix=PREFIX),
+        ("`update`, no prefix, a forecast at each keypoint", None): lambda: update(
+            values, emit=["forecast"]
+        ),
+    }
+    rival, *times = (t / len(values) for t in best(lambda: snarimax(values), *jobs.values()))
+    for (name, target), time in zip(jobs, times, strict=True):
+        detail = f"{time * 1e9:,.0f} ns against {rival * 1e9:,.0f} ns a value"
+        yield Figure(f"Times as fast as SNARIMAX: {name}", rival / time, detail, at_least=target)
+
+
+def window_size():
+    filling, *parts = np.split(walk(8_000_000), range(3_000_000, 8_000_000, 1_000_000))
+
+    def one_by_one(miner, values):
+        for value in values.tolist():
+            miner.update(value)
+
+    for name, feed, emit, target in (
+        ("`update`, `emit=()`", one_by_one, (), 2),
+        ("`extend`, `emit=()`", copstream.Miner.extend, (), 2),
+        ("`update`, default events", one_by_one, ("cops", "forecast"), None),
+    ):
+        miners = [copstream.Miner(PREFIX, window=size, emit=emit) for size in (1000, 1_000_000)]
+        for miner in miners:
+            miner.extend(filling)
+        # Each round takes new values: repeated ones would plant long patterns in the large window.
+        jobs = [lambda f=feed, m=miner, p=iter(parts): f(m, next(p)) for miner in miners]  # noqa: B008
+        small, large = best(*jobs, rounds=len(parts))
+        counts = " against ".join(f"{len(miner.cops()):,}" for miner in reversed(miners))
+        yield Figure(
+            f"Cost with a full window of a million over a thousand, random walk: {name}",
+            large / small,
+            f"{large * 1e3:.0f} ns against {small * 1e3:.0f} ns a value, with {counts} COPs",
+            at_most=target,
+        )
+
+
+def memory():
+    for name, settings in ("the prefix", {"prefix": PREFIX}), ("no prefix", {}):
+        early, late = resident_after(settings, 1_000_000, 10_000_000)
+        yield Figure(
+            f"Memory after 10 million values over 1 million, random walk, {name}",
+            late / early,
+            f"{late / 1e6:.1f} MB against {early / 1e6:.1f} MB resident",
+            at_most=1.05,
+        )
+
+
+def report():
+    return figures([*against_snarimax(), *window_size(), *memory()])
+
+
+if __name__ == "__main__":
+    print(report())

@@ -1,0 +1,49 @@
+"""Mine trend patterns from live streams.
+
+The names in `__all__` are the library, and are kept from release to release. A module that says
+"Internal", and all below it, may change at any time.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from copstream.batch import mine
+    from copstream.errors import CopstreamError, DataError, SettingsError, StateError
+    from copstream.events import AlertEvent, CopsEvent, Event, ForecastEvent, KeypointEvent
+    from copstream.miner import Miner
+    from copstream.results import Cop, Cops
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AlertEvent",
+    "Cop",
+    "Cops",
+    "CopsEvent",
+    "CopstreamError",
+    "DataError",
+    "Event",
+    "ForecastEvent",
+    "KeypointEvent",
+    "Miner",
+    "SettingsError",
+    "StateError",
+    "mine",
+]
+
+# Names load on first use, so that `copstream --help` does not wait for numpy.
+_MODULES = ("errors", "events", "results", "batch", "miner")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for module in _MODULES:
+            names = vars(import_module(f"copstream.{module}"))
+            if name in names:
+                return globals().setdefault(name, names[name])
+    raise AttributeError(f"module 'copstream' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

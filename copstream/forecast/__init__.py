@@ -1,0 +1,1 @@
+"""Internal. Where the next keypoint will fall: the bands, and the models that weigh them."""

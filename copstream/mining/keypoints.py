@@ -1,0 +1,135 @@
+"""The keypoint rules, one value at a time. Every operation is O(1)."""
+
+from typing import final
+
+from mypy_extensions import i64
+
+DetectorState = tuple[int, int, float, int, int, float, int, int]
+
+
+class Detector:
+    """The rule `none`, in which every value is a keypoint, and what all rules share.
+
+    When `feed` or `close` returns true, `value`, `index` and `time` hold the confirmed keypoint.
+    """
+
+    def __init__(self, lags: bool) -> None:
+        self.lags = lags  # whether a keypoint waits for a later value
+        self.value = 0.0
+        self.index: i64 = 0
+        self.time: i64 = 0
+        self.seen: i64 = 0  # values since the start or the last gap
+        self.trend: i64 = 0  # 1 up, -1 down, 0 flat or not yet known
+        self.last = 0.0
+        self.last_index: i64 = 0
+        self.last_time: i64 = 0
+        self.extreme = 0.0  # the next keypoint lies here or further along the trend
+        self.extreme_index: i64 = 0
+        self.extreme_time: i64 = 0
+
+    def feed(self, value: float, index: i64, time: i64) -> bool:
+        """Take a finite value, and say whether it confirms a keypoint."""
+        self.seen += 1
+        self.last = value
+        self.last_index = index
+        self.last_time = time
+        if self.seen > 1:
+            return self._step()
+        self.trend = 0
+        return self._confirm_last()
+
+    def close(self) -> bool:
+        """End the stretch of values, and say whether that confirms its last one."""
+        waiting = self.seen > 1 and self.lags
+        self.seen = 0
+        return waiting and self._confirm_last()
+
+    def _step(self) -> bool:
+        return self._confirm_last()
+
+    def _hold_last(self) -> None:
+        self.extreme = self.last
+        self.extreme_index = self.last_index
+        self.extreme_time = self.last_time
+
+    def _confirm_held(self) -> None:
+        self.value = self.extreme
+        self.index = self.extreme_index
+        self.time = self.extreme_time
+
+    def _confirm_last(self) -> bool:
+        self._hold_last()
+        self._confirm_held()
+        return True
+
+    def save(self) -> DetectorState:
+        return (
+            self.seen,
+            self.trend,
+            self.last,
+            self.last_index,
+            self.last_time,
+            self.extreme,
+            self.extreme_index,
+            self.extreme_time,
+        )
+
+    def restore(self, state: DetectorState) -> None:
+        self.seen, self.trend, self.last, self.last_index, self.last_time = state[:5]
+        self.extreme, self.extreme_index, self.extreme_time = state[5:]
+
+
+@final
+class LepDetector(Detector):
+    """Definition 2: a value is a keypoint when the steps into it and out of it differ in sign."""
+
+    def _step(self) -> bool:
+        trend = i64(self.last > self.extreme) - i64(self.last < self.extreme)
+        turned = self.seen > 2 and trend != self.trend
+        self._confirm_held()
+        self._hold_last()
+        self.trend = trend
+        return turned
+
+
+@final
+class SwingDetector(Detector):
+    """Highs and lows in turn, each confirmed by a move back of more than the swing."""
+
+    def __init__(self, amount: float, share: float) -> None:
+        super().__init__(True)
+        self.amount = amount
+        self.share = share
+
+    def _step(self) -> bool:
+        move = self.last - self.extreme
+        if move * float(self.trend) > 0.0:
+            self._hold_last()
+            return False
+        if abs(move) <= self.amount + self.share * abs(self.extreme):
+            return False
+        # The first move away from the first value only sets the trend.
+        turned = self.trend != 0
+        self._confirm_held()
+        self._hold_last()
+        self.trend = 1 if move > 0.0 else -1
+        return turned
+
+
+def make_detector(rule: str, amount: float = 0.0, share: float = 0.0) -> Detector:
+    if rule == "lep":
+        return LepDetector(True)
+    if rule == "swing":
+        return SwingDetector(amount, share)
+    return Detector(False)
+
+
+def feed_all(detector: Detector, values: list[float], first_index: i64) -> list[int]:
+    """The indexes of the keypoints that `values` confirm."""
+    found: list[int] = []
+    index = first_index
+    for value in values:
+        if detector.feed(value, index, 0):
+            found.append(detector.index)
+        index += 1
+    return found

@@ -1,0 +1,224 @@
+"""Internal. The settings that the library and the commands share, checked once."""
+
+import datetime
+import math
+import numbers
+import re
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import msgspec
+
+from copstream.errors import SettingsError
+from copstream.mining.keypoints import feed_all, make_detector
+from copstream.mining.patterns import Pattern, has_ties, rank
+from copstream.times import format_duration, parse_duration
+
+PrefixLike: TypeAlias = str | Iterable[float]
+Prefixes: TypeAlias = PrefixLike | Iterable[PrefixLike] | None
+WindowLike: TypeAlias = int | str | datetime.timedelta
+
+EVENT_TYPES = ("keypoint", "cops", "forecast", "alert")
+MAX_PREFIX = 63
+
+
+class Settings(msgspec.Struct, frozen=True):
+    """Made by `make_settings`. `count` and `duration` bound the window; 0 is no bound."""
+
+    prefixes: tuple[Pattern, ...]
+    minsup: int
+    count: int
+    duration: int
+    keypoints: str
+    swing_amount: float
+    swing_percent: float
+    ties: str
+    max_length: int
+    missing: str
+    emit: tuple[str, ...]
+    every: int
+    full: bool
+    model: str
+    context: int
+
+    @property
+    def keep_ties(self) -> bool:
+        return self.ties == "equal"
+
+    @property
+    def swing_share(self) -> float:
+        return self.swing_percent / 100
+
+    def arguments(self) -> dict[str, Any]:
+        """The arguments of `make_settings` that give these settings, as plain JSON."""
+        swing = f"{self.swing_percent!r}%" if self.swing_percent else self.swing_amount
+        return {
+            "prefix": [list(prefix) for prefix in self.prefixes] or None,
+            "minsup": self.minsup,
+            "window": format_duration(self.duration) if self.duration else self.count or "all",
+            "keypoints": self.keypoints,
+            "min_swing": swing if self.keypoints == "swing" else None,
+            "ties": self.ties,
+            "max_length": self.max_length,
+            "missing": self.missing,
+            "emit": list(self.emit),
+            "every": self.every,
+            "full": self.full,
+            "model": self.model,
+            "context": self.context,
+        }
+
+
+def make_settings(
+    prefix: Prefixes = None,
+    minsup: int = 10,
+    window: WindowLike = 10_000,
+    keypoints: str | None = None,
+    min_swing: float | str | None = None,
+    ties: str = "skip",
+    max_length: int = 64,
+    missing: str = "skip",
+    emit: str | Iterable[str] = ("cops", "forecast"),
+    every: int = 1,
+    full: bool = False,
+    model: str = "cop",
+    context: int = 4,
+) -> Settings:
+    amount, percent = _swing(min_swing)
+    if keypoints is None:
+        keypoints = "lep" if min_swing is None else "swing"
+    _choice("keypoints", keypoints, ("lep", "swing", "none"))
+    if (amount or percent) and keypoints != "swing":
+        raise SettingsError(f"min_swing needs keypoints set to swing, not {keypoints}")
+    _choice("ties", ties, ("skip", "equal"))
+    shapes = [shape_of(values, keypoints, ties) for values in split_prefixes(prefix)]
+    longest = max(map(len, shapes), default=0)
+    count, duration = _window(window)
+    if 0 < count < longest:
+        raise SettingsError(
+            f"the window of {count} keypoints is shorter than the prefix, which has {longest}"
+        )
+    if _whole("max_length", max_length, 2) <= longest:
+        raise SettingsError(
+            f"max_length must be more than the prefix's {longest} keypoints, not {max_length}"
+        )
+    kinds = {_choice("emit", kind, EVENT_TYPES) for kind in _words("emit", emit)}
+    return Settings(
+        prefixes=tuple(dict.fromkeys(shapes)),
+        minsup=_whole("minsup", minsup, 1),
+        count=count,
+        duration=duration,
+        keypoints=keypoints,
+        swing_amount=amount,
+        swing_percent=percent,
+        ties=ties,
+        max_length=int(max_length),
+        missing=_choice("missing", missing, ("skip", "break", "error")),
+        emit=tuple(kind for kind in EVENT_TYPES if kind in kinds),
+        every=_whole("every", every, 1),
+        full=bool(full),
+        model=_choice("model", model, ("adaptive", "cop")),
+        context=_whole("context", context, 2, MAX_PREFIX),
+    )
+
+
+def split_prefixes(prefix: Any) -> list[list[float]]:
+    """The values of each prefix, from one prefix or a list of them."""
+    if prefix is None:
+        return []
+    if isinstance(prefix, Iterable) and not isinstance(prefix, str | bytes):
+        prefix = list(prefix)
+        if prefix and all(_is_prefix(item) for item in prefix):
+            return [_prefix_values(item) for item in prefix]
+    return [_prefix_values(prefix)]
+
+
+def _is_prefix(item: Any) -> bool:
+    return "," in item if isinstance(item, str) else isinstance(item, Iterable)
+
+
+def _prefix_values(prefix: Any) -> list[float]:
+    try:
+        text = isinstance(prefix, str)
+        values = list(
+            map(float, re.split(r"\s*,\s*|\s+", prefix.strip("()[] ")) if text else prefix)
+        )
+        if all(map(math.isfinite, values)):
+            return values
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise SettingsError(f"the prefix must be numbers, such as 1,3,2,4, not {prefix!r:.80}")
+
+
+def shape_of(values: list[float], keypoints: str, ties: str) -> Pattern:
+    """The pattern that the keypoint rule leaves of a prefix."""
+    detector = make_detector(keypoints)
+    kept = feed_all(detector, values, 0)
+    if detector.close():
+        kept.append(detector.index)
+    if not 2 <= len(kept) <= MAX_PREFIX:
+        raise SettingsError(
+            f"the prefix is too {'short' if len(kept) < 2 else 'long'}: it must have 2 to "
+            f"{MAX_PREFIX} keypoints, and has {len(kept)}"
+        )
+    pattern = rank([values[index] for index in kept])
+    if ties == "skip" and has_ties(pattern):
+        raise SettingsError(
+            f"the prefix {spell(pattern)} has ties, which match nothing while ties is skip; "
+            "set ties to equal, or use distinct values"
+        )
+    return pattern
+
+
+def spell(pattern: Iterable[int]) -> str:
+    """A pattern as the commands take it."""
+    return ",".join(map(str, pattern))
+
+
+def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise SettingsError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    return value
+
+
+def _words(name: str, words: Any) -> list[Any]:
+    if isinstance(words, str):
+        return [word.strip() for word in words.split(",") if word.strip()]
+    if not isinstance(words, Iterable):
+        raise SettingsError(f"{name} must be a list of names, not {words!r}")
+    return list(words)
+
+
+def _whole(name: str, value: Any, least: int, most: int = 2**60) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise SettingsError(f"{name} must be a whole number, not {value!r}")
+    if not least <= int(value) <= most:
+        bound = f"at least {least}" if int(value) < least else f"at most {most}"
+        raise SettingsError(f"{name} must be {bound}, not {value}")
+    return int(value)
+
+
+def _window(window: Any) -> tuple[int, int]:
+    if isinstance(window, str):
+        if window == "all":
+            return 0, 0
+        if re.fullmatch(r"-?\d+(_\d+)*", window):
+            window = int(window)
+    if not isinstance(window, str | datetime.timedelta):
+        return _whole("window", window, 2), 0
+    return 0, parse_duration(window, "window (a number of keypoints, a duration, or all)")
+
+
+def _swing(swing: Any) -> tuple[float, float]:
+    if swing is None:
+        return 0.0, 0.0
+    percent = isinstance(swing, str) and swing.strip().endswith("%")
+    try:
+        size = float(swing.strip()[:-1] if percent else swing)
+    except (TypeError, ValueError):
+        size = math.nan
+    if not 0 <= size < math.inf:
+        raise SettingsError(
+            f"min_swing must be 0 or more, as an amount (2.5) or a share (0.5%), not {swing!r}"
+        )
+    return (0.0, size) if percent else (size, 0.0)
