@@ -15,6 +15,7 @@ HOT = """
     forecast/bands
     mining/changes mining/fifo mining/keypoints mining/matcher mining/node mining/patterns
     mining/tree mining/vectors mining/window
+    runtime/fleet
 """
 
 

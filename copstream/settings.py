@@ -1,6 +1,7 @@
 """Internal. The settings that the library and the commands share, checked once."""
 
 import datetime
+import inspect
 import math
 import numbers
 import re
@@ -120,6 +121,9 @@ def make_settings(
         model=_choice("model", model, ("adaptive", "cop")),
         context=_whole("context", context, 2, MAX_PREFIX),
     )
+
+
+ARGUMENTS = tuple(inspect.signature(make_settings).parameters)
 
 
 def split_prefixes(prefix: Any) -> list[list[float]]:

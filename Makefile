@@ -1,0 +1,37 @@
+# Each target does its own set-up, in a virtual environment of its own making.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# compiled or plain. Left empty, the build is compiled wherever a C compiler works.
+BUILD ?=
+SOURCES := pyproject.toml setup.py $(shell find copstream -type f ! -name '*.pyc')
+INSTALL := rm -rf build && COPSTREAM_BUILD=$(BUILD) $(BIN)/pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint bench clean
+
+demo: $(VENV)/.has-demo
+	$(BIN)/python examples/tide.py 5000 --rate 400 | $(BIN)/copstream run - --prefix 1,3,2,4 --live
+
+test: $(VENV)/.has-test
+	COPSTREAM_BUILD=$(BUILD) $(BIN)/pytest -n auto -q $(ARGS)
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+clean:
+	rm -rf .venv .venv-* build dist *.egg-info
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "copstream needs Python 3.11 or later; name one with PYTHON=")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: $(SOURCES) | $(BIN)/pip
+	@echo "Installing copstream into $(VENV); the first time takes a minute or two."
+	@$(INSTALL) ".[$*]"
+	@touch $@

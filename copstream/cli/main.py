@@ -1,0 +1,81 @@
+"""The entry point: the commands, and what becomes of errors."""
+
+import io
+import logging
+import os
+import sys
+from importlib.util import find_spec
+
+import click
+
+import copstream
+from copstream.cli.logs import set_up_logs
+from copstream.cli.mine import mine
+from copstream.cli.run import run
+from copstream.errors import CopstreamError, SettingsError
+
+log = logging.getLogger("copstream")
+
+
+def build() -> str:
+    """Whether the hot modules are compiled or plain."""
+    spec = find_spec("copstream.engine")
+    return "plain" if spec is None or str(spec.origin).endswith(".py") else "compiled"
+
+
+@click.group(
+    commands=[mine, run],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+@click.version_option(f"{copstream.__version__} ({build()})", message="copstream %(version)s")
+def cli() -> None:
+    """Mine trend patterns from live streams.
+
+    Name a shape by its ranks, such as 1,3,2,4 for "up, a dip, a higher high". copstream finds its
+    frequent continuations (COPs), and forecasts where the next turn will fall.
+    """
+
+
+def main() -> None:
+    """Exits with 0 when done, 1 on bad data or a failure, and 2 on a wrong call."""
+    # No command needs BLAS's threads, and starting them slows numpy's import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    set_up_logs()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    sys.exit(_status())
+
+
+def _status() -> int:
+    try:
+        with cli.make_context("copstream", sys.argv[1:]) as context:
+            cli.invoke(context)
+        sys.stdout.flush()
+    except click.exceptions.Exit as done:
+        return done.exit_code
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "copstream"
+        log.error("%s See %s --help.", error.format_message(), command)
+        return 2
+    except CopstreamError as error:
+        log.error("%s", error)
+        return 2 if isinstance(error, SettingsError) else 1
+    except OSError as error:
+        # Python would flush standard output again at exit, and fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return 0
+        log.error("%s%s", f"{error.filename}: " if error.filename else "", error.strerror or error)
+        return 1
+    except MemoryError:
+        log.error(
+            "out of memory; try a higher --minsup, a lower --max-length or a smaller --window"
+        )
+        return 1
+    except KeyboardInterrupt:
+        log.error("interrupted")
+        return 1
+    return 0

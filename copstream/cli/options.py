@@ -1,0 +1,135 @@
+"""The flags that the commands share."""
+
+import logging
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from copstream.formats.options import ReadOptions
+    from copstream.settings import Settings
+
+log = logging.getLogger("copstream")
+
+F = TypeVar("F", bound=Callable[..., Any])
+Flags = dict[str, Any]
+
+
+def flag(name: str, metavar: str | None, text: str, *aliases: str, **more: Any) -> Callable[[F], F]:
+    """An option, or with no `metavar` a switch."""
+    return click.option(
+        name,
+        *aliases,
+        metavar=metavar,
+        help=text,
+        is_flag=metavar is None,
+        show_default="default" in more,
+        **more,
+    )
+
+
+def together(*decorators: Callable[[F], F]) -> Callable[[F], F]:
+    def decorate(command: F) -> F:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def mining_flags(command: F) -> F:
+    return together(
+        flag(
+            "--prefix",
+            "RANKS",
+            "The shape to look for, such as 1,3,2,4. May be repeated.",
+            multiple=True,
+        ),
+        flag("--minsup", "N", "The least support of a COP.", default=10),
+        flag("--keypoints", "RULE", "lep (the default), swing or none."),
+        flag(
+            "--min-swing", "SIZE", "The move back that confirms a turn: 2.5 or 0.5%. Selects swing."
+        ),
+        flag(
+            "--ties",
+            "RULE",
+            "skip: equal values match no pattern. equal: they share a rank.",
+            default="skip",
+        ),
+        flag("--max-length", "N", "The longest pattern.", default=64),
+        flag("--missing", "RULE", "For a missing value: skip, break or error.", default="skip"),
+    )(command)
+
+
+def stream_flags(command: F) -> F:
+    return together(
+        flag(
+            "--window",
+            "SIZE",
+            "A number of keypoints, a duration such as 6h, or all.",
+            default="10000",
+        ),
+        flag("--context", "N", "Without a prefix, forecasts follow so many keypoints.", default=4),
+    )(command)
+
+
+def reading_flags(command: F) -> F:
+    return together(
+        flag(
+            "--value",
+            "FIELD",
+            "A column's name or number, or a dotted JSON path. May be repeated.",
+            multiple=True,
+        ),
+        flag("--time", "FIELD", "The times. Date+Time joins two columns; none ignores them."),
+        flag("--key", "FIELD", "Splits the input into series."),
+        flag("--where", "FIELD=VALUE", "Keep only such records. May be repeated.", multiple=True),
+        flag("--format", "NAME", "csv, jsonl, json, parquet, xlsx, numbers or rows."),
+        flag(
+            "--na", "TEXT", "One more spelling of a missing value. May be repeated.", multiple=True
+        ),
+        flag(
+            "--time-format",
+            "FORMAT",
+            "day-first, month-first, s, ms, us, ns, excel, or as for strptime.",
+        ),
+        flag("--timezone", "ZONE", "Of times that name none.", default="UTC"),
+        flag("--delimiter", "CHAR", "Between CSV cells: a character, tab or space."),
+        flag("--decimal", "MARK", "The decimal mark: . or ,"),
+        flag("--encoding", "NAME", "Of text that is not UTF-8 and has no byte-order mark."),
+        flag("--sheet", "NAME", "Of a workbook."),
+        flag(
+            "--on-error",
+            "ACTION",
+            "For a malformed record: stop (default for files) or skip.",
+            type=click.Choice(["stop", "skip"]),
+        ),
+        flag("--rejects", "PATH", "Skip malformed records, and keep them here with the reason."),
+        flag("--max-keys", "N", "The most series.", default=100_000, type=click.IntRange(1)),
+    )(command)
+
+
+def settings_from(flags: Flags, **fixed: Any) -> "Settings":
+    """Says so if the keypoint rule has shortened a prefix."""
+    from copstream.settings import ARGUMENTS, make_settings, shape_of, spell, split_prefixes
+
+    given = {name: flags[name] for name in ARGUMENTS if name in flags}
+    given["prefix"] = [split_prefixes(text)[0] for text in flags["prefix"]] or None
+    settings = make_settings(**given | fixed)
+    for text, values in zip(flags["prefix"], given["prefix"] or (), strict=True):
+        shape = shape_of(values, settings.keypoints, settings.ties)
+        if len(shape) < len(values):
+            log.warning(
+                "the prefix %s is shortened to %s, because only its turning points are keypoints; "
+                "--keypoints none keeps every value",
+                text,
+                spell(shape),
+            )
+    return settings
+
+
+def reading_from(flags: Flags) -> "ReadOptions":
+    from copstream.formats.options import ReadOptions
+
+    return ReadOptions(**{name: flags[name] for name in ReadOptions.__struct_fields__})

@@ -1,0 +1,187 @@
+"""Cells to times."""
+
+import datetime as dt
+import re
+import zoneinfo
+from collections.abc import Iterable
+from decimal import Decimal
+
+from copstream.errors import DataError, SettingsError
+from copstream.formats.numbers import PADDING, AmbiguousError
+from copstream.times import SECOND, UNITS, checked, extra_nanoseconds, from_datetime, from_epoch
+
+ORDERS = ("day-first", "month-first")
+EPOCH_UNITS = ("s", "ms", "us", "ns")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_EXCEL_1970 = 25_569  # in days since the spreadsheets' day 0
+
+_NUMBER = re.compile(r"[-+]?\d{1,20}(?:[.,]\d{1,20})?(?:[eE]\+?\d\d?)?", re.ASCII)
+_COMPACT = re.compile(  # 20240131, with or without a time of day
+    r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
+    r"(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?"
+)
+_CLOCK = (
+    r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9})\d*)?)?"
+    r"\s*(?P<half>[ap])?(?(half)\.?m\.?)"
+)
+_WRITTEN = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
+    r"(?P<a>\d{1,4}|[a-z]{3,9})(?P<separator>[-/. ])\s?(?P<b>\d\d?|[a-z]{3,9})[-/., ]\s?(?P<c>\d{1,4})"
+    rf"(?:(?:t|,?\s+){_CLOCK})?"
+    r"\s*(?P<utc>z|utc|gmt)?(?P<offset>[-+]\d\d(?::?\d\d)?)?",
+    re.IGNORECASE,
+)
+_CLOCK_ALONE = re.compile(_CLOCK, re.IGNORECASE)
+_MONTH_ALONE = re.compile(r"\d{4}-\d\d")
+
+
+class AmbiguousDatesError(AmbiguousError):
+    """No date so far shows whether the day or the month comes first."""
+
+
+def is_date(cell: object) -> bool:
+    """Whether the cell is a date, with or without a time of day. An epoch is not."""
+    if isinstance(cell, str):
+        text = cell.strip(PADDING)
+        return len(text) < 80 and bool(_WRITTEN.fullmatch(text) or _MONTH_ALONE.fullmatch(text))
+    return isinstance(cell, dt.date)
+
+
+def is_time_of_day(cell: object) -> bool:
+    if isinstance(cell, str):
+        return bool(_CLOCK_ALONE.fullmatch(cell.strip(PADDING)))
+    return isinstance(cell, dt.time)
+
+
+class Clock:
+    """Reads the times of one run. The order of day and month is settled once."""
+
+    def __init__(self, time_format: str | None = None, timezone: str = "UTC") -> None:
+        if time_format not in (None, *ORDERS, *EPOCH_UNITS, "excel") and "%" not in str(
+            time_format
+        ):
+            raise SettingsError(
+                "--time-format must be day-first, month-first, s, ms, us, ns, excel or a "
+                f"strptime format such as %d.%m.%Y, not {time_format!r}"
+            )
+        self.order = time_format if time_format in ORDERS else None
+        self.format = None if self.order else time_format
+        self.zone = _zone(timezone)
+        self._previous = 0
+
+    def learn(self, cells: Iterable[object]) -> None:
+        """Look for a date that can be read in one order only."""
+        for cell in cells:
+            if self.order or self.format:
+                return
+            if isinstance(cell, str) and (match := _WRITTEN.fullmatch(cell.strip(PADDING))):
+                self._settle(match)
+
+    def parse(self, cell: object) -> int:
+        """Nanoseconds since 1970. Raises `DataError`."""
+        if type(cell) is int and self.format is None and cell > 10**12 and cell < 10**13:
+            return checked(cell * 1_000_000)  # what most feeds send
+        if isinstance(cell, dt.datetime):
+            return self._place(cell) + int(getattr(cell, "nanosecond", 0))
+        text = "" if cell is None else str(cell).strip(PADDING)
+        if not text:
+            raise DataError("the time is empty")
+        try:
+            return self._parse_text(text)
+        except DataError:
+            raise
+        except (ValueError, OverflowError, re.error):
+            hint = f" in the format {self.format}" if self.format else "; see --time-format"
+            order = f" with dates {self.order}" if self.order else ""
+            raise DataError(f"{text!r:.60} is not a time{order}{hint}") from None
+
+    def _parse_text(self, text: str) -> int:
+        if self.format and "%" in self.format:
+            return self._place(dt.datetime.strptime(text, self.format))
+        if _NUMBER.fullmatch(text):
+            return self._from_number(text.replace(",", "."))
+        if text[:4].isdigit() and "." not in text[10:14]:  # in 18.30, ISO sees a fraction
+            try:
+                moment = dt.datetime.fromisoformat(text + "-01" if len(text) == 7 else text)
+            except ValueError:
+                pass
+            else:
+                return self._place(moment) + extra_nanoseconds(text)
+        match = _WRITTEN.fullmatch(text) if len(text) < 80 else None
+        if not match:
+            raise ValueError(text)
+        return self._from_written(match)
+
+    def _from_number(self, text: str) -> int:
+        if self.format == "excel":
+            milliseconds = round((Decimal(text) - _EXCEL_1970) * 86_400_000)
+            return self._place(dt.datetime(1970, 1, 1) + dt.timedelta(milliseconds=milliseconds))
+        if self.format:
+            return checked(round(Decimal(text) * UNITS[self.format]))
+        if _COMPACT.fullmatch(text):
+            return self._place(dt.datetime.fromisoformat(f"{text[:8]}T{text[8:]:0<6}"))
+        return from_epoch(int(text) if text.isdigit() else text)
+
+    def _from_written(self, match: re.Match[str]) -> int:
+        hour = int(match["hour"] or 0)
+        if match["half"]:
+            if not 1 <= hour <= 12:
+                raise ValueError(hour)
+            hour = hour % 12 + 12 * (match["half"].lower() == "p")
+        zone = _zone(match["offset"]) if match["offset"] else dt.UTC if match["utc"] else None
+        minute, second = int(match["minute"] or 0), int(match["second"] or 0)
+        moment = dt.datetime(*self._date(match), hour, minute, second, tzinfo=zone)
+        return self._place(moment) + int((match["fraction"] or "").ljust(9, "0"))
+
+    def _date(self, match: re.Match[str]) -> tuple[int, int, int]:
+        first, second, third = match["a"], match["b"], match["c"]
+        if len(first) == 4 and first.isdigit():
+            year, month, day = first, second, third
+        elif first.isalpha() or second.isalpha():
+            year, month, day = (third, first, second) if first.isalpha() else (third, second, first)
+        else:
+            self._settle(match)
+            if self.order is None and int(first) != int(second):
+                raise AmbiguousDatesError(
+                    f"{match[0]!r} fits both day first and month first; "
+                    "say which with --time-format day-first or --time-format month-first"
+                )
+            year = third
+            day, month = (first, second) if self.order == "day-first" else (second, first)
+        if len(year) not in (2, 4):
+            raise ValueError(year)
+        century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000  # as POSIX has it
+        number = _MONTHS.index(month[:3].lower()) + 1 if month.isalpha() else int(month)
+        return century + int(year), number, int(day)
+
+    def _settle(self, match: re.Match[str]) -> None:
+        first, second = match["a"], match["b"]
+        if self.order is None and len(first) < 3 and len(second) < 3:
+            if int(first) <= 12 < int(second) <= 31:
+                self.order = "month-first"
+            elif int(second) <= 12 < int(first) <= 31 or match["separator"] == ".":
+                self.order = "day-first"  # no country puts the month first between dots
+
+    def _place(self, moment: dt.datetime) -> int:
+        if moment.tzinfo or self.zone is dt.UTC:
+            return from_datetime(moment)
+        # When clocks go back an hour comes twice. It is the second once the times step back.
+        time = from_datetime(moment.replace(tzinfo=self.zone))
+        if time < self._previous - 60 * SECOND:
+            time = max(time, from_datetime(moment.replace(tzinfo=self.zone, fold=1)))
+        self._previous = time
+        return time
+
+
+def _zone(name: str) -> dt.tzinfo:
+    if name.upper() in ("UTC", "Z"):
+        return dt.UTC
+    try:
+        if match := re.fullmatch(r"([-+])(\d\d):?(\d\d)?", name):
+            offset = dt.timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+            return dt.timezone(offset if match[1] == "+" else -offset)
+        return zoneinfo.ZoneInfo(name)
+    except (ValueError, KeyError, OSError):
+        raise SettingsError(
+            f"{name!r} is not a time zone; give one such as Europe/Rome or +02:00"
+        ) from None

@@ -1,0 +1,168 @@
+"""JSON documents to records: the lines of a file, and the messages of a live source."""
+
+import json
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import msgspec
+
+from copstream.errors import DataError, SettingsError
+from copstream.formats.collector import Collector, text_of, time_cell
+from copstream.formats.fields import Fields, choose, listed
+from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
+from copstream.times import NO_TIME
+
+MAX_DEPTH = 64
+TOO_DEEP = "the JSON is nested deeper than the limit of 64"
+_ABSENT: Any = object()
+_decode = msgspec.json.Decoder().decode
+
+
+def parse(data: bytes) -> Any:
+    """JSON, and the NaN and Infinity that many writers let into it. Raises `DataError`."""
+    if len(data) > MAX_RECORD:
+        raise DataError(TOO_LONG)
+    if len(data) > 2 * MAX_DEPTH:
+        check_depth(data)
+    try:
+        return _decode(data)
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        try:
+            return json.loads(data.decode("utf-8-sig"))
+        except ValueError as error:
+            raise DataError(
+                f"this is not JSON or a number: {getattr(error, 'msg', error)}"
+            ) from None
+
+
+def check_depth(data: bytes) -> None:
+    if data.count(b"[") + data.count(b"{") > MAX_DEPTH:
+        depth = 0
+        for token in re.findall(rb'"(?:[^"\\]++|\\.)*+"?|[][{}]', data):
+            depth += (token in b"[{") - (token in b"]}")
+            if depth > MAX_DEPTH:
+                raise DataError(TOO_DEEP)
+
+
+def lookup(document: Any, path: str) -> Any:
+    """The field at a dotted path. An array's items are numbered from 1."""
+    if isinstance(document, dict) and path in document:
+        return document[path]
+    name, dot, rest = path.partition(".")
+    if isinstance(document, dict):
+        found = document.get(name, _ABSENT)
+    elif isinstance(document, list) and name.isdecimal() and 1 <= int(name) <= len(document):
+        found = document[int(name) - 1]
+    else:
+        return _ABSENT
+    return lookup(found, rest) if dot else found
+
+
+def flatten(document: Any, path: str = "") -> dict[str, Any]:
+    """The plain fields by their dotted paths. An array inside a record is not looked into."""
+    if isinstance(document, list) and not path:
+        document = {str(number): item for number, item in enumerate(document, 1)}
+    if not isinstance(document, dict):
+        return {path or "value": document}
+    fields: dict[str, Any] = {}
+    for name, item in document.items():
+        fields |= flatten(item, f"{path}.{name}" if path else name or ".")
+    return fields
+
+
+def holds_records(document: Any) -> bool:
+    return isinstance(document, list) and bool(document) and isinstance(document[0], dict)
+
+
+class Documents:
+    """A file's fields are found once, by `learn`. A live source's are found for each new shape of
+    message, so the result does not depend on which message happens to come first.
+    """
+
+    def __init__(self, options: ReadOptions, collector: Collector) -> None:
+        self.options = options
+        self.collector = collector
+        self._conditions = options.conditions
+        self._fixed: tuple[Fields, list[str]] | None = None
+        self._by_shape: dict[tuple[str, ...], tuple[Fields, list[str]]] = {}
+        self._all_named = bool(options.value and options.time)
+
+    def learn(self, documents: Iterable[Any], whole: bool) -> None:
+        """Settle the fields from a file's first documents. `whole` says that there are no more."""
+        kept = [document for document in documents if self._is_wanted(document)]
+        if not kept:
+            return
+        sample: dict[str, list[Any]] = {}
+        for document in kept:
+            for name, cell in flatten(document).items():
+                sample.setdefault(name, []).append(cell)
+        fields = choose(sample, self.options, self.collector.numbers, closed=False)
+        for name in fields.used if whole or len(kept) > 20 else ():
+            if name not in sample and all(lookup(each, name) is _ABSENT for each in kept):
+                raise SettingsError(f"there is no field {name!r}; there are {listed(list(sample))}")
+        self.collector.numbers.learn(
+            cell for name in fields.values for cell in sample.get(name, ())
+        )
+        parts = zip(*(sample.get(name, ()) for name in fields.time), strict=False)
+        self.collector.clock.learn(map(time_cell, parts))
+        self._fixed = fields, fields.used
+
+    def add_bytes(
+        self, place: int, data: bytes, key: str | None = None, time: int = NO_TIME
+    ) -> None:
+        """One line or message: a record, a bare number, or an array of records."""
+        try:
+            document = parse(data)
+        except DataError as error:
+            self.collector.reject(
+                place, str(error), data[: 200 if len(data) > MAX_RECORD else None]
+            )
+            return
+        if type(document) is list and holds_records(document):
+            for item in document:
+                self.add(place, item, data, key, time)
+        else:
+            self.add(place, document, data, key, time)
+
+    def add(
+        self,
+        place: int,
+        document: Any,
+        record: str | bytes,
+        key: str | None = None,
+        time: int = NO_TIME,
+    ) -> None:
+        collector = self.collector
+        if self._conditions and not self._is_wanted(document):
+            collector.filtered += 1
+            return
+        if type(document) is not dict and not isinstance(document, list):
+            document = {self.options.value[0] if self.options.value else "value": document}
+        try:
+            fields, used = self._fixed or self._fields_of(document)
+        except SettingsError as error:
+            collector.reject(place, str(error), record)
+            return
+        cells = document
+        if type(document) is not dict or not all([name in document for name in used]):  # noqa: C419
+            found = [(name, lookup(document, name)) for name in used]
+            cells = {name: cell for name, cell in found if cell is not _ABSENT}
+        collector.add(place, cells, fields, record, key, time)
+
+    def _is_wanted(self, document: Any) -> bool:
+        return all(text_of(lookup(document, f)) in wanted for f, wanted in self._conditions.items())
+
+    def _fields_of(self, document: Any) -> tuple[Fields, list[str]]:
+        flat = document
+        if not self._all_named and (type(flat) is not dict or dict in map(type, flat.values())):
+            flat = flatten(document)
+        shape = () if self._all_named else tuple(flat)
+        known = self._by_shape.get(shape)
+        if known is None:
+            sample = {name: [flat[name]] for name in shape}
+            fields = choose(sample, self.options, self.collector.numbers, closed=False)
+            if len(self._by_shape) > 1000:
+                self._by_shape.clear()
+            known = self._by_shape[shape] = fields, fields.used
+        return known

@@ -1,0 +1,65 @@
+"""How the user wants the input read."""
+
+import codecs
+
+import msgspec
+
+from copstream.errors import SettingsError
+
+FORMATS = ("csv", "jsonl", "json", "parquet", "xlsx", "numbers", "rows")
+MAX_RECORD = 1 << 20
+TOO_LONG = "the record is longer than the limit of 1 MiB"
+
+
+class ReadOptions(msgspec.Struct, frozen=True):
+    """Each field is the flag of its name."""
+
+    value: tuple[str, ...] = ()
+    time: str | None = None
+    key: str | None = None
+    where: tuple[str, ...] = ()
+    format: str | None = None
+    na: tuple[str, ...] = ()
+    time_format: str | None = None
+    timezone: str = "UTC"
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.format not in (None, *FORMATS):
+            raise SettingsError(
+                f"--format must be one of {', '.join(FORMATS)}, not {self.format!r}"
+            )
+        for condition in self.where:
+            if "=" not in condition[1:]:
+                raise SettingsError(f"--where takes FIELD=VALUE, not {condition!r}")
+        if self.decimal not in (None, ".", ","):
+            raise SettingsError(f"--decimal must be . or , and not {self.decimal!r}")
+        if self.separator and (len(self.separator.encode()) != 1 or self.separator in '"\r\n'):
+            raise SettingsError("--delimiter must be one ASCII character, tab or space")
+        if len(set(self.value)) < len(self.value):
+            raise SettingsError("--value names one column twice")
+        try:
+            b"".decode(codecs.lookup(self.encoding or "utf-8").name)
+            "".encode(self.encoding or "utf-8")
+        except LookupError:
+            raise SettingsError(f"--encoding: {self.encoding!r} is not a known encoding") from None
+
+    @property
+    def separator(self) -> str | None:
+        return {"tab": "\t", "\\t": "\t", "space": " "}.get(self.delimiter or "", self.delimiter)
+
+    @property
+    def conditions(self) -> dict[str, set[str]]:
+        """A record is kept if each field has one of its values."""
+        wanted: dict[str, set[str]] = {}
+        for condition in self.where:
+            field, _, value = condition.partition("=")
+            wanted.setdefault(field, set()).add(value.strip())
+        return wanted
+
+    @property
+    def names_fields(self) -> bool:
+        return bool(self.value or self.key or self.where or self.time not in (None, "none"))

@@ -1,0 +1,89 @@
+"""The formats `numbers` and `rows`: values between blanks, on lines of any length."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from copstream.errors import DataError
+from copstream.formats.collector import Collector
+from copstream.formats.delimited import WORTH_ARROW
+from copstream.formats.numbers import AmbiguousError
+from copstream.formats.options import MAX_RECORD, TOO_LONG
+from copstream.formats.records import Records
+from copstream.formats.text import Chunks, Decoder, count_lines
+
+
+class PlainReader:
+    """With `named`, the first word of each line is the key of the values after it."""
+
+    def __init__(self, collector: Collector, decode: Decoder, named: bool) -> None:
+        self.collector = collector
+        self.decode = decode
+        self.named = named
+        self.marks = ";" if collector.numbers.mark == "," else ";,"
+        self.between = re.compile(rf"\s*[{self.marks}]\s*|\s+")
+        collector.numbers.mark = collector.numbers.mark or "."
+        self.line = 1
+        self.key: str | None = None
+        self.in_comment = False
+
+    def read(self, chunks: Chunks) -> Iterator[Records]:
+        rest = b""
+        for chunk in chunks:
+            data = rest + chunk
+            end = data.rfind(b"\n") + 1 or self._last_break(data)
+            data, rest = data[:end], data[end:]
+            if len(rest) > MAX_RECORD:
+                raise DataError(f"line {self.line + count_lines(data)}: {TOO_LONG}")
+            yield self._read_at_once(data) or self._read_words(data)
+        if rest:
+            records = self._read_words(rest)
+            records.unfinished = True
+            yield records
+
+    def _last_break(self, data: bytes) -> int:
+        """Where a line can be cut: after the whole separator before its last word."""
+        last = max(
+            data.rstrip(f" \t{self.marks}".encode()).rfind(c) for c in f" \t{self.marks}".encode()
+        )
+        return (
+            len(data)
+            if not self.named and data[-1:] == b" " and data[-2:-1].isdigit()
+            else last + 1
+        )
+
+    def _read_at_once(self, data: bytes) -> Records | None:
+        if len(data) < WORTH_ARROW or self.named or self.in_comment or not data.endswith(b"\n"):
+            return None
+        from copstream.formats.arrow import read_numbers
+
+        count = count_lines(data)
+        values = read_numbers(data, count, self.collector.numbers)
+        if values is None:
+            return None
+        self.line += count
+        places = np.arange(self.line - count, self.line)
+        return Records(values[:, None], origin=self.collector.origin, places=places)
+
+    def _read_words(self, data: bytes) -> Records:
+        for number, text in enumerate(self.decode(data).split("\n")):
+            if number:
+                self.line, self.key, self.in_comment = self.line + 1, None, False
+            text = text.strip().removesuffix(self.marks[-1]).removesuffix(";")
+            self.in_comment = self.in_comment or text.startswith("# ") or text == "#"
+            if text and not self.in_comment:
+                self._read_line(self.between.split(text.rstrip()))
+        return self.collector.take()
+
+    def _read_line(self, words: list[str]) -> None:
+        collector = self.collector
+        if self.named and self.key is None:
+            self.key = words.pop(0).strip('"')
+        for word in words:
+            try:
+                collector.add_value(self.line, collector.numbers.parse(word.strip('"')), self.key)
+            except AmbiguousError:
+                raise
+            except DataError as error:
+                collector.reject(self.line, str(error), word)

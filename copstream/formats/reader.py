@@ -1,0 +1,249 @@
+"""Tells an input's format, and hands it to that format's module."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import IO
+
+from copstream.errors import CopstreamError, DataError, SettingsError
+from copstream.formats import containers
+from copstream.formats.clock import Clock
+from copstream.formats.collector import Collector
+from copstream.formats.delimited import read_delimited
+from copstream.formats.documents import Documents, holds_records, parse
+from copstream.formats.jsonfiles import is_wrapped, read_document, read_lines
+from copstream.formats.layout import SAMPLE_ROWS, Layout, find_delimiter, find_layout, split
+from copstream.formats.numbers import AmbiguousError, NumberParser, is_number
+from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
+from copstream.formats.plain import PlainReader
+from copstream.formats.records import Records
+from copstream.formats.table import Table
+from copstream.formats.text import Chunks, Decoder, refuse_binary, to_utf8
+
+_ONE_COLUMN = "\x1f"  # a delimiter that no text holds
+_MAX_NESTING = 3  # of archives in archives
+
+
+class Reader:
+    """Reads the inputs of one run. They share the order of dates, and one may lend its header."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self.options = options
+        self.clock = Clock(options.time_format, options.timezone)
+        self._layout: Layout | None = None
+
+    def read(self, name: str, chunks: Chunks, file: IO[bytes] | None = None) -> Iterator[Records]:
+        """The records in `chunks`. `file` holds the same bytes and can seek, if it is given."""
+        try:
+            yield from self._unpack(name, chunks, file, 0)
+        except CopstreamError as error:
+            message = str(error)
+            if message.startswith(name):
+                raise
+            raise type(error)(
+                name + (", " if message.startswith("line ") else ": ") + message
+            ) from None
+
+    def _collector(self, origin: str) -> Collector:
+        return Collector(origin, NumberParser(self.options.na, self.options.decimal), self.clock)
+
+    def _unpack(
+        self, name: str, chunks: Chunks, file: IO[bytes] | None, depth: int
+    ) -> Iterator[Records]:
+        first = b""
+        for chunk in chunks:
+            first += chunk
+            if len(first) >= 8 or first[-1:].isspace():
+                break
+            yield Records()
+        chunks = chain([first], chunks)
+        if depth > _MAX_NESTING:
+            raise DataError(f"archives are nested deeper than the limit of {_MAX_NESTING}")
+        if codec := containers.codec_of(first):
+            yield from self._unpack(name, containers.decompressed(chunks, codec), None, depth + 1)
+        elif first.startswith((b"PAR1\x15", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) or (
+            first and self.options.format in ("parquet", "xlsx")
+        ):
+            with contextlib.nullcontext(file) if file else containers.spooled(chunks) as seekable:
+                yield from self._read_indexed(name, first, seekable, depth)
+        else:
+            yield from self._read_text(name, to_utf8(chunks, self.options.encoding))
+
+    def _read_indexed(
+        self, name: str, first: bytes, file: IO[bytes], depth: int
+    ) -> Iterator[Records]:
+        collector = self._collector(f"{name}, row")
+        if first.startswith(b"PK") and (members := containers.zip_members(file)):
+            for member, chunks in members:
+                yield from self._unpack(f"{name}/{member}", chunks, None, depth + 1)
+        elif first.startswith(b"PAR1") or self.options.format == "parquet":
+            from copstream.formats.parquet import read_parquet
+
+            yield from read_parquet(file, self.options, collector)
+        else:
+            from copstream.formats.xlsx import read_xlsx
+
+            file.seek(0)
+            yield from read_xlsx(file, self.options, collector)
+
+    def _read_text(self, name: str, chunks: Chunks) -> Iterator[Records]:
+        """Waits for no more of a live input than it takes to tell the format."""
+        pieces: list[bytes] = []
+        decode, size, tried = Decoder(name), 0, 0
+        for chunk in chunks:
+            pieces.append(chunk)
+            size += len(chunk)
+            if size > MAX_RECORD or (not chunk and size > tried):
+                tried = size
+                if records := self._start(
+                    name, b"".join(pieces), False, chain(pieces, chunks), decode
+                ):
+                    yield from records
+                    return
+            if not chunk:
+                pieces.pop()
+                yield Records()
+        yield from self._start(name, b"".join(pieces), True, iter(pieces), decode) or ()
+
+    def _start(
+        self, name: str, head: bytes, ended: bool, chunks: Chunks, decode: Decoder
+    ) -> Iterator[Records] | None:
+        """The reader for text that starts with `head`, or None if that takes more to tell."""
+        refuse_binary(head)
+        options, collector = self.options, self._collector(f"{name}, line")
+        final = ended or len(head) > MAX_RECORD
+        *whole, rest = head.split(b"\n", 5 * SAMPLE_ROWS)
+        lines = [
+            decode(line) for line in (*whole, *([rest] if ended and b"\n" not in rest else []))
+        ]
+        filled = [line.strip() for line in lines if line.strip()]
+        start = filled[0] if filled else rest[:100_000].decode(errors="replace").strip()
+        if not start and len(head) > MAX_RECORD:
+            raise DataError(
+                f"line {len(whole) + 1}: {TOO_LONG}"
+                if len(rest) > MAX_RECORD
+                else "it starts with 1 MiB of blanks"
+            )
+        if not start or not (filled or final or (start[-1].isdigit() and rest[-1:] == b" ")):
+            return None
+        kind = options.format or _json_kind(name, head, start, filled, final)
+        if kind == "json":
+            return read_document(chunks, Documents(options, collector))
+        if kind == "jsonl":
+            return read_lines(head, ended, chunks, Documents(options, collector), decode)
+        if kind is None and not options.names_fields:
+            kind = _plain_kind(filled or [start.rstrip("-+.eE")], collector.numbers, final, options)
+        if kind == "undecided":
+            return None
+        if kind in ("numbers", "rows"):
+            return _read_plain(chunks, kind, options, collector, decode)
+        if not filled:
+            raise DataError(f"line {len(whole) + 1}: {TOO_LONG}")
+        table = self._table(lines, collector, final and bool(filled[1:]))
+        if table is not None:
+            return read_delimited(chunks, table, decode)
+        if final:
+            line = next(number for number, text in enumerate(lines, 1) if text.strip())
+            raise DataError(f"line {line}: {start!r:.60} is not a number, and no values follow it")
+        return None
+
+    def _table(self, lines: list[str], collector: Collector, final: bool) -> Table | None:
+        options = self.options
+        declared = re.fullmatch(r'"?sep=([ -~\t])"?', lines[0])  # a hint that Excel understands
+        delimiter = options.separator or (declared and declared[1])
+        delimiter = delimiter or find_delimiter(lines, options.decimal) or _ONE_COLUMN
+        rows = list(split([line + "\n" for line in lines], delimiter))
+        if declared:
+            rows[0] = []
+        collector.numbers.wary = delimiter == ";"
+        wanted = [*options.value, *filter(None, [options.time, options.key])]
+        layout = find_layout(rows, collector.numbers, wanted)
+        if layout is None:
+            if not final:
+                return None
+            # No row holds a number. Read on, so that the first of them is named in the error.
+            header = next(n for n, row in enumerate([*rows, ["1"]]) if row)
+            names = (
+                list(dict.fromkeys(cell.strip() for cell in rows[header]))
+                if header < len(rows)
+                else ["1"]
+            )
+            layout = Layout(names, names, header + 1, 0, len(names))
+        known = self._layout
+        if not layout.header and known and known.header and known.cells == layout.cells:
+            layout = layout._replace(names=known.names, header=known.header)
+        self._layout = layout
+        return Table(layout, rows, options, collector, delimiter)
+
+
+def _json_kind(name: str, head: bytes, start: str, filled: list[str], final: bool) -> str | None:
+    if not re.match(r'\{\s*("|\}|$)|\[\s*([-\d"[{\]]|null|NaN|$)', start):
+        return None
+    named_lines = re.search(r"\.(jsonl|ndjson)\b", name)
+    if named_lines or (
+        len(filled) > 1 and any(map(_is_json, filled[: 2 if start[0] == "{" else 1]))
+    ):
+        pretty = start in ("{", "[")
+        return "json" if pretty else "jsonl"
+    if start[0] == "{" and _is_json(start) and not (final and is_wrapped(start)):
+        has_columns = final and all(isinstance(v, list) for v in parse(start.encode()).values())
+        return "json" if has_columns else "jsonl"
+    if not final and _is_json(start) and (holds_records(parse(start.encode())) or b"\n" in head):
+        return "jsonl"
+    return "json"
+
+
+def _is_json(line: str) -> bool:
+    try:
+        return isinstance(parse(line.encode(errors="replace")), dict | list)
+    except DataError:
+        return False
+
+
+def _plain_kind(
+    lines: list[str], numbers: NumberParser, final: bool, options: ReadOptions
+) -> str | None:
+    """Whether lines with no header are one series of numbers rather than a table."""
+    lines = [line for line in lines if not line.startswith("#")][:SAMPLE_ROWS]
+    if not lines or options.separator:
+        return None
+    between = r"\s*;\s*|\s+" if options.decimal == "," else r"\s*[;,]\s*|\s+"
+    rows = [re.split(between, line[:20_000].rstrip(",;")) for line in lines]
+    if not all(is_number(word) or numbers.is_missing(word) for word in rows[0][:100]):
+        return None
+    good = [row for row in rows if is_number(row[0]) or numbers.is_missing(row[0])]
+    widths = [len(row) for row in good]
+    commas = [line for line in lines if "," in line and options.decimal is None]
+    if len(lines) == 1 and widths != [1] and not final and re.search("[,;\t]", lines[0]):
+        return "undecided"
+    if commas and len(lines) > 1 and all(re.fullmatch(r"[-+]?\d+,\d+", line) for line in commas):
+        raise AmbiguousError(
+            f"{commas[0]!r} may be one number or two columns; "
+            "give --decimal , for a number, or pick a column with --value"
+        )
+    usual = max(set(widths), key=widths.count)
+    if usual == 1 or len(lines) == 1 or not (commas or ";" in lines[0] or len(set(widths)) == 1):
+        return "numbers"
+    if "," not in lines[0] and ";" not in lines[0]:
+        raise AmbiguousError(
+            f"its lines hold {usual} numbers each; pick a column with --value, or give "
+            "--format numbers for one series or --format rows for a named series a line"
+        )
+    return None
+
+
+def _read_plain(
+    chunks: Chunks, kind: str, options: ReadOptions, collector: Collector, decode: Decoder
+) -> Iterator[Records]:
+    wanted = options.conditions.get("key") if kind == "rows" else None
+    if (
+        options.value
+        or options.key
+        or options.time not in (None, "none")
+        or len(options.conditions) > bool(wanted)
+    ):
+        hint = "; pick a series with --where key=NAME" if kind == "rows" else ""
+        raise SettingsError(f"the format {kind} has no columns to name{hint}")
+    for records in PlainReader(collector, decode, named=kind == "rows").read(chunks):
+        yield records.only_keys(wanted) if wanted else records

@@ -1,0 +1,104 @@
+"""Rows of text cells to records, for CSV and for spreadsheets."""
+
+import logging
+from collections.abc import Sequence
+
+from copstream.formats.collector import Collector, time_cell
+from copstream.formats.fields import choose
+from copstream.formats.layout import Layout, Row, trimmed
+from copstream.formats.options import ReadOptions
+
+log = logging.getLogger("copstream")
+
+
+class Table:
+    def __init__(
+        self,
+        layout: Layout,
+        sample: Sequence[Row],
+        options: ReadOptions,
+        collector: Collector,
+        delimiter: str,
+    ) -> None:
+        self.layout = layout
+        self.collector = collector
+        self.delimiter = delimiter
+        self.width = len(layout.names)
+        self.rejoins = delimiter == "," and options.decimal == ","
+        rows = [self._fitted(row) or row for row in sample[layout.skip :] if trimmed(row)]
+        cells = {
+            name: [row[column].strip() for row in rows if column < len(row)]
+            for column, name in enumerate(layout.names)
+        }
+        self.fields = choose(cells, options, collector.numbers, closed=True)
+        self.used = {name: layout.names.index(name) for name in self.fields.used}
+        others = [name for name in cells if name not in self.fields.time]
+        for names in self.fields.values, others:
+            collector.numbers.learn(cell for name in names for cell in cells[name])
+        if self.fields.time:
+            parts = zip(*(cells[name] for name in self.fields.time), strict=False)
+            collector.clock.learn(map(time_cell, parts))
+        if layout.titles:
+            log.info(
+                "%s %d: the table starts here, below a title",
+                collector.origin,
+                layout.skip + (not layout.header),
+            )
+
+    def add(self, place: int, row: Row, record: str) -> None:
+        """Take a row below the header. Empty rows and comments are not records."""
+        collector = self.collector
+        if not any(row) and (self.width > 1 or not row):
+            return
+        fitted = row if len(row) == self.width else self._fitted(row)
+        rejects, filtered = len(collector.rejects), collector.filtered
+        if fitted is None:
+            collector.reject(place, self._ragged(row), record)
+        elif row[0].strip() or trimmed(row) or record.strip() == '""':
+            cells = {name: fitted[column] for name, column in self.used.items()}
+            collector.add(place, cells, self.fields, record)
+        unused = len(collector.rejects) > rejects or collector.filtered > filtered
+        if unused and self._is_furniture(trimmed(row)):
+            del collector.rejects[rejects:]
+            collector.filtered = filtered
+
+    def _is_furniture(self, cells: Row) -> bool:
+        """An empty row, a comment, or the header again, as where files were joined."""
+        return not cells or cells == self.layout.header or cells[0].startswith("# ")
+
+    def _fitted(self, row: Row) -> Row | None:
+        if len(row) < self.width:
+            return None
+        if not trimmed(row[self.width :]):
+            return row
+        return _rejoined(trimmed(row), self.width) if self.rejoins else None
+
+    def _ragged(self, row: Row) -> str:
+        count = len(row) if len(row) < self.width else len(trimmed(row))
+        reason = f"the row has {count} cells where the table has {self.width}"
+        if self.delimiter == "," and count > self.width and any(c.isdigit() for c in row[1:]):
+            if self.rejoins:
+                return f"{reason}, and its decimal commas cannot be told from its delimiters"
+            return f"{reason}; if its numbers have decimal commas, give --decimal ,"
+        return reason
+
+
+def _rejoined(cells: Row, width: int) -> Row | None:
+    """The row with numbers that a decimal comma has split put together, if only one way fits."""
+    splits = [
+        place
+        for place in range(len(cells) - 1)
+        if cells[place].lstrip("+-").isdigit() and cells[place + 1].isdigit()
+    ]
+    ways = []
+    for order in splits, splits[::-1]:
+        chosen: list[int] = []
+        for place in order:
+            if len(chosen) < len(cells) - width and (not chosen or abs(place - chosen[-1]) > 1):
+                chosen.append(place)
+        ways.append(sorted(chosen, reverse=True))
+    if ways[0] != ways[1] or len(ways[0]) != len(cells) - width:
+        return None
+    for place in ways[0]:
+        cells[place : place + 2] = [f"{cells[place]},{cells[place + 1]}"]
+    return cells

@@ -1,0 +1,114 @@
+"""Decides which records are used, and accounts for every one."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from copstream.errors import DataError, SettingsError
+from copstream.formats.records import Records, Reject
+from copstream.mining.arrays import Bools
+from copstream.settings import Settings
+from copstream.times import NO_TIME, iso
+
+
+@dataclass
+class Summary:
+    """What a run did. Always, read = used + missing + filtered + rejected."""
+
+    used: int = 0
+    missing: int = 0
+    filtered: int = 0
+    rejected: int = 0
+    series: int = 0
+    events: int = 0
+
+    @property
+    def read(self) -> int:
+        return self.used + self.missing + self.filtered + self.rejected
+
+    def account(self) -> str:
+        return (
+            f"read {self.read:,} = used {self.used:,} + missing {self.missing:,} "
+            f"+ filtered {self.filtered:,} + rejected {self.rejected:,}"
+        )
+
+
+class Admitted(NamedTuple):
+    """The records to use. With an `error` they are those before it, and the run then stops."""
+
+    records: Records
+    error: DataError | None
+
+
+class Intake:
+    def __init__(self, settings: Settings, skip: bool, max_keys: int, summary: Summary) -> None:
+        self.settings = settings
+        self.skip = skip
+        self.max_keys = max_keys
+        self.summary = summary
+        self.keys: set[str | None] = set()
+
+    def admit(self, records: Records) -> Admitted:
+        if len(records):
+            records = self._within_max_keys(self._timed(records))
+        present = np.isfinite(records.values)
+        end, error = len(records), None
+        if self.settings.missing == "error" and not present.all():
+            end = int(present.all(1).argmin())
+            hint = "give --missing skip or --missing break to go on"
+            error = DataError(f"{records.place(end)}: the value is missing; {hint}")
+        if records.rejects and not self.skip and records.rejects[0].after <= end:
+            end, place, reason, _ = records.rejects[0]
+            error = DataError(f"{place}: {reason}; --on-error skip passes over such records")
+        if error:
+            earlier = [reject for reject in records.rejects if self.skip and reject.after <= end]
+            records, present = records.rows(slice(end)), present[:end]
+            records.rejects = earlier
+        used = int(np.count_nonzero(present.any(1) if records.columns else present))
+        self.summary.used += used
+        self.summary.missing += len(records) - used
+        self.summary.filtered += records.filtered
+        self.summary.rejected += len(records.rejects)
+        return Admitted(records, error)
+
+    def _timed(self, records: Records) -> Records:
+        if not self.settings.duration:
+            return records
+        if records.times is None and not self.skip:
+            raise SettingsError("a window by duration needs times; name their field with --time")
+        bare = np.ones(len(records), bool) if records.times is None else records.times == NO_TIME
+        return reject(records, bare, "the record has no time; see --time")
+
+    def _within_max_keys(self, records: Records) -> Records:
+        if not len(records) or self.keys.issuperset(records.keys):
+            return records
+        codes = np.zeros(len(records), np.int64) if records.codes is None else records.codes
+        firsts = np.full(len(records.keys), len(codes))
+        firsts[codes[::-1]] = np.arange(len(codes))[::-1]
+        for code in firsts.argsort()[: np.count_nonzero(firsts < len(codes))]:
+            if (len(self.keys) + 1) * records.values.shape[1] <= self.max_keys:
+                self.keys.add(records.keys[code])
+        refused = np.array([key not in self.keys for key in records.keys])[codes]
+        reason = f"its key is one more than the limit of {self.max_keys:,}; see --max-keys"
+        return reject(records, refused, reason)
+
+
+def reject(records: Records, refused: Bools, reason: str) -> Records:
+    """The batch with some good records made rejects. Their text is gone, so they are spelt anew."""
+    if not refused.any():
+        return records
+    new = []
+    for row in np.flatnonzero(refused).tolist():
+        values = records.values[row].tolist()
+        fields = {
+            "key": records.key(row),
+            "time": None if records.times is None else iso(int(records.times[row])),
+            "value": dict(zip(records.columns, values, strict=True))
+            if records.columns
+            else values[0],
+        }
+        new.append(Reject(row, records.place(row), reason, msgspec.json.encode(fields).decode()))
+    records.rejects = sorted([*records.rejects, *new], key=lambda reject: reject.after)
+    return records.without(refused)

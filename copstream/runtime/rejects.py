@@ -1,0 +1,56 @@
+"""What becomes of the records that are skipped."""
+
+import logging
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from copstream.errors import SettingsError
+from copstream.formats.records import Reject
+
+log = logging.getLogger("copstream")
+
+_TOLD_AT_ONCE = 3
+_THEN_EVERY = 60.0  # seconds
+
+
+def skips(on_error: str | None, rejects: object, live: bool) -> bool:
+    """Whether malformed records are skipped. To ask for a place for rejects is to ask for that."""
+    if on_error not in (None, "stop", "skip"):
+        raise SettingsError(f"on_error must be stop or skip, not {on_error!r}")
+    return on_error == "skip" or (on_error is None and (live or bool(rejects)))
+
+
+class Rejects:
+    """Keeps them all in `sink`, if there is one, and warns without flooding the log."""
+
+    def __init__(self, sink: Any) -> None:
+        self.sink = sink
+        self._count = 0
+        self._told_at = 0.0
+
+    def take(self, rejects: Sequence[Reject]) -> None:
+        if not rejects:
+            return
+        if self.sink:
+            self.sink.write(
+                [{"place": r.place, "reason": r.reason, "record": r.record} for r in rejects]
+            )
+        for reject in rejects:
+            self._count += 1
+            if self._count <= _TOLD_AT_ONCE or time.monotonic() - self._told_at > _THEN_EVERY:
+                self._told_at = time.monotonic()
+                tally = (
+                    ""
+                    if self._count < _TOLD_AT_ONCE
+                    else f" ({self._count:,} so far; --rejects keeps all)"
+                )
+                log.warning("skipped %s: %s%s", reject.place, reject.reason, tally)
+
+    def flush(self) -> None:
+        if self.sink:
+            self.sink.flush()
+
+    def close(self) -> None:
+        if self.sink:
+            self.sink.close()

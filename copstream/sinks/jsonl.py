@@ -1,0 +1,76 @@
+"""JSON Lines, to standard output or a file."""
+
+import os
+import stat
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+
+from copstream.errors import CopstreamError, SettingsError
+from copstream.ports import Sink
+from copstream.sources.streams import is_regular
+
+encode_lines = msgspec.json.Encoder().encode_lines
+
+
+class StdoutSink(Sink):
+    def write(self, events: Sequence[Any]) -> None:
+        sys.stdout.buffer.write(encode_lines(events))
+        sys.stdout.buffer.flush()
+
+
+class FileSink(Sink):
+    """Writes on from `length`. What the file held past that goes only once the run is under way."""
+
+    def __init__(self, path: str) -> None:
+        self.path = os.path.abspath(path)
+        self._file = open(path, "ab", buffering=0)  # noqa: SIM115
+        self.regular = is_regular(self._file)
+        self.length = 0
+        self._cut = not self.regular
+
+    def write(self, events: Sequence[Any]) -> None:
+        data = memoryview(encode_lines(events))
+        try:
+            if not self._cut:
+                self._file.truncate(self.length)
+                self._cut = True
+            size = len(data)
+            while data:
+                data = data[self._file.write(data) :]
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            if self.regular:
+                self._file.truncate(self.length)  # leave no half line
+            raise CopstreamError(f"cannot write to {self.path}: {error.strerror}") from None
+        self.length += size
+
+    def flush(self) -> None:
+        self.write(())
+        if self.regular:
+            os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def refuse_overwriting(inputs: Sequence[str], outputs: Sequence[str | None]) -> None:
+    """No output may be an input, or another output."""
+    taken = {_identity(0 if path == "-" else path) for path in inputs}
+    for path in outputs:
+        if path and path != "-" and "://" not in path and (identity := _identity(path)):
+            if identity in taken:
+                raise SettingsError(f"{path} is already an input or an output of this run")
+            taken.add(identity)
+
+
+def _identity(path: str | int) -> object:
+    """None for what is not a plain file, such as /dev/null."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return os.path.realpath(str(path))
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None

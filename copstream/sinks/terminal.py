@@ -1,0 +1,103 @@
+"""The live view."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from itertools import islice
+
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from copstream.events import AlertEvent, CopsEvent, CopSupport, Event, ForecastEvent, KeypointEvent
+from copstream.mining.patterns import Pattern
+from copstream.ports import Sink
+from copstream.printable import printable
+from copstream.views.text import cop_table, forecast_table, heading
+
+_LINES_A_SERIES = 14
+
+
+class _Panel:
+    """What the events have said of one series."""
+
+    def __init__(self) -> None:
+        self.reports: dict[Pattern | None, CopsEvent] = {}
+        self.supports: dict[Pattern | None, dict[Pattern, int]] = {}
+        self.forecast: ForecastEvent | None = None
+        self.keypoint: KeypointEvent | None = None
+
+    def take(self, event: Event) -> None:
+        if isinstance(event, CopsEvent):
+            self.reports[event.prefix] = event
+            supports = self.supports.setdefault(event.prefix, {})
+            for pattern in list(supports) if event.full else event.removed:
+                supports.pop(pattern, None)
+            supports.update((cop.pattern, cop.support) for cop in event.cops)
+        elif isinstance(event, ForecastEvent):
+            self.forecast = event
+        elif isinstance(event, KeypointEvent):
+            self.keypoint = event
+
+    def lines(self, key: str | None, height: int) -> list[tuple[str, str]]:
+        """Each line with its style."""
+        below = []
+        if self.forecast:
+            title, *bands = forecast_table(self.forecast)
+            below = [(title, "bold"), *((line, "cyan") for line in bands)]
+        if self.keypoint:
+            below.append(
+                (f"last keypoint: {self.keypoint.value:.7g} at index {self.keypoint.at:,}", "")
+            )
+        lines = [] if self.reports else [(f"{key or 'the series'}: no COPs yet", "bold")]
+        for prefix, report in self.reports.items():
+            supports, base = self.supports[prefix], report.prefix_support
+            room = max(1, (height - len(below)) // len(self.reports) - 3)
+            top = sorted(supports, key=lambda pattern: (-supports[pattern], pattern))[:room]
+            cops = [CopSupport(p, supports[p], supports[p] / base if base else None) for p in top]
+            header, *rows = cop_table(cops, prefix is not None)
+            lines += [(heading(key, prefix, base, len(supports)), "bold"), (header, "dim")]
+            lines += [*((row, "") for row in rows), ("", "")]
+        return lines + below
+
+
+class TerminalSink(Sink):
+    """Redraws a few times a second. Where the output is no terminal, it prints the last picture."""
+
+    def __init__(self, status: Callable[[], str]) -> None:
+        self._status = status
+        self._panels: dict[str | None, _Panel] = {}
+        self._alerts: deque[AlertEvent] = deque(maxlen=3)
+        self._lock = threading.Lock()
+        self._console = Console(highlight=False)
+        self._live = Live(console=self._console, get_renderable=self._draw, refresh_per_second=8)
+
+    def write(self, events: Sequence[Event]) -> None:
+        with self._lock:
+            for event in events:
+                if event.key not in self._panels:
+                    self._panels[event.key] = _Panel()
+                self._panels[event.key].take(event)
+                if isinstance(event, AlertEvent):
+                    self._alerts.append(event)
+
+    def start(self) -> None:
+        self._live.start()
+
+    def _draw(self) -> Text:
+        with self._lock:
+            lines = [(self._status(), "dim")]
+            height = min(self._console.height - 3 - len(self._alerts), 24 * len(self._panels))
+            shown = min(len(self._panels), max(1, height // _LINES_A_SERIES))
+            for key, panel in islice(self._panels.items(), shown):
+                lines += [("", ""), *panel.lines(key, height // shown - 1)]
+            if len(self._panels) > shown:
+                lines.append((f"and {len(self._panels) - shown:,} more series; see --where", "dim"))
+            lines += [(f"! {alert.message}", "bold red") for alert in self._alerts]
+        joint = Text("\n", no_wrap=True, overflow="ellipsis")
+        return joint.join(Text(printable(line), style) for line, style in lines)
+
+    def close(self) -> None:
+        self._live.stop()
+        if not self._console.is_terminal:
+            self._console.line()

@@ -1,0 +1,60 @@
+"""Why nothing was found, and what to try."""
+
+import numpy as np
+
+from copstream.mining.arrays import Floats
+from copstream.mining.batch import ANY_KEYPOINT, extensions, find
+from copstream.mining.patterns import Pattern
+from copstream.mining.window import Window
+from copstream.settings import Settings, spell
+from copstream.views.text import counted
+
+_MANY_TIES = 0.3
+
+
+def why_nothing(keypoints: Floats, prefix: Pattern | None, settings: Settings) -> str:
+    """`keypoints` is an array as the batch miner takes it."""
+    root = prefix or ANY_KEYPOINT
+    count = int(np.isfinite(keypoints).sum())
+    if count <= len(root):
+        return (
+            f"there {'is' if count == 1 else 'are'} only {counted(count, 'keypoint')}; "
+            "try more data, a smaller --min-swing, or --keypoints none"
+        )
+    starts = find(keypoints, root)
+    longer = extensions(keypoints, root, starts, 1, settings.keep_ties)
+    best = max((len(found) for _, found in longer), default=0)
+    subject = f"the prefix {spell(root)}"
+    if not len(starts):
+        reason = f"{subject} never occurs in {count:,} keypoints; try a shorter prefix"
+    elif not best:
+        reason = f"{subject} is never continued" if prefix else "no two keypoints make a pattern"
+        reason += "; try more data"
+    else:
+        occurs = f"{subject} occurs {counted(len(starts), 'time')}, but its commonest continuation"
+        reason = (
+            f"{occurs if prefix else 'the commonest pattern'} has a support of {best}, "
+            f"below minsup {settings.minsup}; try --minsup {best}"
+        )
+    tied = _tied_share(keypoints[:100_000], len(root) + 1)
+    if tied > _MANY_TIES and not settings.keep_ties:
+        reason += (
+            f". {tied:.0%} of the runs of {len(root) + 1} keypoints hold ties, which match no "
+            "pattern; try --keypoints swing, or --ties equal"
+        )
+    return reason
+
+
+def _tied_share(keypoints: Floats, length: int) -> float:
+    runs = np.sort(np.lib.stride_tricks.sliding_window_view(keypoints, length))
+    return float((runs[:, 1:] == runs[:, :-1]).any(1).mean())
+
+
+def keypoints_in(window: Window) -> Floats:
+    """A stream's window as the batch miner takes it."""
+    values = []
+    for position in range(window.start, window.end):
+        values.append(window.value(position))
+        if window.ends_stretch(position):
+            values.append(np.nan)
+    return np.array([*values, np.nan])

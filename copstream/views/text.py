@@ -1,0 +1,85 @@
+"""Results as lines of text."""
+
+from collections.abc import Iterable, Sequence
+from typing import Protocol
+
+from copstream.events import Band, ForecastEvent
+from copstream.mining.patterns import Pattern
+from copstream.settings import spell
+
+_BARS = "▁▂▃▄▅▆▇█"
+
+
+class Supported(Protocol):
+    @property
+    def pattern(self) -> Pattern: ...
+    @property
+    def support(self) -> int: ...
+    @property
+    def confidence(self) -> float | None: ...
+
+
+def picture(pattern: Pattern) -> str:
+    """
+    >>> picture((1, 3, 2, 4))
+    '▁▆▃█'
+    """
+    top = max(max(pattern) - 1, 1)
+    return "".join(_BARS[round((rank - 1) * 7 / top)] for rank in pattern)
+
+
+def columns(rows: Sequence[Sequence[str]], alignment: str) -> list[str]:
+    """`alignment` has a `<` or a `>` for each column."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            f"{cell:{side}{width}}"
+            for cell, side, width in zip(row, alignment, widths, strict=False)
+        ).rstrip()
+        for row in rows
+    ]
+
+
+def cop_table(cops: Iterable[Supported], with_confidence: bool) -> list[str]:
+    rows = [["shape", "pattern", "support", "confidence"]]
+    rows += [
+        [picture(cop.pattern), spell(cop.pattern), f"{cop.support:,}", f"{cop.confidence or 0:.1%}"]
+        for cop in cops
+    ]
+    return columns([row[: 3 + with_confidence] for row in rows], "<<>>")
+
+
+def band_range(band: Band) -> str:
+    if band.low is None:
+        return f"below {band.high:.7g}"
+    return f"{band.low:.7g} or more" if band.high is None else f"{band.low:.7g} to {band.high:.7g}"
+
+
+def forecast_table(forecast: ForecastEvent) -> list[str]:
+    heading = (
+        f"next turn, as of index {forecast.index:,} at {forecast.last:.7g}: {forecast.direction}"
+    )
+    if interval := forecast.interval:
+        heading += f", {interval.level:.0%} within {interval.low:.7g} to {interval.high:.7g}"
+    rows = [
+        [
+            picture(band.pattern) if band.pattern else "",
+            band_range(band),
+            f"{band.probability:.0%}",
+            "━" * round(20 * band.probability),
+        ]
+        for band in reversed(forecast.bands)
+    ]
+    return [heading, *columns(rows, "<<><")]
+
+
+def heading(key: str | None, prefix: Pattern | None, prefix_support: int | None, cops: int) -> str:
+    name = "" if key is None else f"{key}: "
+    if prefix is None:
+        return f"{name}{counted(cops, 'frequent pattern')}"
+    occurs = counted(prefix_support or 0, "time")
+    return f"{name}prefix {picture(prefix)} {spell(prefix)} occurs {occurs}; {counted(cops, 'COP')}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,57 @@
+import contextlib
+import json
+import os
+import pty
+
+import pytest
+from cases import as_bytes, walk
+from command import copstream, lines, read_line, running
+
+from copstream import Miner
+
+
+def test_a_pipe_and_a_file_get_the_miners_events(tmp_path):
+    values, sink = walk(1, 3000), tmp_path / "events.jsonl"
+    miner = Miner([1, 3, 2], 5, 200)
+    expected = as_bytes(miner.extend(values) + miner.finish()).decode()
+    flags = ("run", "-", "--prefix", "1,3,2", "--minsup", 5, "--window", 200)
+    assert copstream(*flags, stdin=lines(values)).out == expected
+    assert copstream(*flags, "--sink", sink, stdin=lines(values)).out == ""
+    assert sink.read_text() == expected
+
+
+@pytest.mark.parametrize(
+    ("header", "line"),
+    [("", "{}\n"), ("", "{} "), ("name,value\n", "a,{}\n"), ("", '{{"value": {}}}\n')],
+)
+def test_a_value_from_a_slow_pipe_gets_its_events_out_at_once(header, line):
+    with running("run", "-", "--keypoints", "none", "--emit", "keypoint") as process:
+        process.stdin.write(header.encode())
+        for value in 5, 7.5, 6:
+            process.stdin.write(line.format(value).encode())
+            assert json.loads(read_line(process.stdout))["value"] == value
+
+
+def test_a_closed_pipe_ends_the_run_quietly(tmp_path):
+    (tmp_path / "in.txt").write_text(lines(walk(1, 20_000)))
+    with running("run", tmp_path / "in.txt") as process:
+        read_line(process.stdout)
+        process.stdout.close()
+        assert (process.wait(60), process.stderr.read()) == (0, b"")
+
+
+def test_a_terminal_gets_a_live_view_in_which_text_stays_text(tmp_path):
+    key = "[red]\x1b]0;title\x07"
+    (tmp_path / "in.csv").write_text("k,value\n" + lines(f"{key},{v}" for v in walk(1, 900)))
+    screen, terminal = pty.openpty()
+    flags = ("--key", "k", "--prefix", "1,3,2")
+    with running("run", tmp_path / "in.csv", *flags, stdout=terminal, env={"TERM": "xterm"}):
+        os.close(terminal)
+        shown = b""
+        with contextlib.suppress(OSError):
+            while chunk := os.read(screen, 65536):
+                shown += chunk
+    os.close(screen)
+    for part in "[red]\\x1b]0;title\\x07: prefix ▁█▅ 1,3,2", "confidence", "next turn":
+        assert part in shown.decode()
+    assert b"\x07" not in shown
