@@ -11,11 +11,12 @@ from pathlib import Path
 from setuptools import Distribution, Extension, setup
 
 HOT = """
-    engine times track
-    forecast/bands
+    engine times track runtime/fleet
+    alerts/extremes alerts/level alerts/match alerts/rule alerts/surprise
+    forecast/adaptive forecast/bands forecast/contexts forecast/counts forecast/event
+    forecast/forecaster forecast/mixer forecast/outlook forecast/recent forecast/swings
     mining/changes mining/fifo mining/keypoints mining/matcher mining/node mining/patterns
     mining/tree mining/vectors mining/window
-    runtime/fleet
 """
 
 

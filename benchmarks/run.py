@@ -15,7 +15,7 @@ from pathlib import Path
 
 from harness import COMMAND, ROOT, UnavailableError
 
-BENCHMARKS = ["streaming", "batch"]
+BENCHMARKS = ["streaming", "batch", "forecasts", "surprise"]
 PAGE = ROOT / "docs/performance.md"
 
 

@@ -31,7 +31,7 @@ def against_snarimax():
         ("`update`, `emit=()`", 50): lambda: update(values, prefix=PREFIX, emit=()),
         ("`extend`, `emit=()`", 200): lambda: copstream.Miner(PREFIX, emit=()).extend(array),
         ("`update`, default events", None): lambda: update(values, prefix=PREFIX),
-        ("`update`, no prefix, a forecast at each keypoint", None): lambda: update(
+        ("`update`, no prefix, a forecast at each keypoint", 3): lambda: update(
             values, emit=["forecast"]
         ),
     }

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from copstream.batch import mine
     from copstream.errors import CopstreamError, DataError, SettingsError, StateError
+    from copstream.evaluation.backtest import Backtest, backtest
     from copstream.events import AlertEvent, CopsEvent, Event, ForecastEvent, KeypointEvent
     from copstream.miner import Miner
     from copstream.results import Cop, Cops
@@ -18,6 +19,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AlertEvent",
+    "Backtest",
     "Cop",
     "Cops",
     "CopsEvent",
@@ -29,11 +31,12 @@ __all__ = [
     "Miner",
     "SettingsError",
     "StateError",
+    "backtest",
     "mine",
 ]
 
 # Names load on first use, so that `copstream --help` does not wait for numpy.
-_MODULES = ("errors", "events", "results", "batch", "miner")
+_MODULES = ("errors", "events", "results", "batch", "miner", "evaluation.backtest")
 
 
 def __getattr__(name: str) -> Any:

@@ -15,6 +15,9 @@ __all__ = [
     "ForecastEvent",
     "Interval",
     "KeypointEvent",
+    "LevelAlert",
+    "MatchAlert",
+    "SurpriseAlert",
 ]
 
 
@@ -98,3 +101,31 @@ class AlertEvent(Event, frozen=True, gc=False, tag="alert"):
     type: ClassVar[str] = "alert"
     rule: str
     message: str
+
+
+class MatchAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
+    """The prefix has occurred. `follows` are its commonest continuations by one keypoint."""
+
+    pattern: Pattern
+    keypoints: list[float]
+    occurrence: tuple[int, int]
+    support: int
+    follows: list[CopSupport]
+
+
+class LevelAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
+    """The next keypoint will likely be above, or below, `level`."""
+
+    level: float
+    probability: float
+    threshold: float
+    last: float
+
+
+class SurpriseAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
+    """By the measure `signal`, the series shows `observed` where it kept within `limit`."""
+
+    signal: str
+    observed: float
+    limit: float
+    last: float

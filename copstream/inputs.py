@@ -97,5 +97,16 @@ def refuse_missing(values: Floats, first_index: int = 0) -> None:
         raise missing_error(first_index + int(finite.argmin()))
 
 
+def refuse_untimed(values: Floats, times: Ints, first_index: int = 0) -> None:
+    """For a window by duration."""
+    bare = (times == NO_TIME) & np.isfinite(values)
+    if bare.any():
+        raise untimed_error(first_index + int(bare.argmax()))
+
+
+def untimed_error(index: int) -> DataError:
+    return DataError(f"index {index}: a window by duration needs a time with each value")
+
+
 def missing_error(index: int) -> DataError:
     return DataError(f"index {index}: the value is missing; set missing to skip or break to go on")

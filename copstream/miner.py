@@ -10,7 +10,15 @@ from copstream import state
 from copstream.engine import Engine
 from copstream.errors import DataError, SettingsError
 from copstream.events import Event, ForecastEvent
-from copstream.inputs import missing_error, refuse_missing, to_times, to_value, to_values
+from copstream.inputs import (
+    missing_error,
+    refuse_missing,
+    refuse_untimed,
+    to_times,
+    to_value,
+    to_values,
+    untimed_error,
+)
 from copstream.mining.arrays import CHUNK, Ints
 from copstream.mining.patterns import Pattern
 from copstream.results import Cops, Occurrences, collect
@@ -60,8 +68,9 @@ class Miner:
         emit: str | Iterable[str] = ("cops", "forecast"),
         every: int = 1,
         full: bool = False,
-        model: str = "cop",
+        model: str = "adaptive",
         context: int = 4,
+        alerts: str | Iterable[str] = (),
         key: str | None = None,
     ) -> None:
         if key is not None and not isinstance(key, str):
@@ -80,7 +89,10 @@ class Miner:
             full=full,
             model=model,
             context=context,
+            alerts=alerts,
         )
+        if any(alert.name == "stale" for alert in settings.alerts):
+            raise SettingsError("a Miner has no clock; the alert stale is for copstream.run")
         self._adopt(Engine(settings, None if key is None else str(key)))
 
     def _adopt(self, engine: Engine) -> None:
@@ -123,11 +135,8 @@ class Miner:
             self._check_open()
             if engine.settings.missing == "error":
                 refuse_missing(array, first)
-            if (
-                engine.settings.duration
-                and (bare := (stamps == NO_TIME) & np.isfinite(array)).any()
-            ):
-                raise _untimed(first + int(bare.argmax()))
+            if engine.settings.duration:
+                refuse_untimed(array, stamps, first)
         events: list[Event] = []
         for start in range(0, len(array), CHUNK):
             part = slice(start, start + CHUNK)
@@ -169,8 +178,10 @@ class Miner:
 
         None unless the newest keypoints are the prefix or, without one, number `context`.
         """
-        track = self._track(prefix)
-        return self._engine.forecast(track, self._engine.seq) if track.can_forecast() else None
+        engine, track = self._engine, self._track(prefix)
+        if not track.can_forecast():
+            return None
+        return engine.forecast(engine.tracks.index(track), engine.seq)
 
     def to_bytes(self) -> bytes:
         """The whole state, versioned and checksummed. Every later release can open it."""
@@ -202,7 +213,7 @@ class Miner:
             if engine.settings.missing == "error":
                 raise missing_error(engine.index + 1)
         elif engine.settings.duration and time == NO_TIME:
-            raise _untimed(engine.index + 1)
+            raise untimed_error(engine.index + 1)
 
     def _track(self, prefix: PrefixLike | None) -> Track:
         tracks, settings = self._engine.tracks, self._engine.settings
@@ -228,7 +239,3 @@ class _Locator:
 
     def __call__(self, positions: Ints) -> Ints:
         return self._indexes[positions % len(self._indexes)]
-
-
-def _untimed(index: int) -> DataError:
-    return DataError(f"index {index}: a window by duration needs a time with each value")

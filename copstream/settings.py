@@ -1,5 +1,6 @@
 """Internal. The settings that the library and the commands share, checked once."""
 
+import contextlib
 import datetime
 import inspect
 import math
@@ -23,6 +24,18 @@ EVENT_TYPES = ("keypoint", "cops", "forecast", "alert")
 MAX_PREFIX = 63
 
 
+class AlertRule(msgspec.Struct, frozen=True):
+    name: str
+    level: float = 0.0
+    chance: float = 0.8
+    duration: int = 0
+
+    def __str__(self) -> str:
+        if self.name in ("above", "below"):
+            return f"{self.name}:{self.level!r}:{self.chance!r}"
+        return f"stale:{format_duration(self.duration)}" if self.duration else self.name
+
+
 class Settings(msgspec.Struct, frozen=True):
     """Made by `make_settings`. `count` and `duration` bound the window; 0 is no bound."""
 
@@ -41,6 +54,7 @@ class Settings(msgspec.Struct, frozen=True):
     full: bool
     model: str
     context: int
+    alerts: tuple[AlertRule, ...]
 
     @property
     def keep_ties(self) -> bool:
@@ -67,6 +81,7 @@ class Settings(msgspec.Struct, frozen=True):
             "full": self.full,
             "model": self.model,
             "context": self.context,
+            "alerts": list(map(str, self.alerts)),
         }
 
 
@@ -82,8 +97,9 @@ def make_settings(
     emit: str | Iterable[str] = ("cops", "forecast"),
     every: int = 1,
     full: bool = False,
-    model: str = "cop",
+    model: str = "adaptive",
     context: int = 4,
+    alerts: str | Iterable[str] = (),
 ) -> Settings:
     amount, percent = _swing(min_swing)
     if keypoints is None:
@@ -104,6 +120,11 @@ def make_settings(
             f"max_length must be more than the prefix's {longest} keypoints, not {max_length}"
         )
     kinds = {_choice("emit", kind, EVENT_TYPES) for kind in _words("emit", emit)}
+    rules = tuple(dict.fromkeys(map(_alert_rule, _words("alerts", alerts))))
+    if rules:
+        kinds.add("alert")
+    if not shapes and AlertRule("match") in rules:
+        raise SettingsError("the alert match needs a prefix")
     return Settings(
         prefixes=tuple(dict.fromkeys(shapes)),
         minsup=_whole("minsup", minsup, 1),
@@ -120,6 +141,7 @@ def make_settings(
         full=bool(full),
         model=_choice("model", model, ("adaptive", "cop")),
         context=_whole("context", context, 2, MAX_PREFIX),
+        alerts=rules,
     )
 
 
@@ -211,6 +233,23 @@ def _window(window: Any) -> tuple[int, int]:
     if not isinstance(window, str | datetime.timedelta):
         return _whole("window", window, 2), 0
     return 0, parse_duration(window, "window (a number of keypoints, a duration, or all)")
+
+
+def _alert_rule(text: Any) -> AlertRule:
+    name, *parts = str(text).split(":")
+    if name in ("match", "surprise") and not parts:
+        return AlertRule(name)
+    if name == "stale" and len(parts) == 1:
+        return AlertRule(name, duration=parse_duration(parts[0], "the alert stale"))
+    if name in ("above", "below") and len(parts) in (1, 2):
+        with contextlib.suppress(ValueError):
+            level, chance = float(parts[0]), float(parts[1]) if parts[1:] else 0.8
+            if math.isfinite(level) and 0 < chance <= 1:
+                return AlertRule(name, level, chance)
+    raise SettingsError(
+        f"{text!r} is not an alert rule; give match, surprise, above:LEVEL[:P], below:LEVEL[:P] "
+        "with P above 0 and at most 1, or stale:DURATION"
+    )
 
 
 def _swing(swing: Any) -> tuple[float, float]:

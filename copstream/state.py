@@ -1,7 +1,7 @@
 """Internal. A miner as bytes.
 
-Only what cannot be derived is stored. The occurrence lists and the tree are rebuilt by replaying
-the window, so a later release is free to change them.
+Only what cannot be derived is stored. The occurrence lists, the tree and the counts of patterns
+are rebuilt by replaying the window, so a later release is free to change them.
 """
 
 import math
@@ -13,6 +13,7 @@ import numpy as np
 from copstream.engine import Engine
 from copstream.envelope import seal, unseal
 from copstream.errors import StateError
+from copstream.forecast.forecaster import ForecasterState
 from copstream.mining.keypoints import DetectorState
 from copstream.settings import Settings, make_settings
 
@@ -42,6 +43,8 @@ class MinerState(msgspec.Struct):
     indexes: bytes
     marks: list[tuple[Count, int]]
     tracks: list[TrackState]
+    model: ForecasterState | None
+    rules: list[list[list[float]]]
 
 
 def dump(engine: Engine) -> bytes:
@@ -73,6 +76,8 @@ def dump(engine: Engine) -> bytes:
             )
             for track in engine.tracks
         ],
+        model=None if engine.forecaster is None else engine.forecaster.save(),
+        rules=[rule.save() for rule in engine.rules],
     )
     return seal(MARK, VERSION, state)
 
@@ -84,7 +89,7 @@ def load(data: bytes, shared: Settings | None = None) -> Engine:
         if shared is None or shared.arguments() != state.settings:
             shared = make_settings(**state.settings)
         return _rebuild(state, shared)
-    except (ValueError, TypeError, OverflowError, IndexError) as error:
+    except (ValueError, TypeError, ArithmeticError, IndexError) as error:
         raise StateError(f"the miner's state is damaged: {error}") from None
 
 
@@ -92,6 +97,8 @@ def _rebuild(state: MinerState, settings: Settings) -> Engine:
     engine = Engine(settings, state.key)
     window = engine.window
     window.start = window.end = state.start
+    if forecaster := engine.forecaster:
+        forecaster.start = forecaster.end = forecaster.stretch_start = state.start
     values = np.frombuffer(state.values, "<f8")
     if 0 < settings.count < len(values) or not np.isfinite(values).all():
         raise ValueError("its window is impossible")
@@ -102,7 +109,7 @@ def _rebuild(state: MinerState, settings: Settings) -> Engine:
         np.frombuffer(state.confirmers, "<f8").tolist(),
         strict=True,
     ):
-        engine.add_keypoint(value, index, confirmer)
+        engine.add_keypoint(value, index, confirmer, False)
         if math.isnan(confirmer):
             window.cut()
     engine.log_changes(engine.emits_cops)
@@ -115,6 +122,12 @@ def _rebuild(state: MinerState, settings: Settings) -> Engine:
         track.reported_at, track.reports = saved.reported_at, saved.reports
         for change in saved.unreported:
             track.log.note(*change)
+    if forecaster:
+        if state.model is None:
+            raise ValueError("its model is missing")
+        forecaster.restore(state.model)
+    for rule, memory in zip(engine.rules, state.rules, strict=True):
+        rule.restore(memory)
     engine.detector.restore(state.detector)
     engine.index, engine.time, engine.seq = state.seen - 1, state.time, state.seq
     engine.finished = state.finished

@@ -30,6 +30,8 @@ class Track:
             settings.max_length,
             self.width,
             settings.keep_ties,
+            # The tree of all patterns costs as much as a forecast, so it waits until it is wanted.
+            eager=shape is not None or "cops" in settings.emit,
         )
         self.log = ChangeLog()
         self.every: i64 = settings.every

@@ -9,7 +9,10 @@ from copstream import Miner
 
 @pytest.mark.parametrize(
     "settings",
-    [{"prefix": [1, 3, 2], "window": 100}, {"window": "200s", "context": 7, "missing": "break"}],
+    [
+        {"prefix": [1, 3, 2], "window": 100},
+        {"window": "200s", "context": 7, "missing": "break", "alerts": ["surprise", "above:0"]},
+    ],
 )
 def test_memory_follows_the_window_not_the_stream(settings):
     values = np.random.default_rng(0).normal(size=24_000).cumsum()

@@ -69,6 +69,19 @@ def test_every_reading_equals_the_definitions_after_every_value(seed):
     assert [event.seq for event in history] == list(range(len(history)))
 
 
+@pytest.mark.parametrize("seed", range(100))
+def test_cops_are_right_however_seldom_they_are_read(seed):
+    rng, values, times, _, settings = stream_case(seed, 300)
+    settings["prefix"] = None
+    watched, quiet = Miner(**settings), Miner(**settings | {"emit": ()})
+    seldom = rng.choice([1, 0.3, 0.03])
+    for value, time in zip(values, times, strict=True):
+        watched.update(value, time)
+        quiet.update(value, time)
+        if rng.random() < seldom:
+            assert plain(quiet.cops()) == plain(watched.cops())
+
+
 @pytest.mark.parametrize("seed", range(150))
 def test_the_papers_forecast_is_the_supports_of_the_extensions(seed):
     _, values, times, window, settings = stream_case(seed)
@@ -110,6 +123,9 @@ def test_the_papers_forecast_is_the_supports_of_the_extensions(seed):
 def test_batches_and_restores_change_no_byte(seed):
     rng, values, times, _, settings = stream_case(seed, 200)
     settings["every"] = rng.choice([1, 1, 7])
+    settings["emit"] = rng.choice([ALL_EVENTS, ALL_EVENTS, ["cops"]])
+    rules = ["above:2", "below:1:0.5", "surprise", *["match"] * bool(settings["prefix"])]
+    settings["alerts"] = rng.choice([[], rules])
     steady, batched, restored = Miner(**settings), Miner(**settings), Miner(**settings)
     expected = []
     for value, time in zip(values, times, strict=True):

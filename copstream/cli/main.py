@@ -9,6 +9,7 @@ from importlib.util import find_spec
 import click
 
 import copstream
+from copstream.cli.backtest import backtest
 from copstream.cli.logs import set_up_logs
 from copstream.cli.mine import mine
 from copstream.cli.run import run
@@ -24,7 +25,7 @@ def build() -> str:
 
 
 @click.group(
-    commands=[mine, run],
+    commands=[mine, run, backtest],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(f"{copstream.__version__} ({build()})", message="copstream %(version)s")

@@ -22,10 +22,17 @@ log = logging.getLogger("copstream")
 @click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
 @mining_flags
 @stream_flags
-@flag("--model", "NAME", "Of the forecasts: adaptive, or cop for the paper's.", default="cop")
+@flag("--model", "NAME", "Of the forecasts: adaptive, or cop for the paper's.", default="adaptive")
 @flag("--emit", "TYPES", "Which of keypoint, cops and forecast to make.", default="cops,forecast")
 @flag("--every", "N", "At most one cops event for so many keypoints.", default=1)
 @flag("--full", None, "List all COPs in every cops event.")
+@flag(
+    "--alert",
+    "RULE",
+    "match, surprise, above:LEVEL[:P] or below:LEVEL[:P]. May be repeated.",
+    "alerts",
+    multiple=True,
+)
 @flag("--sink", "WHERE", "- or a path, for JSON Lines. May be repeated.", multiple=True)
 @flag("--live", None, "Show the live view, even with --sink or without a terminal.")
 @reading_flags

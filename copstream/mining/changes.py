@@ -2,12 +2,13 @@
 
 from typing import final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from copstream.mining.patterns import Pattern
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Change:
     """A pattern's support as last reported and now; 0 while it is not a COP."""
 

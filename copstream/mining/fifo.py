@@ -1,9 +1,13 @@
 """A queue of unboxed integers."""
 
+from typing import final
+
 from librt.vecs import append, vec
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 
+@final
+@mypyc_attr(acyclic=True)
 class Fifo:
     """Every operation is amortised O(1), and memory follows `size`."""
 

@@ -10,15 +10,15 @@ from copstream.mining.patterns import Pattern, extended, level_offsets
 
 @final
 class Node:
-    """A *closed* node keeps its occurrences. An *open* one passes them on to its children."""
+    """It has `children` and `levels` once it is opened, when it first passes occurrences on."""
 
     def __init__(self, parent: "Node | None", slot: i64, length: i64) -> None:
         self.support: i64 = 0
         self.parent = parent
         self.length = length
-        self.children = vec[Optional[Node]]()  # by slot; empty while closed  # noqa: UP045
-        self.levels = vec[i64]()  # as `level_offsets` gives them; empty while closed
-        self.newest: i64 = 0  # while closed, the number of its newest occurrence
+        self.children = vec[Optional[Node]]()  # by slot  # noqa: UP045
+        self.levels = vec[i64]()  # as `level_offsets` gives them
+        self.parked: i64 = -1  # the number of the occurrence that was parked here last
         self.slot = slot  # of its last keypoint in the parent
         self.ranks: Pattern | None = None
         self.successors: list[Pattern] | None = None

@@ -17,12 +17,14 @@ class Tree:
     """Equals CSS on the whole window after every keypoint.
 
     Each occurrence of the prefix sits at the deepest node that it has reached, and steps down with
-    each new keypoint while that node is open. A node opens when it becomes frequent: CSS is run on
-    its occurrences alone. It then stays open until it is empty, so a support that hovers around
-    `minsup` costs nothing. An occurrence costs O(its depth) on its way in and on its way out.
+    each new keypoint while that node is frequent. At a node that is not, it is *parked*. When a
+    node becomes frequent, CSS is run on its parked occurrences alone. Nothing is undone when a node
+    falls below `minsup`, so a support that hovers there is cheap. An occurrence costs O(its depth)
+    on its way in and on its way out.
 
-    Nodes up to `counted_length` are always open, because forecasts need the supports of their
-    extensions however rare these are.
+    Nodes up to `counted_length` park nothing, because forecasts need the supports of their
+    extensions however rare these are. A tree that is not `eager` parks everything below them, and
+    catches up when it is read.
     """
 
     def __init__(
@@ -33,12 +35,14 @@ class Tree:
         max_length: i64,
         counted_length: i64,
         keep_ties: bool,
+        eager: bool,
     ) -> None:
         self.window = window
         self.minsup = minsup
         self.max_length = max_length
         self.counted_length = counted_length
         self.keep_ties = keep_ties
+        self.eager = eager
         self.root = Node(None, 0, len(prefix))
         self.root.ranks = prefix
         self.root.open()
@@ -48,8 +52,8 @@ class Tree:
         self.base: i64 = 0
         self.starts = vec[i64]()
         self.nodes: list[Node] = []
-        self.earlier = vec[i64]()  # the occurrence that came to the same closed node before it
-        self.moving = Fifo()  # the occurrences that end at the newest keypoint, at open nodes
+        self.earlier = vec[i64]()  # the occurrence that was parked at the same node before it
+        self.moving = Fifo()  # the occurrences that end at the newest keypoint and are not parked
         self.context: Node | None = None  # the one of those nodes that has `counted_length`
         self.longest: i64 = 0  # how many COPs have `max_length`
         self.log: ChangeLog | None = None
@@ -91,52 +95,61 @@ class Tree:
             node.children[slot] = child
         child.support += 1
         self.nodes[place] = child
-        self.earlier[place] = child.newest
-        child.newest = number
         return child
 
     def _arrived(self, number: i64, node: Node) -> None:
         if node.support >= self.minsup:
             self._note(node, node.support - 1)
-        if node.is_open():
+        if not self._passes_on(node):
+            self._park(number, node)
+        elif node.parked < self.oldest and node.is_open():
             self._keep_moving(number, node)
-        elif self._should_open(node):
-            self._open(node)
+        else:
+            self._park(number, node)
+            self._release(node)
 
-    def _should_open(self, node: Node) -> bool:
+    def _passes_on(self, node: Node) -> bool:
         return node.length <= self.counted_length or (
-            node.support >= self.minsup and node.length < self.max_length
+            self.eager and node.support >= self.minsup and node.length < self.max_length
         )
 
-    def _open(self, top: Node) -> None:
-        """Run CSS on one node's occurrences, and on each child that is frequent in turn."""
+    def _park(self, number: i64, node: Node) -> None:
+        self.earlier[number - self.base] = node.parked
+        node.parked = number
+
+    def _release(self, top: Node) -> None:
+        """Run CSS on a node's parked occurrences, and on each child that is frequent in turn."""
         window = self.window
         waiting = [top]
         while len(waiting) > 0:
             node = waiting.pop()
-            node.open()
-            numbers = self._occurrences_at(node)
+            if not node.is_open():
+                node.open()
+            numbers = self._unpark(node)
             for place in range(len(numbers) - 1, -1, -1):
                 number = numbers[place]
                 following = self.starts[number - self.base] + node.length
                 if following == window.end:
                     self._keep_moving(number, node)
                 elif not window.ends_stretch(following - 1):
-                    self._step_down(number, window.value(following))
+                    reached = self._step_down(number, window.value(following))
+                    if reached is not None:
+                        self._park(number, reached)
             for child in node.children:
-                if child is not None:
+                if child is not None and child.parked >= self.oldest:
                     if child.support >= self.minsup:
                         self._note(child, 0)
-                    if self._should_open(child):
+                    if self._passes_on(child):
                         waiting.append(child)
 
-    def _occurrences_at(self, node: Node) -> vec[i64]:
-        """Those that a closed node has kept, newest first."""
+    def _unpark(self, node: Node) -> vec[i64]:
+        """Newest first. The chain needs no upkeep, for it ends where the window does."""
         numbers = vec[i64](capacity=node.support)
-        number = node.newest
-        for _ in range(node.support):
+        number = node.parked
+        while number >= self.oldest:
             numbers = append(numbers, number)
             number = self.earlier[number - self.base]
+        node.parked = -1
         return numbers
 
     def _expire_oldest(self) -> None:
@@ -178,11 +191,16 @@ class Tree:
         """The COPs, by length, then falling support, then pattern. O(COPs log COPs)."""
         found: list[Node] = []
         waiting = [self.root]
+        eager, self.eager = self.eager, True
         while len(waiting) > 0:
-            for child in waiting.pop().children:
+            node = waiting.pop()
+            if node.parked >= self.oldest and self._passes_on(node):
+                self._release(node)
+            for child in node.children:
                 if child is not None and self._is_cop(child):
                     found.append(child)
                     waiting.append(child)
+        self.eager = eager
         found.sort(key=_order)
         return found
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from copstream.formats.records import Records, Reject
+from copstream.inputs import to_times
 from copstream.mining.arrays import Floats, Ints
 from copstream.runtime.intake import Intake
 from copstream.times import NO_TIME
@@ -16,6 +17,9 @@ class Series(NamedTuple):
     key: str | None
     values: Floats
     times: Ints | None
+
+    def stamps(self) -> Ints:
+        return to_times(None, len(self.values)) if self.times is None else self.times
 
 
 def gather(

@@ -1,0 +1,1 @@
+"""Internal. The alert rules. One episode gives one alert."""

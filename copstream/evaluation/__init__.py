@@ -1,0 +1,1 @@
+"""Internal. Scores forecasts on history."""

@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from cases import WORKED, walk
+
+from copstream import Miner, SettingsError, mine
+
+STEPS = np.arange(6000)
+
+
+def alerts(values, rule, **settings):
+    return Miner(emit=(), alerts=[rule], **settings).extend(values)
+
+
+def noise(count, seed=0):
+    return np.random.default_rng(seed).normal(size=count)
+
+
+def test_match_fires_at_each_occurrence_and_tells_what_follows():
+    found = alerts(WORKED, "match", prefix=[2, 1, 4, 3], key="pump")
+    assert [alert.occurrence for alert in found] == [(2, 7), (6, 9), (11, 16), (15, 18)]
+    assert found[0].follows == []
+    assert found[-1].to_dict()["follows"] == [
+        {"pattern": [2, 1, 4, 3, 5], "support": 3, "confidence": 0.75}
+    ]
+    assert found[-1].message == (
+        "pump: The shape 2,1,4,3 has just formed, ending at 25. Its commonest sequel "
+        "(3 of 3 earlier cases) would put the next turn above 27."
+    )
+    assert len(mine(WORKED, [2, 1, 4, 3], 3)[0].occurrences) == len(found)
+
+
+@pytest.mark.parametrize("rule", ["lep", "swing", "none"])
+@pytest.mark.parametrize(("name", "sign"), [("above", 1), ("below", -1)])
+def test_each_stay_past_a_level_gives_one_alert(rule, name, sign):
+    values = noise(3000) + 20 * ((STEPS[:3000] // 500) % 2)
+    found = alerts(sign * values, f"{name}:{sign * 10}", keypoints=rule)
+    assert [alert.index for alert in found] == [500, 1500, 2500]
+    assert all(alert.probability >= alert.threshold == 0.8 for alert in found)
+
+
+def test_a_level_is_foreseen_where_swings_are_regular():
+    values = np.sin(STEPS / 8) + np.maximum(STEPS - 3000, 0) / 1000
+    first = alerts(values, "above:2")[0]
+    assert first.last < 1 and values[first.index : first.index + 30].max() >= 2  # noqa: PT018
+    assert not alerts(np.sin(STEPS / 8), "above:1.1")
+
+
+@pytest.mark.parametrize("rule", ["lep", "swing", "none"])
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.full(6000, 0.1),
+        STEPS * 0.3,
+        *(np.sin(STEPS * 2 * np.pi / p) for p in (7.3, 12, 20.01, 50, 377)),
+    ],
+)
+def test_no_surprise_on_a_flat_line_a_ramp_or_a_sine(values, rule):
+    assert alerts(values, "surprise", keypoints=rule) == []
+
+
+@pytest.mark.parametrize("values", [noise(15_000, 1), walk(1, 20_000)])
+def test_little_surprise_in_ten_thousand_keypoints_of_chance(values):
+    assert len(alerts(values, "surprise")) <= 3
+
+
+@pytest.mark.parametrize("jitter", [0, 0.05])
+def test_a_cycle_that_turns_to_disorder_is_one_surprise(jitter):
+    cycle = np.tile([0, 9, 3, 6, 1, 8, 4, 5], 300) + jitter * noise(2400)
+    disorder = np.random.default_rng(1).uniform(0.5, 8.5, 1500)
+    [alert] = alerts([*cycle, *disorder], "surprise")
+    assert alert.signal == "rhythm"
+    assert 2400 <= alert.index < 2500
+
+
+@pytest.mark.parametrize(
+    ("signal", "change"),
+    [
+        ("level", lambda tail: tail + 12 * (STEPS[:600] == 0)),
+        ("shift", lambda tail: tail / 2 + 1.5),
+        ("stall", lambda tail: tail * 0),
+    ],
+)
+def test_each_kind_of_break_is_named(signal, change):
+    values = np.concatenate([noise(2000), change(noise(600, 1))])
+    [alert] = alerts(values, "surprise")
+    assert alert.signal == signal
+    assert 2000 <= alert.index < 2060
+
+
+def test_surprise_is_saved_with_the_state():
+    values = np.concatenate([noise(1500), noise(200, 1) + 9, noise(300, 2) * 0])
+    miner, events = Miner([1, 3, 2], window=300, emit=(), alerts="surprise"), []
+    for part in np.array_split(values, 40):
+        miner = Miner.from_bytes(miner.to_bytes())
+        events += miner.extend(part)
+    assert events == alerts(values, "surprise", prefix=[1, 3, 2], window=300) != []
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        "above",
+        "above:x",
+        "above:nan",
+        "below:1:2",
+        "below:1:0",
+        "match:1",
+        "odd",
+        "stale:5s",
+        "match",
+    ],
+)
+def test_a_malformed_rule_is_refused(rule):
+    with pytest.raises(SettingsError, match="alert"):
+        Miner(alerts=[rule])
