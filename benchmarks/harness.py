@@ -96,6 +96,17 @@ def run(*command):
     )
 
 
+def peak_resident(*command):
+    """A command's peak resident bytes. A small process starts it, for a child inherits the peak."""
+    script = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(peak * (1 if sys.platform == "darwin" else 1024))
+"""
+    return int(subprocess.check_output([sys.executable, "-c", script, *map(str, command)]))
+
+
 def resident_after(settings, *lengths):
     """A fresh process's resident bytes after a miner has taken so many values of a walk."""
     script = f"""

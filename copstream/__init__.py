@@ -13,13 +13,16 @@ if TYPE_CHECKING:
     from copstream.evaluation.backtest import Backtest, backtest
     from copstream.events import AlertEvent, CopsEvent, Event, ForecastEvent, KeypointEvent
     from copstream.miner import Miner
+    from copstream.ports import Batch, Sink, Source
     from copstream.results import Cop, Cops
+    from copstream.running import Summary, run
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AlertEvent",
     "Backtest",
+    "Batch",
     "Cop",
     "Cops",
     "CopsEvent",
@@ -30,13 +33,26 @@ __all__ = [
     "KeypointEvent",
     "Miner",
     "SettingsError",
+    "Sink",
+    "Source",
     "StateError",
+    "Summary",
     "backtest",
     "mine",
+    "run",
 ]
 
 # Names load on first use, so that `copstream --help` does not wait for numpy.
-_MODULES = ("errors", "events", "results", "batch", "miner", "evaluation.backtest")
+_MODULES = (
+    "errors",
+    "events",
+    "results",
+    "batch",
+    "miner",
+    "evaluation.backtest",
+    "ports",
+    "running",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -13,6 +13,10 @@ from copstream.errors import StateError
 T = TypeVar("T")
 
 
+class NewerStateError(StateError):
+    pass
+
+
 def seal(mark: bytes, version: int, content: msgspec.Struct) -> bytes:
     """`mark` (4 bytes), CRC-32 of the rest (4), `version` (2), then `content` as MessagePack."""
     body = version.to_bytes(2, "big") + msgspec.msgpack.encode(content)
@@ -30,7 +34,7 @@ def unseal(data: bytes, mark: bytes, version: int, kind: type[T], name: str) -> 
         raise StateError(f"{name} is damaged: its checksum does not match; use an earlier copy")
     found = int.from_bytes(view[8:10], "big")
     if found > version:
-        raise StateError(
+        raise NewerStateError(
             f"{name} has format {found}, which is newer than this release's {version}; "
             "upgrade copstream"
         )

@@ -5,8 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from copstream.errors import DataError
 from copstream.events import Event
 from copstream.formats.records import Records
+from copstream.inputs import to_times, to_values
 
 __all__ = ["Batch", "Sink", "Source"]
 
@@ -24,7 +28,30 @@ class Batch:
     position: Any = None
 
 
+def as_records(batch: Batch | Records, read: int) -> Records:
+    """Internal. `read` records have come before."""
+    if isinstance(batch, Records):
+        return batch
+    values = to_values(batch.values, read)
+    records = Records(
+        values[:, None], places=np.arange(len(values)) + read + 1, position=batch.position
+    )
+    if batch.times is not None:
+        records.times = to_times(batch.times, len(values), read)
+    if batch.keys is not None and len(values):
+        codes: dict[str | None, int] = {}
+        names = (None if key is None else str(key) for key in batch.keys)
+        records.codes = np.array([codes.setdefault(name, len(codes)) for name in names], np.int64)
+        records.keys = list(codes)
+        if len(records.codes) != len(values):
+            raise DataError(f"a batch has {len(values)} values but {len(records.codes)} keys")
+    return records
+
+
 class Source(ABC):
+    is_live = False  # a live source's malformed records are skipped unless the user says otherwise
+    ends_series = True  # whether the end of the batches is the end of the series
+
     @abstractmethod
     def read(self, position: Any) -> Iterator[Batch | Records]:
         """Yield the batches after `position`, which is None unless the run resumes.
@@ -33,6 +60,10 @@ class Source(ABC):
         save and stop. The next batch is asked for only when the sinks have taken the last one's
         events, so a slow sink slows the source.
         """
+
+    def commit_within(self) -> float:
+        """The seconds that may pass from one commit to the next."""
+        return 1.0
 
     def commit(self) -> None:  # noqa: B027
         """The effects of all batches so far are safe: flushed, and saved if there is a state."""
@@ -45,6 +76,7 @@ class Sink(ABC):
     """`types` are the types of event that the sink takes; None is all."""
 
     types: frozenset[str] | None = None
+    rewinds = False  # internal: whether a resumed run takes back what followed its checkpoint
 
     @abstractmethod
     def write(self, events: Sequence[Event]) -> None:

@@ -9,6 +9,7 @@ from real import ROOT
     ("name", "shown"),
     [
         ("ticks", ["chance of being at or below", "Patterns show no information"]),
+        ("custom_source", ["day 1: read 2000,"]),
         ("sensor", ["reading 32", "lost its rhythm"]),
     ],
 )

@@ -2,13 +2,15 @@
 
 import logging
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 
-from copstream.cli.options import Flags, reading_from
+from copstream.cli.options import Flags
 from copstream.cli.progress import progress
 from copstream.errors import DataError
+from copstream.formats.options import ReadOptions
 from copstream.runtime.intake import Intake, Summary
-from copstream.runtime.rejects import Rejects, skips
+from copstream.runtime.options import RunOptions, picked
+from copstream.runtime.rejects import Rejects
 from copstream.runtime.series import Series, gather
 from copstream.settings import Settings
 from copstream.sinks.jsonl import FileSink, refuse_overwriting
@@ -18,12 +20,15 @@ log = logging.getLogger("copstream")
 
 
 def read_history(paths: Sequence[str], flags: Flags, settings: Settings) -> list[Series]:
-    source, summary = FileSource(paths, reading_from(flags)), Summary()
+    options, summary = picked(RunOptions, flags), Summary()
+    source = FileSource(paths, picked(ReadOptions, flags))
     refuse_overwriting(source.paths, [flags["rejects"], flags.get("output")])
-    skip = skips(flags["on_error"], flags["rejects"], live=False)
-    intake = Intake(settings, skip, flags["max_keys"], summary)
-    rejects = Rejects(FileSink(flags["rejects"]) if flags["rejects"] else None)
-    with closing(rejects), progress("reading", source.share):
+    intake = Intake(settings, options.policy(live=False), summary)
+    with ExitStack() as stack, progress("reading", source.share):
+        kept = (
+            stack.enter_context(closing(FileSink(flags["rejects"]))) if flags["rejects"] else None
+        )
+        rejects = Rejects(kept)
         series = gather(source.read(None), intake, rejects.take)
         rejects.flush()
     log.info("%s", summary.account())

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 if TYPE_CHECKING:
-    from copstream.formats.options import ReadOptions
     from copstream.settings import Settings
 
 log = logging.getLogger("copstream")
@@ -23,7 +22,7 @@ def flag(name: str, metavar: str | None, text: str, *aliases: str, **more: Any) 
         *aliases,
         metavar=metavar,
         help=text,
-        is_flag=metavar is None,
+        is_flag=True if metavar is None else None,  # False would refuse a value such as -200
         show_default="default" in more,
         **more,
     )
@@ -74,6 +73,11 @@ def stream_flags(command: F) -> F:
     )(command)
 
 
+def alert_flag(command: F) -> F:
+    text = "match, surprise, above:LEVEL[:P], below:LEVEL[:P] or stale:DURATION. May be repeated."
+    return flag("--alert", "RULE", text, "alerts", multiple=True)(command)
+
+
 def reading_flags(command: F) -> F:
     return together(
         flag(
@@ -106,6 +110,7 @@ def reading_flags(command: F) -> F:
             type=click.Choice(["stop", "skip"]),
         ),
         flag("--rejects", "PATH", "Skip malformed records, and keep them here with the reason."),
+        flag("--lateness", "DURATION", "Put records in time order within this; reject later ones."),
         flag("--max-keys", "N", "The most series.", default=100_000, type=click.IntRange(1)),
     )(command)
 
@@ -127,9 +132,3 @@ def settings_from(flags: Flags, **fixed: Any) -> "Settings":
                 spell(shape),
             )
     return settings
-
-
-def reading_from(flags: Flags) -> "ReadOptions":
-    from copstream.formats.options import ReadOptions
-
-    return ReadOptions(**{name: flags[name] for name in ReadOptions.__struct_fields__})

@@ -1,78 +1,108 @@
 """copstream run"""
 
+import contextlib
 import logging
+import signal
 import sys
-from typing import Any
+import threading
+from itertools import islice
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from copstream.cli.options import (
+    alert_flag,
     flag,
     mining_flags,
     reading_flags,
-    reading_from,
     settings_from,
     stream_flags,
 )
 
+if TYPE_CHECKING:
+    from copstream.running import Run
+
 log = logging.getLogger("copstream")
+
+_EXPLAINED = 3  # series
 
 
 @click.command(short_help="Mine as values arrive, and send events to sinks.")
-@click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
+@click.argument("source", metavar="SOURCE...", nargs=-1, required=True)
 @mining_flags
 @stream_flags
 @flag("--model", "NAME", "Of the forecasts: adaptive, or cop for the paper's.", default="adaptive")
 @flag("--emit", "TYPES", "Which of keypoint, cops and forecast to make.", default="cops,forecast")
 @flag("--every", "N", "At most one cops event for so many keypoints.", default=1)
 @flag("--full", None, "List all COPs in every cops event.")
-@flag(
-    "--alert",
-    "RULE",
-    "match, surprise, above:LEVEL[:P] or below:LEVEL[:P]. May be repeated.",
-    "alerts",
-    multiple=True,
-)
+@alert_flag
 @flag("--sink", "WHERE", "- or a path, for JSON Lines. May be repeated.", multiple=True)
 @flag("--live", None, "Show the live view, even with --sink or without a terminal.")
 @reading_flags
-def run(sources: tuple[str, ...], **flags: Any) -> None:
-    """Mine SOURCE as its values arrive. SOURCE is a file, or - for standard input.
+@flag("--speed", "X", "Replay by the records' times, X times as fast.", type=float)
+@flag("--follow", None, "Wait for the file to grow.")
+@flag("--state", "DIR", "Save the run here, and resume from it.")
+def run(source: tuple[str, ...], **flags: Any) -> None:
+    """Mine SOURCE as its values arrive. SOURCE is files, or - for standard input.
 
     With no --sink, a terminal gets a live view and a pipe gets JSON Lines.
     """
-    from copstream.runtime.intake import Intake, Summary
-    from copstream.runtime.pipeline import Pipeline
-    from copstream.sinks.jsonl import FileSink, StdoutSink
-    from copstream.sinks.terminal import TerminalSink
-    from copstream.sources.files import FileSource
-    from copstream.views.explain import keypoints_in, why_nothing
+    stop = _stop_on_signals()
 
-    settings, summary = settings_from(flags), Summary()
-    source = FileSource(sources, reading_from(flags))
-    pipeline = Pipeline(Intake(settings, flags["on_error"] == "skip", flags["max_keys"], summary))
-    sinks: list[Any] = [StdoutSink() if path == "-" else FileSink(path) for path in flags["sink"]]
+    from copstream.cli.progress import progress
+    from copstream.running import Run
+    from copstream.sources.files import FileSource
+
+    sinks: list[Any] = list(flags["sink"])
+    view = None
     if flags["live"] or (not sinks and sys.stdout.isatty()):
-        sinks.append(TerminalSink(summary.account))
-        sinks[-1].start()
-    sinks = sinks or [StdoutSink()]
-    try:
-        for records in source.read(None):
-            events, _, error = pipeline.process(records)
-            for sink in sinks:
-                sink.write(events)
-            if error:
-                raise error
-        events = pipeline.finish()
-        for sink in sinks:
-            sink.write(events)
-    finally:
-        for sink in sinks:
-            sink.close()
-    log.info("%s", summary.account())
-    for engine in list(pipeline.fleet.engines.values())[:3]:
-        for track in engine.tracks:
-            if not track.tree.frequent():
-                log.info(
-                    "no COPs: %s", why_nothing(keypoints_in(engine.window), track.prefix, settings)
-                )
+        from copstream.sinks.terminal import TerminalSink
+
+        sinks.append(view := TerminalSink())
+    with Run(source, sinks or ["-"], settings_from(flags), flags, stop) as running:
+        files = running.source if isinstance(running.source, FileSource) else None
+        share = files.share if files and files.size else None
+        if view:
+            view.start(running.summary.account, share)
+        on_screen = view or ("-" in sinks and sys.stdout.isatty())
+        with progress("mining", share) if share and not on_screen else contextlib.nullcontext():
+            running.loop.run()
+    _close_with_summary(running)
+
+
+def _stop_on_signals() -> threading.Event:
+    """The first signal asks the run to flush and save. A second ends it at once."""
+    stop = threading.Event()
+
+    def handle(*_: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    signal.signal(signal.SIGINT, handle)
+    signal.signal(signal.SIGTERM, handle)
+    return stop
+
+
+def _close_with_summary(running: "Run") -> None:
+    from copstream.views.explain import keypoints_in, why_nothing
+    from copstream.views.text import counted
+
+    summary, settings = running.summary, running.settings
+    engines = [
+        e for pipeline in running.keeper.pipelines() for e in pipeline.fleet.engines.values()
+    ]
+    tracks = ((engine, track) for engine in engines for track in engine.tracks)
+    barren = ((engine, track) for engine, track in tracks if not track.tree.frequent())
+    for engine, track in islice(barren, _EXPLAINED if "cops" in settings.emit else 0):
+        name = "" if engine.key is None else f"{engine.key}: "
+        reason = why_nothing(keypoints_in(engine.window), track.prefix, settings)
+        log.info("%sno COPs in the window: %s", name, reason)
+    if summary.read and summary.filtered == summary.read:
+        log.warning("no record passed --where")
+    log.info(
+        "%s; %s series, %s",
+        summary.account(),
+        f"{summary.series:,}",
+        counted(summary.events, "event"),
+    )

@@ -1,14 +1,17 @@
 """Cells to times."""
 
 import datetime as dt
+import logging
 import re
 import zoneinfo
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 
 from copstream.errors import DataError, SettingsError
 from copstream.formats.numbers import PADDING, AmbiguousError
 from copstream.times import SECOND, UNITS, checked, extra_nanoseconds, from_datetime, from_epoch
+
+log = logging.getLogger("copstream")
 
 ORDERS = ("day-first", "month-first")
 EPOCH_UNITS = ("s", "ms", "us", "ns")
@@ -20,6 +23,7 @@ _COMPACT = re.compile(  # 20240131, with or without a time of day
     r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
     r"(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?"
 )
+_SERIAL = re.compile(r"[2-6]\d{4}(?:[.,]\d+)?")  # as spreadsheet days, the years 1954 to 2091
 _CLOCK = (
     r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9})\d*)?)?"
     r"\s*(?P<half>[ap])?(?(half)\.?m\.?)"
@@ -34,10 +38,6 @@ _WRITTEN = re.compile(
 )
 _CLOCK_ALONE = re.compile(_CLOCK, re.IGNORECASE)
 _MONTH_ALONE = re.compile(r"\d{4}-\d\d")
-
-
-class AmbiguousDatesError(AmbiguousError):
-    """No date so far shows whether the day or the month comes first."""
 
 
 def is_date(cell: object) -> bool:
@@ -68,10 +68,23 @@ class Clock:
         self.order = time_format if time_format in ORDERS else None
         self.format = None if self.order else time_format
         self.zone = _zone(timezone)
+        self.look_ahead: Callable[[], str | None] | None = None  # finds the order in later records
+        self.scouting = False  # true of the clock that does so, which must not stop at a doubt
         self._previous = 0
 
-    def learn(self, cells: Iterable[object]) -> None:
-        """Look for a date that can be read in one order only."""
+    def learn(self, sample: Iterable[object], name: str) -> None:
+        """Look at the first cells of the field `name` for what no single cell can tell."""
+        cells = list(sample)
+        if cells and not self.format and all(_SERIAL.fullmatch(str(cell)) for cell in cells):
+            if "date" in name.lower() or "stamp" in name.lower():
+                self.format = "excel"
+                log.warning(
+                    "%r is read as spreadsheet dates; for seconds give --time-format s", name
+                )
+            else:
+                log.warning(
+                    "%r is read as seconds; for spreadsheet dates give --time-format excel", name
+                )
         for cell in cells:
             if self.order or self.format:
                 return
@@ -142,8 +155,11 @@ class Clock:
             year, month, day = (third, first, second) if first.isalpha() else (third, second, first)
         else:
             self._settle(match)
-            if self.order is None and int(first) != int(second):
-                raise AmbiguousDatesError(
+            doubtful = int(first) != int(second) and max(int(first), int(second)) <= 12
+            if self.order is None and doubtful and self.look_ahead:
+                self.order, self.look_ahead = self.look_ahead(), None
+            if self.order is None and doubtful and not self.scouting:
+                raise AmbiguousError(
                     f"{match[0]!r} fits both day first and month first; "
                     "say which with --time-format day-first or --time-format month-first"
                 )

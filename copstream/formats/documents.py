@@ -105,7 +105,7 @@ class Documents:
             cell for name in fields.values for cell in sample.get(name, ())
         )
         parts = zip(*(sample.get(name, ()) for name in fields.time), strict=False)
-        self.collector.clock.learn(map(time_cell, parts))
+        self.collector.clock.learn(map(time_cell, parts), "+".join(fields.time))
         self._fixed = fields, fields.used
 
     def add_bytes(

@@ -12,7 +12,7 @@ from copstream.errors import DataError
 from copstream.formats.documents import TOO_DEEP, Documents, check_depth, holds_records, parse
 from copstream.formats.options import MAX_RECORD, TOO_LONG
 from copstream.formats.records import Records
-from copstream.formats.text import Chunks, Decoder, blocks
+from copstream.formats.text import OR_WINDOWS, Chunks, Decoder, blocks
 
 _SAMPLE = 500
 _BETWEEN = re.compile(r"[\s,]*")
@@ -91,7 +91,7 @@ class _Text:
 
     def __init__(self, chunks: Chunks) -> None:
         self._chunks: Chunks | None = chunks
-        self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
+        self._decoder = codecs.getincrementaldecoder("utf-8")(OR_WINDOWS)
         self._json = json.JSONDecoder()
         self.buffer, self.at, self.line = "", 0, 1
 

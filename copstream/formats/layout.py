@@ -99,7 +99,10 @@ def find_layout(rows: Sequence[Row], numbers: NumberParser, wanted: Sequence[str
         titles = sum(n < skip for n, _ in above)
         return Layout([str(n + 1) for n in range(count)], None, skip, titles, cells_in_row)
     number, header = found
-    titles = sum(n < number for n, _ in above)
+    below = [(n, cells) for n, cells in above if n > number]
+    if len(typed) > 1 and len(below) == 1 and not any(map(is_typed, below[0][1])):
+        number = below[0][0]  # a row of units
+    titles = sum(n <= number for n, _ in above) - 1
     return Layout(_distinct(header), header, number + 1, titles, cells_in_row)
 
 

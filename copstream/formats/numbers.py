@@ -8,8 +8,9 @@ from decimal import Decimal
 from copstream.errors import DataError
 
 MISSING = ("", "NA", "N/A", "n/a", "na", "#N/A", "NaN", "nan", "null", "NULL", "None", "<NA>")
-PADDING = " \t\xa0\u202f\u200b\ufeff"
+PADDING = " \t\0\xa0\u202f\u200b\ufeff"
 
+_PLAIN = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(33, 127)}  # minus; full width
 _GROUPING = "[ '\xa0\u202f\u2019]"
 _DRESSED = re.compile(r"(\(?)([-+]?) ?[$€£¥]?\s?([-+]?[\d.,].*?)\s?[$€£¥%]?(\)?)")
 _FORMS = {
@@ -28,7 +29,9 @@ class AmbiguousError(DataError):
 
 def read_as(text: str, mark: str) -> float | None:
     """The number in `text` if `mark` is the decimal mark, or None if it holds none."""
-    match = _DRESSED.fullmatch(text.replace("\u2212", "-")) if len(text) < 400 else None
+    if not text.isascii():
+        text = text.translate(_PLAIN)
+    match = _DRESSED.fullmatch(text) if len(text) < 400 else None
     if not match or bool(match[1]) != bool(match[4]):
         return None
     text = match[2] + match[3]

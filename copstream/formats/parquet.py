@@ -28,7 +28,7 @@ def _read(file: Any, options: ReadOptions, collector: Collector) -> Iterator[Rec
     sample = {name: _cells(column) for name, column in _columns(first).items()}
     fields = choose(sample, options, collector.numbers, closed=True)
     collector.numbers.learn(cell for name in fields.values for cell in sample[name])
-    collector.clock.learn(cell for name in fields.time for cell in sample[name])
+    collector.clock.learn(sample[fields.time[0]] if fields.time else (), "+".join(fields.time))
     row = 1
     for batch in file.iter_batches(1 << 17, columns=fields.used, use_threads=False):
         columns = _columns(batch)

@@ -25,6 +25,10 @@ _ONE_COLUMN = "\x1f"  # a delimiter that no text holds
 _MAX_NESTING = 3  # of archives in archives
 
 
+class NoValuesError(DataError):
+    """The input is a header at most."""
+
+
 class Reader:
     """Reads the inputs of one run. They share the order of dates, and one may lend its header."""
 
@@ -145,7 +149,9 @@ class Reader:
             return read_delimited(chunks, table, decode)
         if final:
             line = next(number for number, text in enumerate(lines, 1) if text.strip())
-            raise DataError(f"line {line}: {start!r:.60} is not a number, and no values follow it")
+            raise NoValuesError(
+                f"line {line}: {start!r:.60} is not a number, and no values follow it"
+            )
         return None
 
     def _table(self, lines: list[str], collector: Collector, final: bool) -> Table | None:
@@ -178,6 +184,8 @@ class Reader:
 
 
 def _json_kind(name: str, head: bytes, start: str, filled: list[str], final: bool) -> str | None:
+    filled = [line for line in filled if not line.startswith(("#", "//", "```"))]
+    start = filled[0] if filled else start
     if not re.match(r'\{\s*("|\}|$)|\[\s*([-\d"[{\]]|null|NaN|$)', start):
         return None
     named_lines = re.search(r"\.(jsonl|ndjson)\b", name)

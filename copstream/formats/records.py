@@ -79,3 +79,14 @@ class Records:
         )
         kept.filtered += len(self) - len(kept)
         return kept
+
+    def split(self, count: int) -> "tuple[Records, Records]":
+        """The first `count` good records with the rejects among them, and the rest of the batch."""
+        head = self.rows(slice(count))
+        head.rejects = [reject for reject in self.rejects if reject.after < count]
+        rest = self.without(np.arange(len(self)) < count)
+        del rest.rejects[: len(head.rejects)]
+        return head, rest
+
+    def is_empty(self) -> bool:
+        return not (len(self) or self.rejects or self.filtered)

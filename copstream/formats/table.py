@@ -37,12 +37,12 @@ class Table:
             collector.numbers.learn(cell for name in names for cell in cells[name])
         if self.fields.time:
             parts = zip(*(cells[name] for name in self.fields.time), strict=False)
-            collector.clock.learn(map(time_cell, parts))
+            collector.clock.learn(map(time_cell, parts), "+".join(self.fields.time))
         if layout.titles:
             log.info(
-                "%s %d: the table starts here, below a title",
+                "%s %d: the data starts here, below a title or units",
                 collector.origin,
-                layout.skip + (not layout.header),
+                layout.skip + 1,
             )
 
     def add(self, place: int, row: Row, record: str) -> None:

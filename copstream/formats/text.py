@@ -30,7 +30,7 @@ _MARKS = (
 def to_utf8(chunks: Chunks, encoding: str | None) -> Chunks:
     """The text in UTF-8 with plain line ends, in chunks of `MAX_RECORD` at most.
 
-    Bytes in no declared or marked encoding pass as they are; `decoded` deals with them.
+    Bytes in no declared or marked encoding pass as they are; `Decoder` deals with them.
     """
     decoder, started, after_return = None, False, False
     for chunk in chunks:
@@ -70,6 +70,15 @@ def refuse_binary(head: bytes) -> None:
         )
 
 
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+OR_WINDOWS = "copstream.windows-1252"
+codecs.register_error(OR_WINDOWS, _as_windows)
+
+
 class Decoder:
     """UTF-8, or else the code page that Western spreadsheets save in, with one notice."""
 
@@ -81,14 +90,13 @@ class Decoder:
         try:
             return data.decode()
         except UnicodeDecodeError:
-            if b"\n" in data:
-                return "\n".join(map(self, data.split(b"\n")))
+            pass
         if not self._told:
             self._told = True
             log.warning(
                 "%s is not UTF-8, so it is read as Windows-1252; see --encoding", self._name
             )
-        return data.decode("cp1252", "replace")
+        return data.decode("utf-8", OR_WINDOWS)
 
 
 class Block(NamedTuple):

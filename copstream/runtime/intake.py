@@ -9,6 +9,7 @@ import numpy as np
 from copstream.errors import DataError, SettingsError
 from copstream.formats.records import Records, Reject
 from copstream.mining.arrays import Bools
+from copstream.runtime.reorder import Reorder
 from copstream.settings import Settings
 from copstream.times import NO_TIME, iso
 
@@ -35,6 +36,12 @@ class Summary:
         )
 
 
+class Policy(NamedTuple):
+    skip: bool  # whether a malformed record is skipped; if not, it stops the run
+    max_keys: int
+    lateness: int
+
+
 class Admitted(NamedTuple):
     """The records to use. With an `error` they are those before it, and the run then stops."""
 
@@ -43,29 +50,40 @@ class Admitted(NamedTuple):
 
 
 class Intake:
-    def __init__(self, settings: Settings, skip: bool, max_keys: int, summary: Summary) -> None:
+    def __init__(self, settings: Settings, policy: Policy, summary: Summary) -> None:
         self.settings = settings
-        self.skip = skip
-        self.max_keys = max_keys
+        self.skip = policy.skip
+        self.max_keys = policy.max_keys
+        self.reorder = Reorder(policy.lateness) if policy.lateness else None
         self.summary = summary
         self.keys: set[str | None] = set()
 
     def admit(self, records: Records) -> Admitted:
         if len(records):
             records = self._within_max_keys(self._timed(records))
+        if records.gap and self.settings.missing == "error":
+            raise DataError("the connection broke, so values may be missing; see --missing")
         present = np.isfinite(records.values)
         end, error = len(records), None
         if self.settings.missing == "error" and not present.all():
             end = int(present.all(1).argmin())
             hint = "give --missing skip or --missing break to go on"
             error = DataError(f"{records.place(end)}: the value is missing; {hint}")
-        if records.rejects and not self.skip and records.rejects[0].after <= end:
-            end, place, reason, _ = records.rejects[0]
+        fatal = [] if self.skip else records.rejects
+        if fatal and fatal[0].after <= end:
+            end, place, reason, _ = fatal[0]
             error = DataError(f"{place}: {reason}; --on-error skip passes over such records")
         if error:
             earlier = [reject for reject in records.rejects if self.skip and reject.after <= end]
             records, present = records.rows(slice(end)), present[:end]
             records.rejects = earlier
+        if self.reorder and len(records):
+            # Being late is no fault of form: the user has asked for such records to be set aside.
+            late = self.reorder.late(records)
+            records, present = (
+                reject(records, late, "it came later than --lateness allows"),
+                present[~late],
+            )
         used = int(np.count_nonzero(present.any(1) if records.columns else present))
         self.summary.used += used
         self.summary.missing += len(records) - used
@@ -74,10 +92,11 @@ class Intake:
         return Admitted(records, error)
 
     def _timed(self, records: Records) -> Records:
-        if not self.settings.duration:
+        if not self.settings.duration and not self.reorder:
             return records
         if records.times is None and not self.skip:
-            raise SettingsError("a window by duration needs times; name their field with --time")
+            needy = "--lateness" if self.reorder else "a window by duration"
+            raise SettingsError(f"{needy} needs times; name their field with --time")
         bare = np.ones(len(records), bool) if records.times is None else records.times == NO_TIME
         return reject(records, bare, "the record has no time; see --time")
 

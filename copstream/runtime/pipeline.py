@@ -3,13 +3,17 @@
 import logging
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
+from copstream import state
 from copstream.errors import DataError
 from copstream.events import Event
 from copstream.formats.records import Records, Reject
 from copstream.runtime.fleet import Fleet
-from copstream.runtime.intake import Intake
+from copstream.runtime.intake import Intake, Policy, Summary
+from copstream.runtime.reorder import Lane
+from copstream.settings import Settings
 
 log = logging.getLogger("copstream")
 
@@ -22,18 +26,32 @@ class Outcome(NamedTuple):
     error: DataError | None
 
 
+class PipelineState(msgspec.Struct):
+    miners: list[bytes]
+    keys: list[str | None]
+    lanes: list[Lane]
+    columns: tuple[str, ...]
+
+
 class Pipeline:
-    def __init__(self, intake: Intake) -> None:
-        self.intake = intake
-        self.fleet = Fleet(intake.settings)
+    def __init__(self, settings: Settings, policy: Policy, summary: Summary) -> None:
+        self.intake = Intake(settings, policy, summary)
+        self.fleet = Fleet(settings)
         self._warned = False
 
     def process(self, batch: Records) -> Outcome:
         records, error = self.intake.admit(batch)
-        return Outcome(self._mine(records), records.rejects, error)
+        events: list[Event] = []
+        if batch.gap:
+            for engine in self.fleet.engines.values():
+                engine.gap(events)
+        reorder = self.intake.reorder
+        events += self._mine(reorder.push(records) if reorder else records)
+        return Outcome(events, records.rejects, error)
 
-    def finish(self) -> list[Event]:
-        return self.fleet.finish()
+    def drain(self) -> list[Event]:
+        """Mine the records that still wait for late ones."""
+        return self._mine(self.intake.reorder.drain()) if self.intake.reorder else []
 
     def _mine(self, records: Records) -> list[Event]:
         if not len(records):
@@ -53,3 +71,21 @@ class Pipeline:
                 records.place(self.fleet.first_step_back // width),
             )
         return events
+
+    def save(self) -> PipelineState:
+        reorder = self.intake.reorder
+        return PipelineState(
+            miners=[state.dump(engine) for engine in self.fleet.engines.values()],
+            keys=sorted(self.intake.keys, key=lambda key: key or ""),
+            lanes=list(reorder.lanes.values()) if reorder else [],
+            columns=reorder.columns if reorder else (),
+        )
+
+    def restore(self, saved: PipelineState) -> None:
+        for data in saved.miners:
+            engine = state.load(data, self.fleet.settings)
+            self.fleet.engines[engine.key] = engine
+        self.intake.keys = set(saved.keys)
+        if reorder := self.intake.reorder:
+            reorder.lanes = {lane.key: lane for lane in saved.lanes}
+            reorder.columns = saved.columns

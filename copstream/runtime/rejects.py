@@ -5,20 +5,12 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from copstream.errors import SettingsError
 from copstream.formats.records import Reject
 
 log = logging.getLogger("copstream")
 
 _TOLD_AT_ONCE = 3
 _THEN_EVERY = 60.0  # seconds
-
-
-def skips(on_error: str | None, rejects: object, live: bool) -> bool:
-    """Whether malformed records are skipped. To ask for a place for rejects is to ask for that."""
-    if on_error not in (None, "stop", "skip"):
-        raise SettingsError(f"on_error must be stop or skip, not {on_error!r}")
-    return on_error == "skip" or (on_error is None and (live or bool(rejects)))
 
 
 class Rejects:
@@ -50,7 +42,3 @@ class Rejects:
     def flush(self) -> None:
         if self.sink:
             self.sink.flush()
-
-    def close(self) -> None:
-        if self.sink:
-            self.sink.close()

@@ -1,7 +1,7 @@
 """Whole series from a source, for the commands that work on finished ones."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,17 +27,26 @@ def gather(
 ) -> list[Series]:
     """In the order that their keys first came."""
     parts: dict[str | None, list[tuple[Floats, Ints | None]]] = defaultdict(list)
-    for batch in batches:
-        records, error = intake.admit(batch)
-        on_rejects(records.rejects)
-        if error:
-            raise error
+    for records in _admitted(batches, intake, on_rejects):
         for key, rows in _groups(records):
             times = None if records.times is None else records.times[rows]
             for name, values in zip(records.series_names(key), records.values[rows].T, strict=True):
                 parts[name].append((values, times))
     intake.summary.series = len(parts)
     return [_joined(key, parts.pop(key)) for key in list(parts)]
+
+
+def _admitted(
+    batches: Iterable[Records], intake: Intake, on_rejects: Callable[[Sequence[Reject]], None]
+) -> Iterator[Records]:
+    for batch in batches:
+        records, error = intake.admit(batch)
+        on_rejects(records.rejects)
+        if error:
+            raise error
+        yield intake.reorder.push(records) if intake.reorder else records
+    if intake.reorder:
+        yield intake.reorder.drain()
 
 
 def _groups(records: Records) -> list[tuple[str | None, slice | Ints]]:

@@ -1,16 +1,20 @@
 """JSON Lines, to standard output or a file."""
 
+import logging
 import os
 import stat
 import sys
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
 import msgspec
 
-from copstream.errors import CopstreamError, SettingsError
+from copstream.errors import CopstreamError, SettingsError, StateError
 from copstream.ports import Sink
 from copstream.sources.streams import is_regular
+
+log = logging.getLogger("copstream")
 
 encode_lines = msgspec.json.Encoder().encode_lines
 
@@ -26,10 +30,10 @@ class FileSink(Sink):
 
     def __init__(self, path: str) -> None:
         self.path = os.path.abspath(path)
-        self._file = open(path, "ab", buffering=0)  # noqa: SIM115
-        self.regular = is_regular(self._file)
+        self._file = open(path, "ab" if _identity(path) is None else "a+b", buffering=0)  # noqa: SIM115
+        self.rewinds = is_regular(self._file)
         self.length = 0
-        self._cut = not self.regular
+        self._cut = not self.rewinds
 
     def write(self, events: Sequence[Any]) -> None:
         data = memoryview(encode_lines(events))
@@ -43,15 +47,35 @@ class FileSink(Sink):
         except BrokenPipeError:
             raise
         except OSError as error:
-            if self.regular:
+            if self.rewinds:
                 self._file.truncate(self.length)  # leave no half line
             raise CopstreamError(f"cannot write to {self.path}: {error.strerror}") from None
         self.length += size
 
     def flush(self) -> None:
         self.write(())
-        if self.regular:
+        if self.rewinds:
             os.fsync(self._file.fileno())
+
+    def mark(self) -> tuple[int, int]:
+        """The length so far, and a checksum of the bytes just before it."""
+        return self.length, self._checksum(self.length)
+
+    def rewind(self, mark: tuple[int, int]) -> None:
+        length, checksum = mark
+        if length and not os.fstat(self._file.fileno()).st_size:
+            log.warning("%s is new or emptied, so it lacks what earlier runs wrote", self.path)
+        elif self._checksum(length) == checksum:
+            self.length = length
+        else:
+            raise StateError(
+                f"{self.path} is not the file that the saved run wrote to; "
+                "put that one back, or move this one away"
+            )
+
+    def _checksum(self, length: int) -> int:
+        self._file.seek(max(length - 256, 0))
+        return zlib.crc32(self._file.read(min(length, 256)))
 
     def close(self) -> None:
         self._file.close()

@@ -64,8 +64,9 @@ class _Panel:
 class TerminalSink(Sink):
     """Redraws a few times a second. Where the output is no terminal, it prints the last picture."""
 
-    def __init__(self, status: Callable[[], str]) -> None:
-        self._status = status
+    def __init__(self) -> None:
+        self._status: Callable[[], str] = str
+        self._share: Callable[[], float | None] | None = None
         self._panels: dict[str | None, _Panel] = {}
         self._alerts: deque[AlertEvent] = deque(maxlen=3)
         self._lock = threading.Lock()
@@ -81,12 +82,16 @@ class TerminalSink(Sink):
                 if isinstance(event, AlertEvent):
                     self._alerts.append(event)
 
-    def start(self) -> None:
+    def start(self, status: Callable[[], str], share: Callable[[], float | None] | None) -> None:
+        """`share` is how much of the input has been read, if that can be known."""
+        self._status, self._share = status, share
         self._live.start()
 
     def _draw(self) -> Text:
         with self._lock:
-            lines = [(self._status(), "dim")]
+            done = (self._share() or 0.0) if self._share else 1.0
+            bar = f"{'━' * round(12 * done):─<12} {done:.0%}  " if done < 1 else ""
+            lines = [(bar + self._status(), "dim")]
             height = min(self._console.height - 3 - len(self._alerts), 24 * len(self._panels))
             shown = min(len(self._panels), max(1, height // _LINES_A_SERIES))
             for key, panel in islice(self._panels.items(), shown):
@@ -98,6 +103,7 @@ class TerminalSink(Sink):
         return joint.join(Text(printable(line), style) for line, style in lines)
 
     def close(self) -> None:
-        self._live.stop()
-        if not self._console.is_terminal:
-            self._console.line()
+        if self._live.is_started:
+            self._live.stop()
+            if not self._console.is_terminal:
+                self._console.line()

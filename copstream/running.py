@@ -1,0 +1,110 @@
+"""Puts a run together from its options."""
+
+import contextlib
+import os
+import threading
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import msgspec
+
+from copstream.addresses import Address, open_sink, open_source
+from copstream.errors import SettingsError
+from copstream.formats.options import ReadOptions
+from copstream.ports import Sink, Source
+from copstream.runtime.intake import Summary
+from copstream.runtime.keeper import Keeper
+from copstream.runtime.loop import Loop
+from copstream.runtime.options import RunOptions, picked
+from copstream.runtime.pipeline import Pipeline
+from copstream.runtime.rejects import Rejects
+from copstream.settings import ARGUMENTS, Settings, make_settings
+from copstream.sinks.jsonl import FileSink, refuse_overwriting
+from copstream.sources.files import FileSource
+from copstream.times import format_duration
+
+__all__ = ["Summary", "run"]
+
+
+def run(
+    source: Source | Address | Sequence[Address],
+    sinks: Sink | Address | Iterable[Sink | Address] = (),
+    *,
+    stop: threading.Event | None = None,
+    **options: Any,
+) -> Summary:
+    """What `copstream run` does. Returns when the source ends or `stop` is set.
+
+    `source` and `sinks` are addresses as the command takes them, or your own `Source` and `Sink`.
+    `options` are the settings of `Miner` and the command's flags, such as `key="symbol"` and
+    `state="folder"`; a flag that may be repeated takes a list.
+    """
+    known = {*ARGUMENTS, *ReadOptions.__struct_fields__, *RunOptions.__struct_fields__}
+    if unknown := options.keys() - known:
+        raise SettingsError(f"run has no option {', '.join(sorted(unknown))}")
+    settings = make_settings(**{name: options[name] for name in ARGUMENTS if name in options})
+    listed = [sinks] if isinstance(sinks, Sink | str | os.PathLike) else list(sinks)
+    with Run(source, listed, settings, options, stop or threading.Event()) as assembled:
+        assembled.loop.run()
+    return assembled.summary
+
+
+class Run:
+    """Internal. Everything that a run has open, closed again in the right order."""
+
+    def __init__(
+        self,
+        source: Source | Address | Sequence[Address],
+        sinks: Sequence[Sink | Address],
+        settings: Settings,
+        flags: Mapping[str, Any],
+        stop: threading.Event,
+    ) -> None:
+        self.settings = settings
+        self.reading, self.options = picked(ReadOptions, flags), picked(RunOptions, flags)
+        self.summary = Summary()
+        with contextlib.ExitStack() as self._open:
+            self.source = self._closing(self._open_source(source))
+            inputs = self.source.paths if isinstance(self.source, FileSource) else []
+            outputs = [
+                os.fspath(s)
+                for s in (*sinks, self.options.rejects)
+                if s and not isinstance(s, Sink)
+            ]
+            refuse_overwriting(inputs, outputs)
+            self.sinks = [self._closing(s if isinstance(s, Sink) else open_sink(s)) for s in sinks]
+            kept = self._closing(open_sink(self.options.rejects)) if self.options.rejects else None
+            self.keeper = self._closing(self._open_keeper([*self.sinks, kept]))
+            self.loop = Loop(
+                self.source, self.keeper, self.sinks, Rejects(kept), self.summary, stop
+            )
+            self._close = self._open.pop_all()
+
+    def _closing(self, part: Any) -> Any:
+        self._open.callback(part.close)
+        return part
+
+    def _open_source(self, source: Source | Address | Sequence[Address]) -> Source:
+        if isinstance(source, Source):
+            return source
+        addresses = [source] if isinstance(source, str | os.PathLike) else source
+        return open_source(addresses, self.reading, self.options)
+
+    def _open_keeper(self, outputs: list[Sink | None]) -> Keeper:
+        policy = self.options.policy(self.source.is_live)
+        pipeline = Pipeline(self.settings, policy, self.summary)
+        if not self.options.state:
+            return Keeper(pipeline)
+        from copstream.runtime.checkpoint import FolderKeeper
+
+        fixed = self.settings.arguments() | msgspec.to_builtins(self.reading)
+        fixed["lateness"] = format_duration(policy.lateness) if policy.lateness else None
+        files = [output for output in outputs if isinstance(output, FileSink) and output.rewinds]
+        return FolderKeeper(pipeline, os.fspath(self.options.state), fixed, files)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.summary.series = sum(len(p.fleet.engines) for p in self.keeper.pipelines())
+        self._close.close()

@@ -1,0 +1,50 @@
+"""Who holds a run's miners, and makes them last."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+
+from copstream.formats.records import Records
+from copstream.runtime.pipeline import Pipeline
+
+
+class Keeper:
+    """This one keeps them in memory only."""
+
+    durable = False  # if true, a later run goes on with the series, so this one finishes none
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.pipeline = pipeline
+
+    def resume(self) -> Any:
+        """Restore what was saved, and return the source's position."""
+        return None
+
+    def pipeline_for(self, records: Records) -> Pipeline:
+        return self.pipeline
+
+    def pipelines(self) -> list[Pipeline]:
+        return [self.pipeline]
+
+    def save(self, position: Any) -> None:
+        """The sinks have been flushed."""
+
+    def close(self) -> None:
+        pass
+
+
+def differences(saved: Mapping[str, Any], now: Mapping[str, Any]) -> str:
+    """How the settings of a saved run differ from these; empty if they do not.
+
+    A setting that the saved run did not know of is a later release's, and is not compared.
+    """
+
+    def shown(value: Any) -> str:
+        return msgspec.json.encode(value).decode() if value not in (None, [], ()) else "not given"
+
+    return ", ".join(
+        f"{name} was {shown(value)} and is now {shown(now.get(name))}"
+        for name, value in saved.items()
+        if shown(value) != shown(now.get(name))
+    )

@@ -1,0 +1,113 @@
+"""The one loop: source, pipeline, sinks, and now and then a commit."""
+
+import logging
+import threading
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from copstream.events import Event
+from copstream.formats.records import Records
+from copstream.ports import Sink, Source, as_records
+from copstream.runtime.intake import Summary
+from copstream.runtime.keeper import Keeper
+from copstream.runtime.rejects import Rejects
+
+log = logging.getLogger("copstream")
+
+_WORK_TO_COMMIT = 5  # a commit may take a sixth of the time at most
+
+
+class Loop:
+    def __init__(
+        self,
+        source: Source,
+        keeper: Keeper,
+        sinks: Sequence[Sink],
+        rejects: Rejects,
+        summary: Summary,
+        stop: threading.Event,
+    ) -> None:
+        self.source = source
+        self.keeper = keeper
+        self.sinks = sinks
+        self.rejects = rejects
+        self.summary = summary
+        self.stop = stop
+        self._position: Any = None
+        self._uncommitted = False
+        self._committed_at = time.monotonic()
+        self._commit_took = 0.0
+
+    def run(self) -> None:
+        self._position = self.keeper.resume()
+        for batch in self.source.read(self._position):
+            records = as_records(batch, self.summary.read)
+            if records.unfinished:
+                self._end_with_unfinished(records)
+                return
+            self._step(records)
+            if self.stop.is_set():
+                break
+            if self._commit_is_due():
+                self._commit()
+        if not self.keeper.durable:
+            for pipeline in self.keeper.pipelines():
+                self._deliver(pipeline.drain())
+                if self.source.ends_series and not self.stop.is_set():
+                    self._deliver(pipeline.fleet.finish())
+        self._commit()
+
+    def _step(self, records: Records) -> None:
+        if records.is_empty() and not records.gap and records.position is None:
+            return
+        events, rejects, error = self.keeper.pipeline_for(records).process(records)
+        self.rejects.take(rejects)
+        self._deliver(events)
+        if error:
+            self._flush()
+            raise error
+        if records.position is not None:
+            self._position = records.position
+        self._uncommitted = True
+
+    def _deliver(self, events: list[Event]) -> None:
+        if not events:
+            return
+        self.summary.events += len(events)
+        self._uncommitted = True
+        for sink in self.sinks:
+            types = sink.types
+            if wanted := events if types is None else [e for e in events if e.type in types]:
+                sink.write(wanted)
+
+    def _commit_is_due(self) -> bool:
+        waited = time.monotonic() - self._committed_at
+        patience = max(self.source.commit_within(), _WORK_TO_COMMIT * self._commit_took)
+        return self._uncommitted and waited >= patience
+
+    def _flush(self) -> None:
+        self.rejects.flush()
+        for sink in self.sinks:
+            sink.flush()
+
+    def _commit(self) -> None:
+        self._flush()
+        started = time.monotonic()
+        self.keeper.save(self._position)
+        self.source.commit()
+        self._uncommitted = False
+        self._committed_at = time.monotonic()
+        self._commit_took = self._committed_at - started
+
+    def _end_with_unfinished(self, records: Records) -> None:
+        """A last line with no line end may be half written, so no checkpoint holds it.
+
+        File sinks get its events all the same, because the next run cuts them back.
+        """
+        self._commit()
+        if records.rejects or not all(sink.rewinds for sink in self.sinks):
+            log.warning("the last line has no line end, so it waits for the next run")
+        else:
+            self._step(records)
+            self._flush()

@@ -1,0 +1,52 @@
+"""The options of a run that are neither about mining nor about reading."""
+
+import datetime
+import os
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import msgspec
+
+from copstream.errors import SettingsError
+from copstream.runtime.intake import Policy
+from copstream.times import parse_duration
+
+S = TypeVar("S", bound=msgspec.Struct)
+
+
+class RunOptions(msgspec.Struct, frozen=True):
+    """Each field is the flag of its name."""
+
+    on_error: str | None = None
+    rejects: str | os.PathLike[str] | None = None
+    max_keys: int = 100_000
+    lateness: str | datetime.timedelta | None = None
+    state: str | os.PathLike[str] | None = None
+    speed: float | None = None
+    follow: bool = False
+
+    def __post_init__(self) -> None:
+        if self.on_error not in (None, "stop", "skip"):
+            raise SettingsError(f"--on-error must be stop or skip, not {self.on_error!r}")
+        if self.speed is not None and not self.speed > 0:
+            raise SettingsError(f"--speed must be above 0, not {self.speed}")
+        if self.max_keys < 1:
+            raise SettingsError(f"--max-keys must be at least 1, not {self.max_keys}")
+        self.policy(False)
+
+    def policy(self, live: bool) -> Policy:
+        """To name a place for rejects is to ask for them to be skipped."""
+        skip = self.on_error == "skip" if self.on_error else live or bool(self.rejects)
+        lateness = 0 if self.lateness is None else parse_duration(self.lateness, "--lateness")
+        return Policy(skip, self.max_keys, lateness)
+
+
+def picked(kind: type[S], options: Mapping[str, Any]) -> S:
+    """The options that are fields of `kind`. One text stands for a list of one."""
+    given = {}
+    for name, default in zip(kind.__struct_fields__, kind.__struct_defaults__, strict=True):
+        if (value := options.get(name)) is not None:
+            if default == ():
+                value = tuple(map(str, value if isinstance(value, list | tuple) else [value]))
+            given[name] = value
+    return kind(**given)

@@ -1,0 +1,72 @@
+"""How far a replay of files has got."""
+
+import zlib
+from collections.abc import Iterator
+
+import msgspec
+import numpy as np
+
+from copstream.errors import StateError
+from copstream.formats.records import Records
+
+
+class Bookmark(msgspec.Struct):
+    """Counts of the records so far, with checksums of what they held.
+
+    Records are counted rather than bytes, so that one scheme serves compressed files, Parquet and
+    files that grow at the top. The price is that a resumed run parses its input from the start.
+    """
+
+    rows: int = 0
+    rejects: int = 0
+    filtered: int = 0
+    values: int = 0
+    times: int = 0
+    keys: int = 0
+    rotated_among: int = 0  # once a followed file has rotated: how many files the run was given
+
+    def advance(self, records: Records) -> None:
+        self.rows += len(records)
+        self.rejects += len(records.rejects)
+        self.filtered += records.filtered
+        if not len(records):
+            return
+        values = np.where(np.isfinite(records.values), records.values, 1e308)
+        self.values = zlib.crc32(values.astype("<f8").tobytes(), self.values)
+        if records.times is not None:
+            self.times = zlib.crc32(records.times.astype("<i8").tobytes(), self.times)
+        keys = np.array([zlib.crc32((key or "").encode()) for key in records.keys], "<u4")
+        each = keys[:1].repeat(len(records)) if records.codes is None else keys[records.codes]
+        self.keys = zlib.crc32(each.tobytes(), self.keys)
+
+
+def after(batches: Iterator[Records], saved: Bookmark, name: str) -> Iterator[Records]:
+    """What follows the bookmark. What comes before it must be as it was."""
+    seen = Bookmark()
+    way_out = "to start afresh, use a new --state folder"
+    for batch in batches:
+        old, new = batch.split(min(saved.rows - seen.rows, len(batch)))
+        old.rejects = batch.rejects[: saved.rejects - seen.rejects]
+        new.rejects = [
+            r._replace(after=max(r.after - len(old), 0)) for r in batch.rejects[len(old.rejects) :]
+        ]
+        old.filtered = min(saved.filtered - seen.filtered, batch.filtered)
+        new.filtered -= old.filtered
+        seen.advance(old)
+        if seen.rows < saved.rows:
+            yield Records()
+            continue
+        changed = [n for n in ("values", "times", "keys") if getattr(seen, n) != getattr(saved, n)]
+        if changed:
+            raise StateError(
+                f"{name} is not the input that the state was saved from: the "
+                f"{' and '.join(changed)} of its first {saved.rows:,} records differ; {way_out}"
+            )
+        yield new
+        if seen.rejects == saved.rejects and seen.filtered == saved.filtered:
+            yield from batches
+    if seen.rows < saved.rows:
+        raise StateError(
+            f"{name} is not the input that the state was saved from: it has {seen.rows:,} records "
+            f"where {saved.rows:,} were read; {way_out}"
+        )

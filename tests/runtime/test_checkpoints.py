@@ -1,0 +1,166 @@
+import gzip
+import random
+import resource
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from cases import walk
+from command import copstream, lines, read_line, running, wait_for
+
+from copstream import StateError, run
+
+ROWS = [
+    f"{10**9 + n + n % 3 * 2},{'abc'[n * n % 5 % 3]},{v:.3f}" for n, v in enumerate(walk(1, 6000))
+]
+ROWS[1234], ROWS[4321] = "junk", f"{10**9},a,5"
+TEXT = "time,k,value\n" + lines(ROWS)
+OPTIONS = {"key": "k", "prefix": "1,3,2", "window": 200, "lateness": "5s", "alerts": "surprise"}
+FLAGS = (
+    "--key",
+    "k",
+    "--prefix",
+    "1,3,2",
+    "--window",
+    200,
+    "--lateness",
+    "5s",
+    "--alert",
+    "surprise",
+)
+COMMAND = ("run", "in.csv", *FLAGS, "--state", "state", "--sink", "out", "--rejects", "bad")
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in.csv").write_text(TEXT)
+    return tmp_path
+
+
+def resume(**more):
+    return run("in.csv", "out", **OPTIONS | {"state": "state", "rejects": "bad"} | more)
+
+
+def outputs(folder):
+    return [(folder / name).read_bytes() for name in ("out", "bad")]
+
+
+@pytest.fixture
+def unbroken(folder):
+    resume(state="other")
+    expected = outputs(folder)
+    assert all(expected)
+    (folder / "out").unlink()
+    return expected
+
+
+# The command, but committing all the time, so that kills land inside checkpoints too.
+EAGER = """
+import copstream.runtime.loop, copstream.cli.main
+copstream.runtime.loop._WORK_TO_COMMIT = 1
+copstream.Source.commit_within = lambda self: 0
+copstream.cli.main.main()
+"""
+
+
+def test_fifty_kills_leave_the_sinks_as_an_unbroken_run_does(folder, unbroken):
+    rng, lengths = random.Random(0), set()
+    for _ in range(50):
+        command = [sys.executable, "-c", EAGER, *map(str, COMMAND), "--speed", "1000"]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, bufsize=0) as process:
+            if lengths:
+                read_line(process.stderr)  # "resuming"
+            else:
+                wait_for(lambda: (folder / "out").exists() and (folder / "out").stat().st_size)
+            time.sleep(rng.uniform(0, 0.2))
+            process.kill()
+        lengths.add((folder / "out").stat().st_size)
+    assert len(lengths) > 15
+    copstream(*COMMAND)
+    assert outputs(folder) == unbroken
+
+
+def test_a_growing_file_resumes_even_from_the_middle_of_a_line(folder, unbroken):
+    for end in [13, *sorted(random.Random(1).sample(range(2000, len(TEXT)), 25)), len(TEXT) - 1]:
+        (folder / "in.csv").write_text(TEXT[:end])
+        resume()
+    assert outputs(folder) == unbroken
+    (folder / "in.csv").write_bytes(gzip.compress(TEXT.encode()))
+    assert [resume().read, resume().read] == [1, 0]
+    assert outputs(folder) == unbroken
+
+
+def test_a_pipe_never_gets_the_events_of_a_half_line(folder):
+    (folder / "n.txt").write_text("1\n2")
+    command = ("run", "n.txt", "--state", "state", "--keypoints", "none", "--emit", "keypoint")
+    first = copstream(*command)
+    (folder / "n.txt").write_text("1\n25\n")
+    assert [event["value"] for event in first.events + copstream(*command).events] == [1, 25]
+    assert "waits for the next run" in first.err
+
+
+@pytest.mark.parametrize("full", ["sink", "checkpoint"])
+def test_a_full_disk_loses_nothing(folder, unbroken, full):
+    (folder / "in.csv").write_text("time,k,value\n" + lines(ROWS[:2000]))
+    resume()
+    (folder / "in.csv").write_text(TEXT)
+    if full == "sink":
+        size = (folder / "out").stat().st_size + 1000
+        limit = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))}
+        assert "cannot write to" in copstream(*COMMAND, status=1, **limit).err
+    else:
+        (folder / "state/checkpoint.new").symlink_to("/dev/full")
+        assert "No space left" in copstream(*COMMAND, status=1).err
+    resume()
+    assert outputs(folder) == unbroken
+
+
+def test_a_torn_checkpoint_loses_nothing(folder, unbroken, caplog):
+    for text in TEXT[:50_000], TEXT:
+        (folder / "in.csv").write_text(text)
+        resume()
+    checkpoint = folder / "state/checkpoint"
+    checkpoint.write_bytes(checkpoint.read_bytes()[:999])
+    resume()
+    assert "damaged" in caplog.text
+    assert outputs(folder) == unbroken
+    for path in (folder / "state").glob("checkpoint*"):
+        path.write_bytes(b"COPC")
+    with pytest.raises(StateError, match="damaged"):
+        resume()
+    assert outputs(folder) == unbroken
+
+
+def test_what_has_changed_is_named_and_nothing_is_touched(folder):
+    resume()
+    before = outputs(folder)
+    with pytest.raises(StateError, match="minsup was 10 and is now 3"):
+        resume(minsup=3)
+    for text, message in (
+        (TEXT.replace(",a,-", ",a,", 1), "values of its first"),
+        (TEXT[:9999], "it has"),
+    ):
+        (folder / "in.csv").write_text(text)
+        for follow in False, True:
+            with pytest.raises(StateError, match=message):
+                resume(follow=follow)
+    assert outputs(folder) == before
+    (folder / "in.csv").write_text(TEXT)
+    (folder / "out").write_text("someone else's")
+    with pytest.raises(StateError, match="not the file"):
+        resume()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_second_run_is_locked_out_and_a_signal_saves(folder, unbroken, number):
+    with running(*COMMAND, "--speed", 100) as process:
+        wait_for(lambda: (folder / "out").exists() and (folder / "out").stat().st_size)
+        assert "in use by another run" in copstream(*COMMAND, status=1).err
+        process.send_signal(number)
+        assert process.wait(30) == 0
+        read = int(process.stderr.read().split(b"read ")[-1].split()[0].replace(b",", b""))
+    assert resume().read == len(ROWS) - read
+    assert outputs(folder) == unbroken
