@@ -16,7 +16,7 @@ from copstream.errors import DataError
 from copstream.formats.clock import EPOCH_UNITS, Clock
 from copstream.formats.collector import Collector, text_of, time_cell
 from copstream.formats.fields import Fields
-from copstream.formats.numbers import NumberParser
+from copstream.formats.numbers import PADDING, NumberParser
 from copstream.formats.records import Records
 from copstream.formats.table import Table
 from copstream.formats.text import Block
@@ -149,7 +149,8 @@ def _labels(column: Any) -> tuple[Ints, list[str]] | None:
         return None
     if not pa.types.is_dictionary(column.type):
         column = column.dictionary_encode()
-    labels = list(map(text_of, column.dictionary.to_pylist()))
+    cells = column.dictionary.to_pylist()
+    labels = [cell.strip(PADDING) if type(cell) is str else text_of(cell) for cell in cells]
     if len(set(labels)) < len(labels):
         return None
     return _raw(column.indices, str(column.type.index_type)).astype(np.int64), labels

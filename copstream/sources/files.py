@@ -23,6 +23,7 @@ from copstream.sources.streams import follow_chunks, is_regular, read_chunks
 
 log = logging.getLogger("copstream")
 
+_WORTH_A_THREAD = 2_000_000  # bytes
 _STEPS_IN_A_PIPE = 20  # a few swapped times must not make a live feed wait for its end
 
 
@@ -98,13 +99,17 @@ class FileSource(Source):
             raise DataError(f"{self.name} is empty: it holds no values")
 
     def _file(self, path: str, follow: bool) -> Iterator[Records]:
-        with _open(path) as file:
+        with _open(path) as file, contextlib.ExitStack() as stack:
             if follow:
                 with contextlib.suppress(NoValuesError):
                     yield from self.reader.read(_name(path), follow_chunks(file, path))
                 return
             regular, done = is_regular(file), self.done
             batches = self.reader.read(_name(path), read_chunks(file), file if regular else None)
+            if regular and os.fstat(file.fileno()).st_size > _WORTH_A_THREAD:
+                from copstream.sources.ahead import read_ahead
+
+                batches = stack.enter_context(contextlib.closing(read_ahead(batches)))
             try:
                 for records in oldest_first(batches, 1 if regular else _STEPS_IN_A_PIPE):
                     self.done = done + os.lseek(file.fileno(), 0, os.SEEK_CUR) if regular else 0
