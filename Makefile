@@ -4,15 +4,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # compiled or plain. Left empty, the build is compiled wherever a C compiler works.
 BUILD ?=
+# EXTRAS=test,spark adds the tests of Spark.
+EXTRAS ?= test
 SOURCES := pyproject.toml setup.py $(shell find copstream -type f ! -name '*.pyc')
 INSTALL := rm -rf build && COPSTREAM_BUILD=$(BUILD) $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench broker broker-stop clean
 
 demo: $(VENV)/.has-demo
 	$(BIN)/python examples/tide.py 5000 --rate 400 | $(BIN)/copstream run - --prefix 1,3,2,4 --live
 
-test: $(VENV)/.has-test
+test: $(VENV)/.has-$(EXTRAS)
 	COPSTREAM_BUILD=$(BUILD) $(BIN)/pytest -n auto -q $(ARGS)
 
 lint: $(VENV)/.has-lint
@@ -23,6 +25,12 @@ lint: $(VENV)/.has-lint
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)
+
+broker:
+	$(PYTHON) tools/broker/broker.py start
+
+broker-stop:
+	$(PYTHON) tools/broker/broker.py stop
 
 clean:
 	rm -rf .venv .venv-* build dist *.egg-info

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from harness import COMMAND, ROOT, UnavailableError
 
-BENCHMARKS = ["streaming", "batch", "files", "forecasts", "surprise"]
+BENCHMARKS = ["streaming", "batch", "files", "group", "forecasts", "surprise"]
 PAGE = ROOT / "docs/performance.md"
 
 

@@ -4,16 +4,17 @@ import contextlib
 import os
 import threading
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 import msgspec
 
-from copstream.addresses import Address, open_sink, open_source
+from copstream.addresses import Address, open_sink, open_source, refuse_foreign_flags
 from copstream.errors import SettingsError
 from copstream.formats.options import ReadOptions
 from copstream.ports import Sink, Source
 from copstream.runtime.intake import Summary
-from copstream.runtime.keeper import Keeper
+from copstream.runtime.keeper import Keeper, MemoryKeeper
 from copstream.runtime.loop import Loop
 from copstream.runtime.options import RunOptions, picked
 from copstream.runtime.pipeline import Pipeline
@@ -72,8 +73,8 @@ class Run:
                 if s and not isinstance(s, Sink)
             ]
             refuse_overwriting(inputs, outputs)
-            self.sinks = [self._closing(s if isinstance(s, Sink) else open_sink(s)) for s in sinks]
-            kept = self._closing(open_sink(self.options.rejects)) if self.options.rejects else None
+            self.sinks = list(map(self._open_sink, sinks))
+            kept = self._open_sink(self.options.rejects) if self.options.rejects else None
             self.keeper = self._closing(self._open_keeper([*self.sinks, kept]))
             self.loop = Loop(
                 self.source, self.keeper, self.sinks, Rejects(kept), self.summary, stop
@@ -86,21 +87,34 @@ class Run:
 
     def _open_source(self, source: Source | Address | Sequence[Address]) -> Source:
         if isinstance(source, Source):
+            refuse_foreign_flags(self.options, "your own")
             return source
         addresses = [source] if isinstance(source, str | os.PathLike) else source
-        return open_source(addresses, self.reading, self.options)
+        timed = bool(self.settings.duration or self.options.lateness)
+        return open_source(addresses, self.reading, self.options, timed)
+
+    def _open_sink(self, sink: Sink | Address) -> Any:
+        return self._closing(
+            sink if isinstance(sink, Sink) else open_sink(sink, self.source, self.options)
+        )
 
     def _open_keeper(self, outputs: list[Sink | None]) -> Keeper:
         policy = self.options.policy(self.source.is_live)
-        pipeline = Pipeline(self.settings, policy, self.summary)
-        if not self.options.state:
-            return Keeper(pipeline)
-        from copstream.runtime.checkpoint import FolderKeeper
-
+        new_pipeline = partial(Pipeline, self.settings, policy, self.summary)
         fixed = self.settings.arguments() | msgspec.to_builtins(self.reading)
         fixed["lateness"] = format_duration(policy.lateness) if policy.lateness else None
+        if self.options.group:
+            from copstream.group.worker import Worker
+
+            assert isinstance(self.source, Worker)
+            self.source.join(new_pipeline, fixed | {"max_keys": policy.max_keys})
+            return self.source
+        if not self.options.state:
+            return MemoryKeeper(new_pipeline())
+        from copstream.runtime.checkpoint import FolderKeeper
+
         files = [output for output in outputs if isinstance(output, FileSink) and output.rewinds]
-        return FolderKeeper(pipeline, os.fspath(self.options.state), fixed, files)
+        return FolderKeeper(new_pipeline(), os.fspath(self.options.state), fixed, files)
 
     def __enter__(self) -> Self:
         return self

@@ -24,11 +24,17 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("count", type=int, nargs="?", default=5000)
     parser.add_argument("--rate", type=float, help="values a second; flat out if not given")
+    parser.add_argument("--keys", type=int, help="print CSV of so many series in turn")
     arguments = parser.parse_args()
     for name in ("SIGINT", "SIGPIPE"):  # end quietly when the reader does
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_DFL)
-    for value in tide(arguments.count):
-        print(value, flush=bool(arguments.rate))
+    tides = [tide(arguments.count, seed + 1) for seed in range(arguments.keys or 1)]
+    if arguments.keys:
+        print("key,value")
+    for step in range(arguments.count):
+        number = step % len(tides)
+        key = f"tide{number}," if arguments.keys else ""
+        print(f"{key}{next(tides[number])}", flush=bool(arguments.rate))
         if arguments.rate:
             time.sleep(1 / arguments.rate)

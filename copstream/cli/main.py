@@ -1,5 +1,6 @@
 """The entry point: the commands, and what becomes of errors."""
 
+import gc
 import io
 import logging
 import os
@@ -10,6 +11,7 @@ import click
 
 import copstream
 from copstream.cli.backtest import backtest
+from copstream.cli.feed import feed
 from copstream.cli.logs import set_up_logs
 from copstream.cli.mine import mine
 from copstream.cli.run import run
@@ -25,7 +27,7 @@ def build() -> str:
 
 
 @click.group(
-    commands=[mine, run, backtest],
+    commands=[mine, run, backtest, feed],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(f"{copstream.__version__} ({build()})", message="copstream %(version)s")
@@ -41,6 +43,7 @@ def main() -> None:
     """Exits with 0 when done, 1 on bad data or a failure, and 2 on a wrong call."""
     # No command needs BLAS's threads, and starting them slows numpy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # batches make many objects and next to no cycles
     set_up_logs()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")

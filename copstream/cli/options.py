@@ -78,6 +78,12 @@ def alert_flag(command: F) -> F:
     return flag("--alert", "RULE", text, "alerts", multiple=True)(command)
 
 
+def speed_flag(command: F) -> F:
+    return flag("--speed", "X", "Replay by the records' times, X times as fast.", type=float)(
+        command
+    )
+
+
 def reading_flags(command: F) -> F:
     return together(
         flag(

@@ -16,6 +16,7 @@ from copstream.cli.options import (
     mining_flags,
     reading_flags,
     settings_from,
+    speed_flag,
     stream_flags,
 )
 
@@ -39,9 +40,12 @@ _EXPLAINED = 3  # series
 @flag("--sink", "WHERE", "- or a path, for JSON Lines. May be repeated.", multiple=True)
 @flag("--live", None, "Show the live view, even with --sink or without a terminal.")
 @reading_flags
-@flag("--speed", "X", "Replay by the records' times, X times as fast.", type=float)
+@speed_flag
 @flag("--follow", None, "Wait for the file to grow.")
 @flag("--state", "DIR", "Save the run here, and resume from it.")
+@flag("--group", "NAME", "Share a Kafka topic among workers, with their state in Kafka.")
+@flag("--stop-at-end", None, "Stop once the Kafka offsets that were newest at the start are done.")
+@flag("--from-latest", None, "With nothing saved, skip what the Kafka topic already holds.")
 def run(source: tuple[str, ...], **flags: Any) -> None:
     """Mine SOURCE as its values arrive. SOURCE is files, or - for standard input.
 

@@ -9,7 +9,15 @@ from decimal import Decimal
 
 from copstream.errors import DataError, SettingsError
 from copstream.formats.numbers import PADDING, AmbiguousError
-from copstream.times import SECOND, UNITS, checked, extra_nanoseconds, from_datetime, from_epoch
+from copstream.times import (
+    LIMIT,
+    SECOND,
+    UNITS,
+    checked,
+    extra_nanoseconds,
+    from_datetime,
+    from_epoch,
+)
 
 log = logging.getLogger("copstream")
 
@@ -55,9 +63,11 @@ def is_time_of_day(cell: object) -> bool:
 
 
 class Clock:
-    """Reads the times of one run. The order of day and month is settled once."""
+    """Reads the times of one run. If it `remembers`, earlier times help to read later ones."""
 
-    def __init__(self, time_format: str | None = None, timezone: str = "UTC") -> None:
+    def __init__(
+        self, time_format: str | None = None, timezone: str = "UTC", remembers: bool = True
+    ) -> None:
         if time_format not in (None, *ORDERS, *EPOCH_UNITS, "excel") and "%" not in str(
             time_format
         ):
@@ -67,10 +77,11 @@ class Clock:
             )
         self.order = time_format if time_format in ORDERS else None
         self.format = None if self.order else time_format
+        self.remembers = remembers
         self.zone = _zone(timezone)
         self.look_ahead: Callable[[], str | None] | None = None  # finds the order in later records
         self.scouting = False  # true of the clock that does so, which must not stop at a doubt
-        self._previous = 0
+        self._previous = -LIMIT
 
     def learn(self, sample: Iterable[object], name: str) -> None:
         """Look at the first cells of the field `name` for what no single cell can tell."""
@@ -89,7 +100,7 @@ class Clock:
             if self.order or self.format:
                 return
             if isinstance(cell, str) and (match := _WRITTEN.fullmatch(cell.strip(PADDING))):
-                self._settle(match)
+                self.order = _order_shown_by(match)
 
     def parse(self, cell: object) -> int:
         """Nanoseconds since 1970. Raises `DataError`."""
@@ -142,7 +153,7 @@ class Clock:
             if not 1 <= hour <= 12:
                 raise ValueError(hour)
             hour = hour % 12 + 12 * (match["half"].lower() == "p")
-        zone = _zone(match["offset"]) if match["offset"] else dt.UTC if match["utc"] else None
+        zone = _offset(match["offset"]) if match["offset"] else dt.UTC if match["utc"] else None
         minute, second = int(match["minute"] or 0), int(match["second"] or 0)
         moment = dt.datetime(*self._date(match), hour, minute, second, tzinfo=zone)
         return self._place(moment) + int((match["fraction"] or "").ljust(9, "0"))
@@ -154,30 +165,28 @@ class Clock:
         elif first.isalpha() or second.isalpha():
             year, month, day = (third, first, second) if first.isalpha() else (third, second, first)
         else:
-            self._settle(match)
-            doubtful = int(first) != int(second) and max(int(first), int(second)) <= 12
-            if self.order is None and doubtful and self.look_ahead:
-                self.order, self.look_ahead = self.look_ahead(), None
-            if self.order is None and doubtful and not self.scouting:
-                raise AmbiguousError(
-                    f"{match[0]!r} fits both day first and month first; "
-                    "say which with --time-format day-first or --time-format month-first"
-                )
-            year = third
-            day, month = (first, second) if self.order == "day-first" else (second, first)
+            year, day_first = third, self._order_for(match) == "day-first"
+            day, month = (first, second) if day_first else (second, first)
         if len(year) not in (2, 4):
             raise ValueError(year)
         century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000  # as POSIX has it
         number = _MONTHS.index(month[:3].lower()) + 1 if month.isalpha() else int(month)
         return century + int(year), number, int(day)
 
-    def _settle(self, match: re.Match[str]) -> None:
-        first, second = match["a"], match["b"]
-        if self.order is None and len(first) < 3 and len(second) < 3:
-            if int(first) <= 12 < int(second) <= 31:
-                self.order = "month-first"
-            elif int(second) <= 12 < int(first) <= 31 or match["separator"] == ".":
-                self.order = "day-first"  # no country puts the month first between dots
+    def _order_for(self, match: re.Match[str]) -> str | None:
+        order = self.order or _order_shown_by(match)
+        first, second = int(match["a"]), int(match["b"])
+        if order is None and first != second and max(first, second) <= 12 and not self.scouting:
+            order = self.look_ahead() if self.look_ahead else None
+            if order is None:
+                # One message must not stop a live run, but a file's doubt holds for all its rows.
+                raise (AmbiguousError if self.remembers else DataError)(
+                    f"{match[0]!r} fits both day first and month first; "
+                    "say which with --time-format day-first or --time-format month-first"
+                )
+        if self.remembers:
+            self.order = order
+        return order
 
     def _place(self, moment: dt.datetime) -> int:
         if moment.tzinfo or self.zone is dt.UTC:
@@ -186,18 +195,35 @@ class Clock:
         time = from_datetime(moment.replace(tzinfo=self.zone))
         if time < self._previous - 60 * SECOND:
             time = max(time, from_datetime(moment.replace(tzinfo=self.zone, fold=1)))
-        self._previous = time
+        self._previous = time if self.remembers else -LIMIT
         return time
+
+
+def _order_shown_by(match: re.Match[str]) -> str | None:
+    first, second = match["a"], match["b"]
+    if len(first) > 2 or len(second) > 2:
+        return None
+    if int(first) <= 12 < int(second) <= 31:
+        return "month-first"
+    # No country puts the month first between dots.
+    return (
+        "day-first" if int(second) <= 12 < int(first) <= 31 or match["separator"] == "." else None
+    )
+
+
+def _offset(text: str) -> dt.tzinfo:
+    digits = text[1:].replace(":", "")
+    offset = dt.timedelta(hours=int(digits[:2]), minutes=int(digits[2:] or 0))
+    return dt.timezone(offset if text[0] == "+" else -offset)
 
 
 def _zone(name: str) -> dt.tzinfo:
     if name.upper() in ("UTC", "Z"):
         return dt.UTC
     try:
-        if match := re.fullmatch(r"([-+])(\d\d):?(\d\d)?", name):
-            offset = dt.timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
-            return dt.timezone(offset if match[1] == "+" else -offset)
-        return zoneinfo.ZoneInfo(name)
+        return (
+            _offset(name) if re.fullmatch(r"[-+]\d\d:?(\d\d)?", name) else zoneinfo.ZoneInfo(name)
+        )
     except (ValueError, KeyError, OSError):
         raise SettingsError(
             f"{name!r} is not a time zone; give one such as Europe/Rome or +02:00"

@@ -81,6 +81,31 @@ class Collector:
             self.values += values
             self._keep(place, key, time)
 
+    def add_columns(
+        self,
+        columns: Mapping[str, list[Any]],
+        fields: Fields,
+        places: Sequence[int],
+        keys: Sequence[str | None],
+        times: Sequence[int],
+    ) -> bool:
+        """Take all of the records, or raise `DataError` or return false and take none."""
+        if len(fields.values) > 1 or len(fields.time) > 1:
+            return False
+        values = columns[fields.values[0]]
+        if self.numbers.missing_numbers or set(map(type, values)) != {float}:
+            values = list(map(self.numbers.parse, values))
+        if fields.time:
+            times = list(map(self.clock.parse, columns[fields.time[0]]))
+        if fields.key is not None:
+            keys = list(map(_key, columns[fields.key]))
+        codes = self.keys
+        self.codes += [codes.setdefault(key, len(codes)) for key in keys]
+        self.values += values
+        self.times += times
+        self.places += places
+        return True
+
     def add_value(
         self, place: int, value: float, key: str | None = None, time: int = NO_TIME
     ) -> None:

@@ -2,8 +2,8 @@
 
 import json
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -15,8 +15,18 @@ from copstream.times import NO_TIME
 
 MAX_DEPTH = 64
 TOO_DEEP = "the JSON is nested deeper than the limit of 64"
+_WORTH_COLUMNS = 8
 _ABSENT: Any = object()
 _decode = msgspec.json.Decoder().decode
+
+
+class Messages(NamedTuple):
+    """Each message's key and time stand in where its record has none."""
+
+    places: Sequence[int]
+    data: Sequence[bytes]
+    keys: Sequence[str | None]
+    times: Sequence[int]
 
 
 def parse(data: bytes) -> Any:
@@ -86,6 +96,7 @@ class Documents:
         self._conditions = options.conditions
         self._fixed: tuple[Fields, list[str]] | None = None
         self._by_shape: dict[tuple[str, ...], tuple[Fields, list[str]]] = {}
+        self._bare_name = options.value[0] if options.value else "value"
         self._all_named = bool(options.value and options.time)
 
     def learn(self, documents: Iterable[Any], whole: bool) -> None:
@@ -107,6 +118,30 @@ class Documents:
         parts = zip(*(sample.get(name, ()) for name in fields.time), strict=False)
         self.collector.clock.learn(map(time_cell, parts), "+".join(fields.time))
         self._fixed = fields, fields.used
+
+    def add_all(self, messages: Messages) -> None:
+        """As `add_bytes` on each. Small flat records of one shape are taken a column at a time."""
+        if len(messages.data) < _WORTH_COLUMNS or not self._add_columns(messages):
+            for message in zip(*messages, strict=True):
+                self.add_bytes(*message)
+
+    def _add_columns(self, messages: Messages) -> bool:
+        if self._conditions or max(map(len, messages.data)) > 2 * MAX_DEPTH:
+            return False
+        try:
+            documents = list(map(_decode, messages.data))
+            kinds = set(map(type, documents))
+            if kinds <= {int, float}:
+                documents = [{self._bare_name: number} for number in documents]
+            elif kinds != {dict} or len(set(map(tuple, documents))) > 1:
+                return False
+            fields, used = self._fixed or self._fields_of(documents[0])
+            columns = {name: [document[name] for document in documents] for name in used}
+            return self.collector.add_columns(
+                columns, fields, messages.places, messages.keys, messages.times
+            )
+        except (ValueError, KeyError, msgspec.DecodeError):  # some record needs a closer look
+            return False
 
     def add_bytes(
         self, place: int, data: bytes, key: str | None = None, time: int = NO_TIME
@@ -138,7 +173,7 @@ class Documents:
             collector.filtered += 1
             return
         if type(document) is not dict and not isinstance(document, list):
-            document = {self.options.value[0] if self.options.value else "value": document}
+            document = {self._bare_name: document}
         try:
             fields, used = self._fixed or self._fields_of(document)
         except SettingsError as error:

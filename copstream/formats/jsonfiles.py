@@ -9,10 +9,18 @@ from itertools import islice
 from typing import Any
 
 from copstream.errors import DataError
-from copstream.formats.documents import TOO_DEEP, Documents, check_depth, holds_records, parse
+from copstream.formats.documents import (
+    TOO_DEEP,
+    Documents,
+    Messages,
+    check_depth,
+    holds_records,
+    parse,
+)
 from copstream.formats.options import MAX_RECORD, TOO_LONG
 from copstream.formats.records import Records
 from copstream.formats.text import OR_WINDOWS, Chunks, Decoder, blocks
+from copstream.times import NO_TIME
 
 _SAMPLE = 500
 _BETWEEN = re.compile(r"[\s,]*")
@@ -40,9 +48,13 @@ def read_lines(
             documents.collector.reject(block.line, TOO_LONG, block.data)
         else:
             data = block.data if block.data.isascii() else decode(block.data).encode()
-            for number, line in enumerate(data.split(b"\n"), block.line):
-                if line.strip():
-                    documents.add_bytes(number, line)
+            lines = {
+                n: line for n, line in enumerate(data.split(b"\n"), block.line) if line.strip()
+            }
+            count = len(lines)
+            documents.add_all(
+                Messages(list(lines), list(lines.values()), [None] * count, [NO_TIME] * count)
+            )
         records = documents.collector.take()
         records.unfinished = block.unfinished
         yield records

@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from copstream.envelope import NewerStateError, seal, unseal
 from copstream.errors import CopstreamError, StateError
-from copstream.runtime.keeper import Keeper, differences
+from copstream.runtime.keeper import MemoryKeeper, differences
 from copstream.runtime.pipeline import Pipeline, PipelineState
 
 log = logging.getLogger("copstream")
@@ -36,7 +36,7 @@ class Checkpoint(msgspec.Struct):
     pipeline: PipelineState
 
 
-class FolderKeeper(Keeper):
+class FolderKeeper(MemoryKeeper):
     """A checkpoint is replaced atomically. The one before is kept in case the disk tears it."""
 
     durable = True
@@ -103,7 +103,7 @@ class FolderKeeper(Keeper):
             raise damage
         return None
 
-    def save(self, position: Any) -> None:
+    def save(self, position: Any, closing: bool = False) -> None:
         marks = {name: output.mark() for name, output in self.outputs.items()}
         data = seal(MARK, VERSION, Checkpoint(self.settings, position, marks, self.pipeline.save()))
         new = self.folder / "checkpoint.new"

@@ -15,6 +15,7 @@ from copstream.runtime.rejects import Rejects
 
 log = logging.getLogger("copstream")
 
+_LONGEST_WAIT = 1.0  # seconds, for the last events of a live source that has gone quiet
 _WORK_TO_COMMIT = 5  # a commit may take a sixth of the time at most
 
 
@@ -49,14 +50,14 @@ class Loop:
             self._step(records)
             if self.stop.is_set():
                 break
-            if self._commit_is_due():
+            if self._commit_is_due(idle=records.is_empty() and self.source.is_live):
                 self._commit()
         if not self.keeper.durable:
             for pipeline in self.keeper.pipelines():
                 self._deliver(pipeline.drain())
                 if self.source.ends_series and not self.stop.is_set():
                     self._deliver(pipeline.fleet.finish())
-        self._commit()
+        self._commit(closing=True)
 
     def _step(self, records: Records) -> None:
         if records.is_empty() and not records.gap and records.position is None:
@@ -81,20 +82,22 @@ class Loop:
             if wanted := events if types is None else [e for e in events if e.type in types]:
                 sink.write(wanted)
 
-    def _commit_is_due(self) -> bool:
+    def _commit_is_due(self, idle: bool) -> bool:
         waited = time.monotonic() - self._committed_at
         patience = max(self.source.commit_within(), _WORK_TO_COMMIT * self._commit_took)
-        return self._uncommitted and waited >= patience
+        return min(patience, _LONGEST_WAIT if idle else patience) <= waited and (
+            self._uncommitted or self.keeper.has_work()
+        )
 
     def _flush(self) -> None:
         self.rejects.flush()
         for sink in self.sinks:
             sink.flush()
 
-    def _commit(self) -> None:
+    def _commit(self, closing: bool = False) -> None:
         self._flush()
         started = time.monotonic()
-        self.keeper.save(self._position)
+        self.keeper.save(self._position, closing)
         self.source.commit()
         self._uncommitted = False
         self._committed_at = time.monotonic()

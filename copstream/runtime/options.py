@@ -24,6 +24,9 @@ class RunOptions(msgspec.Struct, frozen=True):
     state: str | os.PathLike[str] | None = None
     speed: float | None = None
     follow: bool = False
+    group: str | None = None
+    stop_at_end: bool = False
+    from_latest: bool = False
 
     def __post_init__(self) -> None:
         if self.on_error not in (None, "stop", "skip"):
@@ -32,6 +35,8 @@ class RunOptions(msgspec.Struct, frozen=True):
             raise SettingsError(f"--speed must be above 0, not {self.speed}")
         if self.max_keys < 1:
             raise SettingsError(f"--max-keys must be at least 1, not {self.max_keys}")
+        if self.group and self.state:
+            raise SettingsError("a --group keeps its state in Kafka, so it takes no --state")
         self.policy(False)
 
     def policy(self, live: bool) -> Policy:

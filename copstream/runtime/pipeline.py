@@ -37,6 +37,7 @@ class Pipeline:
     def __init__(self, settings: Settings, policy: Policy, summary: Summary) -> None:
         self.intake = Intake(settings, policy, summary)
         self.fleet = Fleet(settings)
+        self.followed_the_clock = False  # if so, a replay of its input would not give its state
         self._warned = False
 
     def process(self, batch: Records) -> Outcome:

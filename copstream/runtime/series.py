@@ -1,15 +1,14 @@
 """Whole series from a source, for the commands that work on finished ones."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from copstream.formats.records import Records, Reject
+from copstream.formats.records import Records
 from copstream.inputs import to_times
 from copstream.mining.arrays import Floats, Ints
-from copstream.runtime.intake import Intake
 from copstream.times import NO_TIME
 
 
@@ -22,31 +21,15 @@ class Series(NamedTuple):
         return to_times(None, len(self.values)) if self.times is None else self.times
 
 
-def gather(
-    batches: Iterable[Records], intake: Intake, on_rejects: Callable[[Sequence[Reject]], None]
-) -> list[Series]:
+def gather(batches: Iterable[Records]) -> list[Series]:
     """In the order that their keys first came."""
     parts: dict[str | None, list[tuple[Floats, Ints | None]]] = defaultdict(list)
-    for records in _admitted(batches, intake, on_rejects):
+    for records in batches:
         for key, rows in _groups(records):
             times = None if records.times is None else records.times[rows]
             for name, values in zip(records.series_names(key), records.values[rows].T, strict=True):
                 parts[name].append((values, times))
-    intake.summary.series = len(parts)
     return [_joined(key, parts.pop(key)) for key in list(parts)]
-
-
-def _admitted(
-    batches: Iterable[Records], intake: Intake, on_rejects: Callable[[Sequence[Reject]], None]
-) -> Iterator[Records]:
-    for batch in batches:
-        records, error = intake.admit(batch)
-        on_rejects(records.rejects)
-        if error:
-            raise error
-        yield intake.reorder.push(records) if intake.reorder else records
-    if intake.reorder:
-        yield intake.reorder.drain()
 
 
 def _groups(records: Records) -> list[tuple[str | None, slice | Ints]]:

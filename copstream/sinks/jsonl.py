@@ -28,12 +28,21 @@ class StdoutSink(Sink):
 class FileSink(Sink):
     """Writes on from `length`. What the file held past that goes only once the run is under way."""
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, append: bool = False) -> None:
         self.path = os.path.abspath(path)
         self._file = open(path, "ab" if _identity(path) is None else "a+b", buffering=0)  # noqa: SIM115
         self.rewinds = is_regular(self._file)
-        self.length = 0
+        self.length = self._last_line_end() if append and self.rewinds else 0
         self._cut = not self.rewinds
+
+    def _last_line_end(self) -> int:
+        end = os.fstat(self._file.fileno()).st_size
+        while end:
+            start = self._file.seek(max(end - 65536, 0))
+            if found := self._file.read(end - start).rfind(b"\n") + 1:
+                return start + found
+            end = start
+        return 0
 
     def write(self, events: Sequence[Any]) -> None:
         data = memoryview(encode_lines(events))

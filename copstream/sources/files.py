@@ -6,7 +6,7 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import IO, Any
 
 import msgspec
@@ -56,7 +56,7 @@ class FileSource(Source):
     def share(self) -> float | None:
         return self.done / self.size if self.size else None
 
-    def read(self, position: Any) -> Iterator[Records]:
+    def read(self, position: Any) -> Generator[Records, None, None]:
         try:
             mark = msgspec.convert(position if position and self.resumable else {}, Bookmark)
         except msgspec.ValidationError:

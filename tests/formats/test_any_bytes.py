@@ -9,7 +9,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from copstream import CopstreamError, Miner, StateError
-from copstream.formats import delimited, plain
+from copstream.formats import delimited, documents, plain
 from copstream.formats.options import FORMATS, ReadOptions
 from copstream.formats.reader import Reader
 
@@ -131,3 +131,24 @@ def test_the_fast_path_gives_the_slow_paths_records_and_errors(seed, monkeypatch
     for module in delimited, plain:
         monkeypatch.setattr(module, "WORTH_ARROW", 100)
     assert read(chunks, options) == slow
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_json_by_columns_gives_the_records_and_errors_of_json_by_rows(seed, monkeypatch):
+    rng = random.Random(seed)
+    odd = ['"7"', "null", "true", "[1]", "{}", "NaN", "1e999", '""', "-200", "9" * 30, "1.0"]
+
+    def cell(usual):
+        return rng.choice(odd) if rng.random() < 0.01 else usual
+
+    form = rng.choice(['{{"ts":{},"k":{},"price":{}}}\n', "{2}\n"])
+    lines = [
+        form.format(cell(10**12 + n), cell(f'"{n % 3}"'), cell(rng.random())) for n in range(400)
+    ]
+    chunks = ["".join(lines[start : start + 20]).encode() for start in range(0, 400, 20)]
+    options = ReadOptions(
+        format="jsonl", key="k" if "k" in form else None, na=("-200",) * (seed % 2)
+    )
+    by_columns = read(chunks, options)
+    monkeypatch.setattr(documents, "_WORTH_COLUMNS", 10**6)
+    assert read(chunks, options) == by_columns

@@ -1,0 +1,52 @@
+"""copstream feed"""
+
+import logging
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from copstream.cli.options import flag, reading_flags, speed_flag
+from copstream.errors import SettingsError
+
+if TYPE_CHECKING:
+    from copstream.formats.records import Records
+    from copstream.sinks.kafka import KafkaSink
+
+log = logging.getLogger("copstream")
+
+
+@click.command(short_help="Replay files into a Kafka topic.")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@click.argument("topic", metavar="kafka://HOST:PORT/TOPIC")
+@flag("--partitions", "N", "Of the topic, if it must be made.", default=4, type=click.IntRange(1))
+@speed_flag
+@reading_flags
+def feed(files: tuple[str, ...], topic: str, **flags: Any) -> None:
+    """Send each value of FILE to a topic as {"value": ..., "time": ...}, keyed by its series."""
+    from contextlib import closing
+
+    from copstream.cli.history import admitted
+    from copstream.net.endpoint import Endpoint, is_address
+    from copstream.net.kafka import Cluster
+    from copstream.settings import make_settings
+    from copstream.sinks.kafka import KafkaSink
+
+    if not is_address(topic) or Endpoint.parse(topic).family != "KAFKA":
+        raise SettingsError("the last argument must be kafka://HOST:PORT/TOPIC")
+    with closing(KafkaSink(Cluster(Endpoint.parse(topic)), flags["partitions"])) as sink:
+        try:
+            for records in admitted(files, flags, make_settings()):
+                _send(records, sink)
+        finally:
+            sink.flush()
+
+
+def _send(records: "Records", sink: "KafkaSink") -> None:
+    import msgspec
+
+    from copstream.times import iso
+
+    for row, values in enumerate(records.values.tolist()):
+        time = {} if records.times is None else {"time": iso(int(records.times[row]))}
+        for name, value in zip(records.series_names(records.key(row)), values, strict=True):
+            sink.send((name or "").encode(), msgspec.json.encode({"value": value, **time}))

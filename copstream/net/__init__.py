@@ -1,0 +1,1 @@
+"""Internal. What the network sources and sinks share."""

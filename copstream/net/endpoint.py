@@ -1,0 +1,123 @@
+"""Addresses, and the secrets that go with them."""
+
+import os
+import re
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import unquote
+
+from copstream.errors import SettingsError
+
+# Each scheme's family of environment variables, whether it has TLS, and its usual port.
+_SCHEMES = {
+    "kafka": ("KAFKA", False, 9092),
+    "kafkas": ("KAFKA", True, 9093),
+    "mqtt": ("MQTT", False, 1883),
+    "mqtts": ("MQTT", True, 8883),
+    "ws": ("WS", False, 80),
+    "wss": ("WS", True, 443),
+    "http": ("HTTP", False, 80),
+    "https": ("HTTP", True, 443),
+}
+_ADDRESS = re.compile(r"(\w+)://(?:([^/]*)@)?([^/?]*)(.*)", re.DOTALL)
+_HOST = re.compile(r"(\[[0-9a-fA-F:.]+\]|(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?)(?::([0-9]{1,5}))?")
+
+
+def is_address(text: str) -> bool:
+    return bool(_ADDRESS.fullmatch(text))
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """As text it shows no login, and no path or query of a web address, for these hold tokens."""
+
+    scheme: str
+    hosts: tuple[tuple[str, int], ...]
+    path: str = field(repr=False)
+    login: str = field(repr=False)
+
+    @classmethod
+    def parse(cls, address: str) -> "Endpoint":
+        match = _ADDRESS.fullmatch(address)
+        if not match or match[1].lower() not in _SCHEMES:
+            raise SettingsError(f"an address must start with one of {'://, '.join(_SCHEMES)}://")
+        scheme = match[1].lower()
+        hosts = [_HOST.fullmatch(host) for host in match[3].split(",")]
+        pairs = [(h[1].strip("[]"), int(h[2] or _SCHEMES[scheme][2])) for h in hosts if h]
+        wrong = len(pairs) < len(hosts) or not all(0 < port < 65536 for _, port in pairs)
+        if (
+            wrong
+            or (len(pairs) > 1 and not scheme.startswith("kafka"))
+            or not address.isprintable()
+        ):
+            raise SettingsError(
+                f"the {scheme} address is malformed; write {scheme}://HOST:PORT/..."
+            )
+        return cls(scheme, tuple(pairs), match[4], match[2] or "")
+
+    @property
+    def family(self) -> str:
+        return _SCHEMES[self.scheme][0]
+
+    @property
+    def servers(self) -> list[str]:
+        return [
+            f"[{host}]:{port}" if ":" in host else f"{host}:{port}" for host, port in self.hosts
+        ]
+
+    @property
+    def topic(self) -> str:
+        if not self.path[1:]:
+            raise SettingsError(f"{self} names no topic; write {self.scheme}://HOST:PORT/TOPIC")
+        return unquote(self.path[1:])
+
+    def __str__(self) -> str:
+        path = self.path.partition("?")[0] if self.family in ("KAFKA", "MQTT") else ""
+        return f"{self.scheme}://{','.join(self.servers)}{path}"
+
+    def variable(self, name: str) -> str:
+        return f"COPSTREAM_{self.family}_{name}"
+
+    def setting(self, name: str) -> str | None:
+        return os.environ.get(self.variable(name)) or None
+
+    def secret(self, name: str) -> str | None:
+        """From its variable, or from the file that the variable ending in _FILE names."""
+        if path := self.setting(f"{name}_FILE"):
+            try:
+                return Path(path).read_text(encoding="utf-8-sig").strip("\r\n")
+            except (OSError, UnicodeError):
+                raise SettingsError(f"cannot read the file in {self.variable(name)}_FILE") from None
+        return self.setting(name)
+
+    def credentials(self) -> tuple[str, str] | None:
+        user, _, password = self.login.partition(":")
+        name = unquote(user) or self.secret("USERNAME")
+        return (name, unquote(password) or self.secret("PASSWORD") or "") if name else None
+
+    def tls(self) -> ssl.SSLContext | None:
+        if not _SCHEMES[self.scheme][1]:
+            return None
+        name = "CA_FILE"
+        try:
+            context = ssl.create_default_context(cafile=self.setting(name))
+            if certificate := self.setting(name := "CERT_FILE"):
+                password = self.secret("KEY_PASSWORD") or ""
+                context.load_cert_chain(certificate, self.setting("KEY_FILE"), password)
+        except OSError as error:
+            raise SettingsError(
+                f"cannot use the file in {self.variable(name)}: {error.strerror}"
+            ) from None
+        return context
+
+    def explain(self, error: BaseException) -> str:
+        """Why a connection failed, in words that quote nothing of the address."""
+        if isinstance(error, ssl.SSLCertVerificationError):
+            hint = f"see {self.variable('CA_FILE')}"
+            return f"its certificate is not trusted ({error.verify_message}); {hint}"
+        if isinstance(error, ssl.SSLError):
+            return f"TLS failed ({error.reason})"
+        if isinstance(error, TimeoutError):
+            return "it did not answer in time"
+        return getattr(error, "strerror", None) or type(error).__name__

@@ -1,0 +1,148 @@
+"""kafka-python's clients, with the settings under which they neither lose nor repeat."""
+
+import contextlib
+import logging
+import re
+import socket
+from collections.abc import Iterator
+from typing import Any
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
+
+from copstream.errors import CopstreamError, SettingsError
+from copstream.net.endpoint import Endpoint
+
+log = logging.getLogger("copstream")
+
+START_MS = 8000
+FOREVER_MS = 2**31 - 1
+_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+
+
+class Cluster:
+    """Made at the start of a run, when it fails quickly and clearly."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self.endpoint = endpoint
+        self.topic = checked_name(endpoint.topic, "a Kafka topic")
+        tls, credentials = endpoint.tls(), endpoint.credentials()
+        self._config: dict[str, Any] = {
+            "bootstrap_servers": endpoint.servers,
+            "client_id": "copstream",
+            "security_protocol": "SASL_" * bool(credentials) + ("SSL" if tls else "PLAINTEXT"),
+            "ssl_context": tls,
+            "bootstrap_timeout_ms": START_MS,
+            "reconnect_backoff_max_ms": 1000,
+        }
+        if credentials:
+            mechanism = (endpoint.setting("MECHANISM") or "PLAIN").upper()
+            if mechanism not in _MECHANISMS:
+                raise SettingsError(
+                    f"{endpoint.variable('MECHANISM')} must be one of {', '.join(_MECHANISMS)}"
+                )
+            names = ("sasl_mechanism", "sasl_plain_username", "sasl_plain_password")
+            self._config.update(zip(names, (mechanism, *credentials), strict=True))
+        self._probe()
+
+    def _probe(self) -> None:
+        """The client reports a refused connection or certificate only as a time-out."""
+        reason, tls = "", self._config["ssl_context"]
+        for host, port in self.endpoint.hosts:
+            try:
+                with socket.create_connection(
+                    (host, port), 5 / len(self.endpoint.hosts)
+                ) as connection:
+                    if tls:
+                        tls.wrap_socket(connection, server_hostname=host).close()
+            except OSError as error:
+                reason = self.endpoint.explain(error)
+            else:
+                return
+        raise CopstreamError(f"cannot reach the broker at {self.endpoint}: {reason}")
+
+    @contextlib.contextmanager
+    def explained(self) -> Iterator[None]:
+        """Turns the client's errors into ours."""
+        try:
+            yield
+        except errors.KafkaError as error:
+            raise self.failure(error) from None
+
+    def failure(self, error: BaseException) -> CopstreamError:
+        name, login = type(error).__name__, self.endpoint.variable("USERNAME")
+        # At the start the client retries a refused login, and then reports a time-out.
+        silent = "bootstrap" in str(error) and "sasl_mechanism" in self._config
+        if silent or "Authentication" in name or "Sasl" in name:
+            reason = f"the broker refused the login; check {login}, _PASSWORD, _MECHANISM and TLS"
+        elif isinstance(error, errors.KafkaTimeoutError | errors.KafkaConnectionError):
+            reason = f"the broker does not answer; it may need TLS (kafkas://) or a login ({login})"
+        elif isinstance(error, errors.MessageSizeTooLargeError):
+            reason = "an event is too large; raise the topic's max.message.bytes or --minsup"
+        else:
+            reason = str(error)
+        return CopstreamError(f"{self.endpoint}: {reason}")
+
+    def identity(self) -> str:
+        """The cluster's id, by whichever of its addresses it was reached."""
+        with self.explained(), contextlib.closing(KafkaAdminClient(**self._config)) as admin:
+            return str(admin.describe_cluster()["cluster_id"])
+
+    def partitions(self, topic: str, create: int | None = None, **configs: str) -> int:
+        """How many partitions a topic has. A missing one is made if `create` says with how many."""
+        with self.explained(), contextlib.closing(KafkaAdminClient(**self._config)) as admin:
+            if topic not in admin.list_topics():
+                if create is None:
+                    raise CopstreamError(
+                        f"{self.endpoint}: there is no topic {topic}, or this login may not see "
+                        "it; `copstream feed` makes and fills one"
+                    )
+                with contextlib.suppress(errors.TopicAlreadyExistsError):  # another was first
+                    admin.create_topics({topic: {"num_partitions": create, "configs": configs}})
+                    log.info("made the topic %s", topic)
+                admin.wait_for_topics([topic])
+            return len(admin.describe_topics([topic])[0]["partitions"])
+
+    def consumer(self, **more: Any) -> Any:
+        config = {
+            "enable_auto_commit": False,
+            "isolation_level": "read_committed",
+            "auto_offset_reset": "none",
+            "allow_auto_create_topics": False,
+            "metrics_enabled": False,
+            "max_poll_records": 5000,
+            "fetch_max_wait_ms": 100,
+        }
+        return KafkaConsumer(**self._config | config | more)
+
+    def producer(self, **more: Any) -> Any:
+        config = {
+            "allow_auto_create_topics": False,
+            "delivery_timeout_ms": FOREVER_MS,
+            "max_block_ms": START_MS,
+            "metrics_enabled": False,
+            "batch_size": 1 << 18,
+            "linger_ms": 2,
+            # A full cops event can pass the broker's 1 MB, which applies after compression.
+            "compression_type": "gzip",
+            "max_request_size": 1 << 25,
+        }
+        return KafkaProducer(**self._config | config | more)
+
+
+def checked_name(name: str, what: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", name):
+        raise SettingsError(f"the name of {what} may hold only letters, digits, '.', '_' and '-'")
+    return name
+
+
+def is_lasting(error: BaseException) -> bool:
+    """Whether trying again cannot help."""
+    words = (
+        "Authoriz",
+        "Authentication",
+        "TooLarge",
+        "Unsupported",
+        "Incompatible",
+        "InvalidTopic",
+    )
+    return any(word in f"{type(error).__name__} {error}" for word in words)

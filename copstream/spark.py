@@ -1,0 +1,108 @@
+"""copstream on Spark: `mine` for history, and `run` for Structured Streaming.
+
+Each key's rows are put in time order, and rows of one time in the order of their values, so the
+order of the rows never matters. copstream must be installed on the executors.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from copstream import batch
+from copstream.errors import SettingsError, StateError
+from copstream.extras import require
+from copstream.inputs import to_times, to_values
+from copstream.miner import Miner
+from copstream.runtime.keeper import differences
+from copstream.settings import PrefixLike
+from copstream.times import NO_TIME
+
+__all__ = ["mine", "run"]
+
+_sql = require("pyspark.sql.functions", "spark")
+_pandas = require("pandas", "spark")
+
+
+def mine(
+    df: Any,
+    key: str | None = None,
+    *,
+    time: str,
+    value: str,
+    prefix: PrefixLike | None = None,
+    minsup: int = 10,
+    **settings: Any,
+) -> Any:
+    """`copstream.mine` for each key, as a DataFrame of `key`, `pattern`, `support`, `confidence`.
+
+    One series must fit in an executor's memory.
+    """
+    batch.mine([], prefix, minsup, **settings)  # a wrong setting fails here, and not in a task
+    rows, in_micros = _select(df, key, time, value)
+
+    def mine_one(keys: tuple[str | None], frame: Any) -> Any:
+        cops = batch.mine(_in_order(frame, in_micros).values, prefix, minsup, **settings)
+        found = [(_name(keys), list(cop.pattern), cop.support, cop.confidence) for cop in cops]
+        return _pandas.DataFrame(found, columns=["key", "pattern", "support", "confidence"])
+
+    return rows.applyInPandas(
+        mine_one, "key string, pattern array<int>, support long, confidence double"
+    )
+
+
+def run(df: Any, key: str | None = None, *, time: str, value: str, **settings: Any) -> Any:
+    """A `Miner` for each key of a stream, as a stream of `key`, `seq`, `type` and `event` (JSON).
+
+    Write it in append mode with a checkpoint location, which then holds the miners. Rows are put
+    in order within a micro-batch; across micro-batches, arrival counts.
+    """
+    if not df.isStreaming:
+        raise SettingsError("spark.run takes a streaming DataFrame; use spark.mine for history")
+    wanted = Miner(**settings).settings
+    rows, in_micros = _select(df, key, time, value)
+
+    def advance(keys: tuple[str | None], frames: Iterable[Any], state: Any) -> Iterator[Any]:
+        miner = Miner.from_bytes(state.get[0]) if state.exists else Miner(**wanted, key=_name(keys))
+        if changed := differences(miner.settings, wanted):
+            raise StateError(f"the checkpoint was saved with other settings: {changed}")
+        events = miner.extend(*_in_order(_pandas.concat(frames), in_micros))
+        state.update((miner.to_bytes(),))
+        if events:
+            found = [(e.key, e.seq, e.type, msgspec.json.encode(e).decode()) for e in events]
+            yield _pandas.DataFrame(found, columns=["key", "seq", "type", "event"])
+
+    schema = "key string, seq long, type string, event string"
+    return rows.applyInPandasWithState(advance, schema, "miner binary", "append", "NoTimeout")
+
+
+class _Ordered(NamedTuple):
+    values: Any
+    times: Any
+
+
+def _select(df: Any, key: str | None, time: str, value: str) -> tuple[Any, bool]:
+    """The rows grouped by key, and whether their times are in microseconds."""
+    kind = df.select(time).dtypes[0][1]
+    times = _sql.col(time)
+    if kind == "timestamp":  # pandas would get it in the session's zone, with no mark of that
+        times = _sql.coalesce(_sql.unix_micros(times), _sql.lit(NO_TIME))
+    keys = _sql.lit(None) if key is None else _sql.col(key)
+    columns = (
+        keys.cast("string").alias("key"),
+        times.alias("time"),
+        _sql.col(value).cast("double").alias("value"),
+    )
+    return df.select(*columns).groupBy("key"), kind == "timestamp"
+
+
+def _name(keys: tuple[object]) -> str | None:
+    return keys[0] if isinstance(keys[0], str) else None
+
+
+def _in_order(frame: Any, in_micros: bool) -> _Ordered:
+    times = frame["time"].to_numpy(np.int64).view("datetime64[us]") if in_micros else frame["time"]
+    values, stamps = to_values(frame["value"]), to_times(times, len(frame))
+    order = np.lexsort((values, stamps))
+    return _Ordered(values[order], stamps[order].view("datetime64[ns]"))

@@ -1,0 +1,152 @@
+"""On a broker of their own, which they restart and log in to."""
+
+import contextlib
+import shutil
+import signal
+import threading
+import time
+
+import broker
+import pytest
+import trustme
+from cases import walk
+from command import copstream, free_port, running, wait_for
+from cryptography.hazmat.primitives import serialization
+from kafka.errors import KafkaError
+from real import absent
+from topics import Topics
+
+LOGIN = "org.apache.kafka.common.security.plain.PlainLoginModule required"
+
+
+class OwnBroker:
+    def __init__(self, folder):
+        self.port, self.tls_port, self.ca_file = free_port(), free_port(), folder / "ca.pem"
+        authority = trustme.CA(key_type=trustme.KeyType.RSA)
+        authority.cert_pem.write_to_path(self.ca_file)
+        issued = authority.issue_cert("127.0.0.1", key_type=trustme.KeyType.RSA)
+        key = serialization.load_pem_private_key(
+            issued.private_key_pem.bytes(), None
+        ).private_bytes(
+            serialization.Encoding.PEM,
+            serialization.PrivateFormat.PKCS8,
+            serialization.NoEncryption(),
+        )
+        (folder / "server.pem").write_bytes(key + issued.cert_chain_pems[0].bytes())
+        settings = {
+            "ssl.keystore.type": "PEM",
+            "ssl.keystore.location": folder / "server.pem",
+            "sasl.enabled.mechanisms": "PLAIN",
+            "listener.name.secure.plain.sasl.jaas.config": f'{LOGIN} user_miner="s3cret";',
+        }
+        self.broker = broker.Broker(
+            folder, self.port, free_port(), {"SECURE": (self.tls_port, "SASL_SSL")}, settings
+        )
+        self.start()
+
+    def start(self):
+        self.process = self.broker.start()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+@pytest.fixture(scope="module")
+def own(tmp_path_factory):
+    if not broker.LIBS.exists() or not shutil.which("java"):
+        absent("Kafka has not been fetched; `make broker` does that")
+    own = OwnBroker(tmp_path_factory.mktemp("broker"))
+    yield own
+    own.kill()
+
+
+def test_tls_and_a_login(own, tmp_path):
+    with contextlib.closing(Topics(own.port)) as topics:
+        topics.send(("k", value) for value in walk(1, 50))
+    (tmp_path / "password").write_text("s3cret\n")
+    command = (
+        "run",
+        f"kafkas://127.0.0.1:{own.tls_port}/{topics.input}",
+        "--stop-at-end",
+        "--group",
+        topics.group,
+    )
+    trust, user = (
+        {"COPSTREAM_KAFKA_CA_FILE": str(own.ca_file)},
+        {"COPSTREAM_KAFKA_USERNAME": "miner"},
+    )
+    assert "certificate is not trusted" in copstream(*command, env=user, status=1).err
+    refused = copstream(
+        *command, env=trust | user | {"COPSTREAM_KAFKA_PASSWORD": "wr0ng"}, status=1
+    ).err
+    assert "refused the login" in refused
+    assert "wr0ng" not in refused
+    result = copstream(
+        *command, env=trust | user | {"COPSTREAM_KAFKA_PASSWORD_FILE": str(tmp_path / "password")}
+    )
+    assert result.events == topics.expected()["k"]
+
+
+def test_no_event_is_lost_or_doubled_whatever_happens(own, tmp_path):
+    topics, enough, log = Topics(own.port), threading.Event(), tmp_path / "workers.log"
+    walks = {f"key{number}": walk(number, 5000) for number in range(24)}
+
+    def produce():
+        for step in range(5000):
+            topics.send(((key, values[step]) for key, values in walks.items()), flush=False)
+            if enough.wait(0.03):
+                return
+
+    def progress():
+        """Wait until every partition has committed more than had been sent by now."""
+        with topics.consumer(topics.input) as consumer:
+            ends = consumer.end_offsets(list(consumer.assignment()))
+
+        def caught_up():
+            try:
+                done = topics.admin.list_group_offsets({topics.group: None})[topics.group]
+            except (KafkaError, KeyError):  # the broker has just come back
+                return False
+            return all(p in done and done[p].offset >= end for p, end in ends.items())
+
+        wait_for(caught_up, 120)
+
+    with contextlib.ExitStack() as stack:
+        stack.callback(topics.close)
+        errors = stack.enter_context(log.open("ab"))
+
+        def start_worker():
+            command = topics.worker("--prefix", "1,3,2", "--minsup", 3, "--window", 100)
+            return stack.enter_context(running(*command, stderr=errors))
+
+        def rebalanced(action):
+            before = log.read_text().count("has the partitions")
+            result = action()
+            wait_for(lambda: log.read_text().count("has the partitions") > before, 120)
+            progress()
+            return result
+
+        feeder = threading.Thread(target=produce)
+        feeder.start()
+        stack.callback(enough.set)
+        first, second = rebalanced(start_worker), rebalanced(start_worker)
+        rebalanced(first.kill)
+        third = rebalanced(start_worker)
+        rebalanced(lambda: second.send_signal(signal.SIGSTOP))
+        rebalanced(lambda: second.send_signal(signal.SIGCONT))
+        own.kill()
+        wait_for(lambda: "waiting for it" in log.read_text())
+        own.start()
+        time.sleep(1)
+        progress()
+        rebalanced(third.terminate)
+        assert third.wait(60) == 0
+        enough.set()
+        feeder.join()
+        topics.producer.flush()
+        progress()
+        second.terminate()
+        assert second.wait(60) == 0
+        assert topics.events() == topics.expected(prefix="1,3,2", minsup=3, window=100)
+    assert "Traceback" not in log.read_text()

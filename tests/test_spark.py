@@ -1,0 +1,88 @@
+import datetime as dt
+import json
+import os
+import random
+import shutil
+import sys
+from importlib.util import find_spec
+
+import pytest
+from cases import walk
+from real import absent
+
+import copstream
+
+START = dt.datetime(2024, 3, 31, tzinfo=dt.UTC)  # the night that Rome's clocks go forward
+TIMES = [START + dt.timedelta(seconds=20 * n) for n in range(600)]
+SERIES = {key: walk(seed, 600) for seed, key in enumerate(["a", "b", None])}
+SERIES["b"][100] = None
+SCHEMA, COLUMNS = (
+    "symbol string, ts timestamp, price double",
+    {"key": "symbol", "time": "ts", "value": "price"},
+)
+
+
+def shuffled_rows(part=slice(None)):
+    rows = [
+        (k, t, v)
+        for k, values in SERIES.items()
+        for t, v in zip(TIMES[part], values[part], strict=True)
+    ]
+    random.Random(0).shuffle(rows)
+    return rows
+
+
+@pytest.fixture(scope="module")
+def session():
+    if not find_spec("pyspark") or not shutil.which("java"):
+        absent("Spark needs Java and the extra spark")
+    from pyspark.sql import SparkSession
+
+    os.environ |= {
+        "PYSPARK_PYTHON": sys.executable,
+        "SPARK_LOCAL_IP": "127.0.0.1",
+        "PYTHONSAFEPATH": "1",
+    }
+    options = {
+        "spark.sql.shuffle.partitions": 2,
+        "spark.ui.enabled": False,
+        "spark.sql.session.timeZone": "Europe/Rome",
+    }
+    session = SparkSession.builder.master("local[2]").config(map=options).getOrCreate()
+    yield session
+    session.stop()
+
+
+@pytest.mark.parametrize("prefix", [[1, 3, 2], None])
+def test_mine_equals_the_library_for_each_key(session, prefix):
+    from copstream import spark
+
+    frame = session.createDataFrame(shuffled_rows(), SCHEMA).repartition(3)
+    found = spark.mine(frame, **COLUMNS, prefix=prefix, minsup=5).collect()
+    for key, values in SERIES.items():
+        expected = [
+            (key, list(c.pattern), c.support, c.confidence)
+            for c in copstream.mine(values, prefix, 5)
+        ]
+        assert [tuple(row) for row in found if row.key == key] == expected != []
+    with pytest.raises(copstream.SettingsError):
+        spark.mine(frame, **COLUMNS, minsup=0)
+
+
+def test_run_equals_a_miner_across_a_restart(session, tmp_path):
+    from copstream import spark
+
+    settings = {"prefix": [1, 3, 2], "minsup": 4, "window": "1h"}
+    source, output, checkpoint = (str(tmp_path / name) for name in ("in", "out", "checkpoint"))
+    for part in slice(250), slice(250, None):
+        session.createDataFrame(shuffled_rows(part), SCHEMA).write.mode("append").parquet(source)
+        events = spark.run(session.readStream.schema(SCHEMA).parquet(source), **COLUMNS, **settings)
+        writer = events.writeStream.option("checkpointLocation", checkpoint).trigger(
+            availableNow=True
+        )
+        assert writer.start(output).awaitTermination(200)
+    found = sorted(session.read.parquet(output).collect(), key=lambda row: row.seq)
+    for key, values in SERIES.items():
+        expected = copstream.Miner(**settings, key=key).extend(values, TIMES)
+        rows = [(row.seq, row.type, json.loads(row.event)) for row in found if row.key == key]
+        assert rows == [(event.seq, event.type, event.to_dict()) for event in expected] != []
