@@ -26,7 +26,3 @@ def in_memory():
 
 def report():
     return figures(in_memory())
-
-
-if __name__ == "__main__":
-    print(report())

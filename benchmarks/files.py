@@ -91,7 +91,3 @@ def report():
             ),
         ]
     )
-
-
-if __name__ == "__main__":
-    print(report())

@@ -63,7 +63,3 @@ def report():
         at_most=5,
     )
     return f"{table(header, [row(*pair) for pair in TARGETS.items()])}\n\n{figures([verdicts])}"
-
-
-if __name__ == "__main__":
-    print(report())

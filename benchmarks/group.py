@@ -11,19 +11,16 @@ committed read of its event, at 200 ticks a second that each make one. Takeover 
 import contextlib
 import json
 import subprocess
-import sys
 import threading
 import time
 
+import broker
 import numpy as np
-from harness import COMMAND, PREFIX, ROOT, Figure, UnavailableError, figures, walk
+from harness import COMMAND, PREFIX, Figure, UnavailableError, figures, walk
 from kafka import KafkaConsumer
+from topics import Topics
 
 import copstream
-
-sys.path += [str(ROOT / "tests/support"), str(ROOT / "tools/broker")]
-import broker
-from topics import Topics
 
 MESSAGES, KEYS = 400_000, 1000
 
@@ -143,7 +140,3 @@ def report():
         with contextlib.closing(Topics(9092)) as topics:
             found += measure(topics)
     return figures(found)
-
-
-if __name__ == "__main__":
-    print(report())

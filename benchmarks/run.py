@@ -15,7 +15,7 @@ from pathlib import Path
 
 from harness import COMMAND, ROOT, UnavailableError
 
-BENCHMARKS = ["streaming", "batch", "files", "group", "forecasts", "surprise"]
+BENCHMARKS = ["streaming", "batch", "files", "group", "feeds", "forecasts", "surprise"]
 PAGE = ROOT / "docs/performance.md"
 
 
@@ -39,6 +39,7 @@ def put(name, text):
 
 
 def main(names):
+    sys.path += [str(ROOT / "tests/support"), str(ROOT / "tools/broker")]  # the tests' servers
     if unknown := set(names) - set(BENCHMARKS):
         sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(BENCHMARKS)}")
     put("machine", machine())

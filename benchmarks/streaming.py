@@ -81,7 +81,3 @@ def memory():
 
 def report():
     return figures([*against_snarimax(), *window_size(), *memory()])
-
-
-if __name__ == "__main__":
-    print(report())

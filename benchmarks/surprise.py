@@ -80,7 +80,3 @@ def report():
             ),
         ]
     )
-
-
-if __name__ == "__main__":
-    print(report())

@@ -1,6 +1,8 @@
 """Internal. From the addresses that users give to the sources and sinks behind them."""
 
 import os
+import re
+import threading
 from collections.abc import Sequence
 
 from copstream.errors import SettingsError
@@ -8,6 +10,7 @@ from copstream.formats.options import ReadOptions
 from copstream.net.endpoint import Endpoint, is_address
 from copstream.ports import Sink, Source
 from copstream.runtime.options import RunOptions
+from copstream.settings import EVENT_TYPES
 from copstream.sinks.jsonl import FileSink, StdoutSink
 from copstream.sources.files import FileSource
 
@@ -20,6 +23,7 @@ _ONLY = {
     "group": "Kafka",
     "stop_at_end": "Kafka",
     "from_latest": "Kafka",
+    "subscribe": "WebSocket",
 }
 
 
@@ -42,6 +46,16 @@ def open_source(
         refuse_foreign_flags(options, "Kafka")
         arguments = (Cluster(endpoint), reading, timed, options.stop_at_end, options.from_latest)
         return Worker(*arguments, options.group) if options.group else KafkaSource(*arguments)
+    if endpoint.family == "MQTT":
+        from copstream.sources.mqtt import MqttSource
+
+        refuse_foreign_flags(options, "MQTT")
+        return MqttSource(endpoint, reading, timed, bool(options.state))
+    if endpoint.family == "WS":
+        from copstream.sources.websocket import WebSocketSource
+
+        refuse_foreign_flags(options, "WebSocket")
+        return WebSocketSource(endpoint, reading, timed, options.subscribe)
     raise SettingsError(f"{endpoint} cannot be a source")
 
 
@@ -51,14 +65,57 @@ def refuse_foreign_flags(options: RunOptions, kind: str) -> None:
             raise SettingsError(f"--{name.replace('_', '-')} is for {only} only")
 
 
-def open_sink(address: Address, source: Source, options: RunOptions) -> Sink:
-    path = os.fspath(address)
-    if not is_address(path):
-        return StdoutSink() if path == "-" else FileSink(path, append=bool(options.group))
-    endpoint = Endpoint.parse(path)
+def split_types(address: Address) -> tuple[frozenset[str] | None, str]:
+    """`alert,forecast=WHERE` is a sink for those types of event only."""
+    text = os.fspath(address)
+    match = re.fullmatch(r"([a-z,]+)=(.+)", text)
+    if not match or not isinstance(address, str):
+        return None, text
+    types = frozenset(match[1].split(","))
+    if not types <= set(EVENT_TYPES):
+        raise SettingsError(
+            f"a sink's types must be among {', '.join(EVENT_TYPES)}, not {match[1]}; "
+            "start a file's name with ./ if it holds ="
+        )
+    return types, match[2]
+
+
+def open_sink(address: Address, source: Source, options: RunOptions, stop: threading.Event) -> Sink:
+    types, where = split_types(address)
+    sink = _sink_at(where, source, options, stop)
+    sink.types = types or sink.types
+    return sink
+
+
+def _sink_at(where: str, source: Source, options: RunOptions, stop: threading.Event) -> Sink:
+    if not is_address(where):
+        return StdoutSink() if where == "-" else FileSink(where, append=bool(options.group))
+    endpoint = Endpoint.parse(where.removeprefix("slack+"))
     if endpoint.family == "KAFKA":
         return _kafka_sink(endpoint, source)
+    if endpoint.family == "MQTT":
+        return _mqtt_sink(endpoint, source, stop)
+    if endpoint.family == "HTTP":
+        from copstream.sinks.webhook import WebhookSink
+
+        return WebhookSink(endpoint, stop, slack=where.startswith("slack+"))
     raise SettingsError(f"{endpoint} cannot be a sink")
+
+
+def _mqtt_sink(endpoint: Endpoint, source: Source, stop: threading.Event) -> Sink:
+    from copstream.net.mqtt import paho
+    from copstream.sinks.mqtt import MqttSink
+    from copstream.sources.mqtt import MqttSource
+
+    if (
+        isinstance(source, MqttSource)
+        and source.endpoint.hosts == endpoint.hosts
+        and paho.topic_matches_sub(source.topic, endpoint.topic)
+    ):
+        raise SettingsError(
+            f"{endpoint} matches the source's topic, so its events would be read back"
+        )
+    return MqttSink(endpoint, stop)
 
 
 def _kafka_sink(endpoint: Endpoint, source: Source) -> Sink:

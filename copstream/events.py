@@ -17,6 +17,7 @@ __all__ = [
     "KeypointEvent",
     "LevelAlert",
     "MatchAlert",
+    "StaleAlert",
     "SurpriseAlert",
 ]
 
@@ -129,3 +130,9 @@ class SurpriseAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
     observed: float
     limit: float
     last: float
+
+
+class StaleAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
+    """The series has gone silent. `index` and `time` are those of its last value."""
+
+    silent_seconds: float

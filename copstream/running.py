@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import msgspec
 
-from copstream.addresses import Address, open_sink, open_source, refuse_foreign_flags
+from copstream.addresses import Address, open_sink, open_source, refuse_foreign_flags, split_types
 from copstream.errors import SettingsError
 from copstream.formats.options import ReadOptions
 from copstream.ports import Sink, Source
@@ -63,22 +63,30 @@ class Run:
     ) -> None:
         self.settings = settings
         self.reading, self.options = picked(ReadOptions, flags), picked(RunOptions, flags)
-        self.summary = Summary()
+        self.summary, self.stop = Summary(), stop
         with contextlib.ExitStack() as self._open:
             self.source = self._closing(self._open_source(source))
             inputs = self.source.paths if isinstance(self.source, FileSource) else []
-            outputs = [
-                os.fspath(s)
-                for s in (*sinks, self.options.rejects)
-                if s and not isinstance(s, Sink)
-            ]
-            refuse_overwriting(inputs, outputs)
+            outputs = [s for s in (*sinks, self.options.rejects) if s and not isinstance(s, Sink)]
+            refuse_overwriting(inputs, [split_types(output)[1] for output in outputs])
             self.sinks = list(map(self._open_sink, sinks))
+            for sink in self.sinks:
+                if unmade := (sink.types or set()) - set(settings.emit):
+                    raise SettingsError(
+                        f"a sink takes {min(unmade)} events, but none are made; "
+                        "see --emit and --alert"
+                    )
             kept = self._open_sink(self.options.rejects) if self.options.rejects else None
             self.keeper = self._closing(self._open_keeper([*self.sinks, kept]))
             self.loop = Loop(
                 self.source, self.keeper, self.sinks, Rejects(kept), self.summary, stop
             )
+            if self.options.serve:
+                from copstream.serve.service import Service
+
+                service = self._closing(Service(str(self.options.serve), self.options.serve_host))
+                self.sinks += service.sinks
+                service.watch(self.loop)
             self._close = self._open.pop_all()
 
     def _closing(self, part: Any) -> Any:
@@ -95,7 +103,9 @@ class Run:
 
     def _open_sink(self, sink: Sink | Address) -> Any:
         return self._closing(
-            sink if isinstance(sink, Sink) else open_sink(sink, self.source, self.options)
+            sink
+            if isinstance(sink, Sink)
+            else open_sink(sink, self.source, self.options, self.stop)
         )
 
     def _open_keeper(self, outputs: list[Sink | None]) -> Keeper:
@@ -120,5 +130,4 @@ class Run:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self.summary.series = sum(len(p.fleet.engines) for p in self.keeper.pipelines())
         self._close.close()

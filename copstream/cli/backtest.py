@@ -8,6 +8,7 @@ import click
 from copstream.cli.options import (
     Flags,
     flag,
+    general_flags,
     mining_flags,
     reading_flags,
     settings_from,
@@ -30,6 +31,7 @@ log = logging.getLogger("copstream")
 @flag("--seed", "N", "For the shuffle.", default=0, type=click.IntRange(0))
 @flag("--json", None, "Print one object for each series and prefix.")
 @reading_flags
+@general_flags
 def backtest(files: tuple[str, ...], **flags: Any) -> None:
     """Replay FILE, and score each forecast before the miner learns from its outcome.
 

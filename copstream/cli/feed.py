@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from copstream.cli.options import flag, reading_flags, speed_flag
+from copstream.cli.options import flag, general_flags, reading_flags, speed_flag
 from copstream.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ log = logging.getLogger("copstream")
 @flag("--partitions", "N", "Of the topic, if it must be made.", default=4, type=click.IntRange(1))
 @speed_flag
 @reading_flags
+@general_flags
 def feed(files: tuple[str, ...], topic: str, **flags: Any) -> None:
     """Send each value of FILE to a topic as {"value": ..., "time": ...}, keyed by its series."""
     from contextlib import closing

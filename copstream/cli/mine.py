@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from copstream.cli.options import flag, mining_flags, reading_flags, settings_from
+from copstream.cli.options import flag, general_flags, mining_flags, reading_flags, settings_from
 from copstream.errors import DataError, SettingsError
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ log = logging.getLogger("copstream")
 @flag("--latest", "N", "Take the last N keypoints as the prefix.", type=click.IntRange(2, 63))
 @flag("--json", None, "Print one full cops event for each series and prefix.")
 @reading_flags
+@general_flags
 def mine(files: tuple[str, ...], **flags: Any) -> None:
     """Find all COPs in FILE, or in standard input if FILE is -.
 

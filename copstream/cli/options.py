@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from copstream.cli.config import load_config
+from copstream.cli.logs import set_up_logs
+
 if TYPE_CHECKING:
     from copstream.settings import Settings
 
@@ -15,13 +18,20 @@ F = TypeVar("F", bound=Callable[..., Any])
 Flags = dict[str, Any]
 
 
+class _Text(click.types.StringParamType):
+    envvar_list_splitter = "\n"  # these values may hold blanks
+
+
 def flag(name: str, metavar: str | None, text: str, *aliases: str, **more: Any) -> Callable[[F], F]:
     """An option, or with no `metavar` a switch."""
+    if more.get("multiple") and name not in ("--prefix", "--sink", "--alert"):
+        more["type"] = _Text()
     return click.option(
         name,
         *aliases,
         metavar=metavar,
         help=text,
+        envvar=f"COPSTREAM_{name[2:].replace('-', '_').upper()}",
         is_flag=True if metavar is None else None,  # False would refuse a value such as -200
         show_default="default" in more,
         **more,
@@ -35,6 +45,28 @@ def together(*decorators: Callable[[F], F]) -> Callable[[F], F]:
         return command
 
     return decorate
+
+
+def general_flags(command: F) -> F:
+    return together(
+        flag(
+            "--config",
+            "FILE",
+            "A TOML file of flags. COPSTREAM_* variables, and then flags, win over it.",
+            is_eager=True,
+            expose_value=False,
+            callback=load_config,
+        ),
+        flag(
+            "--log-format",
+            "STYLE",
+            "Of standard error: text or json.",
+            default="text",
+            type=click.Choice(["text", "json"]),
+            expose_value=False,
+            callback=lambda _context, _flag, style: set_up_logs(style),
+        ),
+    )(command)
 
 
 def mining_flags(command: F) -> F:

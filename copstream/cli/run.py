@@ -13,6 +13,7 @@ import click
 from copstream.cli.options import (
     alert_flag,
     flag,
+    general_flags,
     mining_flags,
     reading_flags,
     settings_from,
@@ -29,7 +30,7 @@ _EXPLAINED = 3  # series
 
 
 @click.command(short_help="Mine as values arrive, and send events to sinks.")
-@click.argument("source", metavar="SOURCE...", nargs=-1, required=True)
+@click.argument("source", metavar="SOURCE...", nargs=-1, required=True, envvar="COPSTREAM_SOURCE")
 @mining_flags
 @stream_flags
 @flag("--model", "NAME", "Of the forecasts: adaptive, or cop for the paper's.", default="adaptive")
@@ -37,7 +38,12 @@ _EXPLAINED = 3  # series
 @flag("--every", "N", "At most one cops event for so many keypoints.", default=1)
 @flag("--full", None, "List all COPs in every cops event.")
 @alert_flag
-@flag("--sink", "WHERE", "- or a path, for JSON Lines. May be repeated.", multiple=True)
+@flag(
+    "--sink",
+    "WHERE",
+    "-, a path, kafka://, mqtt:// or http(s)://; alert=WHERE takes only alerts. May be repeated.",
+    multiple=True,
+)
 @flag("--live", None, "Show the live view, even with --sink or without a terminal.")
 @reading_flags
 @speed_flag
@@ -46,8 +52,17 @@ _EXPLAINED = 3  # series
 @flag("--group", "NAME", "Share a Kafka topic among workers, with their state in Kafka.")
 @flag("--stop-at-end", None, "Stop once the Kafka offsets that were newest at the start are done.")
 @flag("--from-latest", None, "With nothing saved, skip what the Kafka topic already holds.")
+@flag("--subscribe", "TEXT", "Sent on each WebSocket connection. May be repeated.", multiple=True)
+@flag(
+    "--serve", "HOST:PORT", "Serve the dashboard, /metrics and /healthz. PORT alone is on loopback."
+)
+@flag("--serve-host", "NAME", "One more host name that the server answers to.", multiple=True)
+@general_flags
 def run(source: tuple[str, ...], **flags: Any) -> None:
-    """Mine SOURCE as its values arrive. SOURCE is files, or - for standard input.
+    """Mine SOURCE as its values arrive.
+
+    SOURCE is files, - for standard input, kafka://HOST:PORT/TOPIC, mqtt://HOST:PORT/TOPIC, ws://...
+    or wss://...
 
     With no --sink, a terminal gets a live view and a pipe gets JSON Lines.
     """

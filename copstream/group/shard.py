@@ -44,6 +44,9 @@ class Shard:
         self.pipeline.process(records)
         intake.summary = summary
 
+    def is_replaying(self) -> bool:
+        return self.offset < (self.committed or 0)
+
     def is_ahead(self) -> bool:
         return self.offset > (self.snapshot_offset if self.committed is None else self.committed)
 
@@ -55,7 +58,7 @@ class Shard:
 
     def snapshot(self, store: Store, closing: bool) -> bytes | None:
         """The snapshot to commit now, if one is due."""
-        if self.offset < (self.committed or 0):
+        if self.is_replaying():
             return None
         needed = (
             (not self.snapshot_size and self.is_ahead())

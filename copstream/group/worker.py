@@ -25,6 +25,7 @@ log = logging.getLogger("copstream")
 
 SESSION_MS = 6000  # the least that brokers allow by default
 _HEARTBEAT = 1.0  # seconds
+_COMMIT_PATIENCE = 8.0
 _COMMIT_WITHIN = 0.1
 _COMMIT_WITHIN_BEHIND = 1.0  # with a backlog, throughput matters more than latency
 
@@ -213,25 +214,29 @@ class Worker(KafkaSource, Keeper):
 
     def pipelines(self) -> Iterator[Pipeline]:
         for self.current in self.shards.values():  # noqa: B020
-            yield self.current.pipeline
+            if not self.current.is_replaying():
+                yield self.current.pipeline
 
     def has_work(self) -> bool:
         return any(shard.is_ahead() or shard.snapshot_is_old() for shard in self.shards.values())
 
     def save(self, position: Any, closing: bool = False) -> None:
         """During a rebalance nothing is committed. A partition that comes back keeps its work."""
-        member, threads = self.consumer.group_metadata(), []
-        shards = [shard for number, shard in self.shards.items() if self._holds(number)]
-        for shard in shards:
-            snapshot = shard.snapshot(self.store, closing)
-            if snapshot or shard.is_ahead():
-                threads.append(shard.start_commit(self.store, snapshot, member))
-        for thread in threads:
-            thread.join(5)
-            while thread.is_alive():
+        member, threads = self.consumer.group_metadata(), {}
+        deadline = time.monotonic() + _COMMIT_PATIENCE
+        for number, shard in self.shards.items():
+            if self._holds(number):
+                snapshot = shard.snapshot(self.store, closing)
+                if snapshot or shard.is_ahead():
+                    deadline += len(shard.outbox) / 1000 + len(snapshot or b"") / 1e6
+                    threads[shard] = shard.start_commit(self.store, snapshot, member)
+        for shard, thread in threads.items():
+            thread.join(max(deadline - time.monotonic(), 0))
+            # The client can wait for ever once it has lost its coordinator. Giving up is safe:
+            # the next producer's fence settles the transaction one way or the other.
+            if thread.is_alive():
                 self.outage.failed("a commit gets no answer")
-                thread.join(5)
-        for shard in shards:
+                shard.error = TimeoutError()
             if shard.error:
                 self._lose(shard, shard.error)
 

@@ -1,13 +1,16 @@
 """Addresses, and the secrets that go with them."""
 
+import base64
 import os
 import re
+import socket
 import ssl
+import string
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
-from copstream.errors import SettingsError
+from copstream.errors import CopstreamError, SettingsError
 
 # Each scheme's family of environment variables, whether it has TLS, and its usual port.
 _SCHEMES = {
@@ -20,12 +23,22 @@ _SCHEMES = {
     "http": ("HTTP", False, 80),
     "https": ("HTTP", True, 443),
 }
-_ADDRESS = re.compile(r"(\w+)://(?:([^/]*)@)?([^/?]*)(.*)", re.DOTALL)
+_ADDRESS = re.compile(r"([\w+]+)://(?:([^/]*)@)?([^/?]*)(.*)", re.DOTALL)
 _HOST = re.compile(r"(\[[0-9a-fA-F:.]+\]|(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?)(?::([0-9]{1,5}))?")
 
 
 def is_address(text: str) -> bool:
     return bool(_ADDRESS.fullmatch(text))
+
+
+def secret(variable: str) -> str | None:
+    """From the variable, or from the file that its twin ending in _FILE names."""
+    if path := os.environ.get(f"{variable}_FILE"):
+        try:
+            return Path(path).read_text(encoding="utf-8-sig").strip("\r\n")
+        except (OSError, UnicodeError):
+            raise SettingsError(f"cannot read the file in {variable}_FILE") from None
+    return os.environ.get(variable) or None
 
 
 @dataclass(frozen=True)
@@ -72,6 +85,14 @@ class Endpoint:
             raise SettingsError(f"{self} names no topic; write {self.scheme}://HOST:PORT/TOPIC")
         return unquote(self.path[1:])
 
+    @property
+    def url(self) -> str:
+        """With no login, and with the port only if it is not the usual one."""
+        server = self.servers[0].removesuffix(f":{_SCHEMES[self.scheme][2]}")
+        return (
+            f"{self.scheme}://{server}{quote(self.path.partition('#')[0], safe=string.punctuation)}"
+        )
+
     def __str__(self) -> str:
         path = self.path.partition("?")[0] if self.family in ("KAFKA", "MQTT") else ""
         return f"{self.scheme}://{','.join(self.servers)}{path}"
@@ -83,18 +104,37 @@ class Endpoint:
         return os.environ.get(self.variable(name)) or None
 
     def secret(self, name: str) -> str | None:
-        """From its variable, or from the file that the variable ending in _FILE names."""
-        if path := self.setting(f"{name}_FILE"):
-            try:
-                return Path(path).read_text(encoding="utf-8-sig").strip("\r\n")
-            except (OSError, UnicodeError):
-                raise SettingsError(f"cannot read the file in {self.variable(name)}_FILE") from None
-        return self.setting(name)
+        return secret(self.variable(name))
 
     def credentials(self) -> tuple[str, str] | None:
         user, _, password = self.login.partition(":")
         name = unquote(user) or self.secret("USERNAME")
         return (name, unquote(password) or self.secret("PASSWORD") or "") if name else None
+
+    def authorization(self) -> dict[str, str]:
+        """The header for a web address."""
+        if token := self.secret("TOKEN"):
+            if not (token.isascii() and token.isprintable()):
+                raise SettingsError(f"{self.variable('TOKEN')} holds characters that no token has")
+            return {"Authorization": f"Bearer {token}"}
+        if credentials := self.credentials():
+            login = base64.b64encode(":".join(credentials).encode()).decode()
+            return {"Authorization": f"Basic {login}"}
+        return {}
+
+    def probe(self) -> None:
+        """Fail now, and with the true reason, if no host takes a connection."""
+        reason, tls = "", self.tls()
+        for host, port in self.hosts:
+            try:
+                with socket.create_connection((host, port), 5 / len(self.hosts)) as connection:
+                    if tls:
+                        tls.wrap_socket(connection, server_hostname=host).close()
+            except OSError as error:
+                reason = self.explain(error)
+            else:
+                return
+        raise CopstreamError(f"cannot reach {self}: {reason}")
 
     def tls(self) -> ssl.SSLContext | None:
         if not _SCHEMES[self.scheme][1]:

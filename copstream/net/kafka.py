@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import re
-import socket
 from collections.abc import Iterator
 from typing import Any
 
@@ -42,23 +41,7 @@ class Cluster:
                 )
             names = ("sasl_mechanism", "sasl_plain_username", "sasl_plain_password")
             self._config.update(zip(names, (mechanism, *credentials), strict=True))
-        self._probe()
-
-    def _probe(self) -> None:
-        """The client reports a refused connection or certificate only as a time-out."""
-        reason, tls = "", self._config["ssl_context"]
-        for host, port in self.endpoint.hosts:
-            try:
-                with socket.create_connection(
-                    (host, port), 5 / len(self.endpoint.hosts)
-                ) as connection:
-                    if tls:
-                        tls.wrap_socket(connection, server_hostname=host).close()
-            except OSError as error:
-                reason = self.endpoint.explain(error)
-            else:
-                return
-        raise CopstreamError(f"cannot reach the broker at {self.endpoint}: {reason}")
+        endpoint.probe()  # the client reports a refused connection or certificate as a time-out
 
     @contextlib.contextmanager
     def explained(self) -> Iterator[None]:

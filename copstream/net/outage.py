@@ -1,12 +1,24 @@
 """Tells the user of an outage, without flooding the log."""
 
 import logging
+import math
 import random
+import threading
 import time
+import weakref
+
+from copstream.errors import CopstreamError
 
 log = logging.getLogger("copstream")
 
 _REMIND = 60.0  # seconds
+_GRACE = 5.0
+_every: "weakref.WeakSet[Outage]" = weakref.WeakSet()
+
+
+def ongoing() -> list[str]:
+    """The sources and sinks of this process that are being waited for."""
+    return sorted({str(outage.name) for outage in list(_every) if outage.failures})
 
 
 class Outage:
@@ -14,6 +26,7 @@ class Outage:
         self.name = name
         self.failures = 0
         self._told_at = 0.0
+        _every.add(self)
 
     def failed(self, reason: str) -> float:
         """Returns the seconds to wait before the next try: up to 30, with jitter."""
@@ -27,3 +40,24 @@ class Outage:
         if self.failures:
             self.failures = 0
             log.info("%s is back", self.name)
+
+
+class Patience:
+    """A sink waits out an outage for ever, unless the run has been asked to stop."""
+
+    def __init__(self, name: object, stop: threading.Event) -> None:
+        self._name = name
+        self._stop = stop
+        self._deadline = math.inf
+
+    def check(self) -> None:
+        if self._stop.is_set():
+            self._deadline = min(self._deadline, time.monotonic() + _GRACE)
+        if time.monotonic() > self._deadline:
+            raise CopstreamError(f"stopped with events that {self._name} has not taken")
+
+    def sleep(self, seconds: float) -> None:
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            self.check()
+            time.sleep(min(left, 0.1))

@@ -66,10 +66,12 @@ class FolderKeeper(MemoryKeeper):
 
     def resume(self) -> Any:
         saved = self._load()
-        if saved is None or (saved.position is None and not saved.pipeline.keys):
+        changed = differences(saved.settings, self.settings) if saved else ""
+        # A run that mined nothing, perhaps for a wrong flag, does not bind the next.
+        if saved is None or (not saved.pipeline.keys and (changed or saved.position is None)):
             self.save(None)
             return None
-        if changed := differences(saved.settings, self.settings):
+        if changed:
             raise StateError(
                 f"{self.folder} was saved with other settings: {changed}; "
                 "give the same, or use a new --state folder"

@@ -15,6 +15,7 @@ from copstream.runtime.rejects import Rejects
 
 log = logging.getLogger("copstream")
 
+_TURN = 0.05  # seconds between two looks at the clock
 _LONGEST_WAIT = 1.0  # seconds, for the last events of a live source that has gone quiet
 _WORK_TO_COMMIT = 5  # a commit may take a sixth of the time at most
 
@@ -37,8 +38,10 @@ class Loop:
         self.stop = stop
         self._position: Any = None
         self._uncommitted = False
-        self._committed_at = time.monotonic()
         self._commit_took = 0.0
+        # For those who watch the run:
+        self.committed_at = self.heard_at = self.turned_at = time.monotonic()
+        self.sink_seconds = 0.0
 
     def run(self) -> None:
         self._position = self.keeper.resume()
@@ -48,6 +51,7 @@ class Loop:
                 self._end_with_unfinished(records)
                 return
             self._step(records)
+            self._turn()
             if self.stop.is_set():
                 break
             if self._commit_is_due(idle=records.is_empty() and self.source.is_live):
@@ -62,6 +66,7 @@ class Loop:
     def _step(self, records: Records) -> None:
         if records.is_empty() and not records.gap and records.position is None:
             return
+        self.heard_at = time.monotonic()
         events, rejects, error = self.keeper.pipeline_for(records).process(records)
         self.rejects.take(rejects)
         self._deliver(events)
@@ -72,18 +77,32 @@ class Loop:
             self._position = records.position
         self._uncommitted = True
 
+    def _turn(self) -> None:
+        waited = time.monotonic() - self.turned_at
+        if waited > _TURN:
+            self.turned_at += waited
+            # While the loop itself is held up, a series cannot be called silent.
+            for pipeline in self.keeper.pipelines():
+                self._deliver(pipeline.wait(min(waited, 1.0)))
+            self._count_series()
+
+    def _count_series(self) -> None:
+        self.summary.series = sum(len(each.fleet.engines) for each in self.keeper.pipelines())
+
     def _deliver(self, events: list[Event]) -> None:
         if not events:
             return
         self.summary.events += len(events)
         self._uncommitted = True
+        started = time.monotonic()
         for sink in self.sinks:
             types = sink.types
             if wanted := events if types is None else [e for e in events if e.type in types]:
                 sink.write(wanted)
+        self.sink_seconds += time.monotonic() - started
 
     def _commit_is_due(self, idle: bool) -> bool:
-        waited = time.monotonic() - self._committed_at
+        waited = time.monotonic() - self.committed_at
         patience = max(self.source.commit_within(), _WORK_TO_COMMIT * self._commit_took)
         return min(patience, _LONGEST_WAIT if idle else patience) <= waited and (
             self._uncommitted or self.keeper.has_work()
@@ -96,12 +115,14 @@ class Loop:
 
     def _commit(self, closing: bool = False) -> None:
         self._flush()
-        started = time.monotonic()
+        self._count_series()
+        started, busy = time.monotonic(), time.process_time()
         self.keeper.save(self._position, closing)
         self.source.commit()
         self._uncommitted = False
-        self._committed_at = time.monotonic()
-        self._commit_took = self._committed_at - started
+        self.committed_at = time.monotonic()
+        # Processor time, so that a commit that sat out an outage does not put off the next.
+        self._commit_took = min(self.committed_at - started, time.process_time() - busy + 0.01)
 
     def _end_with_unfinished(self, records: Records) -> None:
         """A last line with no line end may be half written, so no checkpoint holds it.

@@ -27,6 +27,9 @@ class RunOptions(msgspec.Struct, frozen=True):
     group: str | None = None
     stop_at_end: bool = False
     from_latest: bool = False
+    subscribe: tuple[str, ...] = ()
+    serve: str | None = None
+    serve_host: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.on_error not in (None, "stop", "skip"):

@@ -13,6 +13,7 @@ from copstream.formats.records import Records, Reject
 from copstream.runtime.fleet import Fleet
 from copstream.runtime.intake import Intake, Policy, Summary
 from copstream.runtime.reorder import Lane
+from copstream.runtime.silence import Silence
 from copstream.settings import Settings
 
 log = logging.getLogger("copstream")
@@ -38,6 +39,9 @@ class Pipeline:
         self.intake = Intake(settings, policy, summary)
         self.fleet = Fleet(settings)
         self.followed_the_clock = False  # if so, a replay of its input would not give its state
+        self._silences = [
+            Silence(rule.duration) for rule in settings.alerts if rule.name == "stale"
+        ]
         self._warned = False
 
     def process(self, batch: Records) -> Outcome:
@@ -48,7 +52,19 @@ class Pipeline:
                 engine.gap(events)
         reorder = self.intake.reorder
         events += self._mine(reorder.push(records) if reorder else records)
+        for silence in self._silences:
+            silence.hear(_series_heard(records))
         return Outcome(events, records.rejects, error)
+
+    def wait(self, seconds: float) -> list[Event]:
+        """The `stale` alerts that are due when so much time has passed."""
+        events: list[Event] = []
+        for silence in self._silences:
+            for key, finding in silence.wait(seconds):
+                if engine := self.fleet.engines.get(key):
+                    engine.send_alert(finding, events)
+                    self.followed_the_clock = True
+        return events
 
     def drain(self) -> list[Event]:
         """Mine the records that still wait for late ones."""
@@ -86,7 +102,16 @@ class Pipeline:
         for data in saved.miners:
             engine = state.load(data, self.fleet.settings)
             self.fleet.engines[engine.key] = engine
+        for silence in self._silences:
+            silence.hear(self.fleet.engines)
         self.intake.keys = set(saved.keys)
         if reorder := self.intake.reorder:
             reorder.lanes = {lane.key: lane for lane in saved.lanes}
             reorder.columns = saved.columns
+
+
+def _series_heard(records: Records) -> list[str | None]:
+    rows, columns = np.isfinite(records.values).nonzero()
+    codes = np.zeros(len(rows), np.int64) if records.codes is None else records.codes[rows]
+    pairs = dict.fromkeys(zip(codes.tolist(), columns.tolist(), strict=True))
+    return [records.series_names(records.keys[code])[column] for code, column in pairs]

@@ -136,7 +136,7 @@ def test_a_key_on_two_partitions_is_reported_across_workers(topics):
 def test_a_wrong_start_is_a_clear_error(topics):
     assert "there is no topic nothing" in copstream("run", topics.url("nothing"), status=1).err
     assert (
-        "cannot reach the broker"
+        "cannot reach kafka://"
         in copstream("run", f"kafka://127.0.0.1:{free_port()}/t", status=1).err
     )
     source = topics.url(topics.input)

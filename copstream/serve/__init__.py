@@ -1,0 +1,1 @@
+"""Internal. --serve: the dashboard, /metrics and /healthz."""

@@ -1,0 +1,34 @@
+"""What --serve adds to a run."""
+
+import logging
+from collections.abc import Iterable
+
+from copstream.net.endpoint import secret
+from copstream.ports import Sink
+from copstream.runtime.loop import Loop
+from copstream.serve.metrics import CONTENT_TYPE, Metrics
+from copstream.serve.server import Response, Route, Server
+
+log = logging.getLogger("copstream")
+
+
+class Service:
+    def __init__(self, address: str, host_names: Iterable[str]) -> None:
+        self.metrics = Metrics()
+        self.sinks: list[Sink] = [self.metrics]
+        routes = {
+            "/metrics": Route(lambda _: Response(self.metrics.exposition(), CONTENT_TYPE)),
+            "/healthz": Route(lambda _: self._health()),
+        }
+        self.server = Server(address, routes, secret("COPSTREAM_SERVE_TOKEN"), host_names)
+
+    def watch(self, loop: Loop) -> None:
+        self.metrics.loop = loop
+        log.info("serving on %s", self.server.url)
+
+    def _health(self) -> Response:
+        trouble = self.metrics.trouble()
+        return Response(f"{trouble or 'ok'}\n".encode(), status=503 if trouble else 200)
+
+    def close(self) -> None:
+        self.server.close()

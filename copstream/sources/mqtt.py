@@ -1,0 +1,144 @@
+"""MQTT topics, at QoS 1."""
+
+import logging
+import secrets
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from copstream.errors import CopstreamError, SettingsError, StateError
+from copstream.formats.documents import Messages
+from copstream.formats.messages import message_reader
+from copstream.formats.options import MAX_RECORD, ReadOptions
+from copstream.formats.records import Records
+from copstream.net.endpoint import Endpoint
+from copstream.net.mqtt import Connection, paho
+from copstream.ports import Source
+from copstream.times import NO_TIME
+
+log = logging.getLogger("copstream")
+
+_INBOX_BYTES = 32 << 20
+_EXPIRY, _EXPIRY_WITH_STATE = 3600, 7 * 86_400  # seconds
+
+
+class _Arrival(NamedTuple):
+    message: Any  # None marks a break in which the broker forgot the session
+    connection: int
+    time: int
+
+
+class MqttSource(Connection, Source):
+    """A message is acknowledged at the first commit after it."""
+
+    is_live = True
+    ends_series = False
+
+    def __init__(
+        self, endpoint: Endpoint, options: ReadOptions, timed: bool, durable: bool
+    ) -> None:
+        super().__init__(endpoint)
+        self.topic = endpoint.topic
+        if paho.Client._filter_wildcard_len_check(self.topic.encode()):
+            raise SettingsError(f"{endpoint}: + must be a whole level, and # the whole last one")
+        self.timed = timed
+        self.durable = durable
+        self._documents = message_reader(f"{self.topic}, message", options)
+        self._count = 0
+        self._connections = 0
+        self._refusal: Any = None
+        self._inbox: list[_Arrival] = []
+        self._inbox_bytes = 0
+        self._change = threading.Condition()
+        self._unacknowledged: list[tuple[int, int]] = []  # the connection and the id
+        self._hurry = False
+
+    def prepare(self, client: Any) -> None:
+        client.on_message, client.on_subscribe = self._on_message, self._on_subscribe
+
+    def connected(self, session_present: bool) -> None:
+        with self._change:
+            self._connections += 1
+            if not session_present:
+                self._inbox.append(_Arrival(None, self._connections, NO_TIME))
+        self.client.subscribe(self.topic, qos=1)
+
+    def _on_subscribe(
+        self, _client: Any, _data: Any, _id: int, reasons: list[Any], _properties: Any
+    ) -> None:
+        if reasons[0].is_failure:
+            self._refusal = reasons[0]
+        elif self._connections == 1:
+            log.info("listening to %s", self.endpoint)
+
+    def _on_message(self, _client: Any, _data: Any, message: Any) -> None:
+        message.payload = message.payload[: MAX_RECORD + 1]
+        with self._change:
+            # To block here pushes back on the broker.
+            self._change.wait_for(lambda: self._inbox_bytes < _INBOX_BYTES or self._closing)
+            self._inbox.append(
+                _Arrival(message, self._connections, time.time_ns() if self.timed else NO_TIME)
+            )
+            self._inbox_bytes += len(message.payload) + 1000
+            self._change.notify()
+
+    def read(self, position: Any) -> Iterator[Records]:
+        resumed = position is not None
+        if not resumed:
+            # The session's name is saved before the broker starts to keep messages under it.
+            position, self._hurry = (
+                {"topic": self.topic, "client": f"copstream{secrets.token_hex(7)}"},
+                True,
+            )
+            yield Records(position=position)
+        elif (
+            not isinstance(position, dict)
+            or position.get("topic") != self.topic
+            or "client" not in position
+        ):
+            raise StateError(f"the state was saved from another source than {self.endpoint}")
+        self.connect(position["client"], _EXPIRY_WITH_STATE if self.durable else _EXPIRY)
+        while self._refusal is None:
+            with self._change:
+                self._change.wait_for(lambda: self._inbox, 0.02 if self._unacknowledged else 0.1)
+                arrivals, self._inbox, self._inbox_bytes = self._inbox, [], 0
+                self._change.notify()
+            # Many brokers send only a score of messages before they wait for acknowledgements.
+            self._hurry = len(self._unacknowledged) >= (2000 if arrivals else 10)
+            start = 0
+            for place, arrival in enumerate(arrivals):
+                if arrival.message is None:
+                    yield self._decode(arrivals[start:place])
+                    yield Records(gap=resumed or arrival.connection > 1)
+                    start = place + 1
+            yield self._decode(arrivals[start:])
+        raise CopstreamError(f"{self.endpoint} refused the subscription: {self._refusal}")
+
+    def _decode(self, arrivals: list[_Arrival]) -> Records:
+        if not arrivals:
+            return Records()
+        self._unacknowledged += [(a.connection, a.message.mid) for a in arrivals if a.message.qos]
+        fresh = [arrival for arrival in arrivals if not arrival.message.retain]
+        self._documents.collector.filtered += len(arrivals) - len(fresh)
+        places = range(self._count + 1, self._count + 1 + len(fresh))
+        self._count += len(fresh)
+        payloads, topics = [a.message.payload for a in fresh], [a.message.topic for a in fresh]
+        self._documents.add_all(Messages(places, payloads, topics, [a.time for a in fresh]))
+        return self._documents.collector.take()
+
+    def commit_within(self) -> float:
+        # With no state to save, commits are cheap, and small ones keep the latency low.
+        return 0.0 if self._hurry else 1.0 if self.durable else 0.01
+
+    def commit(self) -> None:
+        for connection, number in self._unacknowledged:
+            if connection == self._connections:  # on a later one, the id may be another message's
+                self.client.ack(number, 1)
+        self._unacknowledged, self._hurry = [], False
+
+    def close(self) -> None:
+        with self._change:
+            self._closing = True
+            self._change.notify()
+        self.disconnect(keep_session=self.durable)

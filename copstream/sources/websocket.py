@@ -1,0 +1,126 @@
+"""A WebSocket feed."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from copstream.errors import CopstreamError
+from copstream.extras import require
+from copstream.formats.documents import Messages
+from copstream.formats.messages import message_reader
+from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
+from copstream.formats.records import Records
+from copstream.net.endpoint import Endpoint
+from copstream.net.outage import Outage
+from copstream.ports import Source
+from copstream.sources.streams import IDLE
+from copstream.times import NO_TIME
+
+log = logging.getLogger("copstream")
+
+_client = require("websockets.sync.client", "websocket")
+_errors = require("websockets.exceptions", "websocket")
+
+# The library skips no message; it drops the connection. So it takes some that we then refuse.
+_LARGEST_TAKEN = 16 * MAX_RECORD
+_TOO_BIG = 1009
+_BATCH = 1000
+
+
+class WebSocketSource(Source):
+    """Nothing is sent again after a break, so each break is a gap."""
+
+    is_live = True
+    ends_series = False
+
+    def __init__(
+        self, endpoint: Endpoint, options: ReadOptions, timed: bool, subscribe: Sequence[str]
+    ) -> None:
+        self.endpoint = endpoint
+        self.timed = timed
+        self.subscribe = subscribe
+        self._documents = message_reader(f"{endpoint}, message", options)
+        self._outage = Outage(endpoint)
+        self._count = 0
+        self._open = contextlib.ExitStack()
+
+    def read(self, position: Any) -> Iterator[Records]:
+        first, gap = True, position is not None
+        while True:
+            try:
+                with self._open:
+                    connection = self._connect()
+                    if first:
+                        log.info("listening to %s", self.endpoint)
+                    first = False
+                    yield Records(gap=gap, position=str(self.endpoint))
+                    yield from self._receive(connection)
+            except (OSError, EOFError, _errors.WebSocketException) as error:
+                if first:
+                    raise CopstreamError(
+                        f"cannot connect to {self.endpoint}: {self._explain(error)}"
+                    ) from None
+                if getattr(getattr(error, "sent", None), "code", None) == _TOO_BIG:
+                    self._count += 1
+                    self._documents.collector.reject(self._count, TOO_LONG, "")
+                gap, retry_at = True, time.monotonic() + self._outage.failed(self._explain(error))
+                while time.monotonic() < retry_at:
+                    yield self._documents.collector.take()
+                    time.sleep(IDLE)
+
+    def _connect(self) -> Any:
+        connecting = _client.connect(
+            self.endpoint.url,
+            ssl=self.endpoint.tls(),
+            additional_headers=self.endpoint.authorization(),
+            open_timeout=8,
+            close_timeout=1,
+            max_size=_LARGEST_TAKEN,
+            max_queue=32,
+        )
+        connection = self._open.enter_context(connecting)
+        for message in self.subscribe:
+            connection.send(message)
+        return connection
+
+    def _receive(self, connection: Any) -> Iterator[Records]:
+        while True:
+            frames: list[bytes] = []
+            size, closed = 0, None
+            try:
+                while len(frames) < _BATCH and size < MAX_RECORD:
+                    frames.append(connection.recv(0 if frames else IDLE, decode=False))
+                    size += len(frames[-1])
+            except TimeoutError:
+                pass
+            except _errors.ConnectionClosed as error:
+                closed = error
+            yield self._decode(frames)
+            if closed:
+                raise closed
+
+    def _decode(self, frames: list[bytes]) -> Records:
+        if not frames:
+            return Records()
+        self._outage.over()  # not on connecting: a server that accepts and drops needs the backoff
+        count, now = len(frames), time.time_ns() if self.timed else NO_TIME
+        places = range(self._count + 1, self._count + 1 + count)
+        self._count += count
+        self._documents.add_all(Messages(places, frames, [None] * count, [now] * count))
+        return self._documents.collector.take()
+
+    def _explain(self, error: Any) -> str:
+        if isinstance(error, _errors.InvalidStatus):
+            status = error.response.status_code
+            hint = f"; see {self.endpoint.variable('TOKEN')}" if status in (401, 403) else ""
+            return f"it answered with HTTP status {status}{hint}"
+        if isinstance(error, _errors.ConnectionClosed):
+            return "the connection is lost"
+        if isinstance(error, _errors.InvalidHandshake | EOFError):
+            return "it does not speak WebSocket here; it may need wss://"
+        return self.endpoint.explain(error)
+
+    def close(self) -> None:
+        self._open.close()

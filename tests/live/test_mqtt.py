@@ -1,0 +1,149 @@
+import contextlib
+import json
+import subprocess
+import threading
+import time
+
+import pytest
+from command import copstream, free_port, lines, read_line, running, wait_for
+from paho.mqtt import client as paho
+from paho.mqtt import publish
+from servers import Certificates, Mosquitto
+
+EVERY_VALUE = ("--keypoints", "none", "--emit", "keypoint")
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with contextlib.closing(Mosquitto(tmp_path)) as broker:
+        yield broker
+
+
+def send(broker, topic, payloads, retain=False):
+    publish.multiple(
+        [(topic, payload, 1, retain) for payload in payloads], "127.0.0.1", broker.port
+    )
+
+
+def listening(process):
+    wait_for(lambda: "listening" in read_line(process.stderr))
+
+
+def test_wildcards_retained_and_bad_messages(broker):
+    send(broker, "plant/a/bar", ["99"], retain=True)
+    with running("run", f"{broker.url}/plant/#", *EVERY_VALUE) as process:
+        listening(process)
+        send(broker, "plant/a/bar", ["1", "junk", "2" * 2_000_000, '{"pressure": 2.5}'])
+        send(broker, "plant/b/bar", ["3"], retain=True)
+        events = [json.loads(read_line(process.stdout)) for _ in range(3)]
+        process.terminate()
+        summary = process.communicate()[1].decode()
+    assert [(e["key"], e["value"]) for e in events] == [
+        ("plant/a/bar", 1),
+        ("plant/a/bar", 2.5),
+        ("plant/b/bar", 3),
+    ]
+    assert "read 6 = used 3 + missing 0 + filtered 1 + rejected 2" in summary
+
+
+def test_no_reading_is_lost_to_a_kill_or_a_restart_of_the_broker(broker, tmp_path):
+    sink = tmp_path / "out"
+    command = (
+        "run",
+        f"{broker.url}/t",
+        *EVERY_VALUE,
+        "--state",
+        tmp_path / "state",
+        "--sink",
+        sink,
+    )
+
+    def values():
+        return [json.loads(line)["value"] for line in sink.read_text().split("\n")[:-1]]
+
+    for start in range(0, 1200, 400):
+        with running(*command) as process:
+            listening(process)
+            sender = threading.Thread(
+                target=send, args=(broker, "t", map(str, range(start, start + 300)))
+            )
+            sender.start()
+            wait_for(lambda start=start: start + 100 in values())
+        sender.join()
+        send(broker, "t", map(str, range(start + 300, start + 400)))  # while nothing runs
+    with running(*command) as process:
+        wait_for(lambda: 1199 in values())
+        broker.close()
+        wait_for(lambda: "waiting for it" in read_line(process.stderr))
+        broker.start()
+        send(broker, "t", map(str, range(1200, 1500)))
+        wait_for(lambda: 1499 in values())
+        process.terminate()
+        assert process.wait(30) == 0
+    assert list(dict.fromkeys(values())) == list(range(1500))
+
+
+def test_a_sink_gets_every_event_in_order_across_a_restart(broker):
+    received, subscribed = [], threading.Event()
+    client = paho.Client(paho.CallbackAPIVersion.VERSION2, "reader", clean_session=False)
+    client.on_message = lambda _client, _data, message: received.append(
+        json.loads(message.payload)["seq"]
+    )
+    client.on_subscribe = lambda *_: subscribed.set()
+    client.connect("127.0.0.1", broker.port)
+    client.subscribe("out", 1)
+    client.loop_start()
+    assert subscribed.wait(30)
+    with running("run", "-", *EVERY_VALUE, "--sink", f"{broker.url}/out") as process:
+        process.stdin.write(lines(range(100)).encode())
+        wait_for(lambda: len(received) == 100)
+        broker.close()
+        process.stdin.write(lines(range(2000)).encode())
+        process.stdin.close()
+        time.sleep(0.5)
+        broker.start()
+        assert process.wait(60) == 0
+    wait_for(lambda: 2099 in received)
+    client.loop_stop()
+    assert list(dict.fromkeys(received)) == list(range(2100))
+
+
+def test_tls_and_a_login_and_no_secret_shows(tmp_path):
+    files, passwords = Certificates(tmp_path), tmp_path / "passwords"
+    with contextlib.closing(Mosquitto(tmp_path)):  # skips where there is none
+        subprocess.run(["mosquitto_passwd", "-b", "-c", passwords, "pump", "s3cret"], check=True)
+    settings = (
+        f"password_file {passwords}",
+        f"certfile {files.server_file}",
+        f"keyfile {files.server_file}",
+    )
+    trust = {"COPSTREAM_MQTT_CA_FILE": str(files.ca_file)}
+    with contextlib.closing(Mosquitto(tmp_path, *settings)) as broker:
+        good, bad = (
+            f"mqtts://pump:{word}@127.0.0.1:{broker.port}/t" for word in ("s3cret", "s3cret2")
+        )
+        shown = [
+            copstream("run", good, status=1).err,
+            copstream("run", bad, env=trust, status=1).err,
+        ]
+        with running("run", good, "--state", tmp_path / "state", env=trust) as process:
+            shown.append(read_line(process.stderr))
+            process.terminate()
+            shown.append(process.communicate()[1].decode())
+    for text, expected in zip(
+        shown, ["not trusted", "Not authorized", "listening", "read 0"], strict=True
+    ):
+        assert expected in text
+        assert "s3cret" not in text
+    assert b"s3cret" not in (tmp_path / "state/checkpoint").read_bytes()
+
+
+def test_a_bad_address_is_a_clear_error(broker):
+    for arguments, status, message in [
+        ([f"mqtt://127.0.0.1:{free_port()}/t"], 1, "Connection refused"),
+        ([broker.url], 2, "names no topic"),
+        ([f"{broker.url}/a/#/b"], 2, "whole last"),
+        (["mqtt://u:pa/ss@127.0.0.1:x/t"], 2, "malformed"),
+        ([f"{broker.url}/#", "--sink", f"{broker.url}/out"], 2, "read back"),
+    ]:
+        assert message in copstream("run", *arguments, status=status).err

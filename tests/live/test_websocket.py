@@ -1,0 +1,82 @@
+import contextlib
+import json
+import socket
+import time
+
+import pytest
+from command import copstream, read_line, running
+from real import data
+from servers import Certificates, websocket_server
+from websockets.exceptions import ConnectionClosed
+
+
+def replaying(parts, greetings):
+    """Sends one part on each connection, and cuts the line after all but the last."""
+    parts = list(parts)
+
+    def handler(connection):
+        greetings.append(connection.recv())
+        with contextlib.suppress(ConnectionClosed):
+            for frame in parts.pop(0):
+                connection.send(frame)
+            if parts:
+                connection.ping().wait(1)
+                connection.socket.shutdown(socket.SHUT_RDWR)
+            connection.recv()
+
+    return handler
+
+
+@pytest.mark.parametrize("cut", [None, 2000])
+def test_the_recording_gives_the_files_events(cut, tmp_path):
+    path = data("markets/binance_futures_feed.jsonl")
+    flags = (
+        "--where",
+        "data.e=bookTicker",
+        "--value",
+        "data.b",
+        "--key",
+        "data.s",
+        "--time",
+        "data.T",
+    )
+    expected = copstream("run", path, *flags, "--state", tmp_path).out.splitlines(True)
+    frames, greetings = path.read_text().splitlines(), []
+    parts = [frames[:cut], frames[cut:]] if cut else [frames]
+    with (
+        websocket_server(replaying(parts, greetings)) as url,
+        running("run", url, *flags, "--subscribe", "hello") as process,
+    ):
+        assert [read_line(process.stdout) for _ in expected] == expected
+    assert greetings == ["hello"] * len(parts)
+
+
+def test_a_break_is_a_gap_and_bad_messages_are_counted():
+    parts = [["1", "junk", "7" * 2_000_000, "2"], ["7" * 20_000_000], ["5", "6"]]
+    flags = ("--subscribe", "x", "--missing", "break", "--emit", "keypoint")
+    with websocket_server(replaying(parts, [])) as url, running("run", url, *flags) as process:
+        assert [json.loads(read_line(process.stdout))["value"] for _ in range(3)] == [1, 2, 5]
+        time.sleep(0.3)
+        process.terminate()
+        assert b"read 7 = used 4 + missing 0 + filtered 0 + rejected 3" in process.communicate()[1]
+
+
+def test_tls_and_a_token(tmp_path):
+    files = Certificates(tmp_path)
+
+    def guard(connection, request):
+        return (
+            None
+            if request.headers.get("Authorization") == "Bearer t0ken"
+            else connection.respond(401, "")
+        )
+
+    with websocket_server(replaying([["1"]], []), ssl=files.context, process_request=guard) as url:
+        command = ("run", f"{url}/s3cret?key=s3cret", "--subscribe", "s3cret", "--emit", "keypoint")
+        trust = {"COPSTREAM_WS_CA_FILE": str(files.ca_file)}
+        for env, message in ({}, "not trusted"), (trust, "status 401; see COPSTREAM_WS_TOKEN"):
+            error = copstream(*command, env=env, status=1).err
+            assert message in error
+            assert "s3cret" not in error
+        with running(*command, env=trust | {"COPSTREAM_WS_TOKEN": "t0ken"}) as process:
+            assert json.loads(read_line(process.stdout))["value"] == 1
