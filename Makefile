@@ -13,6 +13,8 @@ INSTALL := rm -rf build && COPSTREAM_BUILD=$(BUILD) $(BIN)/pip install --quiet -
 
 demo: $(VENV)/.has-demo
 	$(BIN)/python examples/tide.py 5000 --rate 400 | $(BIN)/copstream run - --prefix 1,3,2,4 --live
+	$(BIN)/python examples/tide.py 5000 | $(BIN)/copstream report - --prefix 1,3,2,4 --alert above:112 -o demo.html
+	@echo "Open $(CURDIR)/demo.html in a browser to see the patterns."
 
 test: $(VENV)/.has-$(EXTRAS)
 	COPSTREAM_BUILD=$(BUILD) $(BIN)/pytest -n auto -q $(ARGS)

@@ -18,7 +18,7 @@ def in_memory():
 
     mining, summing = best(job, values.sum, rounds=7)
     detail = f"{mining * 1e3:.0f} ms against {summing * 1e3:.1f} ms"
-    yield Figure("Time of `mine` over `numpy.sum`", mining / summing, detail, at_most=30)
+    yield Figure("Time of `mine` over `numpy.sum`", mining / summing, detail, at_most=20)
     extra = peak_bytes(job)
     detail = f"{extra / 1e6:.0f} MB against {values.nbytes / 1e6:.0f} MB"
     yield Figure("Extra memory over the array's size", extra / values.nbytes, detail, at_most=1.5)

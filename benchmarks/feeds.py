@@ -1,9 +1,9 @@
 """Live feeds.
 
-A real Mosquitto and a WebSocket server on loopback, with the sender in a process of its own. Latency
-runs from the send of a message, so it includes its way to the client, until a sink has its event; the
-bare client only receives and decodes. Both take 5,000 messages a second for 8 s. For memory, 10 series
-come over the WebSocket flat out, mined with the prefix 1,3,2,5,4,6 and the default events.
+A real Mosquitto and a WebSocket server on loopback, with the sender in a process of its own.
+Latency runs from the send of a message, so it includes the way to the client, until a sink has its
+event; the bare client only receives and decodes. Both take 5,000 messages a second for 8 s. For
+memory, 10 series come over the WebSocket flat out, with the prefix 1,3,2,5,4,6 and default events.
 """
 
 import contextlib
@@ -75,7 +75,14 @@ def ours(url):
             if len(delays) >= COUNT:
                 enough.set()
 
-    copstream.run(url, Stopwatch(), stop=enough, prefix=PREFIX, keypoints="none", emit="keypoint,cops,forecast")
+    copstream.run(
+        url,
+        Stopwatch(),
+        stop=enough,
+        prefix=PREFIX,
+        keypoints="none",
+        emit="keypoint,cops,forecast",
+    )
     return delays
 
 
@@ -86,7 +93,9 @@ def bare_websocket(url):
 
 def bare_mqtt(port):
     delays, client = [], paho.Client(paho.CallbackAPIVersion.VERSION2)
-    client.on_message = lambda _c, _d, m: delays.append(time.monotonic() - json.loads(m.payload)["value"])
+    client.on_message = lambda _c, _d, m: delays.append(
+        time.monotonic() - json.loads(m.payload)["value"]
+    )
     client.connect("127.0.0.1", port)
     client.subscribe("t", 1)
     while len(delays) < COUNT:
@@ -95,7 +104,9 @@ def bare_mqtt(port):
 
 
 def latency(name, mine, bare):
-    (p50, p99), (bare50, bare99) = (1000 * np.percentile(delays, [50, 99]) for delays in (mine, bare))
+    (p50, p99), (bare50, bare99) = (
+        1000 * np.percentile(delays, [50, 99]) for delays in (mine, bare)
+    )
     detail = f"p50 {p50:.2f}; the bare client has {bare50:.2f} and {bare99:.2f}"
     return Figure(f"{name}: latency, p99, in ms", p99, detail, at_most=10)
 
@@ -103,9 +114,14 @@ def latency(name, mine, bare):
 def latencies():
     port = free_port()
     with process(serve_websocket, port):
-        yield latency("WebSocket", ours(f"ws://127.0.0.1:{port}"), bare_websocket(f"ws://127.0.0.1:{port}"))
+        yield latency(
+            "WebSocket", ours(f"ws://127.0.0.1:{port}"), bare_websocket(f"ws://127.0.0.1:{port}")
+        )
     settings = ("allow_anonymous true", "max_queued_messages 100000", "set_tcp_nodelay true")
-    with tempfile.TemporaryDirectory() as folder, contextlib.closing(Mosquitto(Path(folder), *settings)) as broker:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.closing(Mosquitto(Path(folder), *settings)) as broker,
+    ):
         with process(publish_mqtt, broker.port):
             mine = ours(f"{broker.url}/t")
         with process(publish_mqtt, broker.port):
@@ -118,7 +134,9 @@ def memory():
     def handler(connection):
         """Writes ready-made frames, so that the sender is not what is measured."""
         for seed in range(500):
-            texts = (b'{"k":%d,"value":%.3f}' % (n % 10, v) for n, v in enumerate(walk(10_000, seed)))
+            texts = (
+                b'{"k":%d,"value":%.3f}' % (n % 10, v) for n, v in enumerate(walk(10_000, seed))
+            )
             connection.socket.sendall(b"".join(bytes([0x81, len(text)]) + text for text in texts))
             resident.append(psutil.Process(miner.pid).memory_info().rss)
         done.set()
@@ -127,12 +145,16 @@ def memory():
         threading.Thread(target=server.serve_forever, daemon=True).start()
         url = f"ws://127.0.0.1:{server.socket.getsockname()[1]}"
         command = [COMMAND, "run", url, "--key", "k", "--prefix", ",".join(map(str, PREFIX))]
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as miner:
+        with subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        ) as miner:
             done.wait(1200)
             miner.kill()
     early, late = resident[100], resident[499]
     detail = f"{late / 1e6:.1f} MB against {early / 1e6:.1f} MB resident"
-    return Figure("Memory after 5 million messages over 1 million", late / early, detail, at_most=1.05)
+    return Figure(
+        "Memory after 5 million messages over 1 million", late / early, detail, at_most=1.05
+    )
 
 
 def report():

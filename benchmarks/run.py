@@ -15,7 +15,18 @@ from pathlib import Path
 
 from harness import COMMAND, ROOT, UnavailableError
 
-BENCHMARKS = ["streaming", "batch", "files", "group", "feeds", "forecasts", "surprise"]
+BENCHMARKS = [
+    "streaming",
+    "batch",
+    "commands",
+    "files",
+    "group",
+    "feeds",
+    "pages",
+    "forecasts",
+    "surprise",
+    "paper",
+]
 PAGE = ROOT / "docs/performance.md"
 
 

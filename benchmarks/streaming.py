@@ -29,9 +29,9 @@ def against_snarimax():
     values = array.tolist()
     jobs = {
         ("`update`, `emit=()`", 50): lambda: update(values, prefix=PREFIX, emit=()),
-        ("`extend`, `emit=()`", 200): lambda: copstream.Miner(PREFIX, emit=()).extend(array),
+        ("`extend`, `emit=()`", 300): lambda: copstream.Miner(PREFIX, emit=()).extend(array),
         ("`update`, default events", None): lambda: update(values, prefix=PREFIX),
-        ("`update`, no prefix, a forecast at each keypoint", 3): lambda: update(
+        ("`update`, no prefix, a forecast at each keypoint", 5): lambda: update(
             values, emit=["forecast"]
         ),
     }
@@ -39,6 +39,26 @@ def against_snarimax():
     for (name, target), time in zip(jobs, times, strict=True):
         detail = f"{time * 1e9:,.0f} ns against {rival * 1e9:,.0f} ns a value"
         yield Figure(f"Times as fast as SNARIMAX: {name}", rival / time, detail, at_least=target)
+
+
+def against_batch():
+    """Both have all COPs of the window ready after each keypoint."""
+    values = series("nyse")
+    keypoints = np.array([event.value for event in copstream.Miner(emit="keypoint").extend(values)])
+    ends = range(10_000, len(keypoints), 200)
+
+    def rerun():
+        for end in ends:
+            copstream.mine(keypoints[end - 10_000 : end], PREFIX, keypoints="none")
+
+    batch, ours = best(rerun, lambda: update(values.tolist(), prefix=PREFIX, emit="cops"))
+    batch, ours = batch / len(ends), ours / len(keypoints)
+    yield Figure(
+        "Times as fast as running `mine` on the window at each keypoint: `update`, `emit=cops`",
+        batch / ours,
+        f"{ours * 1e6:.2f} µs against {batch * 1e6:,.0f} µs a keypoint, from every 200th window",
+        at_least=300,
+    )
 
 
 def window_size():
@@ -80,4 +100,4 @@ def memory():
 
 
 def report():
-    return figures([*against_snarimax(), *window_size(), *memory()])
+    return figures([*against_snarimax(), *against_batch(), *window_size(), *memory()])

@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 
 import msgspec
 
+from copstream.drawing import forecast_html
 from copstream.mining.patterns import Pattern
 
 __all__ = [
@@ -94,6 +95,9 @@ class ForecastEvent(Event, frozen=True, gc=False, tag="forecast"):
     direction: str
     bands: list[Band]
     interval: Interval | None
+
+    def _repr_html_(self) -> str:
+        return forecast_html(self)
 
 
 class AlertEvent(Event, frozen=True, gc=False, tag="alert"):

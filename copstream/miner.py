@@ -231,6 +231,13 @@ class Miner:
         return _Locator(np.array(window.indexes))
 
 
+def miner_of(engine: Engine) -> Miner:
+    """Internal. To read an engine that the loop runs."""
+    miner = Miner.__new__(Miner)
+    miner._adopt(engine)
+    return miner
+
+
 class _Locator:
     """A copy of the window's ring of indexes, so that results stay right as the miner moves on."""
 

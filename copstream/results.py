@@ -7,6 +7,8 @@ from typing import Any, overload
 
 import numpy as np
 
+from copstream.drawing import cops_html
+from copstream.extras import require
 from copstream.mining.arrays import Ints
 from copstream.mining.patterns import Pattern
 
@@ -75,6 +77,9 @@ class Cop:
     confidence: float | None
     occurrences: Occurrences = field(hash=False)
 
+    def _repr_html_(self) -> str:
+        return cops_html([self])
+
 
 class Cops(list[Cop]):
     """A list of COPs, by length, then falling support, then pattern.
@@ -94,6 +99,16 @@ class Cops(list[Cop]):
         self.prefix = prefix
         self.prefix_support = prefix_support
         self.truncated = truncated
+
+    def to_dataframe(self) -> Any:
+        """A pandas DataFrame of `pattern`, `length`, `support` and `confidence`."""
+        rows = [(cop.pattern, len(cop.pattern), cop.support, cop.confidence) for cop in self]
+        return require("pandas", "pandas").DataFrame(
+            rows, columns=["pattern", "length", "support", "confidence"]
+        )
+
+    def _repr_html_(self) -> str:
+        return cops_html(self)
 
 
 def collect(

@@ -84,7 +84,11 @@ class Run:
             if self.options.serve:
                 from copstream.serve.service import Service
 
-                service = self._closing(Service(str(self.options.serve), self.options.serve_host))
+                service = self._closing(
+                    Service(
+                        str(self.options.serve), self.options.serve_host, bool(settings.prefixes)
+                    )
+                )
                 self.sinks += service.sinks
                 service.watch(self.loop)
             self._close = self._open.pop_all()

@@ -14,6 +14,7 @@ from copstream.cli.backtest import backtest
 from copstream.cli.feed import feed
 from copstream.cli.logs import set_up_logs
 from copstream.cli.mine import mine
+from copstream.cli.report import report
 from copstream.cli.run import run
 from copstream.errors import CopstreamError, SettingsError
 
@@ -27,7 +28,7 @@ def build() -> str:
 
 
 @click.group(
-    commands=[mine, run, backtest, feed],
+    commands=[mine, run, backtest, report, feed],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(f"{copstream.__version__} ({build()})", message="copstream %(version)s")

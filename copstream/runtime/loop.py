@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from copstream.events import Event
@@ -42,6 +42,7 @@ class Loop:
         # For those who watch the run:
         self.committed_at = self.heard_at = self.turned_at = time.monotonic()
         self.sink_seconds = 0.0
+        self.watchers: list[Callable[[Loop], None]] = []  # called between batches
 
     def run(self) -> None:
         self._position = self.keeper.resume()
@@ -85,6 +86,8 @@ class Loop:
             for pipeline in self.keeper.pipelines():
                 self._deliver(pipeline.wait(min(waited, 1.0)))
             self._count_series()
+            for watcher in self.watchers:
+                watcher(self)
 
     def _count_series(self) -> None:
         self.summary.series = sum(len(each.fleet.engines) for each in self.keeper.pipelines())

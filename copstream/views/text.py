@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-from copstream.events import Band, ForecastEvent
+from copstream.drawing import band_range, forecast_heading
+from copstream.events import ForecastEvent
 from copstream.mining.patterns import Pattern
 from copstream.settings import spell
 
@@ -49,18 +50,7 @@ def cop_table(cops: Iterable[Supported], with_confidence: bool) -> list[str]:
     return columns([row[: 3 + with_confidence] for row in rows], "<<>>")
 
 
-def band_range(band: Band) -> str:
-    if band.low is None:
-        return f"below {band.high:.7g}"
-    return f"{band.low:.7g} or more" if band.high is None else f"{band.low:.7g} to {band.high:.7g}"
-
-
 def forecast_table(forecast: ForecastEvent) -> list[str]:
-    heading = (
-        f"next turn, as of index {forecast.index:,} at {forecast.last:.7g}: {forecast.direction}"
-    )
-    if interval := forecast.interval:
-        heading += f", {interval.level:.0%} within {interval.low:.7g} to {interval.high:.7g}"
     rows = [
         [
             picture(band.pattern) if band.pattern else "",
@@ -70,7 +60,7 @@ def forecast_table(forecast: ForecastEvent) -> list[str]:
         ]
         for band in reversed(forecast.bands)
     ]
-    return [heading, *columns(rows, "<<><")]
+    return [forecast_heading(forecast), *columns(rows, "<<><")]
 
 
 def heading(key: str | None, prefix: Pattern | None, prefix_support: int | None, cops: int) -> str:

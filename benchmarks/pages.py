@@ -1,0 +1,107 @@
+"""The report and the dashboard.
+
+A page is usable once headless Chromium has loaded it and marked a clicked COP. The long series is a
+random walk with the prefix 1,3,2,4; nyse has the prefix 1,3,2 and minsup 12. For the dashboard, a run
+mines a random walk flat out with the default events while clients of its event stream come and go
+for 2 s at a time; the clients draw nothing, so no browser competes for the cores.
+"""
+
+import contextlib
+import socket
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from browser import chromium, chromium_program, marks, visit
+from command import free_port
+from harness import COMMAND, Figure, UnavailableError, data, figures, run, walk
+from pyarrow import parquet
+
+import copstream
+
+
+def reports(folder):
+    parquet.write_table(pa.table({"value": walk(10_000_000)}), folder / "long.parquet")
+    cases = {
+        "10 million values": (folder / "long.parquet", "--prefix", "1,3,2,4", "--minsup", 100),
+        "the 2,121 COPs of nyse": (data("paper/nyse.txt"), "--prefix", "1,3,2", "--minsup", 12),
+    }
+    with chromium() as browser:
+        for name, arguments in cases.items():
+            out, times = folder / "report.html", []
+            run(COMMAND, "report", *arguments, "-o", out)
+            for _ in range(3):
+                start = time.perf_counter()
+                with visit(browser, out.as_uri()) as page:
+                    page.locator(".cop").first.click()
+                    assert marks(page)
+                    times.append(time.perf_counter() - start)
+            yield Figure(
+                f"Report on {name}, in MB",
+                out.stat().st_size / 1e6,
+                "4.8 of them are plotly",
+                at_most=10,
+            )
+            yield Figure(f"Report on {name}, seconds until usable", min(times), "", at_most=3)
+
+
+def dashboards():
+    class Endless(copstream.Source):
+        def __init__(self):
+            self.batches = 0
+
+        def read(self, position):
+            while True:
+                self.batches += 1
+                yield copstream.Batch(walk(5000, self.batches))
+
+    def drain(client):
+        with contextlib.suppress(OSError):
+            while client.recv(1 << 20):
+                pass
+
+    def rate(reading, stalled):
+        clients = [socket.create_connection(("127.0.0.1", port)) for _ in range(reading + stalled)]
+        for number, client in enumerate(clients):
+            client.sendall(b"GET /events?find=%d HTTP/1.0\r\nHost: localhost\r\n\r\n" % number)
+            if number < reading:
+                threading.Thread(target=drain, args=(client,), daemon=True).start()
+        before, start = source.batches, time.perf_counter()
+        time.sleep(2)
+        speed = (source.batches - before) / (time.perf_counter() - start)
+        for client in clients:
+            client.shutdown(socket.SHUT_RDWR)
+            client.close()
+        return speed
+
+    source, stop, port = Endless(), threading.Event(), free_port()
+    options = {"stop": stop, "prefix": "1,3,2,4", "serve": port}
+    miner = threading.Thread(target=copstream.run, args=(source,), kwargs=options)
+    miner.start()
+    time.sleep(1)
+    try:
+        alone, five, stalled = np.max([[rate(0, 0), rate(5, 0), rate(0, 1)] for _ in range(5)], 0)
+    finally:
+        stop.set()
+        miner.join()
+    yield Figure(
+        "Time to mine with five dashboards over none",
+        alone / five,
+        f"{5000 * alone:,.0f} values a second with none",
+        at_most=1.1,
+    )
+    yield Figure(
+        "Time to mine with a stalled dashboard over none",
+        alone / stalled,
+        "it gets scenes until its socket is full, and then none",
+    )
+
+
+def report():
+    if not chromium_program():
+        raise UnavailableError("Chromium is not installed")
+    with tempfile.TemporaryDirectory() as folder:
+        return figures([*reports(Path(folder)), *dashboards()])

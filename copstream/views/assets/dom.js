@@ -1,0 +1,47 @@
+// Small helpers. Text only ever enters the page as text nodes.
+const byId = (id) => document.getElementById(id);
+const count = (number) => number.toLocaleString("en");
+const figure = (number) => String(Number(number.toPrecision(7)));
+const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
+const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+
+function fill(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name === "onclick") node.onclick = value;
+    else node.setAttribute(name, value);
+  }
+  node.append(...children);
+  return node;
+}
+
+const element = (tag, attributes, ...children) => fill(document.createElement(tag), attributes, children);
+const drawn = (tag, attributes, ...children) =>
+  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+const note = (text) => element("p", { class: "muted" }, text);
+
+function table([header, ...rows]) {
+  const row = (cells, tag) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
+  const whole = element("table", {}, row(header, "th"), ...rows.map((cells) => row(cells, "td")));
+  return element("div", { class: "scroll", tabindex: 0 }, whole);
+}
+
+// A pattern as a line: thin through its first `known` keypoints, and thick after them.
+function shape(ranks, known) {
+  const step = Math.min(11, 130 / ranks.length);
+  const rise = 24 / Math.max(Math.max(...ranks) - 1, 1);
+  const points = ranks.map((rank, n) => `${3 + n * step},${27 - (rank - 1) * rise}`);
+  return drawn(
+    "svg",
+    { class: "shape", width: 6 + step * (ranks.length - 1), height: 30, "aria-hidden": true },
+    drawn("polyline", { class: "known", points: points.slice(0, known).join(" ") }),
+    drawn("polyline", { class: "new", points: points.slice(known - 1).join(" ") }),
+  );
+}
+
+// Left alone if nothing has changed, so that an open list stays open.
+function setOptions(select, labels, chosen) {
+  if (JSON.stringify([...select.options].map((option) => option.textContent)) !== JSON.stringify(labels)) {
+    select.replaceChildren(...labels.map((label) => element("option", {}, label)));
+  }
+  if (select.selectedIndex !== chosen) select.selectedIndex = chosen;
+}

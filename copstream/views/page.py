@@ -1,0 +1,31 @@
+"""The one page behind the report and the dashboard. It holds all that it needs."""
+
+import html
+import re
+from importlib.resources import files
+from typing import Any
+
+import msgspec
+
+from copstream.extras import require
+
+
+def page(title: str, data: Any, driver: str) -> bytes:
+    """`driver` is the script that feeds the view: `report` or `dashboard`."""
+    assets = files("copstream.views") / "assets"
+    scripts = [
+        (assets / f"{name}.js").read_text("utf-8")
+        for name in ("dom", "chart", "tree", "view", driver)
+    ]
+    parts = {
+        "title": html.escape(title),
+        "style": (assets / "page.css").read_text("utf-8"),
+        # With no < in it, no text of the user's can end the element that holds it.
+        "data": msgspec.json.encode(data).decode().replace("<", "\\u003c"),
+        "plotly": (files(require("plotly", "report")) / "package_data/plotly.min.js").read_text(
+            "utf-8"
+        ),
+        "script": "\n".join(scripts),
+    }
+    template = (assets / "page.html").read_text("utf-8")
+    return re.sub(r"\{\{(\w+)\}\}", lambda name: parts[name[1]], template).encode(errors="replace")

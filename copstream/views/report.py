@@ -1,0 +1,121 @@
+"""The report: a page about finished series."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from copstream.batch import keypoints_of, mine_keypoints
+from copstream.engine import Engine
+from copstream.errors import DataError
+from copstream.evaluation.backtest import evaluate
+from copstream.events import AlertEvent, Event, ForecastEvent
+from copstream.mining.arrays import CHUNK
+from copstream.mining.lep import Keypoints
+from copstream.mining.patterns import Pattern
+from copstream.runtime.series import Series
+from copstream.settings import Settings
+from copstream.times import NO_TIME
+from copstream.views import scene
+from copstream.views.explain import why_nothing
+from copstream.views.page import page
+from copstream.views.scores import score_rows
+
+# What a page has room for, over all of its series. With the charts' script it stays under 10 MB.
+_SERIES, _POINTS, _COPS, _MARKS = 100, 24_000, 5000, 120_000
+_REPLAYED = 200_000  # the newest values that the forecast and the backtest are made from
+
+
+def report(title: str, every: Sequence[Series], settings: Settings) -> bytes:
+    shown = every[:_SERIES]
+    data = {
+        "scenes": [_scene(series, settings, len(shown)) for series in shown],
+        "series": len(every),
+    }
+    return page(title, data, "report")
+
+
+def _scene(series: Series, settings: Settings, sharers: int) -> scene.Json:
+    keypoints = keypoints_of(series.values, settings)
+    room, real = _POINTS // sharers, np.isfinite(keypoints.values[:-1])
+    places = scene.thinned(series.values, room)
+    line = scene.points(places, series.values[places])
+    if series.times is not None:
+        line["time"] = [
+            None if time == NO_TIME else time // 10**6 for time in series.times[places].tolist()
+        ]
+    forecasts, alerts, count = _replay(series, settings)
+    prefixes = settings.prefixes or (None,)
+    groups = [
+        _group(keypoints, p, settings, sharers * len(prefixes), forecasts.get(p)) for p in prefixes
+    ]
+    for group in groups:
+        group["backtest"] = _backtest(series, settings, group["prefix"])
+    return {
+        "key": series.key,
+        "values": len(series.values),
+        "keypointCount": int(real.sum()),
+        "line": line,
+        "keypoints": scene.points(
+            keypoints.locator.indexes[real][-room:], keypoints.values[:-1][real][-room:]
+        ),
+        "groups": groups,
+        "alerts": scene.alert_list(alerts[-max(10, scene.MOST_ALERTS // sharers) :])
+        if settings.alerts
+        else None,
+        "alertCount": count,
+    }
+
+
+def _group(
+    keypoints: Keypoints,
+    prefix: Pattern | None,
+    settings: Settings,
+    sharers: int,
+    forecast: ForecastEvent | None,
+) -> scene.Json:
+    cops = mine_keypoints(keypoints, prefix, settings)
+    shown = scene.most_frequent(cops, max(_COPS // sharers, 1))
+    supports, most = np.array([cop.support for cop in shown]), 16_384
+    while most > 1 and np.minimum(supports, most).sum() > _MARKS // sharers:
+        most = most * 3 // 4
+    why = "" if cops else why_nothing(keypoints.values, prefix, settings)
+    return scene.group(cops, shown, lambda _: most, forecast, why)
+
+
+def _replay(
+    series: Series, settings: Settings
+) -> tuple[dict[Pattern | None, ForecastEvent], list[AlertEvent], int]:
+    """Each prefix's last forecast, the last alerts, and how many alerts there were."""
+    engine = Engine(msgspec.structs.replace(settings, emit=("forecast", "alert")), series.key)
+    first = 0 if settings.alerts else max(len(series.values) - _REPLAYED, 0)
+    engine.index = first - 1
+    forecasts, alerts, count = {}, deque[AlertEvent](maxlen=scene.MOST_ALERTS), 0
+    for start in range(first, len(series.values), CHUNK):
+        events: list[Event] = []
+        engine.feed_all(
+            series.values[start : start + CHUNK], series.stamps()[start : start + CHUNK], events
+        )
+        for event in events:
+            if isinstance(event, ForecastEvent):
+                forecasts[event.pattern if settings.prefixes else None] = event
+            elif isinstance(event, AlertEvent):
+                alerts.append(event)
+                count += 1
+    return forecasts, list(alerts), count
+
+
+def _backtest(series: Series, settings: Settings, prefix: Pattern | None) -> scene.Json:
+    single = msgspec.structs.replace(settings, prefixes=(prefix,) if prefix else ())
+    values, times = series.values[-_REPLAYED:], series.stamps()[-_REPLAYED:]
+    try:
+        result = evaluate(values, times, single)
+    except DataError as error:
+        return {"verdict": f"No verdict: {error}."}
+    return {
+        "verdict": result.verdict,
+        "scope": f"{result.adaptive.forecasts:,} forecasts on the last {len(values):,} values",
+        "rows": score_rows(result),
+        "calibration": result.adaptive.calibration,
+    }

@@ -1,0 +1,75 @@
+"""What the report and the dashboard show of one series, as JSON for `assets/view.js`."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from copstream.events import AlertEvent, ForecastEvent
+from copstream.mining.arrays import Floats, Ints
+from copstream.results import Cop, Cops
+
+Json = dict[str, Any]
+MOST_ALERTS = 200
+
+
+def thinned(values: Floats, room: int) -> Ints:
+    """About `room` places that draw like them all.
+
+    The newest quarter are kept whole. Of the rest, each stretch keeps its lowest and highest.
+    """
+    if len(values) <= room:
+        return np.arange(len(values))
+    old = len(values) - room // 4
+    size = -(-old // (room * 3 // 8))
+    starts = np.arange(0, old, size)
+    padded = np.pad(values[:old], (0, -old % size), "edge").reshape(-1, size)
+    known = np.isfinite(padded)
+    lows, highs = (
+        np.where(known, padded, np.inf).argmin(1),
+        np.where(known, padded, -np.inf).argmax(1),
+    )
+    return np.unique(
+        np.concatenate([[0], starts + lows, starts + highs, np.arange(old, len(values))])
+    )
+
+
+def points(indexes: Ints, values: Floats) -> Json:
+    """A value that is not finite becomes null, which breaks the line."""
+    return {"x": indexes.tolist(), "y": values.tolist()}
+
+
+def most_frequent(cops: Cops, room: int) -> list[Cop]:
+    """A pattern is never rarer than its extensions, so these still make a tree."""
+    return sorted(cops, key=lambda cop: (-cop.support, len(cop.pattern), cop.pattern))[:room]
+
+
+def group(
+    cops: Cops,
+    shown: Sequence[Cop],
+    marks: Callable[[Cop], int],
+    forecast: ForecastEvent | None,
+    why: str,
+) -> Json:
+    """One prefix's part. `marks` is how many of a COP's latest occurrences go along."""
+
+    def latest(cop: Cop) -> list[int]:
+        count = marks(cop)
+        return list(np.asarray(cop.occurrences[-count:]).ravel().tolist()) if count else []
+
+    return {
+        "prefix": cops.prefix,
+        "support": cops.prefix_support,
+        "count": len(cops),
+        "truncated": cops.truncated,
+        "cops": [[cop.pattern, cop.support, latest(cop)] for cop in shown],
+        "forecast": forecast,
+        "why": why,
+    }
+
+
+def alert_list(alerts: Sequence[AlertEvent]) -> list[Json]:
+    return [
+        {"index": alert.index, "time": alert.time, "rule": alert.rule, "message": alert.message}
+        for alert in alerts[-MOST_ALERTS:]
+    ]

@@ -1,0 +1,158 @@
+import contextlib
+import http.client
+
+import numpy as np
+import pytest
+from browser import chromium, marks, rows, visit
+from cases import walk
+from command import copstream, free_port, lines, read_line, running, wait_for
+from playwright.sync_api import expect
+
+from copstream import Miner, backtest, mine
+from copstream.views.scene import thinned
+
+MARKUP = "</script><img src=x onerror=alert(1)>{{data}}"
+A, B = walk(1, 3000), walk(2, 3000)
+TEXT = "k,value\n" + lines(f"a,{a}\n{MARKUP},{b}" for a, b in zip(A, B, strict=True))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+def test_the_report_shows_the_miners_figures(browser, tmp_path):
+    path, out = tmp_path / "<b>.csv", tmp_path / "report.html"
+    path.write_text(TEXT)
+    copstream("report", path, "-o", out, "--key", "k", "--prefix", "1,3,2", "--alert", "above:5")
+    with visit(browser, out.as_uri()) as page:
+        expect(page.locator("h1")).to_have_text("<b>.csv")
+        for label, values in ("a", A), (MARKUP, B):
+            page.select_option("#key", label=label)
+            expect(page.locator("#facts")).to_contain_text(label)
+            cops = mine(values, [1, 3, 2])
+            while (folded := page.locator("[aria-expanded=false]")).count():
+                folded.first.evaluate("button => button.click()")
+            assert rows(page) == {cop.pattern: cop.support for cop in cops}
+            row = page.locator(f"[id='cop-{','.join(map(str, cops[3].pattern))}']")
+            expect(row).to_contain_text(f"{cops[3].confidence:.1%}")
+            row.click()
+            assert marks(page) == cops[3].occurrences
+            events = Miner([1, 3, 2], alerts="above:5", key=label).extend(values)
+            forecast = [event for event in events if event.type == "forecast"][-1]
+            chances = page.locator("#forecast td:nth-child(3)").all_text_contents()
+            assert chances == [f"{band.probability:.0%}" for band in reversed(forecast.bands)]
+            assert page.locator("#alerts li").count() == sum(
+                event.type == "alert" for event in events
+            )
+            expect(page.locator("#backtest")).to_contain_text(backtest(values, [1, 3, 2]).verdict)
+        assert page.locator("img, h1 b").count() == 0
+
+
+def test_the_report_works_by_keyboard_and_fits_a_phone(browser, tmp_path):
+    copstream("report", "-", "-o", tmp_path / "r.html", "--prefix", "1,3,2", stdin=lines(A))
+    with visit(
+        browser, (tmp_path / "r.html").as_uri(), viewport={"width": 360, "height": 700}
+    ) as page:
+        while "cop-" not in page.evaluate("document.activeElement.id"):
+            page.keyboard.press("Tab")
+        page.keyboard.press("Enter")
+        expect(page.locator(":focus")).to_have_attribute("aria-pressed", "true")
+        assert marks(page) == mine(A, [1, 3, 2])[0].occurrences
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_a_report_of_nothing_says_why(browser, tmp_path):
+    copstream("report", "-", "-o", tmp_path / "r.html", "--prefix", "1,3,2", stdin="5\nNaN\n5\n")
+    with visit(browser, (tmp_path / "r.html").as_uri()) as page:
+        expect(page.locator("#tree-note")).to_contain_text("only 2 keypoints")
+
+
+@pytest.mark.parametrize("length", [50, 1001, 100_003])
+def test_thinning_keeps_every_spike(length):
+    values = np.random.default_rng(0).normal(size=length)
+    spikes = np.linspace(0, length - 1, 9).astype(int)
+    values[spikes], values[3:6] = [99, -99] * 4 + [99], np.nan
+    kept = thinned(values, 1000)
+    assert set(spikes) <= set(kept)
+    assert len(kept) <= 1001
+
+
+def test_the_dashboard_follows_the_miner_and_outlives_the_server(browser):
+    port, miner, half = free_port(), Miner([1, 3, 2]), TEXT.index(f"a,{A[1500]}")
+    command = (
+        "run",
+        "-",
+        "--key",
+        "k",
+        "--prefix",
+        "1,3,2",
+        "--serve",
+        port,
+        "--sink",
+        "/dev/null",
+    )
+
+    def shows_the_miner():
+        top = {cop.pattern: cop.support for cop in miner.cops() if len(cop.pattern) < 6}
+        return page.wait_for_timeout(50) or rows(page) == top
+
+    with running(*command) as process:
+        read_line(process.stderr)
+        with visit(browser, f"http://127.0.0.1:{port}/") as page:
+            expect(page.locator("#facts")).to_contain_text("Waiting")
+            process.stdin.write(TEXT[:half].encode())
+            expect(page.locator("#facts")).to_contain_text("1,500 values")
+            page.select_option("#key", label=MARKUP)
+            miner.extend(B[:1500])
+            wait_for(shows_the_miner)
+            page.locator(".cop").first.click()
+            pattern = miner.cops()[0].pattern
+            process.stdin.write(TEXT[half:].encode())
+            miner.extend(B[1500:])
+            wait_for(shows_the_miner)
+            [cop] = [cop for cop in miner.cops() if cop.pattern == pattern]
+            wait_for(lambda: marks(page) == cop.occurrences)
+        page = browser.new_page()
+        page.goto(f"http://127.0.0.1:{port}/")
+        expect(page.locator("#status")).to_contain_text("Live")
+    expect(page.locator("#status")).to_contain_text("Out of date", timeout=30_000)
+    with running(*command):
+        expect(page.locator("#status")).to_contain_text("Live", timeout=30_000)
+
+
+@pytest.mark.parametrize(
+    ("host", "token"), [("127.0.0.1", "s3cret"), ("0.0.0.0", "s3cret"), ("0.0.0.0", "")]
+)
+def test_the_dashboard_is_guarded(host, token):
+    port = free_port()
+
+    def status(path, **headers):
+        with contextlib.closing(
+            http.client.HTTPConnection("127.0.0.1", port, timeout=30)
+        ) as connection:
+            connection.request("HEAD", path, headers=headers)
+            return connection.getresponse().status
+
+    with running(
+        "run", "-", "--serve", f"{host}:{port}", env={"COPSTREAM_SERVE_TOKEN": token}
+    ) as process:
+        assert "s3cret" not in read_line(process.stderr)
+        assert status("/healthz") == 200
+        for path in "/", "/events":
+            assert status(path) == status(f"{path}?token=guess") == (401 if token else 403)
+            assert status(f"{path}?token={token}") == (200 if token else 403)
+            assert status(f"{path}?token={token}", Host="evil.example") == 403
+
+
+def test_results_draw_themselves_and_convert():
+    miner = Miner([1, 3, 2], key="<b>")
+    forecast, cops = [e for e in miner.extend(A) if e.type == "forecast"][-1], miner.cops()
+    assert cops._repr_html_().count("<svg") == min(len(cops), 40)
+    assert forecast._repr_html_().count("<svg") == 4
+    assert "&lt;b&gt;" in forecast._repr_html_()
+    frame = cops.to_dataframe()
+    assert list(frame.itertuples(False, None)) == [
+        (c.pattern, len(c.pattern), c.support, c.confidence) for c in cops
+    ]
