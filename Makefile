@@ -9,7 +9,7 @@ EXTRAS ?= test
 SOURCES := pyproject.toml setup.py $(shell find copstream -type f ! -name '*.pyc')
 INSTALL := rm -rf build && COPSTREAM_BUILD=$(BUILD) $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench broker broker-stop clean
+.PHONY: demo test lint oldest packages bench broker broker-stop clean
 
 demo: $(VENV)/.has-demo
 	$(BIN)/python examples/tide.py 5000 --rate 400 | $(BIN)/copstream run - --prefix 1,3,2,4 --live
@@ -24,6 +24,14 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+oldest: $(VENV)/.has-lint
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest
+	rm -rf build && $(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct ".[$(EXTRAS)]"
+	.venv-oldest/bin/pytest -n auto -q $(ARGS)
+
+packages: $(VENV)/.has-lint
+	$(BIN)/python tools/check_packages.py
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)

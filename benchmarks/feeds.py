@@ -7,8 +7,10 @@ memory, 10 series come over the WebSocket flat out, with the prefix 1,3,2,5,4,6 
 """
 
 import contextlib
+import itertools
 import json
 import multiprocessing
+import socket
 import subprocess
 import tempfile
 import threading
@@ -45,12 +47,21 @@ def serve_websocket(port):
 
 
 def publish_mqtt(port):
-    client = paho.Client(paho.CallbackAPIVersion.VERSION2)
-    client.max_inflight_messages_set(0)
-    client.connect("127.0.0.1", port)
-    client.loop_start()
+    """Writes QoS 1 packets by hand: paho would take most of a core from what is measured."""
+    connection, numbers = socket.create_connection(("127.0.0.1", port)), itertools.count(1)
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    connection.sendall(b"\x10\x0c\0\4MQTT\4\2\0\0\0\0")
+
+    def publish(payload):
+        number = next(numbers)
+        connection.sendall(
+            b"\x32%c\0\1t%s%s" % (len(payload) + 5, number.to_bytes(2), payload.encode())
+        )
+        if number % 500 == 0:
+            connection.recv(1 << 16)  # the acknowledgements
+
     time.sleep(1.5)
-    send_steadily(lambda payload: client.publish("t", payload, 1))
+    send_steadily(publish)
     time.sleep(60)
 
 

@@ -1,9 +1,9 @@
 """The report and the dashboard.
 
-A page is usable once headless Chromium has loaded it and marked a clicked COP. The long series is a
-random walk with the prefix 1,3,2,4; nyse has the prefix 1,3,2 and minsup 12. For the dashboard, a run
-mines a random walk flat out with the default events while clients of its event stream come and go
-for 2 s at a time; the clients draw nothing, so no browser competes for the cores.
+A page is usable once headless Chromium has loaded it and drawn the marks of a clicked COP. The long
+series is a random walk with the prefix 1,3,2,4; nyse has the prefix 1,3,2 and minsup 12. For the
+dashboard, a run mines a random walk flat out with the default events while clients of its event
+stream come and go for 2 s at a time. They draw nothing, so no browser competes for the cores.
 """
 
 import contextlib
@@ -22,6 +22,12 @@ from pyarrow import parquet
 
 import copstream
 
+CLICK = """async () => {
+    document.querySelector(".cop").click();
+    await new Promise((drawn) => requestAnimationFrame(() => setTimeout(drawn)));
+    return performance.now();
+}"""
+
 
 def reports(folder):
     parquet.write_table(pa.table({"value": walk(10_000_000)}), folder / "long.parquet")
@@ -34,11 +40,9 @@ def reports(folder):
             out, times = folder / "report.html", []
             run(COMMAND, "report", *arguments, "-o", out)
             for _ in range(3):
-                start = time.perf_counter()
                 with visit(browser, out.as_uri()) as page:
-                    page.locator(".cop").first.click()
+                    times.append(page.evaluate(CLICK) / 1000)
                     assert marks(page)
-                    times.append(time.perf_counter() - start)
             yield Figure(
                 f"Report on {name}, in MB",
                 out.stat().st_size / 1e6,
@@ -83,7 +87,7 @@ def dashboards():
     miner.start()
     time.sleep(1)
     try:
-        alone, five, stalled = np.max([[rate(0, 0), rate(5, 0), rate(0, 1)] for _ in range(5)], 0)
+        alone, five, stalled = np.mean([[rate(0, 0), rate(5, 0), rate(0, 1)] for _ in range(5)], 0)
     finally:
         stop.set()
         miner.join()

@@ -76,7 +76,7 @@ class Sink(ABC):
     """`types` are the types of event that the sink takes; None is all."""
 
     types: frozenset[str] | None = None
-    rewinds = False  # internal: whether a resumed run takes back what followed its checkpoint
+    _rewinds = False  # whether a resumed run takes back what followed its checkpoint
 
     @abstractmethod
     def write(self, events: Sequence[Event]) -> None:

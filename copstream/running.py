@@ -127,7 +127,7 @@ class Run:
             return MemoryKeeper(new_pipeline())
         from copstream.runtime.checkpoint import FolderKeeper
 
-        files = [output for output in outputs if isinstance(output, FileSink) and output.rewinds]
+        files = [output for output in outputs if isinstance(output, FileSink) and output._rewinds]
         return FolderKeeper(new_pipeline(), os.fspath(self.options.state), fixed, files)
 
     def __enter__(self) -> Self:

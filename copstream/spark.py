@@ -21,9 +21,6 @@ from copstream.times import NO_TIME
 
 __all__ = ["mine", "run"]
 
-_sql = require("pyspark.sql.functions", "spark")
-_pandas = require("pandas", "spark")
-
 
 def mine(
     df: Any,
@@ -41,11 +38,12 @@ def mine(
     """
     batch.mine([], prefix, minsup, **settings)  # a wrong setting fails here, and not in a task
     rows, in_micros = _select(df, key, time, value)
+    pandas = require("pandas", "spark")
 
     def mine_one(keys: tuple[str | None], frame: Any) -> Any:
         cops = batch.mine(_in_order(frame, in_micros).values, prefix, minsup, **settings)
         found = [(_name(keys), list(cop.pattern), cop.support, cop.confidence) for cop in cops]
-        return _pandas.DataFrame(found, columns=["key", "pattern", "support", "confidence"])
+        return pandas.DataFrame(found, columns=["key", "pattern", "support", "confidence"])
 
     return rows.applyInPandas(
         mine_one, "key string, pattern array<int>, support long, confidence double"
@@ -62,16 +60,17 @@ def run(df: Any, key: str | None = None, *, time: str, value: str, **settings: A
         raise SettingsError("spark.run takes a streaming DataFrame; use spark.mine for history")
     wanted = Miner(**settings).settings
     rows, in_micros = _select(df, key, time, value)
+    pandas = require("pandas", "spark")
 
     def advance(keys: tuple[str | None], frames: Iterable[Any], state: Any) -> Iterator[Any]:
         miner = Miner.from_bytes(state.get[0]) if state.exists else Miner(**wanted, key=_name(keys))
         if changed := differences(miner.settings, wanted):
             raise StateError(f"the checkpoint was saved with other settings: {changed}")
-        events = miner.extend(*_in_order(_pandas.concat(frames), in_micros))
+        events = miner.extend(*_in_order(pandas.concat(frames), in_micros))
         state.update((miner.to_bytes(),))
         if events:
             found = [(e.key, e.seq, e.type, msgspec.json.encode(e).decode()) for e in events]
-            yield _pandas.DataFrame(found, columns=["key", "seq", "type", "event"])
+            yield pandas.DataFrame(found, columns=["key", "seq", "type", "event"])
 
     schema = "key string, seq long, type string, event string"
     return rows.applyInPandasWithState(advance, schema, "miner binary", "append", "NoTimeout")
@@ -84,15 +83,16 @@ class _Ordered(NamedTuple):
 
 def _select(df: Any, key: str | None, time: str, value: str) -> tuple[Any, bool]:
     """The rows grouped by key, and whether their times are in microseconds."""
+    sql = require("pyspark.sql.functions", "spark")
     kind = df.select(time).dtypes[0][1]
-    times = _sql.col(time)
+    times = sql.col(time)
     if kind == "timestamp":  # pandas would get it in the session's zone, with no mark of that
-        times = _sql.coalesce(_sql.unix_micros(times), _sql.lit(NO_TIME))
-    keys = _sql.lit(None) if key is None else _sql.col(key)
+        times = sql.coalesce(sql.unix_micros(times), sql.lit(NO_TIME))
+    keys = sql.lit(None) if key is None else sql.col(key)
     columns = (
         keys.cast("string").alias("key"),
         times.alias("time"),
-        _sql.col(value).cast("double").alias("value"),
+        sql.col(value).cast("double").alias("value"),
     )
     return df.select(*columns).groupBy("key"), kind == "timestamp"
 

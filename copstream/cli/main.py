@@ -48,7 +48,9 @@ def main() -> None:
     set_up_logs()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    sys.exit(_status())
+    status = _status()
+    gc.freeze()  # spares the exit a last search for cycles
+    sys.exit(status)
 
 
 def _status() -> int:

@@ -55,20 +55,27 @@ def read_block(block: Block, table: Table) -> Records | None:
 
 def read_numbers(data: bytes, count: int, numbers: NumberParser) -> Floats | None:
     """`count` lines of one number each."""
-    parsed = _parse(data, 1, {0: pa.float64()}, "\t", numbers)
+    parsed = _parse(data, 1, {0: pa.float64()}, "\t", numbers, parts=2)
     if parsed is None or parsed.num_rows != count:
         return None
-    return _values(parsed[0].chunk(0), numbers)
+    return _values(parsed[0].combine_chunks(), numbers)
 
 
 def _parse(
-    data: bytes, cells: int, types: dict[int, Any], delimiter: str, numbers: NumberParser
+    data: bytes,
+    cells: int,
+    types: dict[int, Any],
+    delimiter: str,
+    numbers: NumberParser,
+    parts: int = 1,
 ) -> Any:
     names = [str(column) for column in range(cells)]
     try:
         return csv.read_csv(
             pa.BufferReader(data),
-            csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
+            csv.ReadOptions(
+                use_threads=parts > 1, block_size=len(data) // parts + 1, column_names=names
+            ),
             csv.ParseOptions(delimiter=delimiter),
             csv.ConvertOptions(
                 column_types={str(column): kind for column, kind in types.items()},

@@ -3,7 +3,6 @@
 import datetime as dt
 import logging
 import re
-import zoneinfo
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 
@@ -220,6 +219,8 @@ def _offset(text: str) -> dt.tzinfo:
 def _zone(name: str) -> dt.tzinfo:
     if name.upper() in ("UTC", "Z"):
         return dt.UTC
+    import zoneinfo
+
     try:
         return (
             _offset(name) if re.fullmatch(r"[-+]\d\d:?(\d\d)?", name) else zoneinfo.ZoneInfo(name)

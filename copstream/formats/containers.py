@@ -1,7 +1,6 @@
 """Compression and archives, told by their first bytes."""
 
 import io
-import tempfile
 import zlib
 from collections.abc import Iterator
 from typing import IO, Any
@@ -50,6 +49,8 @@ def chunks_of(file: Any, codec: str) -> Chunks:
 
 def spooled(chunks: Chunks) -> IO[bytes]:
     """A file that can seek, for the formats that keep their index at the end."""
+    import tempfile
+
     file = tempfile.TemporaryFile()  # noqa: SIM115
     file.writelines(chunks)
     file.seek(0)

@@ -37,45 +37,48 @@ def extract(
     series: Floats, rule: str, amount: float = 0.0, share: float = 0.0, break_at_gaps: bool = False
 ) -> Keypoints:
     """The keypoints of `series` under a rule. A value that is not finite is missing."""
-    source = None
-    marked = _mark(series, rule, amount, share, check=True)
-    if marked is None:
+    try:
+        return _extract(series, rule, amount, share, None)
+    except _MissingValueError:
         present = np.isfinite(series)
-        keep = present.copy()
-        if break_at_gaps:
-            keep[1:] |= present[:-1]  # one NaN stays to stand for each gap
-        source = np.flatnonzero(keep)
-        series = np.where(present[source], series[source], np.nan)
-        marked = _mark(series, rule, amount, share, check=False)
-        assert marked is not None
-    return Keypoints(_select(series, marked), Locator(marked, source))
+    keep = present.copy()
+    if break_at_gaps:
+        keep[1:] |= present[:-1]  # one NaN stays to stand for each gap
+    source = np.flatnonzero(keep)
+    return _extract(np.where(present[source], series[source], np.nan), rule, amount, share, source)
 
 
-def _mark(series: Floats, rule: str, amount: float, share: float, check: bool) -> Bools | None:
-    """Which values are keypoints or gaps. With `check`, None if a value is missing."""
-    if rule == "lep":
-        return _mark_extrema(series, check)
-    if check and not np.isfinite(series).all():
-        return None
-    if rule == "swing":
-        return _mark_swings(series, amount, share)
-    return np.ones(len(series), bool)
+class _MissingValueError(Exception):
+    """Most series have none, so they are looked for only on the way."""
 
 
-def _mark_extrema(series: Floats, check: bool) -> Bools | None:
-    """Definition 2: the steps into a keypoint and out of it differ in sign."""
-    mask = np.ones(len(series), bool)
+def _extract(
+    series: Floats, rule: str, amount: float, share: float, source: Ints | None
+) -> Keypoints:
+    """Marks and copies a chunk at a time. With a `source`, each NaN is a gap, and is kept."""
+    mask = _mark_swings(series, amount, share) if rule == "swing" else np.ones(len(series), bool)
+    values, filled = np.empty(len(series) + 1), 0  # pages that are never written to cost nothing
     for start in range(0, len(series), CHUNK):
         part = series[start : start + CHUNK + 2]
         finite = np.isfinite(part)
-        rises, falls = part[1:] > part[:-1], part[1:] < part[:-1]
-        inner = mask[start + 1 : start + len(part) - 1]
-        np.bitwise_or(rises[1:] ^ rises[:-1], falls[1:] ^ falls[:-1], out=inner)
-        if not finite.all():
-            if check:
-                return None
-            inner |= ~(finite[:-2] & finite[1:-1] & finite[2:])
-    return mask
+        if source is None and not finite.all():
+            raise _MissingValueError
+        if rule == "lep":
+            inner = mask[start + 1 : start + len(part) - 1]
+            _mark_extrema(part, inner)
+            if source is not None:  # a gap, and the value on each side of it
+                inner |= ~(finite[:-2] & finite[1:-1] & finite[2:])
+        places = mask[start : start + CHUNK].nonzero()[0]
+        part.take(places, out=values[filled : filled + len(places)], mode="clip")
+        filled += len(places)
+    values[filled] = np.nan
+    return Keypoints(values[: filled + 1], Locator(mask, source))
+
+
+def _mark_extrema(values: Floats, inner: Bools) -> None:
+    """Definition 2: the steps into a keypoint and out of it differ in sign."""
+    rises, falls = values[1:] > values[:-1], values[1:] < values[:-1]
+    np.bitwise_or(rises[1:] ^ rises[:-1], falls[1:] ^ falls[:-1], out=inner)
 
 
 def _mark_swings(series: Floats, amount: float, share: float) -> Bools:
@@ -90,16 +93,3 @@ def _mark_swings(series: Floats, amount: float, share: float) -> Bools:
             mask[detector.index] = True
         start = end + 1
     return mask
-
-
-def _select(series: Floats, mask: Bools) -> Floats:
-    """`series[mask]` and a closing NaN. In chunks it is several times as fast."""
-    values = np.empty(np.count_nonzero(mask) + 1)
-    filled = 0
-    for start in range(0, len(series), CHUNK):
-        places = mask[start : start + CHUNK].nonzero()[0]
-        target = values[filled : filled + len(places)]
-        series[start : start + CHUNK].take(places, out=target, mode="clip")
-        filled += len(places)
-    values[-1] = np.nan
-    return values

@@ -133,7 +133,7 @@ class Loop:
         File sinks get its events all the same, because the next run cuts them back.
         """
         self._commit()
-        if records.rejects or not all(sink.rewinds for sink in self.sinks):
+        if records.rejects or not all(sink._rewinds for sink in self.sinks):
             log.warning("the last line has no line end, so it waits for the next run")
         else:
             self._step(records)

@@ -23,7 +23,7 @@ from copstream.views.explain import keypoints_in, why_nothing
 from copstream.views.page import page
 
 _EVERY = 0.5  # seconds between two scenes, at least
-_REST = 25  # times as long as making the last scenes took: mining keeps 96% of the loop
+_REST = 40  # times as long as making the last scenes took
 _POINTS, _COPS, _KEYS, _MARKS = 3000, 1500, 300, 5000
 
 

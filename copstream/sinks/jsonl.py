@@ -31,9 +31,9 @@ class FileSink(Sink):
     def __init__(self, path: str, append: bool = False) -> None:
         self.path = os.path.abspath(path)
         self._file = open(path, "ab" if _identity(path) is None else "a+b", buffering=0)  # noqa: SIM115
-        self.rewinds = is_regular(self._file)
-        self.length = self._last_line_end() if append and self.rewinds else 0
-        self._cut = not self.rewinds
+        self._rewinds = is_regular(self._file)
+        self.length = self._last_line_end() if append and self._rewinds else 0
+        self._cut = not self._rewinds
 
     def _last_line_end(self) -> int:
         end = os.fstat(self._file.fileno()).st_size
@@ -56,14 +56,14 @@ class FileSink(Sink):
         except BrokenPipeError:
             raise
         except OSError as error:
-            if self.rewinds:
+            if self._rewinds:
                 self._file.truncate(self.length)  # leave no half line
             raise CopstreamError(f"cannot write to {self.path}: {error.strerror}") from None
         self.length += size
 
     def flush(self) -> None:
         self.write(())
-        if self.rewinds:
+        if self._rewinds:
             os.fsync(self._file.fileno())
 
     def mark(self) -> tuple[int, int]:

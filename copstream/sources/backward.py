@@ -2,7 +2,6 @@
 
 import logging
 import pickle
-import tempfile
 from collections.abc import Generator, Iterator
 
 import numpy as np
@@ -43,6 +42,8 @@ def _runs_backward(records: Records, least_steps: int) -> bool:
 
 def _turned(first: Records, batches: Iterator[Records]) -> Generator[Records, None, Records | None]:
     """One file's batches in reverse, by way of the disk. Returns the batch that follows them."""
+    import tempfile
+
     with tempfile.TemporaryFile() as spool:
         offsets = []
         batch: Records | None = first

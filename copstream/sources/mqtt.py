@@ -20,6 +20,7 @@ from copstream.times import NO_TIME
 log = logging.getLogger("copstream")
 
 _INBOX_BYTES = 32 << 20
+_GATHER = 0.002  # seconds
 _EXPIRY, _EXPIRY_WITH_STATE = 3600, 7 * 86_400  # seconds
 
 
@@ -102,6 +103,9 @@ class MqttSource(Connection, Source):
         while self._refusal is None:
             with self._change:
                 self._change.wait_for(lambda: self._inbox, 0.02 if self._unacknowledged else 0.1)
+            # A batch for each message would starve paho's thread of the GIL.
+            time.sleep(_GATHER)
+            with self._change:
                 arrivals, self._inbox, self._inbox_bytes = self._inbox, [], 0
                 self._change.notify()
             # Many brokers send only a score of messages before they wait for acknowledgements.

@@ -24,6 +24,7 @@ from copstream.views.scores import score_rows
 
 # What a page has room for, over all of its series. With the charts' script it stays under 10 MB.
 _SERIES, _POINTS, _COPS, _MARKS = 100, 24_000, 5000, 120_000
+_MARKS_A_COP = 6000  # more than a chart can show apart
 _REPLAYED = 200_000  # the newest values that the forecast and the backtest are made from
 
 
@@ -77,7 +78,7 @@ def _group(
 ) -> scene.Json:
     cops = mine_keypoints(keypoints, prefix, settings)
     shown = scene.most_frequent(cops, max(_COPS // sharers, 1))
-    supports, most = np.array([cop.support for cop in shown]), 16_384
+    supports, most = np.array([cop.support for cop in shown]), _MARKS_A_COP
     while most > 1 and np.minimum(supports, most).sum() > _MARKS // sharers:
         most = most * 3 // 4
     why = "" if cops else why_nothing(keypoints.values, prefix, settings)

@@ -17,14 +17,14 @@ function frame(xaxis, yaxis, more) {
 }
 
 // The points within a range, and with `margin` their neighbours outside it.
-function within({ x, y }, [from, to], margin = 0) {
+function within({ x, y, time }, [from, to], margin = 0) {
   const first = Math.max(x.findIndex((index) => index >= from) - margin, 0);
   const end = x.findLastIndex((index) => index <= to) + 1 + margin;
-  return { x: x.slice(first, end), y: y.slice(first, end) };
+  return { x: x.slice(first, end), y: y.slice(first, end), time: time?.slice(first, end) };
 }
 
-function heightOf(line, range) {
-  const values = within(line, range, 1).y.filter((value) => value !== null);
+function heightOf(line) {
+  const values = line.y.filter((value) => value !== null);
   const low = values.reduce((a, b) => Math.min(a, b), values[0] ?? 0);
   const high = values.reduce((a, b) => Math.max(a, b), values[0] ?? 0);
   const pad = (high / 2 - low / 2) * 0.24 || 1;
@@ -51,7 +51,7 @@ function forecastMarks(forecast, [from, to], [bottom, top]) {
 }
 
 function drawSeries(scene, forecast, pairs, range) {
-  const height = heightOf(scene.line, range), dots = within(scene.keypoints, range);
+  const line = within(scene.line, range, 1), height = heightOf(line), dots = within(scene.keypoints, range);
   const spans = { x: [], y: [] };
   for (const [first, last] of pairs) {
     spans.x.push(first, first, last, last, null);
@@ -61,17 +61,17 @@ function drawSeries(scene, forecast, pairs, range) {
   const alerts = scene.alerts ?? [];
   const traces = [
     {
-      name: "occurrences", ...spans, yaxis: "y2", mode: "lines", fill: "toself", hoverinfo: "skip",
+      name: "occurrences", ...spans, yaxis: "y2", mode: "lines", fill: crowded ? "none" : "toself", hoverinfo: "skip",
       fillcolor: `${colour("mark")}30`, line: { color: colour("mark"), width: 1 },
     },
     {
-      name: "series", x: scene.line.x, y: scene.line.y, mode: "lines",
+      name: "series", x: line.x, y: line.y, mode: "lines",
       line: { color: colour("line"), width: 1.4 },
-      text: scene.line.time?.map((time) => (time === null ? "" : new Date(time).toISOString())),
+      text: line.time?.map((time) => (time === null ? "" : new Date(time).toISOString())),
       hovertemplate: `%{y} at index %{x:,}${scene.line.time ? "<br>%{text}" : ""}<extra></extra>`,
     },
     {
-      name: "keypoints", ...(dots.x.length <= MOST_DOTS ? dots : { x: [], y: [] }), mode: "markers",
+      name: "keypoints", ...(dots.x.length <= MOST_DOTS ? { x: dots.x, y: dots.y } : { x: [], y: [] }), mode: "markers",
       marker: { color: colour("line"), size: 5 }, hoverinfo: "skip",
     },
     {
