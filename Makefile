@@ -11,7 +11,7 @@ INSTALL := rm -rf build && COPSTREAM_BUILD=$(BUILD) $(BIN)/pip install --quiet -
 
 .PHONY: demo test lint oldest packages bench broker broker-stop clean
 
-demo: $(VENV)/.has-demo
+demo: $(VENV)/.has-report
 	$(BIN)/python examples/tide.py 5000 --rate 400 | $(BIN)/copstream run - --prefix 1,3,2,4 --live
 	$(BIN)/python examples/tide.py 5000 | $(BIN)/copstream report - --prefix 1,3,2,4 --alert above:112 -o demo.html
 	@echo "Open $(CURDIR)/demo.html in a browser to see the patterns."

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import json
+import logging
 import re
 from collections.abc import Iterator
 from itertools import islice
@@ -21,6 +22,8 @@ from copstream.formats.options import MAX_RECORD, TOO_LONG
 from copstream.formats.records import Records
 from copstream.formats.text import OR_WINDOWS, Chunks, Decoder, blocks
 from copstream.times import NO_TIME
+
+log = logging.getLogger("copstream")
 
 _SAMPLE = 500
 _BETWEEN = re.compile(r"[\s,]*")
@@ -84,6 +87,10 @@ def _items(chunks: Chunks) -> Iterator[tuple[int, Any, str]]:
                 raise DataError(f"line {text.line}: the JSON ends inside an array")
             text.move(text.at + 1)
             if wrapper:
+                if re.search(r"\[\s*\{", text.buffer[text.at :]):
+                    log.warning(
+                        "only the JSON's first list of records is read, to line %d", text.line
+                    )
                 return
             continue
         line, item, source = text.value()

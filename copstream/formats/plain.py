@@ -5,13 +5,29 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from copstream.errors import DataError
+from copstream.errors import DataError, SettingsError
 from copstream.formats.collector import Collector
 from copstream.formats.delimited import WORTH_ARROW
 from copstream.formats.numbers import AmbiguousError
-from copstream.formats.options import MAX_RECORD, TOO_LONG
+from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
 from copstream.formats.records import Records
 from copstream.formats.text import Chunks, Decoder, count_lines
+
+
+def read_plain(
+    chunks: Chunks, kind: str, options: ReadOptions, collector: Collector, decode: Decoder
+) -> Iterator[Records]:
+    wanted = options.conditions.get("key") if kind == "rows" else None
+    if (
+        options.value
+        or options.key
+        or options.time not in (None, "none")
+        or len(options.conditions) > bool(wanted)
+    ):
+        hint = "; pick a series with --where key=NAME" if kind == "rows" else ""
+        raise SettingsError(f"the format {kind} has no columns to name{hint}")
+    for records in PlainReader(collector, decode, named=kind == "rows").read(chunks):
+        yield records.only_keys(wanted) if wanted else records
 
 
 class PlainReader:
@@ -44,14 +60,10 @@ class PlainReader:
 
     def _last_break(self, data: bytes) -> int:
         """Where a line can be cut: after the whole separator before its last word."""
-        last = max(
-            data.rstrip(f" \t{self.marks}".encode()).rfind(c) for c in f" \t{self.marks}".encode()
-        )
-        return (
-            len(data)
-            if not self.named and data[-1:] == b" " and data[-2:-1].isdigit()
-            else last + 1
-        )
+        if not self.named and data[-1:] == b" " and data[-2:-1].isdigit():
+            return len(data)  # a value from a slow pipe is not kept waiting for the next
+        separators = f" \t{self.marks}".encode()
+        return max(map(data.rstrip(separators).rfind, separators)) + 1
 
     def _read_at_once(self, data: bytes) -> Records | None:
         if len(data) < WORTH_ARROW or self.named or self.in_comment or not data.endswith(b"\n"):

@@ -6,17 +6,18 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import IO
 
-from copstream.errors import CopstreamError, DataError, SettingsError
+from copstream.errors import CopstreamError, DataError
 from copstream.formats import containers
 from copstream.formats.clock import Clock
 from copstream.formats.collector import Collector
 from copstream.formats.delimited import read_delimited
-from copstream.formats.documents import Documents, holds_records, parse
-from copstream.formats.jsonfiles import is_wrapped, read_document, read_lines
+from copstream.formats.detect import json_kind, plain_kind
+from copstream.formats.documents import Documents
+from copstream.formats.jsonfiles import read_document, read_lines
 from copstream.formats.layout import SAMPLE_ROWS, Layout, find_delimiter, find_layout, split
-from copstream.formats.numbers import AmbiguousError, NumberParser, is_number
+from copstream.formats.numbers import NumberParser
 from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
-from copstream.formats.plain import PlainReader
+from copstream.formats.plain import read_plain
 from copstream.formats.records import Records
 from copstream.formats.table import Table
 from copstream.formats.text import Chunks, Decoder, refuse_binary, to_utf8
@@ -131,17 +132,17 @@ class Reader:
             )
         if not start or not (filled or final or (start[-1].isdigit() and rest[-1:] == b" ")):
             return None
-        kind = options.format or _json_kind(name, head, start, filled, final)
+        kind = options.format or json_kind(name, head, start, filled, final)
         if kind == "json":
             return read_document(chunks, Documents(options, collector))
         if kind == "jsonl":
             return read_lines(head, ended, chunks, Documents(options, collector), decode)
         if kind is None and not options.names_fields:
-            kind = _plain_kind(filled or [start.rstrip("-+.eE")], collector.numbers, final, options)
+            kind = plain_kind(filled or [start.rstrip("-+.eE")], collector.numbers, final, options)
         if kind == "undecided":
             return None
         if kind in ("numbers", "rows"):
-            return _read_plain(chunks, kind, options, collector, decode)
+            return read_plain(chunks, kind, options, collector, decode)
         if not filled:
             raise DataError(f"line {len(whole) + 1}: {TOO_LONG}")
         table = self._table(lines, collector, final and bool(filled[1:]))
@@ -181,77 +182,3 @@ class Reader:
             layout = layout._replace(names=known.names, header=known.header)
         self._layout = layout
         return Table(layout, rows, options, collector, delimiter)
-
-
-def _json_kind(name: str, head: bytes, start: str, filled: list[str], final: bool) -> str | None:
-    filled = [line for line in filled if not line.startswith(("#", "//", "```"))]
-    start = filled[0] if filled else start
-    if not re.match(r'\{\s*("|\}|$)|\[\s*([-\d"[{\]]|null|NaN|$)', start):
-        return None
-    named_lines = re.search(r"\.(jsonl|ndjson)\b", name)
-    if named_lines or (
-        len(filled) > 1 and any(map(_is_json, filled[: 2 if start[0] == "{" else 1]))
-    ):
-        pretty = start in ("{", "[")
-        return "json" if pretty else "jsonl"
-    if start[0] == "{" and _is_json(start) and not (final and is_wrapped(start)):
-        has_columns = final and all(isinstance(v, list) for v in parse(start.encode()).values())
-        return "json" if has_columns else "jsonl"
-    if not final and _is_json(start) and (holds_records(parse(start.encode())) or b"\n" in head):
-        return "jsonl"
-    return "json"
-
-
-def _is_json(line: str) -> bool:
-    try:
-        return isinstance(parse(line.encode(errors="replace")), dict | list)
-    except DataError:
-        return False
-
-
-def _plain_kind(
-    lines: list[str], numbers: NumberParser, final: bool, options: ReadOptions
-) -> str | None:
-    """Whether lines with no header are one series of numbers rather than a table."""
-    lines = [line for line in lines if not line.startswith("#")][:SAMPLE_ROWS]
-    if not lines or options.separator:
-        return None
-    between = r"\s*;\s*|\s+" if options.decimal == "," else r"\s*[;,]\s*|\s+"
-    rows = [re.split(between, line[:20_000].rstrip(",;")) for line in lines]
-    if not all(is_number(word) or numbers.is_missing(word) for word in rows[0][:100]):
-        return None
-    good = [row for row in rows if is_number(row[0]) or numbers.is_missing(row[0])]
-    widths = [len(row) for row in good]
-    commas = [line for line in lines if "," in line and options.decimal is None]
-    if len(lines) == 1 and widths != [1] and not final and re.search("[,;\t]", lines[0]):
-        return "undecided"
-    if commas and len(lines) > 1 and all(re.fullmatch(r"[-+]?\d+,\d+", line) for line in commas):
-        raise AmbiguousError(
-            f"{commas[0]!r} may be one number or two columns; "
-            "give --decimal , for a number, or pick a column with --value"
-        )
-    usual = max(set(widths), key=widths.count)
-    if usual == 1 or len(lines) == 1 or not (commas or ";" in lines[0] or len(set(widths)) == 1):
-        return "numbers"
-    if "," not in lines[0] and ";" not in lines[0]:
-        raise AmbiguousError(
-            f"its lines hold {usual} numbers each; pick a column with --value, or give "
-            "--format numbers for one series or --format rows for a named series a line"
-        )
-    return None
-
-
-def _read_plain(
-    chunks: Chunks, kind: str, options: ReadOptions, collector: Collector, decode: Decoder
-) -> Iterator[Records]:
-    wanted = options.conditions.get("key") if kind == "rows" else None
-    if (
-        options.value
-        or options.key
-        or options.time not in (None, "none")
-        or len(options.conditions) > bool(wanted)
-    ):
-        hint = "; pick a series with --where key=NAME" if kind == "rows" else ""
-        raise SettingsError(f"the format {kind} has no columns to name{hint}")
-    for records in PlainReader(collector, decode, named=kind == "rows").read(chunks):
-        yield records.only_keys(wanted) if wanted else records

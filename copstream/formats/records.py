@@ -44,6 +44,9 @@ class Records:
     def key(self, row: int) -> str | None:
         return self.keys[0 if self.codes is None else self.codes[row]]
 
+    def key_codes(self) -> Ints:
+        return np.zeros(len(self), np.int64) if self.codes is None else self.codes
+
     def series_names(self, key: str | None) -> list[str | None]:
         """The series that the values of a record with this key belong to."""
         if not self.columns:
@@ -75,9 +78,7 @@ class Records:
     def only_keys(self, wanted: set[str]) -> "Records":
         """The batch with the records of other keys filtered out."""
         unwanted = np.array([key not in wanted for key in self.keys])
-        kept = self.without(
-            unwanted.repeat(len(self)) if self.codes is None else unwanted[self.codes]
-        )
+        kept = self.without(unwanted[self.key_codes()])
         kept.filtered += len(self) - len(kept)
         return kept
 

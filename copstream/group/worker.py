@@ -16,6 +16,7 @@ from copstream.group.shard import Shard
 from copstream.group.store import Store
 from copstream.net.kafka import START_MS, Cluster, checked_name, is_lasting
 from copstream.ports import Sink
+from copstream.runtime.intake import LONGEST_KEY
 from copstream.runtime.keeper import Keeper
 from copstream.runtime.pipeline import Pipeline
 from copstream.sinks.kafka import as_message, close_producer
@@ -129,7 +130,8 @@ class Worker(KafkaSource, Keeper):
         if fresh:
             shard.replay(self.decode(number, messages[:fresh]))
         records = self.decode(number, messages[fresh:])
-        if len(records) and (new := set(records.keys) - shard.claimed):
+        new = {key for key in set(records.keys) - shard.claimed if len(key or "") <= LONGEST_KEY}
+        if len(records) and new:
             self.note_keys(new, number)
             if len(shard.claimed) < shard.pipeline.intake.max_keys:
                 shard.claimed |= new

@@ -13,6 +13,8 @@ from copstream.runtime.reorder import Reorder
 from copstream.settings import Settings
 from copstream.times import NO_TIME, iso
 
+LONGEST_KEY = 1000  # every event repeats its key, and must fit in a message
+
 
 @dataclass
 class Summary:
@@ -103,7 +105,10 @@ class Intake:
     def _within_max_keys(self, records: Records) -> Records:
         if not len(records) or self.keys.issuperset(records.keys):
             return records
-        codes = np.zeros(len(records), np.int64) if records.codes is None else records.codes
+        too_long = np.array([len(key or "") > LONGEST_KEY for key in records.keys])
+        reason = f"its key is longer than the limit of {LONGEST_KEY:,} characters"
+        records = reject(records, too_long[records.key_codes()], reason)
+        codes = records.key_codes()
         firsts = np.full(len(records.keys), len(codes))
         firsts[codes[::-1]] = np.arange(len(codes))[::-1]
         for code in firsts.argsort()[: np.count_nonzero(firsts < len(codes))]:

@@ -77,8 +77,7 @@ class Pipeline:
         width = records.values.shape[1]
         if records.columns:  # a row for each value
             keys = [name for key in keys for name in records.series_names(key)]
-            codes = np.zeros(len(records), np.int64) if codes is None else codes
-            codes = (codes[:, None] * width + np.arange(width)).ravel()
+            codes = (records.key_codes()[:, None] * width + np.arange(width)).ravel()
             times = None if times is None else times.repeat(width)
         events = self.fleet.feed(keys, codes, records.values.ravel(), times)
         if self.fleet.first_step_back >= 0 and not self._warned:
@@ -112,6 +111,6 @@ class Pipeline:
 
 def _series_heard(records: Records) -> list[str | None]:
     rows, columns = np.isfinite(records.values).nonzero()
-    codes = np.zeros(len(rows), np.int64) if records.codes is None else records.codes[rows]
+    codes = records.key_codes()[rows]
     pairs = dict.fromkeys(zip(codes.tolist(), columns.tolist(), strict=True))
     return [records.series_names(records.keys[code])[column] for code, column in pairs]

@@ -78,7 +78,7 @@ class Reorder:
 def _keys_and_times(records: Records) -> list[tuple[str | None, int]]:
     if records.times is None:
         return []
-    codes = [0] * len(records) if records.codes is None else records.codes.tolist()
+    codes = records.key_codes().tolist()
     return [
         (records.keys[code], time) for code, time in zip(codes, records.times.tolist(), strict=True)
     ]

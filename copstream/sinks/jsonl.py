@@ -33,6 +33,7 @@ class FileSink(Sink):
         self._file = open(path, "ab" if _identity(path) is None else "a+b", buffering=0)  # noqa: SIM115
         self._rewinds = is_regular(self._file)
         self.length = self._last_line_end() if append and self._rewinds else 0
+        self._synced = -1
         self._cut = not self._rewinds
 
     def _last_line_end(self) -> int:
@@ -63,8 +64,9 @@ class FileSink(Sink):
 
     def flush(self) -> None:
         self.write(())
-        if self._rewinds:
+        if self._rewinds and self._synced != self.length:
             os.fsync(self._file.fileno())
+            self._synced = self.length
 
     def mark(self) -> tuple[int, int]:
         """The length so far, and a checksum of the bytes just before it."""

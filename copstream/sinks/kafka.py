@@ -17,7 +17,9 @@ _encode = msgspec.json.Encoder().encode
 
 def as_message(item: Any) -> tuple[bytes, bytes]:
     """An event's or a reject's key and value. With no key, the client would scatter a series."""
-    return (getattr(item, "key", None) or "").encode(), _encode(item)
+    if isinstance(item, dict):  # a reject must fit a message; its place leads to the whole record
+        return b"", _encode(item | {"record": item["record"][:100_000]})
+    return (item.key or "").encode(), _encode(item)
 
 
 class KafkaSink(Sink):

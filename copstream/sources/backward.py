@@ -31,7 +31,7 @@ def oldest_first(batches: Iterator[Records], least_steps: int) -> Iterator[Recor
 def _runs_backward(records: Records, least_steps: int) -> bool:
     if records.times is None:
         return False
-    codes = np.zeros(len(records), np.int64) if records.codes is None else records.codes
+    codes = records.key_codes()
     order = codes.argsort(kind="stable")
     times, same_series = records.times[order], np.diff(codes[order]) == 0
     back, on = (times[1:] < times[:-1]) & same_series, (times[1:] > times[:-1]) & same_series

@@ -36,8 +36,7 @@ class Bookmark(msgspec.Struct):
         if records.times is not None:
             self.times = zlib.crc32(records.times.astype("<i8").tobytes(), self.times)
         keys = np.array([zlib.crc32((key or "").encode()) for key in records.keys], "<u4")
-        each = keys[:1].repeat(len(records)) if records.codes is None else keys[records.codes]
-        self.keys = zlib.crc32(each.tobytes(), self.keys)
+        self.keys = zlib.crc32(keys[records.key_codes()].tobytes(), self.keys)
 
 
 def after(batches: Iterator[Records], saved: Bookmark, name: str) -> Iterator[Records]:

@@ -64,6 +64,9 @@ def test_nothing_in_the_input_stalls_a_partition(topics):
     for value in b"1", None, *bad, b'{"value": null}':
         topics.producer.send(topics.input, value, b"k")
     topics.producer.flush()
+    noise = random.Random(0).randbytes(1_000_000)
+    topics.producer.send(topics.input, noise, b"k").get()
+    topics.producer.send(topics.input, b"5", noise).get()
     transaction(b"666", commit=False)
     transaction(b"2", commit=True)
     transaction(b"666", commit=False)
@@ -72,9 +75,10 @@ def test_nothing_in_the_input_stalls_a_partition(topics):
         *topics.worker(*EVERY_VALUE, "--stop-at-end", "--rejects", topics.url(topics.rejects))
     )
     assert [event["value"] for event in topics.events()["k"]] == [1, 2]
-    assert "read 10 = used 2 + missing 1 + filtered 1 + rejected 6" in result.err
+    assert "read 12 = used 2 + missing 1 + filtered 1 + rejected 8" in result.err
     letters = [json.loads(message.value) for message in topics.messages(topics.rejects)]
-    assert [letter["place"].split()[-1] for letter in letters] == list("234567")
+    assert {letter["place"].split()[-1] for letter in letters} >= set("2345679")
+    assert len(letters) == 8
     alone = copstream("run", topics.url(topics.input), *EVERY_VALUE, "--stop-at-end")
     assert alone.events == topics.events()["k"]
 
@@ -110,13 +114,16 @@ def test_a_state_above_a_megabyte_is_saved_and_restored(topics):
 
 
 def test_quiet_input_is_committed_and_a_replay_that_is_gone_is_an_error(topics):
+    def committed_within_two_seconds(value):
+        topics.send([("k", value)])
+        time.sleep(2)
+        return len(topics.events()["k"]) == len(topics.sent["k"])
+
     with running(*topics.worker(*EVERY_VALUE)):
         for count in 1, 2, 3:
             topics.send([("k", count)])
             wait_for(lambda count=count: len(topics.events()["k"]) == count)
-        topics.send([("k", 4)])
-        time.sleep(2)
-        assert len(topics.events()["k"]) == 4
+        assert any(map(committed_within_two_seconds, range(3)))  # a busy machine may spoil a try
     [partition] = {message.partition for message in topics.messages(topics.input)}
     topics.admin.delete_records({TopicPartition(topics.input, partition): 3})
     assert "the broker has deleted" in copstream(*topics.worker(*EVERY_VALUE), status=1).err

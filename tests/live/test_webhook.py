@@ -18,7 +18,7 @@ def test_a_webhook_that_fails_hangs_and_throttles_gets_every_event_in_order():
             "--sink",
             "-",
             stdin=VALUES,
-            env={"COPSTREAM_HTTP_TIMEOUT": "1s"},
+            env={"COPSTREAM_HTTP_TIMEOUT": "3s"},
         )
     assert [event for batch in hook.accepted for event in batch] == result.events
     assert hook.requests[1][0] - hook.requests[0][0] >= 2  # as Retry-After asked

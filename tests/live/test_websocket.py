@@ -1,7 +1,6 @@
 import contextlib
 import json
 import socket
-import time
 
 import pytest
 from command import copstream, read_line, running
@@ -20,7 +19,7 @@ def replaying(parts, greetings):
             for frame in parts.pop(0):
                 connection.send(frame)
             if parts:
-                connection.ping().wait(1)
+                connection.ping(ack_on_close=True).wait(30)
                 connection.socket.shutdown(socket.SHUT_RDWR)
             connection.recv()
 
@@ -52,13 +51,12 @@ def test_the_recording_gives_the_files_events(cut, tmp_path):
 
 
 def test_a_break_is_a_gap_and_bad_messages_are_counted():
-    parts = [["1", "junk", "7" * 2_000_000, "2"], ["7" * 20_000_000], ["5", "6"]]
+    parts = [["1", "junk", "7" * 2_000_000, "2"], ["7" * 20_000_000], ["5", "6", "4"]]
     flags = ("--subscribe", "x", "--missing", "break", "--emit", "keypoint")
     with websocket_server(replaying(parts, [])) as url, running("run", url, *flags) as process:
-        assert [json.loads(read_line(process.stdout))["value"] for _ in range(3)] == [1, 2, 5]
-        time.sleep(0.3)
+        assert [json.loads(read_line(process.stdout))["value"] for _ in range(4)] == [1, 2, 5, 6]
         process.terminate()
-        assert b"read 7 = used 4 + missing 0 + filtered 0 + rejected 3" in process.communicate()[1]
+        assert b"read 8 = used 5 + missing 0 + filtered 0 + rejected 3" in process.communicate()[1]
 
 
 def test_tls_and_a_token(tmp_path):

@@ -100,7 +100,7 @@ class _Hook(BaseHTTPRequestHandler):
         if action == 200:
             self.server.accepted.append(body)
         if action == "hang":
-            time.sleep(2)
+            time.sleep(5)
         elif action != "drop":
             self.send_response(action)
             if action == 429:

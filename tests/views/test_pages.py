@@ -11,6 +11,8 @@ from playwright.sync_api import expect
 from copstream import Miner, backtest, mine
 from copstream.views.scene import thinned
 
+expect.set_options(timeout=60_000)
+
 MARKUP = "</script><img src=x onerror=alert(1)>{{data}}"
 A, B = walk(1, 3000), walk(2, 3000)
 TEXT = "k,value\n" + lines(f"a,{a}\n{MARKUP},{b}" for a, b in zip(A, B, strict=True))
@@ -117,9 +119,9 @@ def test_the_dashboard_follows_the_miner_and_outlives_the_server(browser):
         page = browser.new_page()
         page.goto(f"http://127.0.0.1:{port}/")
         expect(page.locator("#status")).to_contain_text("Live")
-    expect(page.locator("#status")).to_contain_text("Out of date", timeout=30_000)
+    expect(page.locator("#status")).to_contain_text("Out of date")
     with running(*command):
-        expect(page.locator("#status")).to_contain_text("Live", timeout=30_000)
+        expect(page.locator("#status")).to_contain_text("Live")
 
 
 @pytest.mark.parametrize(

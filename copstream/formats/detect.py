@@ -1,0 +1,69 @@
+"""Tells the format of text from its first lines. `final` says that no more lines will be shown."""
+
+import re
+
+from copstream.errors import DataError
+from copstream.formats.documents import holds_records, parse
+from copstream.formats.jsonfiles import is_wrapped
+from copstream.formats.layout import SAMPLE_ROWS
+from copstream.formats.numbers import AmbiguousError, NumberParser, is_number
+from copstream.formats.options import ReadOptions
+
+
+def json_kind(name: str, head: bytes, start: str, filled: list[str], final: bool) -> str | None:
+    """`json`, `jsonl`, or None for what is neither. `filled` are the lines that are not blank."""
+    filled = [line for line in filled if not line.startswith(("#", "//", "```"))]
+    start = filled[0] if filled else start
+    if not re.match(r'\{\s*("|\}|$)|\[\s*([-\d"[{\]]|null|NaN|$)', start):
+        return None
+    named_lines = re.search(r"\.(jsonl|ndjson)\b", name)
+    if named_lines or (
+        len(filled) > 1 and any(map(_is_json, filled[: 2 if start[0] == "{" else 1]))
+    ):
+        pretty = start in ("{", "[")
+        return "json" if pretty else "jsonl"
+    if start[0] == "{" and _is_json(start) and not (final and is_wrapped(start)):
+        has_columns = final and all(isinstance(v, list) for v in parse(start.encode()).values())
+        return "json" if has_columns else "jsonl"
+    if not final and _is_json(start) and (holds_records(parse(start.encode())) or b"\n" in head):
+        return "jsonl"
+    return "json"
+
+
+def _is_json(line: str) -> bool:
+    try:
+        return isinstance(parse(line.encode(errors="replace")), dict | list)
+    except DataError:
+        return False
+
+
+def plain_kind(
+    lines: list[str], numbers: NumberParser, final: bool, options: ReadOptions
+) -> str | None:
+    """`numbers` for one series, None for a table, or `undecided` until there is another line."""
+    lines = [line for line in lines if not line.startswith("#")][:SAMPLE_ROWS]
+    if not lines or options.separator:
+        return None
+    between = r"\s*;\s*|\s+" if options.decimal == "," else r"\s*[;,]\s*|\s+"
+    rows = [re.split(between, line[:20_000].rstrip(",;")) for line in lines]
+    if not all(is_number(word) or numbers.is_missing(word) for word in rows[0][:100]):
+        return None
+    good = [row for row in rows if is_number(row[0]) or numbers.is_missing(row[0])]
+    widths = [len(row) for row in good]
+    commas = [line for line in lines if "," in line and options.decimal is None]
+    if len(lines) == 1 and widths != [1] and not final and re.search("[,;\t]", lines[0]):
+        return "undecided"
+    if commas and len(lines) > 1 and all(re.fullmatch(r"[-+]?\d+,\d+", line) for line in commas):
+        raise AmbiguousError(
+            f"{commas[0]!r} may be one number or two columns; "
+            "give --decimal , for a number, or pick a column with --value"
+        )
+    usual = max(set(widths), key=widths.count)
+    if usual == 1 or len(lines) == 1 or not (commas or ";" in lines[0] or len(set(widths)) == 1):
+        return "numbers"
+    if "," not in lines[0] and ";" not in lines[0]:
+        raise AmbiguousError(
+            f"its lines hold {usual} numbers each; pick a column with --value, or give "
+            "--format numbers for one series or --format rows for a named series a line"
+        )
+    return None
