@@ -127,6 +127,9 @@ def reading_flags(command: F) -> F:
         flag("--time", "FIELD", "The times. Date+Time joins two columns; none ignores them."),
         flag("--key", "FIELD", "Splits the input into series."),
         flag("--where", "FIELD=VALUE", "Keep only such records. May be repeated.", multiple=True),
+        flag(
+            "--records", "PATH", "The dotted path of the records in each JSON document or message."
+        ),
         flag("--format", "NAME", "csv, jsonl, json, parquet, xlsx, numbers or rows."),
         flag(
             "--na", "TEXT", "One more spelling of a missing value. May be repeated.", multiple=True

@@ -35,6 +35,7 @@ def read_block(block: Block, table: Table) -> Records | None:
         or table.rejoins
         or roles > len(table.used)
         or layout.cells < table.width
+        or _may_differ(block.data)
     ):
         return None
     types = dict.fromkeys(table.used, _LABELS) | {name: pa.float64() for name in fields.values}
@@ -51,6 +52,13 @@ def read_block(block: Block, table: Table) -> Records | None:
     if not fields.time and all(columns[name].null_count for name in fields.values):
         return None  # an empty row would pass for a missing value
     return to_records(columns, fields, collector, block.line)
+
+
+def _may_differ(data: bytes) -> bool:
+    """pyarrow knows no comments and no blank before a quote. The one-byte searches are quick."""
+    return (b"#" in data and (data[:1] == b"#" or b"\n#" in data)) or (
+        b'"' in data and b' "' in data
+    )
 
 
 def read_numbers(data: bytes, count: int, numbers: NumberParser) -> Floats | None:

@@ -30,12 +30,18 @@ _COMPACT = re.compile(  # 20240131, with or without a time of day
     r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
     r"(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?"
 )
-_SERIAL = re.compile(r"[2-6]\d{4}(?:[.,]\d+)?")  # as spreadsheet days, the years 1954 to 2091
+_SHORT_DATES = {
+    "%Y": r"(?:1[7-9]|20)\d\d",
+    "%Y%m": r"(?:19|20)\d\d(?:0[1-9]|1[0-2])",
+    "%Y%m%d%H": r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:[01]\d|2[0-3])",
+}
+_SERIAL = r"[2-6]\d{4}(?:[.,]\d+)?"  # as spreadsheet days, the years 1954 to 2091
 _CLOCK = (
     r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9})\d*)?)?"
     r"\s*(?P<half>[ap])?(?(half)\.?m\.?)"
 )
 _WRITTEN = re.compile(
+    r"(?!\d+ \d+\.)"  # 1 6.25 is two numbers
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
     r"(?P<a>\d{1,4}|[a-z]{3,9})(?P<separator>[-/. ])\s?"
     r"(?P<b>\d\d?|[a-z]{3,9})[-/., ]\s?(?P<c>\d{1,4})"
@@ -53,6 +59,22 @@ def is_date(cell: object) -> bool:
         text = cell.strip(PADDING)
         return len(text) < 80 and bool(_WRITTEN.fullmatch(text) or _MONTH_ALONE.fullmatch(text))
     return isinstance(cell, dt.date)
+
+
+def is_day_number(cell: object) -> bool:
+    """As 20240131 is."""
+    return len(str(cell)) == 8 and bool(_COMPACT.fullmatch(str(cell)))
+
+
+def fits(cell: object, time_format: str | None) -> bool:
+    """Whether the cell is a time in a format of `strptime`."""
+    if not time_format or "%" not in time_format:
+        return False
+    try:
+        dt.datetime.strptime(str(cell).strip(PADDING), time_format)
+    except (ValueError, re.error):
+        return False
+    return True
 
 
 def is_time_of_day(cell: object) -> bool:
@@ -85,16 +107,8 @@ class Clock:
     def learn(self, sample: Iterable[object], name: str) -> None:
         """Look at the first cells of the field `name` for what no single cell can tell."""
         cells = list(sample)
-        if cells and not self.format and all(_SERIAL.fullmatch(str(cell)) for cell in cells):
-            if "date" in name.lower() or "stamp" in name.lower():
-                self.format = "excel"
-                log.warning(
-                    "%r is read as spreadsheet dates; for seconds give --time-format s", name
-                )
-            else:
-                log.warning(
-                    "%r is read as seconds; for spreadsheet dates give --time-format excel", name
-                )
+        if cells and not self.format:
+            self.format = _format_shown_by(list(map(str, cells)), name)
         for cell in cells:
             if self.order or self.format:
                 return
@@ -154,7 +168,9 @@ class Clock:
             hour = hour % 12 + 12 * (match["half"].lower() == "p")
         zone = _offset(match["offset"]) if match["offset"] else dt.UTC if match["utc"] else None
         minute, second = int(match["minute"] or 0), int(match["second"] or 0)
-        moment = dt.datetime(*self._date(match), hour, minute, second, tzinfo=zone)
+        days = int((hour, minute, second) == (24, 0, 0))  # the end of the day
+        moment = dt.datetime(*self._date(match), hour - 24 * days, minute, second, tzinfo=zone)
+        moment += dt.timedelta(days)
         return self._place(moment) + int((match["fraction"] or "").ljust(9, "0"))
 
     def _date(self, match: re.Match[str]) -> tuple[int, int, int]:
@@ -196,6 +212,32 @@ class Clock:
             time = max(time, from_datetime(moment.replace(tzinfo=self.zone, fold=1)))
         self._previous = time if self.remembers else -LIMIT
         return time
+
+
+def _format_shown_by(cells: list[str], name: str) -> str | None:
+    """The format of a field whose cells would each be misread alone."""
+
+    def all_match(form: str) -> bool:
+        return all(re.fullmatch(form, cell) for cell in cells)
+
+    if re.search("dat|year|month", name, re.IGNORECASE):
+        for time_format, form in _SHORT_DATES.items():
+            if all_match(form):
+                return time_format
+    if all_match(_SERIAL):
+        if re.search("date|stamp", name, re.IGNORECASE):
+            log.warning("%r is read as spreadsheet dates; for seconds give --time-format s", name)
+            return "excel"
+        log.warning("%r is read as seconds; for spreadsheet dates give --time-format excel", name)
+    elif all_match(r"-?\d{1,12}") and not any(map(_COMPACT.fullmatch, cells)):
+        # Milliseconds near 1970 are as small as seconds.
+        if 2 * sum(abs(int(cell)) >= 10**10 for cell in cells) > len(cells):
+            return "ms"
+    elif all_match(r"\d\d[-/]\d\d[-/]\d\d\b.*"):
+        firsts, thirds = ({cell[at : at + 2] for cell in cells} for at in (0, 6))
+        if len(thirds) > 2 * len(firsts):
+            log.warning("%r is read with the year last; else give --time-format %%y-%%m-%%d", name)
+    return None
 
 
 def _order_shown_by(match: re.Match[str]) -> str | None:

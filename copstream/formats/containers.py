@@ -1,6 +1,7 @@
 """Compression and archives, told by their first bytes."""
 
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from typing import IO, Any
@@ -57,12 +58,17 @@ def spooled(chunks: Chunks) -> IO[bytes]:
     return file
 
 
+def natural_order(name: str) -> str:
+    """A key that sorts part2 before part10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), name)
+
+
 def zip_members(file: IO[bytes]) -> Iterator[tuple[str, Chunks]] | None:
     """The data files of an archive in the order of their names, or None for a workbook."""
     import zipfile
 
     def members(archive: zipfile.ZipFile) -> Iterator[tuple[str, Chunks]]:
-        for name in sorted(archive.namelist()):
+        for name in sorted(archive.namelist(), key=natural_order):
             base = name.rpartition("/")[2].lower()
             if base and not base.startswith((".", "readme", "license", "thumbs.db")):
                 try:

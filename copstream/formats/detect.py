@@ -3,31 +3,37 @@
 import re
 
 from copstream.errors import DataError
-from copstream.formats.documents import holds_records, parse
-from copstream.formats.jsonfiles import is_wrapped
+from copstream.formats.documents import parse
 from copstream.formats.layout import SAMPLE_ROWS
+from copstream.formats.nested import tables_in
 from copstream.formats.numbers import AmbiguousError, NumberParser, is_number
 from copstream.formats.options import ReadOptions
 
 
-def json_kind(name: str, head: bytes, start: str, filled: list[str], final: bool) -> str | None:
-    """`json`, `jsonl`, or None for what is neither. `filled` are the lines that are not blank."""
+def json_kind(
+    name: str, start: str, filled: list[str], final: bool, options: ReadOptions
+) -> str | None:
+    """`json`, `jsonl`, `undecided` until there is another line, or None for what is neither.
+
+    `filled` are the whole lines that are not blank, and `start` stands in while there is none.
+    """
     filled = [line for line in filled if not line.startswith(("#", "//", "```"))]
     start = filled[0] if filled else start
     if not re.match(r'\{\s*("|\}|$)|\[\s*([-\d"[{\]]|null|NaN|$)', start):
         return None
-    named_lines = re.search(r"\.(jsonl|ndjson)\b", name)
-    if named_lines or (
-        len(filled) > 1 and any(map(_is_json, filled[: 2 if start[0] == "{" else 1]))
-    ):
-        pretty = start in ("{", "[")
-        return "json" if pretty else "jsonl"
-    if start[0] == "{" and _is_json(start) and not (final and is_wrapped(start)):
-        has_columns = final and all(isinstance(v, list) for v in parse(start.encode()).values())
-        return "json" if has_columns else "jsonl"
-    if not final and _is_json(start) and (holds_records(parse(start.encode())) or b"\n" in head):
+    if start in ("{", "["):  # printed with indents
+        return "json"
+    if re.search(r"\.(jsonl|ndjson)\b", name):
         return "jsonl"
-    return "json"
+    if len(filled) > 1:  # one bad first line does not make it a document
+        whole_lines = filled[:2] if start[0] == "{" else filled[:1]
+        return "jsonl" if any(map(_is_json, whole_lines)) else "json"
+    if not _is_json(start):
+        return "json"
+    document = parse(start.encode(errors="replace"))
+    if not options.records and tables_in(document, options):
+        return "json" if final else "undecided"
+    return "json" if final and (start[0] == "[" or options.records) else "jsonl"
 
 
 def _is_json(line: str) -> bool:

@@ -10,13 +10,14 @@ import msgspec
 from copstream.errors import DataError, SettingsError
 from copstream.formats.collector import Collector, text_of, time_cell
 from copstream.formats.fields import Fields, choose, listed
+from copstream.formats.nested import records_of
 from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
+from copstream.formats.paths import ABSENT, flatten, lookup
 from copstream.times import NO_TIME
 
 MAX_DEPTH = 64
 TOO_DEEP = "the JSON is nested deeper than the limit of 64"
 _WORTH_COLUMNS = 8
-_ABSENT: Any = object()
 _decode = msgspec.json.Decoder().decode
 
 
@@ -55,32 +56,6 @@ def check_depth(data: bytes) -> None:
                 raise DataError(TOO_DEEP)
 
 
-def lookup(document: Any, path: str) -> Any:
-    """The field at a dotted path. An array's items are numbered from 1."""
-    if isinstance(document, dict) and path in document:
-        return document[path]
-    name, dot, rest = path.partition(".")
-    if isinstance(document, dict):
-        found = document.get(name, _ABSENT)
-    elif isinstance(document, list) and name.isdecimal() and 1 <= int(name) <= len(document):
-        found = document[int(name) - 1]
-    else:
-        return _ABSENT
-    return lookup(found, rest) if dot else found
-
-
-def flatten(document: Any, path: str = "") -> dict[str, Any]:
-    """The plain fields by their dotted paths. An array inside a record is not looked into."""
-    if isinstance(document, list) and not path:
-        document = {str(number): item for number, item in enumerate(document, 1)}
-    if not isinstance(document, dict):
-        return {path or "value": document}
-    fields: dict[str, Any] = {}
-    for name, item in document.items():
-        fields |= flatten(item, f"{path}.{name}" if path else name or ".")
-    return fields
-
-
 def holds_records(document: Any) -> bool:
     return isinstance(document, list) and bool(document) and isinstance(document[0], dict)
 
@@ -108,9 +83,9 @@ class Documents:
         for document in kept:
             for name, cell in flatten(document).items():
                 sample.setdefault(name, []).append(cell)
-        fields = choose(sample, self.options, self.collector.numbers, closed=False)
+        fields = choose(sample, self.options, self.collector.numbers, "documents")
         for name in fields.used if whole or len(kept) > 20 else ():
-            if name not in sample and all(lookup(each, name) is _ABSENT for each in kept):
+            if name not in sample and all(lookup(each, name) is ABSENT for each in kept):
                 raise SettingsError(f"there is no field {name!r}; there are {listed(list(sample))}")
         self.collector.numbers.learn(
             cell for name in fields.values for cell in sample.get(name, ())
@@ -126,7 +101,7 @@ class Documents:
                 self.add_bytes(*message)
 
     def _add_columns(self, messages: Messages) -> bool:
-        if self._conditions or max(map(len, messages.data)) > 2 * MAX_DEPTH:
+        if self._conditions or self.options.records or max(map(len, messages.data)) > 2 * MAX_DEPTH:
             return False
         try:
             documents = list(map(_decode, messages.data))
@@ -154,11 +129,17 @@ class Documents:
                 place, str(error), data[: 200 if len(data) > MAX_RECORD else None]
             )
             return
-        if type(document) is list and holds_records(document):
-            for item in document:
-                self.add(place, item, data, key, time)
-        else:
-            self.add(place, document, data, key, time)
+        records = self.unwrap(document)
+        self.collector.filtered += not records  # a heartbeat, or the answer to a subscription
+        for record in records:
+            self.add(place, record, data, key, time)
+
+    def unwrap(self, document: Any) -> list[Any]:
+        """The records of one line or message."""
+        if self.options.records:
+            found = lookup(document, self.options.records)
+            return [] if found is ABSENT else records_of(found)
+        return document if holds_records(document) else [document]
 
     def add(
         self,
@@ -182,7 +163,7 @@ class Documents:
         cells = document
         if type(document) is not dict or not all([name in document for name in used]):  # noqa: C419
             found = [(name, lookup(document, name)) for name in used]
-            cells = {name: cell for name, cell in found if cell is not _ABSENT}
+            cells = {name: cell for name, cell in found if cell is not ABSENT}
         collector.add(place, cells, fields, record, key, time)
 
     def _is_wanted(self, document: Any) -> bool:
@@ -196,7 +177,7 @@ class Documents:
         known = self._by_shape.get(shape)
         if known is None:
             sample = {name: [flat[name]] for name in shape}
-            fields = choose(sample, self.options, self.collector.numbers, closed=False)
+            fields = choose(sample, self.options, self.collector.numbers, "message")
             if len(self._by_shape) > 1000:
                 self._by_shape.clear()
             known = self._by_shape[shape] = fields, fields.used

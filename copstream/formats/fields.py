@@ -3,19 +3,27 @@
 import logging
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from copstream.errors import SettingsError
-from copstream.formats.clock import is_date, is_time_of_day
+from copstream.formats.clock import fits, is_date, is_day_number, is_time_of_day
 from copstream.formats.numbers import NumberParser, is_number
 from copstream.formats.options import ReadOptions
 
 log = logging.getLogger("copstream")
 
 VALUE_NAMES = ("value", "price", "close")
-TIME_NAMES = ("timestamp", "datetime", "time", "date", "ts", "eventtime", "opentime", "epoch")
+TIME_NAMES = (
+    *("timestamp", "datetime", "time", "date", "ts", "eventtime", "opentime"),
+    *("epoch", "unix", "unixtime", "unixtimestamp", "timestampms", "timems"),
+)
 _COUNTERS = ("", "id", "index", "seq", "unnamed0")
 
+_EPOCH = re.compile(r"1\d{12}(?:\d{3}){0,2}")  # in milliseconds or finer
+_DATE_LIKE = re.compile(r"(?<![\d.,])(?:19|20)\d\d(?!\d)|^[^\W\d]{3}-\d\d$")
+
+# A table's sample shows all fields, in order; a file of documents' shows the usual ones.
+Origin = Literal["table", "documents", "message"]
 Sample = Mapping[str, Sequence[object]]  # some cells of each field
 
 
@@ -42,21 +50,18 @@ def simplified(name: str) -> str:
     return re.sub(r"[(\[].*?[)\]]|[\W_]", "", name.rpartition(".")[2]).lower()
 
 
-def choose(sample: Sample, options: ReadOptions, numbers: NumberParser, closed: bool) -> Fields:
-    """Find the fields that the options name, and those that they leave to be found.
-
-    `closed` says that the sample shows all fields, in order, as a table's does.
-    """
+def choose(sample: Sample, options: ReadOptions, numbers: NumberParser, origin: Origin) -> Fields:
+    """Find the fields that the options name, and those that they leave to be found."""
 
     def find(wanted: str, flag: str) -> str:
-        return _find(sample, wanted, flag) if closed else wanted
+        return _find(sample, wanted, flag) if origin == "table" else wanted
 
     key = None if options.key is None else find(options.key, "--key")
     where = {find(name, "--where"): values for name, values in options.conditions.items()}
     values = tuple(find(name, "--value") for name in options.value)
     rest = {name: cells for name, cells in sample.items() if name not in (key, *where, *values)}
     if options.time is None:
-        time = _usual_time(rest, closed, bool(options.time_format))
+        time = _usual_time(rest, origin, options.time_format)
     elif options.time in sample:
         time = (options.time,)
     elif options.time == "none":
@@ -89,19 +94,58 @@ def _mostly(test: Callable[[object], bool], cells: Sequence[object]) -> bool:
     return 2 * sum(map(test, filled)) >= len(filled) > 0
 
 
-def _usual_time(sample: Sample, closed: bool, has_format: bool) -> tuple[str, ...]:
-    dates = [name for name, cells in sample.items() if _mostly(is_date, cells)]
+def _usual_time(sample: Sample, origin: Origin, time_format: str | None) -> tuple[str, ...]:
+    """A field with a usual name, or else in a file the first field of dates."""
     named = [name for usual in TIME_NAMES for name in sample if simplified(name) == usual]
-    for name in [*named, *(dates if closed and len(dates) == 1 else [])]:
-        cells = sample[name]
-        clocks = [other for other in sample if other != name and _is_clock(sample[other])]
-        if name in dates and len(clocks) == 1 and not any(":" in str(c) for c in cells[:50]):
-            return name, clocks[0]
-        if name in dates or (not _is_clock(cells) and (has_format or _mostly(is_number, cells))):
+    dates = [
+        name
+        for name, cells in sample.items()
+        if _mostly(lambda cell: is_date(cell) or fits(cell, time_format), cells)
+        or (name in named and _mostly(is_day_number, cells))
+    ]
+    unnamed = [] if origin == "message" else [name for name in dates if name not in named]
+    unnamed.sort(key=lambda name: len(set(map(str, sample[name]))) == 1)
+    for name in [*named, *unnamed]:
+        if name in dates:
+            if name in unnamed and len(unnamed) > 1:
+                log.info("the times are taken from %r; see --time", name)
+            return (name, *_clock_of(name, sample))
+        is_clock = _is_clock(sample[name]) or any(name in _clock_of(d, sample) for d in dates)
+        if not is_clock and (time_format or _mostly(is_number, sample[name])):
             return (name,)
-    if named and closed and any(sample[named[0]]):
-        log.warning("the column %r is not read as times; see --time and --time-format", named[0])
+    likely = [name for name in named if any(sample[name])] + [
+        name for name, cells in sample.items() if _mostly(_looks_like_a_date, cells)
+    ]
+    if likely and origin != "message":
+        log.warning("the field %r is not read as times; see --time and --time-format", likely[0])
     return ()
+
+
+def _clock_of(date: str, sample: Sample) -> tuple[str, ...]:
+    """The field with the time of day, if the field `date` has days alone."""
+    cells, names = sample[date][:50], list(sample)
+    if any(":" in str(cell) for cell in cells):
+        return ()
+    clocks = [name for name in names if name != date and _is_clock(sample[name])]
+    if not clocks and _mostly(is_day_number, cells):  # 20240131 beside 093000
+        clocks = [
+            name
+            for name in names
+            if simplified(name) == "time"
+            and name != date
+            and _mostly(lambda cell: bool(re.fullmatch(r"\d{4}|\d{6}", str(cell))), sample[name])
+        ]
+    following = names[names.index(date) + 1 :][:1]
+    return tuple(clocks if len(clocks) == 1 else set(clocks) & set(following))
+
+
+def _looks_like_a_date(cell: object) -> bool:
+    return (
+        isinstance(cell, str)
+        and len(cell) < 40
+        and not is_number(cell)
+        and bool(_DATE_LIKE.search(cell))
+    )
 
 
 def _is_clock(cells: Sequence[object]) -> bool:
@@ -115,7 +159,12 @@ def _usual_value(rest: Sample, sample: Sample, numbers: NumberParser) -> str:
         for name, cells in rest.items()
         if _mostly(is_number, [cell for cell in cells if not numbers.is_missing(cell)])
     ]
-    measured = [name for name in numeric if simplified(name) not in _COUNTERS]
+    measured = [
+        name
+        for name in numeric
+        if simplified(name) not in _COUNTERS
+        and not _mostly(lambda cell: bool(_EPOCH.fullmatch(str(cell))), rest[name])
+    ]
     for candidates in named, measured:
         if len(candidates) == 1:
             return candidates[0]

@@ -1,40 +1,32 @@
 """Files of JSON: one document a line, or one large document."""
 
-import codecs
 import contextlib
 import json
 import logging
-import re
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from copstream.errors import DataError
+from copstream.errors import DataError, SettingsError
 from copstream.formats.documents import (
+    MAX_DEPTH,
     TOO_DEEP,
     Documents,
     Messages,
-    check_depth,
     holds_records,
     parse,
 )
+from copstream.formats.jsontext import Item, JsonText, TooLongError
+from copstream.formats.nested import longest, tables_in
 from copstream.formats.options import MAX_RECORD, TOO_LONG
 from copstream.formats.records import Records
-from copstream.formats.text import OR_WINDOWS, Chunks, Decoder, blocks
+from copstream.formats.text import Chunks, Decoder, blocks
 from copstream.times import NO_TIME
 
 log = logging.getLogger("copstream")
 
 _SAMPLE = 500
-_BETWEEN = re.compile(r"[\s,]*")
-# An object whose list of records follows a few plain fields, as in {"symbol": "X", "data": [{
-_WRAPPER = re.compile(
-    r'\{(?:\s*"[^"]*"\s*:\s*(?:"[^"]*"|[^][{},"]+|\{[^][{}]*\})\s*,)*+\s*"[^"]*"\s*:\s*\[(?=\s*\{)'
-)
-
-
-def is_wrapped(head: str) -> bool:
-    return bool(_WRAPPER.match(head.lstrip()))
+_LARGE = MAX_RECORD // 4  # in a document over the limit, a member of this size holds the records
 
 
 def read_lines(
@@ -44,7 +36,7 @@ def read_lines(
     for line in head.split(b"\n", _SAMPLE)[:_SAMPLE]:
         with contextlib.suppress(DataError):
             document = parse(line if line.isascii() else decode(line).encode())
-            sample += document if holds_records(document) else [document]
+            sample += documents.unwrap(document)
     documents.learn(sample, ended)
     for block in blocks(chunks):
         if block.too_long:
@@ -64,9 +56,11 @@ def read_lines(
 
 
 def read_document(chunks: Chunks, documents: Documents) -> Iterator[Records]:
-    """An array of records, an object that wraps one or holds columns, or objects in a row."""
-    items = _items(chunks)
+    """An array of records, an object that wraps them, or objects in a row."""
+    items = _items(JsonText(chunks), documents)
     batch = list(islice(items, _SAMPLE))
+    if not batch and documents.options.records:
+        raise SettingsError(f"--records: there are none at {documents.options.records!r}")
     documents.learn([item for _, item, _ in batch], len(batch) < _SAMPLE)
     while batch:
         for line, item, text in batch:
@@ -75,78 +69,68 @@ def read_document(chunks: Chunks, documents: Documents) -> Iterator[Records]:
         batch = list(islice(items, 10 * _SAMPLE))
 
 
-def _items(chunks: Chunks) -> Iterator[tuple[int, Any, str]]:
-    text = _Text(chunks)
+def _items(text: JsonText, documents: Documents) -> Iterator[Item]:
+    options, alone = documents.options, True
     while text.skip():
-        wrapper = _WRAPPER.match(text.buffer, text.at)
-        if wrapper or text.buffer[text.at] == "[":
-            text.move(wrapper.end() if wrapper else text.at + 1)
-            while text.skip() and text.buffer[text.at] != "]":
-                yield text.value()
-            if not text.skip():
-                raise DataError(f"line {text.line}: the JSON ends inside an array")
-            text.move(text.at + 1)
-            if wrapper:
-                if re.search(r"\[\s*\{", text.buffer[text.at :]):
-                    log.warning(
-                        "only the JSON's first list of records is read, to line %d", text.line
-                    )
-                return
+        if text.next_character() == "[" and not options.records:
+            yield from _array(text, 1)
             continue
-        line, item, source = text.value()
-        columns = (
-            {n: v for n, v in item.items() if isinstance(v, list)} if isinstance(item, dict) else {}
-        )
-        if len({len(column) for column in columns.values()}) == 1 and not text.skip():
-            for cells in zip(*columns.values(), strict=True):
-                record = dict(zip(columns, cells, strict=True))
-                yield line, record, json.dumps(record)
-        else:
-            yield line, item, source
-
-
-class _Text:
-    """A view of the input that always reaches a whole record ahead."""
-
-    def __init__(self, chunks: Chunks) -> None:
-        self._chunks: Chunks | None = chunks
-        self._decoder = codecs.getincrementaldecoder("utf-8")(OR_WINDOWS)
-        self._json = json.JSONDecoder()
-        self.buffer, self.at, self.line = "", 0, 1
-
-    def move(self, to: int) -> None:
-        self.line += self.buffer.count("\n", self.at, to)
-        self.at = to
-
-    def skip(self) -> bool:
-        """Move to the next token, and say whether there is one."""
-        while True:
-            between = _BETWEEN.match(self.buffer, self.at)
-            self.move(between.end() if between else self.at)
-            if self._chunks is None or len(self.buffer) - self.at > MAX_RECORD:
-                return self.at < len(self.buffer)
-            chunk = next(self._chunks, None)
-            if chunk is None:
-                self._chunks = None
-            self.buffer = self.buffer[self.at :] + self._decoder.decode(chunk or b"", chunk is None)
-            self.at = 0
-
-    def value(self) -> tuple[int, Any, str]:
-        line = self.line
         try:
-            item, end = self._json.raw_decode(self.buffer, self.at)
-            source = self.buffer[self.at : end]
-            if len(source) > MAX_RECORD:
-                raise DataError(TOO_LONG)
-            check_depth(source.encode())
-        except json.JSONDecodeError as error:
-            cut = error.pos - self.at > MAX_RECORD - 20 or error.msg.startswith("Unterminated")
-            if cut and self._chunks is not None:
-                raise DataError(f"line {line}: {TOO_LONG}") from None
-            line += self.buffer.count("\n", self.at, error.pos)
-            raise DataError(f"line {line}: this is not JSON: {error.msg}") from None
-        except (ValueError, RecursionError) as error:
-            reason = TOO_DEEP if isinstance(error, RecursionError) else error
-            raise DataError(f"line {line}: {reason}") from None
-        self.move(end)
-        return line, item, source
+            line, document, source = text.value()
+        except TooLongError:
+            yield from _inside(text, options.records, 1)
+            return
+        alone = alone and not text.skip()
+        if options.records:
+            yield from _spelt(line, documents.unwrap(document))
+        elif alone and (tables := tables_in(document, options)):
+            yield from _spelt(line, longest(tables))
+        else:
+            yield line, document, source
+
+
+def _spelt(line: int, records: list[Any]) -> Iterator[Item]:
+    return ((line, record, json.dumps(record)) for record in records)
+
+
+def _array(text: JsonText, depth: int) -> Iterator[Item]:
+    """An item that is a list of records counts as those."""
+    if depth > MAX_DEPTH:
+        raise DataError(f"line {text.line}: {TOO_DEEP}")
+    for _ in text.members():
+        try:
+            line, item, source = text.value()
+        except TooLongError:
+            if text.next_character() != "[":
+                raise
+            yield from _only_records(_array(text, depth + 1))
+        else:
+            yield from _spelt(line, item) if holds_records(item) else [(line, item, source)]
+
+
+def _only_records(items: Iterator[Item]) -> Iterator[Item]:
+    """A long list of bare values may be one column of several, or the padding of one record."""
+    for item in items:
+        if not isinstance(item[1], dict | list):
+            raise DataError(f"line {item[0]}: {TOO_LONG}; --records can name a list inside it")
+        yield item
+
+
+def _inside(text: JsonText, path: str | None, depth: int, way: str = "") -> Iterator[Item]:
+    """The list at `path` in a document over the limit, or with no path its first large list."""
+    refusal = DataError(f"line {text.line}: {TOO_DEEP if depth > MAX_DEPTH else TOO_LONG}")
+    if text.next_character() == "[" and path in (None, way):
+        if path is None:
+            log.info("reading the records at %s; see --records", way)
+        yield from _array(text, depth) if path else _only_records(_array(text, depth))
+        return
+    if text.next_character() not in "[{" or depth > MAX_DEPTH:
+        raise refusal
+    for name in text.members():
+        member = f"{way}.{name}" if way else name
+        if f"{path}.".startswith(f"{member}.") if path else text.is_longer_than(_LARGE):
+            yield from _inside(text, path, depth + 1, member)
+            return
+        text.pass_value(depth)
+    if path is None:
+        raise refusal

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 Row = list[str]
 SAMPLE_ROWS = 200
+_UNNAMED = ["", "0"]  # the header that pandas gives a Series with no name
 
 
 class Layout(NamedTuple):
@@ -82,7 +83,15 @@ def find_layout(rows: Sequence[Row], numbers: NumberParser, wanted: Sequence[str
         > sum(not numbers.is_missing(cells[column]) for _, cells in usual if column < len(cells))
     ]
 
+    known = {*VALUE_NAMES, *TIME_NAMES, *(simplified(n) for n in wanted if not n.isdecimal())}
+
     def is_data(number: int, cells: Row) -> bool:
+        if cells == _UNNAMED or any(
+            simplified(cells[c]) in known
+            for c in typed
+            if c < len(cells) and not is_typed(cells[c])
+        ):
+            return False
         fitting = sum(column < len(cells) and is_typed(cells[column]) for column in typed)
         words = [c for c in typed if c < len(cells) and not numbers.is_missing(cells[c])]
         whole = len(rows[number]) >= width or 2 * fitting > len(typed)
@@ -90,7 +99,7 @@ def find_layout(rows: Sequence[Row], numbers: NumberParser, wanted: Sequence[str
 
     first = next((n for n, cells in body if is_data(n, cells)), body[0][0])
     above = [(n, cells) for n, cells in filled if n < first]
-    found = _header(above, width, wanted)
+    found = _header(above, width, known)
     cells_in_row = Counter(len(rows[n]) for n, _ in usual).most_common(1)[0][0]
     if found is None:
         # With no header, a line as wide as the data is a bad record and not a title.
@@ -100,30 +109,36 @@ def find_layout(rows: Sequence[Row], numbers: NumberParser, wanted: Sequence[str
         return Layout([str(n + 1) for n in range(count)], None, skip, titles, cells_in_row)
     number, header = found
     below = [(n, cells) for n, cells in above if n > number]
-    if len(typed) > 1 and len(below) == 1 and not any(map(is_typed, below[0][1])):
-        number = below[0][0]  # a row of units
+    if len(typed) > 1 and 0 < len(below) <= 2 and not any(is_typed(c) for _, r in below for c in r):
+        number = below[-1][0]  # rows of units, or more levels of the header
+    if header[0] == "#" and len(header) == width + 1:  # a comment's mark, and no column
+        header = header[1:]
     titles = sum(n <= number for n, _ in above) - 1
     return Layout(_distinct(header), header, number + 1, titles, cells_in_row)
 
 
-def _header(
-    above: list[tuple[int, Row]], width: int, wanted: Sequence[str]
-) -> tuple[int, Row] | None:
-    known = {*VALUE_NAMES, *TIME_NAMES, *(simplified(n) for n in wanted if not n.isdecimal())}
+def _header(above: list[tuple[int, Row]], width: int, known: set[str]) -> tuple[int, Row] | None:
+    """The likeliest of the rows above the data. `known` are names that a header may hold."""
 
-    def merit(row: tuple[int, Row]) -> tuple[bool, bool, bool, int]:
+    def familiar(cells: Row) -> int:
+        return sum(map(len, known.intersection(map(simplified, cells))))
+
+    def could_be(cells: Row) -> bool:
+        if width == 1:  # 12.5x is a bad value, and no name
+            return bool(familiar(cells)) or not (
+                cells[0][:1].isdigit() or any(map(is_typed, cells))
+            )
+        # Decimal commas can make the rows twice as wide as their header.
+        return len(cells) >= max(2, width / 2) and (
+            bool(familiar(cells)) or cells == _UNNAMED or not any(map(is_typed, cells))
+        )
+
+    def merit(row: tuple[int, Row]) -> tuple[bool, bool, bool, int, int]:
         number, cells = row
-        names = [simplified(cell) for cell in cells]
         wide = sum(map(bool, cells)) >= width - (not cells[0])
-        return wide, not known.isdisjoint(names), not any(map(is_typed, cells)), number
+        return wide, bool(familiar(cells)), not any(map(is_typed, cells)), familiar(cells), number
 
-    # Decimal commas can make the rows twice as wide as their header.
-    candidates = [
-        row
-        for row in above
-        if (len(row[1]) >= max(2, width / 2) or width == 1) and (merit(row)[1] or merit(row)[2])
-    ]
-    return max(candidates, key=merit, default=None)
+    return max((row for row in above if could_be(row[1])), key=merit, default=None)
 
 
 def _distinct(header: Row) -> list[str]:

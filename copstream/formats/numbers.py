@@ -7,12 +7,12 @@ from decimal import Decimal
 
 from copstream.errors import DataError
 
-MISSING = ("", "NA", "N/A", "n/a", "na", "#N/A", "NaN", "nan", "null", "NULL", "None", "<NA>")
+MISSING = ("", *"NA N/A n/a na #N/A NaN nan nan(ind) -nan(ind) null NULL None <NA>".split())  # noqa: SIM905
 PADDING = " \t\0\xa0\u202f\u200b\ufeff"
 
 _PLAIN = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(33, 127)}  # minus; full width
 _GROUPING = "[ '\xa0\u202f\u2019]"
-_DRESSED = re.compile(r"(\(?)([-+]?) ?[$€£¥]?\s?([-+]?[\d.,].*?)\s?[$€£¥%]?(\)?)")
+_DRESSED = re.compile(r"(\(?)([-+]?) ?[$€£¥]?\s?([-+]?[\d.,].*?)\s?(?:[$€£¥%]|°[CF]?)?(\)?)")
 _FORMS = {
     mark: re.compile(
         rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:(?:[{other}]|{_GROUPING})\d{{3}})+"

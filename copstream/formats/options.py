@@ -26,6 +26,7 @@ class ReadOptions(msgspec.Struct, frozen=True):
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    records: str | None = None
 
     def __post_init__(self) -> None:
         if self.format not in (None, *FORMATS):

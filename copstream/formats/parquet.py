@@ -26,7 +26,7 @@ def _read(file: Any, options: ReadOptions, collector: Collector) -> Iterator[Rec
     if first is None:
         return
     sample = {name: _cells(column) for name, column in _columns(first).items()}
-    fields = choose(sample, options, collector.numbers, closed=True)
+    fields = choose(sample, options, collector.numbers, "table")
     collector.numbers.learn(cell for name in fields.values for cell in sample[name])
     collector.clock.learn(sample[fields.time[0]] if fields.time else (), "+".join(fields.time))
     row = 1

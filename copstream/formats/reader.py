@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import IO
 
-from copstream.errors import CopstreamError, DataError
+from copstream.errors import CopstreamError, DataError, SettingsError
 from copstream.formats import containers
 from copstream.formats.clock import Clock
 from copstream.formats.collector import Collector
@@ -23,6 +23,7 @@ from copstream.formats.table import Table
 from copstream.formats.text import Chunks, Decoder, refuse_binary, to_utf8
 
 _ONE_COLUMN = "\x1f"  # a delimiter that no text holds
+_INDEXED = (b"PAR1\x15", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # Parquet, zip and xlsx, xls
 _MAX_NESTING = 3  # of archives in archives
 
 
@@ -36,7 +37,8 @@ class Reader:
     def __init__(self, options: ReadOptions) -> None:
         self.options = options
         self.clock = Clock(options.time_format, options.timezone)
-        self._layout: Layout | None = None
+        self.header: list[str] = []  # the last table's
+        self.following = False  # whether the input is a file that is read as it grows
 
     def read(self, name: str, chunks: Chunks, file: IO[bytes] | None = None) -> Iterator[Records]:
         """The records in `chunks`. `file` holds the same bytes and can seek, if it is given."""
@@ -65,11 +67,12 @@ class Reader:
         chunks = chain([first], chunks)
         if depth > _MAX_NESTING:
             raise DataError(f"archives are nested deeper than the limit of {_MAX_NESTING}")
-        if codec := containers.codec_of(first):
+        codec, indexed = containers.codec_of(first), first.startswith(_INDEXED)
+        if self.following and (codec or indexed):
+            raise SettingsError("--follow is for plain text, not for a compressed or binary file")
+        if codec:
             yield from self._unpack(name, containers.decompressed(chunks, codec), None, depth + 1)
-        elif first.startswith((b"PAR1\x15", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) or (
-            first and self.options.format in ("parquet", "xlsx")
-        ):
+        elif indexed or (first and self.options.format in ("parquet", "xlsx")):
             with contextlib.nullcontext(file) if file else containers.spooled(chunks) as seekable:
                 yield from self._read_indexed(name, first, seekable, depth)
         else:
@@ -132,12 +135,16 @@ class Reader:
             )
         if not start or not (filled or final or (start[-1].isdigit() and rest[-1:] == b" ")):
             return None
-        kind = options.format or json_kind(name, head, start, filled, final)
+        kind = options.format or json_kind(name, start, filled, final, options)
+        if kind == "json" and self.following:
+            raise SettingsError(
+                "--follow cannot read one JSON document as it grows; write JSON Lines"
+            )
         if kind == "json":
             return read_document(chunks, Documents(options, collector))
         if kind == "jsonl":
             return read_lines(head, ended, chunks, Documents(options, collector), decode)
-        if kind is None and not options.names_fields:
+        if kind is None and not options.names_fields and len(self.header) < 2:
             kind = plain_kind(filled or [start.rstrip("-+.eE")], collector.numbers, final, options)
         if kind == "undecided":
             return None
@@ -177,8 +184,7 @@ class Reader:
                 else ["1"]
             )
             layout = Layout(names, names, header + 1, 0, len(names))
-        known = self._layout
-        if not layout.header and known and known.header and known.cells == layout.cells:
-            layout = layout._replace(names=known.names, header=known.header)
-        self._layout = layout
+        if not layout.header and len(self.header) in (len(layout.names), layout.cells):
+            layout = layout._replace(names=self.header, header=self.header)
+        self.header = layout.names if layout.header else []
         return Table(layout, rows, options, collector, delimiter)

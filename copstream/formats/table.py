@@ -1,14 +1,17 @@
 """Rows of text cells to records, for CSV and for spreadsheets."""
 
 import logging
+import re
 from collections.abc import Sequence
 
 from copstream.formats.collector import Collector, time_cell
-from copstream.formats.fields import choose
+from copstream.formats.fields import VALUE_NAMES, choose
 from copstream.formats.layout import Layout, Row, trimmed
 from copstream.formats.options import ReadOptions
 
 log = logging.getLogger("copstream")
+
+_COMMENT = re.compile(r"#(?![A-Z]+[/!?]|\d)")  # not a spreadsheet's error, nor a number such as #12
 
 
 class Table:
@@ -30,7 +33,7 @@ class Table:
             name: [row[column].strip() for row in rows if column < len(row)]
             for column, name in enumerate(layout.names)
         }
-        self.fields = choose(cells, options, collector.numbers, closed=True)
+        self.fields = choose(cells, options, collector.numbers, "table")
         self.used = {name: layout.names.index(name) for name in self.fields.used}
         others = [name for name in cells if name not in self.fields.time]
         for names in self.fields.values, others:
@@ -38,6 +41,14 @@ class Table:
         if self.fields.time:
             parts = zip(*(cells[name] for name in self.fields.time), strict=False)
             collector.clock.learn(map(time_cell, parts), "+".join(self.fields.time))
+        name = layout.names[0]
+        if (
+            layout.header
+            and self.width == 1
+            and not options.value
+            and name.lower() not in VALUE_NAMES
+        ):
+            log.info("%s %d: %.40r is taken as the header", collector.origin, layout.skip, name)
         if layout.titles:
             log.info(
                 "%s %d: the data starts here, below a title or units",
@@ -48,7 +59,7 @@ class Table:
     def add(self, place: int, row: Row, record: str) -> None:
         """Take a row below the header. Empty rows and comments are not records."""
         collector = self.collector
-        if not any(row) and (self.width > 1 or not row):
+        if (not any(row) and (self.width > 1 or not row)) or record.startswith("# "):
             return
         fitted = row if len(row) == self.width else self._fitted(row)
         rejects, filtered = len(collector.rejects), collector.filtered
@@ -64,7 +75,7 @@ class Table:
 
     def _is_furniture(self, cells: Row) -> bool:
         """An empty row, a comment, or the header again, as where files were joined."""
-        return not cells or cells == self.layout.header or cells[0].startswith("# ")
+        return not cells or cells == self.layout.header or bool(_COMMENT.match(cells[0]))
 
     def _fitted(self, row: Row) -> Row | None:
         if len(row) < self.width:

@@ -18,16 +18,18 @@ class Bookmark(msgspec.Struct):
     """
 
     rows: int = 0
-    rejects: int = 0
+    rejects: int = 0  # since the last good record; the user may have cut earlier ones out
     filtered: int = 0
     values: int = 0
     times: int = 0
     keys: int = 0
     rotated_among: int = 0  # once a followed file has rotated: how many files the run was given
+    header: list[str] = []  # and the header that the file before it lends
 
     def advance(self, records: Records) -> None:
         self.rows += len(records)
-        self.rejects += len(records.rejects)
+        trailing = sum(reject.after == len(records) for reject in records.rejects)
+        self.rejects = trailing if len(records) else self.rejects + trailing
         self.filtered += records.filtered
         if not len(records):
             return
@@ -41,14 +43,10 @@ class Bookmark(msgspec.Struct):
 
 def after(batches: Iterator[Records], saved: Bookmark, name: str) -> Iterator[Records]:
     """What follows the bookmark. What comes before it must be as it was."""
-    seen = Bookmark()
+    seen, known_rejects = Bookmark(), saved.rejects
     way_out = "to start afresh, use a new --state folder"
     for batch in batches:
         old, new = batch.split(min(saved.rows - seen.rows, len(batch)))
-        old.rejects = batch.rejects[: saved.rejects - seen.rejects]
-        new.rejects = [
-            r._replace(after=max(r.after - len(old), 0)) for r in batch.rejects[len(old.rejects) :]
-        ]
         old.filtered = min(saved.filtered - seen.filtered, batch.filtered)
         new.filtered -= old.filtered
         seen.advance(old)
@@ -61,8 +59,11 @@ def after(batches: Iterator[Records], saved: Bookmark, name: str) -> Iterator[Re
                 f"{name} is not the input that the state was saved from: the "
                 f"{' and '.join(changed)} of its first {saved.rows:,} records differ; {way_out}"
             )
+        repeated = min(known_rejects, sum(reject.after == 0 for reject in new.rejects))
+        del new.rejects[:repeated]
+        known_rejects = 0 if len(new) else known_rejects - repeated
         yield new
-        if seen.rejects == saved.rejects and seen.filtered == saved.filtered:
+        if not known_rejects and seen.filtered == saved.filtered:
             yield from batches
     if seen.rows < saved.rows:
         raise StateError(

@@ -4,7 +4,6 @@ import contextlib
 import glob
 import logging
 import os
-import re
 import sys
 from collections.abc import Generator, Iterator, Sequence
 from typing import IO, Any
@@ -12,6 +11,7 @@ from typing import IO, Any
 import msgspec
 
 from copstream.errors import CopstreamError, DataError, SettingsError, StateError
+from copstream.formats.containers import natural_order
 from copstream.formats.options import ReadOptions
 from copstream.formats.reader import NoValuesError, Reader
 from copstream.formats.records import Records
@@ -62,6 +62,7 @@ class FileSource(Source):
         except msgspec.ValidationError:
             raise StateError("the state was saved from another kind of source") from None
         paths = self.paths[-1:] if mark.rotated_among == len(self.paths) else self.paths
+        self.reader.header = mark.header
         if self.follow and mark.rows:  # it would wait for ever for the rest of a shorter file
             with _quiet():
                 any(map(len, after(self._batches(paths, False), mark, self.name)))
@@ -77,7 +78,10 @@ class FileSource(Source):
             if not self.follow:
                 return
             log.info("%s was rotated; reading the new file", paths[-1])
-            paths, mark = paths[-1:], Bookmark(rotated_among=len(self.paths))
+            paths, mark = (
+                paths[-1:],
+                Bookmark(rotated_among=len(self.paths), header=self.reader.header),
+            )
             yield Records(position=msgspec.to_builtins(mark))
 
     def _batches(self, paths: list[str], follow: bool) -> Iterator[Records]:
@@ -100,6 +104,7 @@ class FileSource(Source):
 
     def _file(self, path: str, follow: bool) -> Iterator[Records]:
         with _open(path) as file, contextlib.ExitStack() as stack:
+            self.reader.following = follow
             if follow:
                 with contextlib.suppress(NoValuesError):
                     yield from self.reader.read(_name(path), follow_chunks(file, path))
@@ -141,7 +146,7 @@ def _open(path: str) -> IO[bytes]:
 
 
 def _expand(pattern: str) -> list[str]:
-    """A glob's files, with part2 before part10."""
+    """A glob's files."""
     if pattern == "-":
         return [pattern]
     if os.path.isdir(pattern):
@@ -155,7 +160,7 @@ def _expand(pattern: str) -> list[str]:
     )
     if not paths:
         raise DataError(f"{pattern}: No such file")
-    return sorted(paths, key=lambda path: re.sub(r"\d+", lambda number: number[0].zfill(20), path))
+    return sorted(paths, key=natural_order)
 
 
 @contextlib.contextmanager

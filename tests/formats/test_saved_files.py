@@ -9,6 +9,7 @@ import lzma
 import zipfile
 
 import openpyxl
+import pandas as pd
 import pyarrow as pa
 import pytest
 from pyarrow import parquet
@@ -50,8 +51,8 @@ def written(write):
 
 def zipped(file):
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("data/2.csv", table(rows=ROWS[10:]))
-        archive.writestr("data/1.csv", table(rows=ROWS[:10]))
+        archive.writestr("data/10.csv", table(rows=ROWS[10:]))
+        archive.writestr("data/9.csv", table(rows=ROWS[:10]))
         archive.writestr("__MACOSX/._1.csv", b"\0\5\26\7")
 
 
@@ -80,7 +81,18 @@ WAYS = {
     "title": "Readings of 2024\nStation,7\n\n" + CSV,
     "padded title": "Readings,,\n,,\n" + CSV + ",,\n,,\n",
     "units": CSV.replace("\n", "\n,-,bar\n", 1),
-    "comments": "# made by a logger\n" + CSV + "# the end\n",
+    "two rows of units": CSV.replace("\n", "\nTS,,bar\n,,Avg\n", 1).replace("time", "timestamp"),
+    "comments": "# made by a logger\n" + CSV + "#the end\n",
+    "a row commented out": table(head=()).join(["time,site,value\n", "# 2024-05-01,x,9\n"]),
+    "degrees": table(value=lambda value: f"{value} °C"),
+    "unnamed dates": table(head=("start", "site", "value"), rows=ROWS[::-1]),
+    "unnamed dates in json": json.dumps(RECORDS[::-1]).replace('"time"', '"created_at"'),
+    "compact date and time": table(
+        time=lambda t: f"{t:%Y%m%d,%H%M%S}", head=("<DATE>", "<TIME>", "site", "value")
+    ),
+    "start and end times": table(
+        time=lambda t: f"{t:%F,%H:%M},23:59", head=("Date", "From", "To", "site", "value")
+    ),
     "empty rows": CSV.replace("\n", "\n\n"),
     "trailing delimiters": CSV.replace("\n", ",,\n"),
     "joined files": table(rows=ROWS[:9]) + "\ufeff" + table(rows=ROWS[9:]),
@@ -109,6 +121,16 @@ WAYS = {
     "json": json.dumps(RECORDS),
     "pretty json": json.dumps(RECORDS, indent=1),
     "wrapped json": json.dumps({"unit": "bar", "data": RECORDS}),
+    "deeply wrapped json": json.dumps({"errors": [], "count": 30, "result": {"list": RECORDS}}),
+    "large wrapped json": json.dumps(
+        {"count": 30, "result": {"list": [record | {"note": "x" * 50_000} for record in RECORDS]}}
+    ),
+    "json lists in a list": json.dumps([RECORDS[:9], RECORDS[9:]]),
+    "wrapped json columns": json.dumps({"latitude": 52.5, "hourly": COLUMNS}, default=str),
+    **{
+        f"pandas {orient}": pd.DataFrame(RECORDS).to_json(orient=orient)
+        for orient in ("columns", "index", "split", "table")
+    },
     "json columns": json.dumps(COLUMNS, default=str),
     "gzip": gzip.compress(CSV.encode()),
     "bz2": bz2.compress(CSV.encode()),
@@ -175,13 +197,74 @@ def test_a_line_of_numbers_may_be_any_length(read):
         ),
         ("5,25\n6,5\n", "--decimal , for a number", {"decimal": ","}, (None, 5.25)),
         ("a;value\nb;1,250\n", "--decimal . or --decimal ,", {"decimal": "."}, (None, 1250)),
+        (
+            '{"a": {"x": [1, 2]}, "b": {"x": [3, 4]}}',
+            "--records: a.x, b.x",
+            {"records": "b.x"},
+            (None, 3),
+        ),
         ("1 2\n3 4\n", "--format numbers", {"format": "numbers"}, (None, 1)),
     ],
 )
 def test_a_true_ambiguity_names_the_flag_that_settles_it(read, text, message, settled, first):
-    with pytest.raises(DataError, match=message):
+    with pytest.raises((DataError, SettingsError), match=message):
         read(text)
     assert read(text, **settled)[0][1:] == first
+
+
+@pytest.mark.parametrize(
+    ("cells", "last"),
+    [
+        ("1980 1981", "1981-01-01T00"),
+        ("202001 202002", "2020-02-01T00"),
+        ("2024010209 2024010210", "2024-01-02T10"),
+        ("-20000000000 -10000000000 86400000", "1970-01-02T00"),
+        ("2024-01-02T23:00 2024-01-02T24:00", "2024-01-03T00"),
+    ],
+)
+def test_the_column_shows_what_its_times_mean(read, cells, last):
+    assert read("date,x\n" + "".join(f"{cell},1\n" for cell in cells.split()))[-1][1][:13] == last
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (",0\n0,5.5\n1,6.5\n", {}),
+        ("# t v\n0 5.5\n1 6.5\n", {"value": "v"}),
+        ("time,101,102,103\n2024-01-01,5.5,0,0\n2024-01-02,6.5,0,0\n", {"value": "101"}),
+        ("Price,Close,Low\nTicker,X,X\nDate,,\n2024-01-01,5.5,1\n2024-01-02,6.5,1\n", {}),
+    ],
+)
+def test_odd_headers(read, text, options):
+    assert [value for _, _, value in read(text, **options)] == [5.5, 6.5]
+
+
+def test_dates_that_cannot_be_read_are_pointed_out(read, caplog):
+    text = "Month,Sales\nApr-23,2\nMar-23,1\n"
+    assert read(text)[0] == (None, None, 2)
+    assert "'Month' is not read as times" in caplog.text
+    assert read(text, time_format="%b-%y")[0] == (None, "2023-03-01T00:00:00Z", 1)
+
+
+@pytest.mark.parametrize("padding", [0, 2**20])
+def test_records_names_the_list_in_a_document_of_any_size(read, padding):
+    series = [{"values": [[1, "7"]] * (1 + padding // 9)}, {"values": [[1, "5"], [2, "6"]]}]
+    text = json.dumps({"data": series})
+    assert [row[2] for row in read(text, records="data.2.values", value="2")] == [5, 6]
+    with pytest.raises(SettingsError, match="--records: there are none"):
+        read(text, records="data.3")
+
+
+def test_records_names_the_list_in_each_line(read):
+    text = '{"ping": 1}\n{"data": [{"p": 5}, {"p": 6}]}\n{"data": {"p": 7}}\n'
+    assert [value for _, _, value in read(text, records="data")] == [5, 6, 7]
+
+
+@pytest.mark.parametrize("rows", [3, 30_000])
+@pytest.mark.parametrize("odd", ['a, "x",2\n', "# a,x,9\na,x,2\n"])
+def test_large_files_read_as_small_ones_do(read, rows, odd):
+    found = read("note,k,value\n" + "a,x,1.25\n" * rows + odd, key="k")
+    assert found == [("x", None, 1.25)] * rows + [("x", None, 2)]
 
 
 def test_a_date_far_down_the_file_settles_the_order(read):
@@ -231,6 +314,11 @@ def test_the_hour_that_comes_twice_is_told_apart(read):
             DataError,
             "line 2: .*limit of 64",
         ),
+        ("12.5x\n3\n2\n", {}, DataError, "line 1: '12.5x' is not a number"),
+        ("cpu value=9.5 1705309200000000000\n" * 2, {}, SettingsError, "say which field"),
+        (json.dumps({"time": [1] * 2**19, "value": [2] * 2**19}), {}, DataError, "1 MiB"),
+        (WAYS["gzip"], {"follow": True}, SettingsError, "--follow is for plain text"),
+        (WAYS["pretty json"], {"follow": True}, SettingsError, "--follow cannot read"),
         ("[" * 100_000, {}, DataError, "limit of 64"),
         (bytes(range(256)) * 9, {}, DataError, "binary"),
         (WAYS["gzip"][:-30], {}, DataError, "cut short"),
