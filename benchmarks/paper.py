@@ -1,9 +1,10 @@
 """The paper's rivals.
 
 `benchmarks/rivals.py` has them, and the tests check that each finds what `mine` does. Times include
-LEP, and memory is the peak of what is allocated. The series, prefixes and minsup (10) are the
-paper's. As there, the sweeps are on nyse and leave out the miners of all patterns. The 440 copies
-of nyse are not run. COP-kom's matcher is a Python loop among numpy rivals, so its time says little.
+LEP, and memory is the peak of what is allocated. The series, prefixes and minsup (10, and 6,000 on
+the 440 copies of nyse) are the paper's. The two miners of all patterns sit out the sweeps, as in
+the paper, and the 440 copies. COP-kom's matcher is a Python loop among numpy rivals, so its time
+says little.
 """
 
 import matplotlib.pyplot as plt
@@ -29,7 +30,7 @@ FOCUSED = list(RIVALS)[:8]
 MEASURES = ("Milliseconds", "Megabytes", "Candidates")
 
 
-def measure(names, values, prefix, minsup):
+def measure(names, values, prefix, minsup, rounds=15):
     """For each rival, the three `MEASURES`."""
     prefix = shape_of(list(prefix), "lep", "skip")
 
@@ -40,7 +41,7 @@ def measure(names, values, prefix, minsup):
 
     tallies = {name: [] for name in names}
     sizes = [peak_bytes(job(name, tallies[name])) / 1e6 for name in names]
-    times = best(*map(job, names[:8]), rounds=3) + best(*map(job, names[8:]), rounds=1)
+    times = best(*map(job, names[:8]), rounds=rounds) + best(*map(job, names[8:]), rounds=1)
     return np.array([1000 * np.array(times), sizes, [len(tally) for tally in tallies.values()]])
 
 
@@ -59,7 +60,7 @@ def plot_sweeps():
                 axes.semilogy(list(cases), results[:, row, number], marker=marker, label=name, lw=1)
             axes.set(ylabel=MEASURES[row], xticks=list(cases))
         column[-1].set_xlabel(label)
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=8)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     figure.savefig(ROOT / "docs/sweeps.png", dpi=80)
 
 
@@ -79,6 +80,7 @@ def report():
     names = list(RIVALS)
     results = np.array([measure(names, series(name), prefix, 10) for name, prefix in CASES.items()])
     ratios = results / results[:, :, :1]
+    large = measure(FOCUSED, np.tile(series("nyse"), 440), PREFIX, 6000, rounds=2)
     claims = [
         [name, finding(ratios[:, 0, n]), finding(ratios[:, 1, n])]
         for n, name in enumerate(names)
@@ -95,5 +97,7 @@ def report():
             for n, name in enumerate(names)
         ]
         parts.append(table([title, *CASES], rows))
+    rows = [[name, *(f"{x:,.0f}" for x in large[:, n])] for n, name in enumerate(FOCUSED)]
+    parts.append(table(["440 copies of nyse", *MEASURES], rows))
     plot_sweeps()
     return "\n\n".join([*parts, "![Time, memory and candidates over the sweeps](sweeps.png)"])

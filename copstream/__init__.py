@@ -56,6 +56,8 @@ _MODULES = (
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("events", "spark"):
+        return import_module(f"copstream.{name}")
     if name in __all__:
         for module in _MODULES:
             names = vars(import_module(f"copstream.{module}"))

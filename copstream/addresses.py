@@ -109,8 +109,8 @@ def _mqtt_sink(endpoint: Endpoint, source: Source, stop: threading.Event) -> Sin
 
     if (
         isinstance(source, MqttSource)
-        and source.endpoint.hosts == endpoint.hosts
-        and paho.topic_matches_sub(source.topic, endpoint.topic)
+        and source.endpoint.is_on_server_of(endpoint)
+        and paho.topic_matches_sub(re.sub(r"^\$share/[^/]+/", "", source.topic), endpoint.topic)
     ):
         raise SettingsError(
             f"{endpoint} matches the source's topic, so its events would be read back"

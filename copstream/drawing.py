@@ -5,24 +5,27 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from copstream.mining.patterns import Pattern
+from copstream.printable import figure
 
 if TYPE_CHECKING:
-    from copstream.events import Band, ForecastEvent
+    from copstream.events import Band, ForecastEvent, Interval
     from copstream.results import Cop
 
 _ROWS = 40
 
 
-def band_range(band: "Band") -> str:
+def band_range(band: "Band | Interval") -> str:
+    edges = [figure(edge) for edge in (band.low, band.high) if edge is not None]
     if band.low is None:
-        return f"below {band.high:.7g}"
-    return f"{band.low:.7g} or more" if band.high is None else f"{band.low:.7g} to {band.high:.7g}"
+        return f"below {edges[0]}"
+    return f"{edges[0]} or more" if band.high is None else " to ".join(edges)
 
 
 def forecast_heading(forecast: "ForecastEvent") -> str:
-    text = f"next turn, as of index {forecast.index:,} at {forecast.last:.7g}: {forecast.direction}"
+    moment = f"index {forecast.index:,} at {figure(forecast.last)}"
+    text = f"next turn, as of {moment}: {forecast.direction}"
     if interval := forecast.interval:
-        text += f", {interval.level:.0%} within {interval.low:.7g} to {interval.high:.7g}"
+        text += f", {interval.level:.0%} within {band_range(interval)}"
     return text
 
 

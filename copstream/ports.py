@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from copstream.errors import DataError
@@ -32,10 +33,14 @@ def as_records(batch: Batch | Records, read: int) -> Records:
     """Internal. `read` records have come before."""
     if isinstance(batch, Records):
         return batch
+    if not isinstance(batch, Batch):
+        raise DataError(f"a source must yield copstream.Batch, not {type(batch).__name__}")
     values = to_values(batch.values, read)
-    records = Records(
-        values[:, None], places=np.arange(len(values)) + read + 1, position=batch.position
-    )
+    try:
+        position = msgspec.to_builtins(batch.position)
+    except TypeError:
+        raise DataError(f"a batch's position must be JSON, not {batch.position!r:.60}") from None
+    records = Records(values[:, None], places=np.arange(len(values)) + read + 1, position=position)
     if batch.times is not None:
         records.times = to_times(batch.times, len(values), read)
     if batch.keys is not None and len(values):

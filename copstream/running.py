@@ -44,10 +44,21 @@ def run(
     if unknown := options.keys() - known:
         raise SettingsError(f"run has no option {', '.join(sorted(unknown))}")
     settings = make_settings(**{name: options[name] for name in ARGUMENTS if name in options})
-    listed = [sinks] if isinstance(sinks, Sink | str | os.PathLike) else list(sinks)
-    with Run(source, listed, settings, options, stop or threading.Event()) as assembled:
+    with Run(
+        source, _listed(sinks, Sink, "a sink"), settings, options, stop or threading.Event()
+    ) as assembled:
         assembled.loop.run()
     return assembled.summary
+
+
+def _listed(given: Any, own: type, name: str) -> list[Any]:
+    kinds = (own, str, os.PathLike)
+    items = [given] if isinstance(given, kinds) or not isinstance(given, Iterable) else list(given)
+    for item in items:
+        if not isinstance(item, kinds):
+            wanted = f"an address or a copstream.{own.__name__}"
+            raise SettingsError(f"{name} must be {wanted}, not {type(item).__name__}")
+    return items
 
 
 class Run:
@@ -100,8 +111,13 @@ class Run:
     def _open_source(self, source: Source | Address | Sequence[Address]) -> Source:
         if isinstance(source, Source):
             refuse_foreign_flags(self.options, "your own")
+            if self.reading != ReadOptions():
+                raise SettingsError(
+                    "a source of your own gives finished values, so it takes no options of "
+                    "reading, such as value, where, na or timezone"
+                )
             return source
-        addresses = [source] if isinstance(source, str | os.PathLike) else source
+        addresses = _listed(source, Source, "the source")
         timed = bool(self.settings.duration or self.options.lateness)
         return open_source(addresses, self.reading, self.options, timed)
 
@@ -127,6 +143,7 @@ class Run:
             return MemoryKeeper(new_pipeline())
         from copstream.runtime.checkpoint import FolderKeeper
 
+        del fixed["na"]  # a new spelling is the way on from an error, and changes no earlier record
         files = [output for output in outputs if isinstance(output, FileSink) and output._rewinds]
         return FolderKeeper(new_pipeline(), os.fspath(self.options.state), fixed, files)
 

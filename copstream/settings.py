@@ -6,10 +6,11 @@ import inspect
 import math
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from typing import Any, TypeAlias
 
 import msgspec
+import numpy as np
 
 from copstream.errors import SettingsError
 from copstream.mining.keypoints import feed_all, make_detector
@@ -115,7 +116,7 @@ def make_settings(
         raise SettingsError(
             f"the window of {count} keypoints is shorter than the prefix, which has {longest}"
         )
-    if _whole("max_length", max_length, 2) <= longest:
+    if whole("max_length", max_length, 2) <= longest:
         raise SettingsError(
             f"max_length must be more than the prefix's {longest} keypoints, not {max_length}"
         )
@@ -127,7 +128,7 @@ def make_settings(
         raise SettingsError("the alert match needs a prefix")
     return Settings(
         prefixes=tuple(dict.fromkeys(shapes)),
-        minsup=_whole("minsup", minsup, 1),
+        minsup=whole("minsup", minsup, 1),
         count=count,
         duration=duration,
         keypoints=keypoints,
@@ -137,10 +138,10 @@ def make_settings(
         max_length=int(max_length),
         missing=_choice("missing", missing, ("skip", "break", "error")),
         emit=tuple(kind for kind in EVENT_TYPES if kind in kinds),
-        every=_whole("every", every, 1),
-        full=bool(full),
+        every=whole("every", every, 1),
+        full=_switch("full", full),
         model=_choice("model", model, ("adaptive", "cop")),
-        context=_whole("context", context, 2, MAX_PREFIX),
+        context=whole("context", context, 2, MAX_PREFIX),
         alerts=rules,
     )
 
@@ -152,6 +153,8 @@ def split_prefixes(prefix: Any) -> list[list[float]]:
     """The values of each prefix, from one prefix or a list of them."""
     if prefix is None:
         return []
+    if isinstance(prefix, Set):
+        raise SettingsError("the prefix must be in order, so give a list and not a set")
     if isinstance(prefix, Iterable) and not isinstance(prefix, str | bytes):
         prefix = list(prefix)
         if prefix and all(_is_prefix(item) for item in prefix):
@@ -207,6 +210,12 @@ def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
     return value
 
 
+def _switch(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise SettingsError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def _words(name: str, words: Any) -> list[Any]:
     if isinstance(words, str):
         return [word.strip() for word in words.split(",") if word.strip()]
@@ -215,8 +224,8 @@ def _words(name: str, words: Any) -> list[Any]:
     return list(words)
 
 
-def _whole(name: str, value: Any, least: int, most: int = 2**60) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+def whole(name: str, value: Any, least: int, most: int = 2**60) -> int:
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Integral):
         raise SettingsError(f"{name} must be a whole number, not {value!r}")
     if not least <= int(value) <= most:
         bound = f"at least {least}" if int(value) < least else f"at most {most}"
@@ -225,13 +234,15 @@ def _whole(name: str, value: Any, least: int, most: int = 2**60) -> int:
 
 
 def _window(window: Any) -> tuple[int, int]:
+    if isinstance(window, np.timedelta64):
+        window = f"{window.astype('timedelta64[ns]').astype(np.int64)}ns"
     if isinstance(window, str):
         if window == "all":
             return 0, 0
         if re.fullmatch(r"-?\d+(_\d+)*", window):
             window = int(window)
     if not isinstance(window, str | datetime.timedelta):
-        return _whole("window", window, 2), 0
+        return whole("window", window, 2), 0
     return 0, parse_duration(window, "window (a number of keypoints, a duration, or all)")
 
 

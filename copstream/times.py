@@ -82,7 +82,8 @@ def extra_nanoseconds(text: str) -> int:
 
 def to_time(time: object) -> int:
     """A time as the library takes it: None, a datetime, a date, ISO 8601 text or an epoch."""
-    if time is None or operator.ne(time, time):  # NaN and NaT differ from themselves
+    # NaN and NaT differ from themselves, and pandas' NA will not say.
+    if time is None or type(time).__name__ == "NAType" or operator.ne(time, time):
         return NO_TIME
     if isinstance(time, int) or (isinstance(time, float) and math.isfinite(time)):
         return from_epoch(time)
@@ -97,8 +98,9 @@ def to_time(time: object) -> int:
         return to_time(getattr(time, "item")())  # noqa: B009
     if isinstance(time, str) or kind == "M":
         text = str(time)
+        first_day = "-01-01" if len(text) == 4 else "-01" if len(text) == 7 else ""
         try:
-            moment = datetime.datetime.fromisoformat(text + "-01-01"[max(len(text) - 4, 0) :])
+            moment = datetime.datetime.fromisoformat(text + first_day)
         except ValueError:
             pass
         else:

@@ -113,3 +113,11 @@ def test_surprise_is_saved_with_the_state():
 def test_a_malformed_rule_is_refused(rule):
     with pytest.raises(SettingsError, match="alert"):
         Miner(alerts=[rule])
+
+
+def test_a_lone_value_past_a_level_is_told_with_no_claim_about_the_next():
+    values = noise(3000)
+    values[[0, 2000]] = 1_000_000.5
+    found = alerts(values, "above:1000000.25", keypoints="none")
+    assert [alert.index for alert in found] == [0, 2000]
+    assert found[1].message == "The series is at 1000000.5 and has reached the level 1000000.25."

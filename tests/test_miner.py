@@ -270,3 +270,13 @@ def test_events_read_as_their_json():
         "at": 0,
         "at_time": None,
     }
+
+
+def test_swings_around_the_first_value_are_seen():
+    events = Miner(min_swing=1.5, emit="keypoint").extend([0, 1, -1, 1, -1, 1])
+    assert [event.at for event in events] == [0, 2, 3, 4]
+
+
+def test_a_time_may_be_compact_or_missing_as_pandas_has_it():
+    events = Miner(keypoints="none", emit="keypoint").extend([1, 2], ["20240105", pd.NA])
+    assert [event.time for event in events] == ["2024-01-05T00:00:00Z", None]

@@ -31,6 +31,9 @@ from copstream import Miner, SettingsError
         ({"emit": ["cop"]}, "emit must be one of"),
         ({"every": 0}, "at least 1"),
         ({"context": 1}, "at least 2"),
+        ({"prefix": {1, 3, 2}}, "not a set"),
+        ({"full": "no"}, "True or False"),
+        ({"minsup": np.timedelta64(5, "ns")}, "whole number"),
         ({"key": 5}, "key must be text"),
     ],
 )
@@ -50,6 +53,10 @@ def test_settings_make_the_same_miner_again():
     miner = Miner([1, 2, 1], window=dt.timedelta(minutes=90), min_swing="0.5%", ties="equal")
     assert (miner.settings["window"], miner.settings["keypoints"]) == ("90m", "swing")
     assert Miner(**miner.settings).to_bytes() == miner.to_bytes()
+
+
+def test_a_window_may_be_a_duration_of_numpys():
+    assert Miner(window=np.timedelta64(6, "h")).settings["window"] == "6h"
 
 
 def test_the_longest_prefix_matches():

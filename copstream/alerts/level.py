@@ -7,6 +7,7 @@ from mypy_extensions import i64
 
 from copstream.alerts.rule import Finding, Rule, View, is_new_value
 from copstream.events import LevelAlert
+from copstream.printable import figure
 
 _CALM: Final = 10  # values in a row on the safe side that end an episode
 
@@ -27,14 +28,14 @@ class Level(Rule):
         past = self.sign * last >= self.sign * self.level
         if chance >= self.threshold:
             if self.calm >= _CALM:
+                state = "has reached" if past else "is nearing"
                 message = (
-                    f"The series is at {last:.7g} and has reached the level {self.level:.7g}"
-                    if past
-                    else f"The series is at {last:.7g} and nearing the level {self.level:.7g}"
+                    f"The series is at {figure(last)} and {state} the level {figure(self.level)}"
                 )
-                message += (
+                outlook = (
                     f": the next turn has a {chance:.0%} chance of being at or {self.name} it."
                 )
+                message += "." if past and chance == 1.0 else outlook
                 evidence = (self.level, chance, self.threshold, last)
                 found.append((LevelAlert, self.name, message, evidence))
             self.calm = 0
@@ -46,14 +47,13 @@ class Level(Rule):
         swings, origin = forecaster.swings(), forecaster.origin
         past = self.sign * reached >= self.sign * self.level
         if forecaster.free:
-            if not swings.is_known():
+            if past or not swings.is_known():  # the newest value is itself a keypoint
                 return 1.0 if past else 0.0
             rises = swings.chance(origin, -math.inf, self.level, self.sign < 0.0)
             return rises if self.sign > 0.0 else 1.0 - rises
         trend = float(view.detector.trend)
-        if (
-            trend == 0.0 or (trend == self.sign) == past
-        ):  # it cannot cross the level before it turns
+        heads_for_level = trend == (-self.sign if past else self.sign)
+        if not heads_for_level:
             return 1.0 if past else 0.0
         if forecaster.trend == 0 or not swings.is_known():
             return 0.0

@@ -5,6 +5,7 @@ from typing import final
 from copstream.alerts.rule import Finding, Rule, View
 from copstream.events import CopSupport, MatchAlert
 from copstream.mining.node import Node
+from copstream.printable import figure
 from copstream.settings import spell
 
 
@@ -31,18 +32,20 @@ def _commonest(node: Node) -> list[CopSupport]:
 
 
 def _sentence(node: Node, keypoints: list[float], follows: list[CopSupport]) -> str:
-    opening = f"The shape {spell(node.pattern())} has just formed, ending at {keypoints[-1]:.7g}."
+    opening = (
+        f"The shape {spell(node.pattern())} has just formed, ending at {figure(keypoints[-1])}."
+    )
     if not follows:
         return f"{opening} The window holds no earlier case that shows what follows."
     *old, new = follows[0].pattern
     below = [value for value, rank in zip(keypoints, old, strict=True) if rank < new]
     above = [value for value, rank in zip(keypoints, old, strict=True) if rank >= new]
     if new in old:
-        where = f"at {min(above):.7g}"
+        where = f"at {figure(min(above))}"
     elif below and above:
-        where = f"between {max(below):.7g} and {min(above):.7g}"
+        where = f"between {figure(max(below))} and {figure(min(above))}"
     else:
-        where = f"above {max(below):.7g}" if below else f"below {min(above):.7g}"
+        where = f"above {figure(max(below))}" if below else f"below {figure(min(above))}"
     return (
         f"{opening} Its commonest sequel ({follows[0].support} of {node.support - 1} earlier "
         f"cases) would put the next turn {where}."

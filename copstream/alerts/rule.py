@@ -24,7 +24,7 @@ class View:
         self._forecaster = forecaster
 
     def forecaster(self) -> Forecaster:
-        """For the rules that `needs_forecasts`."""
+        """The engine makes one for the rules `above`, `below` and `surprise`."""
         forecaster = self._forecaster
         assert forecaster is not None
         return forecaster

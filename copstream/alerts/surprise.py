@@ -7,6 +7,7 @@ from copstream.alerts.extremes import Peak, Range
 from copstream.alerts.rule import Finding, Rule, View, is_new_value
 from copstream.events import SurpriseAlert
 from copstream.forecast.swings import finite
+from copstream.printable import figure
 
 _WARM_VALUES: Final = 300.0
 _WARM_KEYPOINTS: Final = 8
@@ -26,13 +27,13 @@ _SLACK: Final = 0.03  # of the swing
 _SMOOTH: Final = 0.1  # of the range
 
 _SENTENCES: Final = {
-    "level": "The value {0:.7g} is well {2} anything in the window, whose extreme is {1:.7g}.",
-    "shift": "The recent average, {0:.7g}, is {2} any in the window, whose extreme is {1:.7g}.",
-    "swing": "The series has moved {0:.7g} in one swing; the window's largest is {1:.7g}.",
-    "stall": "The series has not turned for {0:.0f} values; the window's longest wait is {1:.0f}.",
+    "level": "The value {0} is well {2} anything in the window, whose extreme is {1}.",
+    "shift": "The recent average, {0}, is {2} any in the window, whose extreme is {1}.",
+    "swing": "The series has moved {0} in one swing; the window's largest is {1}.",
+    "stall": "The series has not turned for {0} values; the window's longest wait is {1}.",
     "rhythm": (
-        "The series has lost its rhythm: its last turns were {0:.0f} bits harder to forecast than "
-        "usual, past the limit of {1:.0f}."
+        "The series has lost its rhythm: its last turns were {3:.0f} bits harder to forecast than "
+        "usual, past the limit of {1}."
     ),
 }
 
@@ -137,9 +138,8 @@ class Surprise(Rule):
         self, name: str, observed: float, limit: float, last: float, found: list[Finding]
     ) -> None:
         if self.seen > self.calm_at:
-            message = _SENTENCES[name].format(
-                observed, limit, "above" if observed > limit else "below"
-            )
+            side = "above" if observed > limit else "below"
+            message = _SENTENCES[name].format(figure(observed), figure(limit), side, observed)
             found.append((SurpriseAlert, "surprise", message, (name, observed, limit, last)))
         self.calm_at = self.seen + _CALM
 

@@ -4,6 +4,7 @@ import gc
 import io
 import logging
 import os
+import re
 import sys
 from importlib.util import find_spec
 
@@ -45,7 +46,9 @@ def main() -> None:
     # No command needs BLAS's threads, and starting them slows numpy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # batches make many objects and next to no cycles
-    set_up_logs()
+    # A wrong call is reported before --log-format has been parsed.
+    asked = re.search(r"--log-format[= ](\w+)", " ".join(sys.argv))
+    set_up_logs(asked[1] if asked else os.environ.get("COPSTREAM_LOG_FORMAT", "text"))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     status = _status()
@@ -65,7 +68,9 @@ def _status() -> int:
         return 2
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "copstream"
-        log.error("%s See %s --help.", error.format_message(), command)
+        variable = getattr(getattr(error, "param", None), "envvar", None)
+        origin = f" It may come from {variable}." if variable and variable in os.environ else ""
+        log.error("%s%s See %s --help.", error.format_message(), origin, command)
         return 2
     except CopstreamError as error:
         log.error("%s", error)

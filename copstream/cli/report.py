@@ -1,6 +1,7 @@
 """copstream report"""
 
 import logging
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -41,9 +42,15 @@ def report(files: tuple[str, ...], **flags: Any) -> None:
     settings, output = settings_from(flags), Path(flags["output"])
     if not output.parent.is_dir():
         raise SettingsError(f"there is no folder {output.parent} to write {output.name} into")
+    if any(rule.name == "stale" for rule in settings.alerts):
+        log.warning("the alert stale follows the clock, so it fires only in a run")
     require("plotly", "report")
     series = read_history(files, flags, settings)
     title = ", ".join("standard input" if file == "-" else Path(file).name for file in files[:3])
     with progress("mining and scoring"):
-        output.write_bytes(view.report(title, series, settings))
-    log.info("wrote %s", output)
+        page = view.report(title, series, settings)
+    if flags["output"] == "-":
+        sys.stdout.buffer.write(page)
+    else:
+        output.write_bytes(page)
+        log.info("wrote %s", output)

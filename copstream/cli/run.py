@@ -117,8 +117,14 @@ def _close_with_summary(running: "Run") -> None:
         name = "" if engine.key is None else f"{engine.key}: "
         reason = why_nothing(keypoints_in(engine.window), track.prefix, settings)
         log.info("%sno COPs in the window: %s", name, reason)
-    if summary.read and summary.filtered == summary.read:
+    if running.reading.where and summary.read and summary.filtered == summary.read:
         log.warning("no record passed --where")
+    if (
+        "forecast" in settings.emit
+        and not settings.prefixes
+        and 0 < settings.count < settings.context
+    ):
+        log.warning("no forecasts are made, for --window is shorter than --context")
     log.info(
         "%s; %s series, %s",
         summary.account(),

@@ -13,7 +13,7 @@ from copstream.evaluation.scores import Replay, Scores, replay
 from copstream.inputs import refuse_missing, refuse_untimed, to_times, to_values
 from copstream.mining.arrays import Floats, Ints
 from copstream.mining.patterns import Pattern
-from copstream.settings import PrefixLike, Settings, WindowLike, make_settings
+from copstream.settings import PrefixLike, Settings, WindowLike, make_settings, whole
 
 LEAST_FORECASTS = 40
 _BLOCKS = 20
@@ -71,7 +71,7 @@ def backtest(
     )
     if len(settings.prefixes) > 1:
         raise SettingsError("backtest takes one prefix; call it once for each")
-    array = to_values(values)
+    array, seed = to_values(values), whole("seed", seed, 0)
     return evaluate(array, to_times(times, len(array)), settings, seed)
 
 
@@ -88,7 +88,7 @@ def evaluate(values: Floats, times: Ints, settings: Settings, seed: int = 0) -> 
     if len(full.outcomes) < LEAST_FORECASTS:
         raise DataError(
             f"the series is too short to score: it gives {len(full.outcomes)} forecasts after the "
-            f"warm-up, and {LEAST_FORECASTS} are needed; use more data or a shorter prefix"
+            f"warm-up, and {LEAST_FORECASTS} are needed; {_way_to_more(settings)}"
         )
     gain, error = _gain(full, alone)
     informative = gain > max(_SURE * error, _LEAST_GAIN)
@@ -111,6 +111,14 @@ def evaluate(values: Floats, times: Ints, settings: Settings, seed: int = 0) -> 
         informative=informative,
         verdict=_verdict(informative, gain, error, scores, shuffled),
     )
+
+
+def _way_to_more(settings: Settings) -> str:
+    if settings.prefixes:
+        return "use more data or a shorter prefix"
+    if 0 < settings.count < settings.context:
+        return f"the window must hold the context of {settings.context} keypoints"
+    return "a forecast is made at each turn, so use more data or a smaller min_swing"
 
 
 def _replays(values: Floats, times: Ints, settings: Settings) -> tuple[Replay, Replay]:
@@ -154,10 +162,15 @@ def _verdict(
         )
         verdict += ", clearly more than with its steps shuffled." if shuffled else "."
     else:
-        verdict = (
-            f"Patterns show no information about this series: what they save over swing sizes "
-            f"alone, {size}, is too little to tell from chance."
-        )
+        verdict = "Patterns show no information about this series beyond the sizes of its swings: "
+        if gain <= 0:
+            verdict += f"they gain nothing ({size})."
+        elif gain <= _SURE * error:
+            verdict += f"their gain, {size}, is too little to tell from chance."
+        elif gain <= _LEAST_GAIN:
+            verdict += f"their gain, {size}, is too little to matter."
+        else:
+            verdict += f"they gain {size}, but about as much with its steps shuffled."
     if shuffled and not informative and scores.log_loss < shuffled.log_loss / 2:
         verdict += " The series is regular, but the sizes of its swings already tell that."
     if shuffled:

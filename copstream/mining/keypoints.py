@@ -4,7 +4,7 @@ from typing import final
 
 from mypy_extensions import i64
 
-DetectorState = tuple[int, int, float, int, int, float, int, int]
+DetectorState = tuple[int, int, float, int, int, float, int, int, float, float]
 
 
 class Detector:
@@ -26,6 +26,8 @@ class Detector:
         self.extreme = 0.0  # the next keypoint lies here or further along the trend
         self.extreme_index: i64 = 0
         self.extreme_time: i64 = 0
+        self.low = 0.0  # these two span the values before the first swing
+        self.high = 0.0
 
     def feed(self, value: float, index: i64, time: i64) -> bool:
         """Take a finite value, and say whether it confirms a keypoint."""
@@ -36,6 +38,7 @@ class Detector:
         if self.seen > 1:
             return self._step()
         self.trend = 0
+        self.low = self.high = value
         return self._confirm_last()
 
     def close(self) -> bool:
@@ -72,11 +75,13 @@ class Detector:
             self.extreme,
             self.extreme_index,
             self.extreme_time,
+            self.low,
+            self.high,
         )
 
     def restore(self, state: DetectorState) -> None:
         self.seen, self.trend, self.last, self.last_index, self.last_time = state[:5]
-        self.extreme, self.extreme_index, self.extreme_time = state[5:]
+        self.extreme, self.extreme_index, self.extreme_time, self.low, self.high = state[5:]
 
 
 @final
@@ -102,18 +107,32 @@ class SwingDetector(Detector):
         self.share = share
 
     def _step(self) -> bool:
-        move = self.last - self.extreme
-        if move * float(self.trend) > 0.0:
+        if self.trend == 0:
+            self._seek_trend()
+            return False
+        if (self.last - self.extreme) * float(self.trend) > 0.0:
             self._hold_last()
             return False
-        if abs(move) <= self.amount + self.share * abs(self.extreme):
+        if not self._is_far_from(self.extreme):
             return False
-        # The first move away from the first value only sets the trend.
-        turned = self.trend != 0
         self._confirm_held()
         self._hold_last()
-        self.trend = 1 if move > 0.0 else -1
-        return turned
+        self.trend = -self.trend
+        return True
+
+    def _seek_trend(self) -> None:
+        """The first value stands for the turn that the first swing starts from."""
+        if self.last > self.high:
+            self.high = self.last
+            self.trend = i64(self._is_far_from(self.low))
+        elif self.last < self.low:
+            self.low = self.last
+            self.trend = -i64(self._is_far_from(self.high))
+        if self.trend != 0:
+            self._hold_last()
+
+    def _is_far_from(self, extreme: float) -> bool:
+        return abs(self.last - extreme) > self.amount + self.share * abs(extreme)
 
 
 def make_detector(rule: str, amount: float = 0.0, share: float = 0.0) -> Detector:

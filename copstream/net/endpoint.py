@@ -28,7 +28,8 @@ _HOST = re.compile(r"(\[[0-9a-fA-F:.]+\]|(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?)(?::([
 
 
 def is_address(text: str) -> bool:
-    return bool(_ADDRESS.fullmatch(text))
+    """Also of a mistyped one, which may hold a token and must not be quoted as a file's name."""
+    return bool(_ADDRESS.fullmatch(text) or re.search(rf"(?i)\b({'|'.join(_SCHEMES)}):/", text))
 
 
 def secret(variable: str) -> str | None:
@@ -54,7 +55,10 @@ class Endpoint:
     def parse(cls, address: str) -> "Endpoint":
         match = _ADDRESS.fullmatch(address)
         if not match or match[1].lower() not in _SCHEMES:
-            raise SettingsError(f"an address must start with one of {'://, '.join(_SCHEMES)}://")
+            raise SettingsError(
+                f"an address must start with one of {'://, '.join(_SCHEMES)}://, or for a sink "
+                "with event types, as in alert,forecast=https://"
+            )
         scheme = match[1].lower()
         hosts = [_HOST.fullmatch(host) for host in match[3].split(",")]
         pairs = [(h[1].strip("[]"), int(h[2] or _SCHEMES[scheme][2])) for h in hosts if h]
@@ -97,6 +101,17 @@ class Endpoint:
         path = self.path.partition("?")[0] if self.family in ("KAFKA", "MQTT") else ""
         return f"{self.scheme}://{','.join(self.servers)}{path}"
 
+    def is_on_server_of(self, other: "Endpoint") -> bool:
+        """By any of its names."""
+
+        def resolved(host: str, port: int) -> set[object]:
+            try:
+                return {found[4][:2] for found in socket.getaddrinfo(host, port)}
+            except OSError:
+                return {(host, port)}
+
+        return bool(resolved(*self.hosts[0]) & resolved(*other.hosts[0]))
+
     def variable(self, name: str) -> str:
         return f"COPSTREAM_{self.family}_{name}"
 
@@ -112,8 +127,8 @@ class Endpoint:
         return (name, unquote(password) or self.secret("PASSWORD") or "") if name else None
 
     def authorization(self) -> dict[str, str]:
-        """The header for a web address."""
-        if token := self.secret("TOKEN"):
+        """The header for a web address. A login in the address comes first."""
+        if not self.login and (token := self.secret("TOKEN")):
             if not (token.isascii() and token.isprintable()):
                 raise SettingsError(f"{self.variable('TOKEN')} holds characters that no token has")
             return {"Authorization": f"Bearer {token}"}

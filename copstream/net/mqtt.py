@@ -12,6 +12,7 @@ from copstream.net.outage import Outage
 paho = require("paho.mqtt.client", "mqtt")
 
 _IN_FLIGHT = 20_000  # messages that the broker may send before it has acknowledgements
+_LARGEST_PACKET = 1 << 28  # bytes, by the protocol
 _OLD_BROKER = 132  # "unsupported protocol version"
 
 
@@ -26,6 +27,7 @@ class Connection:
         self.outage = Outage(endpoint)
         self.client: Any = None
         self.expiry = 0
+        self.largest_packet = _LARGEST_PACKET
         self._started = False
         self._closing = False
         self._answer: Any = None
@@ -89,12 +91,15 @@ class Connection:
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def _on_connect(
-        self, _client: Any, _data: Any, flags: Any, reason: Any, _properties: Any
+        self, _client: Any, _data: Any, flags: Any, reason: Any, properties: Any
     ) -> None:
         self._answer = reason
         if not reason.is_failure:
+            self.largest_packet = getattr(properties, "MaximumPacketSize", _LARGEST_PACKET)
             self.outage.over()
             self.connected(flags.session_present)
+        elif self._started:
+            self.outage.failed(f"it refused the connection ({reason})")
         self._answered.set()
 
     def _on_disconnect(

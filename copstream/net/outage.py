@@ -26,12 +26,15 @@ class Outage:
         self.name = name
         self.failures = 0
         self._told_at = 0.0
+        self._told: set[str] = set()
         _every.add(self)
 
     def failed(self, reason: str) -> float:
         """Returns the seconds to wait before the next try: up to 30, with jitter."""
         if not self.failures or time.monotonic() - self._told_at > _REMIND:
-            self._told_at = time.monotonic()
+            self._told_at, self._told = time.monotonic(), set()
+        if reason not in self._told:
+            self._told.add(reason)
             log.warning("%s: %s; waiting for it", self.name, reason)
         self.failures += 1
         return min(0.1 * 2.0 ** min(self.failures, 10), 30.0) * random.uniform(0.5, 1.0)

@@ -39,6 +39,7 @@ class Loop:
         self._position: Any = None
         self._uncommitted = False
         self._commit_took = 0.0
+        self._held_up = 0.0  # seconds, in sinks, since the last turn
         # For those who watch the run:
         self.committed_at = self.heard_at = self.turned_at = time.monotonic()
         self.sink_seconds = 0.0
@@ -83,8 +84,9 @@ class Loop:
         if waited > _TURN:
             self.turned_at += waited
             # While the loop itself is held up, a series cannot be called silent.
+            listened, self._held_up = min(max(waited - self._held_up, 0.0), 1.0), 0.0
             for pipeline in self.keeper.pipelines():
-                self._deliver(pipeline.wait(min(waited, 1.0)))
+                self._deliver(pipeline.wait(listened))
             self._count_series()
             for watcher in self.watchers:
                 watcher(self)
@@ -102,7 +104,12 @@ class Loop:
             types = sink.types
             if wanted := events if types is None else [e for e in events if e.type in types]:
                 sink.write(wanted)
-        self.sink_seconds += time.monotonic() - started
+        self._count_sink_time(started)
+
+    def _count_sink_time(self, started: float) -> None:
+        seconds = time.monotonic() - started
+        self.sink_seconds += seconds
+        self._held_up += seconds
 
     def _commit_is_due(self, idle: bool) -> bool:
         waited = time.monotonic() - self.committed_at
@@ -112,9 +119,11 @@ class Loop:
         )
 
     def _flush(self) -> None:
+        started = time.monotonic()
         self.rejects.flush()
         for sink in self.sinks:
             sink.flush()
+        self._count_sink_time(started)
 
     def _commit(self, closing: bool = False) -> None:
         self._flush()

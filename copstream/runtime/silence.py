@@ -13,15 +13,18 @@ class Silence:
         self.duration = duration
         self.now = 0.0
         self._heard: OrderedDict[str | None, float] = OrderedDict()  # longest silent first
+        self._just_heard: dict[str | None, None] = {}
 
     def hear(self, keys: Iterable[str | None]) -> None:
-        for key in keys:
-            self._heard[key] = self.now
-            self._heard.move_to_end(key)
+        self._just_heard.update(dict.fromkeys(keys))
 
     def wait(self, seconds: float) -> Iterator[tuple[str | None, Finding]]:
         """The series that have now been silent too long. Each is given once, until it is heard."""
         self.now += seconds
+        for key in self._just_heard:
+            self._heard[key] = self.now
+            self._heard.move_to_end(key)
+        self._just_heard.clear()
         while self._heard:
             key, heard = next(iter(self._heard.items()))
             if self.now - heard < self.duration / SECOND:

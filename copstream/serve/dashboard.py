@@ -3,7 +3,7 @@
 import queue
 import re
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from copstream.engine import Engine
 from copstream.events import AlertEvent, Event, ForecastEvent
 from copstream.miner import miner_of
 from copstream.mining.patterns import Pattern
+from copstream.net.outage import ongoing
 from copstream.ports import Sink
 from copstream.runtime.loop import Loop
 from copstream.serve.server import Response
@@ -44,7 +45,8 @@ class Dashboard(Sink):
     def __init__(self, has_prefix: bool) -> None:
         self._has_prefix = has_prefix
         self._forecasts: dict[tuple[str | None, Pattern | None], ForecastEvent] = {}
-        self._alerts: deque[AlertEvent] = deque(maxlen=1000)
+        self._alerts: dict[str | None, deque[AlertEvent]] = {}
+        self._alert_counts: Counter[str | None] = Counter()
         self._wishes: deque[tuple[_Wish, queue.SimpleQueue[bytes]]] = deque(maxlen=256)
         self._due = 0.0
         self._closed = False
@@ -54,7 +56,11 @@ class Dashboard(Sink):
             if isinstance(event, ForecastEvent):
                 self._forecasts[event.key, event.pattern if self._has_prefix else None] = event
             elif isinstance(event, AlertEvent):
-                self._alerts.append(event)
+                if event.key not in self._alerts:  # many series keep fewer each
+                    room = scene.MOST_ALERTS if len(self._alerts) < _KEYS else 3
+                    self._alerts[event.key] = deque(maxlen=room)
+                self._alerts[event.key].append(event)
+                self._alert_counts[event.key] += 1
 
     def close(self) -> None:
         self._closed = True
@@ -104,6 +110,7 @@ class Dashboard(Sink):
             {
                 "keys": list(islice(keys, _KEYS)),
                 "series": len(engines),
+                "outages": ongoing(),
                 "summary": loop.summary.account(),
                 "scene": engine and self._scene(engine, wish.pattern),
             }
@@ -121,13 +128,14 @@ class Dashboard(Sink):
             line["y"].append(engine.detector.last)
         groups, pattern = [], tuple(map(int, re.findall(r"[0-9]{1,4}", marked)))
         for prefix in settings.prefixes or (None,):
-            cops, forecast = miner.cops(prefix), self._forecasts.get((engine.key, prefix))
+            cops, event = miner.cops(prefix), self._forecasts.get((engine.key, prefix))
+            forecast = scene.latest_forecast(engine, prefix, event)
             why = "" if cops else why_nothing(keypoints_in(window), prefix, settings)
             shown = scene.most_frequent(cops, _COPS)
             groups.append(
                 scene.group(cops, shown, lambda c: _MARKS * (c.pattern == pattern), forecast, why)
             )
-        alerts = [alert for alert in self._alerts if alert.key == engine.key]
+        alerts = list(self._alerts.get(engine.key, ()))
         return {
             "key": engine.key,
             "values": engine.index + 1,
@@ -136,5 +144,5 @@ class Dashboard(Sink):
             "keypoints": scene.points(indexes[-_POINTS // 4 :], values[-_POINTS // 4 :]),
             "groups": groups,
             "alerts": scene.alert_list(alerts) if settings.alerts else None,
-            "alertCount": len(alerts),
+            "alertCount": self._alert_counts[engine.key],
         }

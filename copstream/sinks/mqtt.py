@@ -14,6 +14,7 @@ from copstream.net.outage import Patience
 from copstream.ports import Sink
 
 _MOST_UNCONFIRMED = 1000
+_HEADER = 10  # bytes at most
 
 
 class MqttSink(Connection, Sink):
@@ -44,10 +45,16 @@ class MqttSink(Connection, Sink):
 
     def write(self, events: Sequence[Any]) -> None:
         for event in events:
+            payload = msgspec.json.encode(event)
+            if len(payload) + len(self.topic.encode()) + _HEADER > self.largest_packet:
+                raise CopstreamError(
+                    f"{self.endpoint} takes {self.largest_packet:,} bytes a message, and a "
+                    f"{event.type} event has {len(payload):,}; raise its limit or --minsup"
+                )
             self._wait_until(_MOST_UNCONFIRMED)
             with self._change:
                 self._unconfirmed += 1
-            self.client.publish(self.topic, msgspec.json.encode(event), qos=1)
+            self.client.publish(self.topic, payload, qos=1)
 
     def flush(self) -> None:
         self._wait_until(0)

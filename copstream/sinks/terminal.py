@@ -4,6 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from itertools import islice
+from textwrap import wrap
 
 from rich.console import Console
 from rich.live import Live
@@ -12,7 +13,7 @@ from rich.text import Text
 from copstream.events import AlertEvent, CopsEvent, CopSupport, Event, ForecastEvent, KeypointEvent
 from copstream.mining.patterns import Pattern
 from copstream.ports import Sink
-from copstream.printable import printable
+from copstream.printable import figure, printable
 from copstream.views.text import cop_table, forecast_table, heading
 
 _LINES_A_SERIES = 14
@@ -47,12 +48,15 @@ class _Panel:
             below = [(title, "bold"), *((line, "cyan") for line in bands)]
         if self.keypoint:
             below.append(
-                (f"last keypoint: {self.keypoint.value:.7g} at index {self.keypoint.at:,}", "")
+                (f"last keypoint: {figure(self.keypoint.value)} at index {self.keypoint.at:,}", "")
             )
-        lines = [] if self.reports else [(f"{key or 'the series'}: no COPs yet", "bold")]
-        for prefix, report in self.reports.items():
+        lines = [] if self.reports else [(f"{key or 'the series'}: no cops event yet", "bold")]
+        shown = min(len(self.reports), max(1, (height - len(below)) // 4))
+        if shown < len(self.reports):
+            below.insert(0, (f"and {len(self.reports) - shown} more prefixes", "dim"))
+        for prefix, report in islice(self.reports.items(), shown):
             supports, base = self.supports[prefix], report.prefix_support
-            room = max(1, (height - len(below)) // len(self.reports) - 3)
+            room = max(1, (height - len(below)) // shown - 3)
             top = sorted(supports, key=lambda pattern: (-supports[pattern], pattern))[:room]
             cops = [CopSupport(p, supports[p], supports[p] / base if base else None) for p in top]
             header, *rows = cop_table(cops, prefix is not None)
@@ -92,13 +96,17 @@ class TerminalSink(Sink):
             done = (self._share() or 0.0) if self._share else 1.0
             bar = f"{'━' * round(12 * done):─<12} {done:.0%}  " if done < 1 else ""
             lines = [(bar + self._status(), "dim")]
-            height = min(self._console.height - 3 - len(self._alerts), 24 * len(self._panels))
+            sentences = [f"! {printable(alert.message)}" for alert in self._alerts]
+            alerts = [
+                line for text in sentences for line in wrap(text, self._console.width, max_lines=3)
+            ]
+            height = min(self._console.height - 3 - len(alerts), 24 * len(self._panels))
             shown = min(len(self._panels), max(1, height // _LINES_A_SERIES))
             for key, panel in islice(self._panels.items(), shown):
                 lines += [("", ""), *panel.lines(key, height // shown - 1)]
             if len(self._panels) > shown:
                 lines.append((f"and {len(self._panels) - shown:,} more series; see --where", "dim"))
-            lines += [(f"! {alert.message}", "bold red") for alert in self._alerts]
+            lines += [(line, "bold red") for line in alerts]
         joint = Text("\n", no_wrap=True, overflow="ellipsis")
         return joint.join(Text(printable(line), style) for line, style in lines)
 

@@ -8,6 +8,7 @@ import threading
 import time
 import urllib.request
 from collections.abc import Sequence
+from concurrent.futures import Future
 from typing import Any
 
 import msgspec
@@ -39,7 +40,8 @@ class WebhookSink(Sink):
             "Content-Type": "application/json",
             "User-Agent": f"copstream/{__version__}",
         }
-        self._headers |= endpoint.authorization()
+        if not self.slack or endpoint.login:  # the environment's secrets are not Slack's to see
+            self._headers |= endpoint.authorization()
         self._outage, self._patience = Outage(endpoint), Patience(endpoint, stop)
         # No redirects: urllib would follow one with a GET, and the events would be gone.
         self._opener = urllib.request.OpenerDirector()
@@ -78,7 +80,22 @@ class WebhookSink(Sink):
             self._patience.sleep(max(wait, self._outage.failed(reason)))
 
     def _post(self, body: bytes) -> tuple[int, float]:
-        """The status, and the seconds that the server asks us to wait."""
+        """The status, and the seconds that the server asks us to wait.
+
+        On a thread, for a socket's time-out does not end an answer that trickles in.
+        """
+        answer: Future[tuple[int, float]] = Future()
+
+        def ask() -> None:
+            try:
+                answer.set_result(self._request(body))
+            except Exception as error:
+                answer.set_exception(error)
+
+        threading.Thread(target=ask, daemon=True).start()
+        return answer.result(self._timeout)
+
+    def _request(self, body: bytes) -> tuple[int, float]:
         request = urllib.request.Request(self.endpoint.url, body, self._headers)
         with self._opener.open(request, timeout=self._timeout) as response:
             return response.status, _retry_after(response.headers.get("Retry-After", "").strip())

@@ -15,6 +15,7 @@ from copstream.formats.records import Records
 from copstream.net.endpoint import Endpoint
 from copstream.net.mqtt import Connection, paho
 from copstream.ports import Source
+from copstream.sources.receipts import Receipts
 from copstream.times import NO_TIME
 
 log = logging.getLogger("copstream")
@@ -52,7 +53,7 @@ class MqttSource(Connection, Source):
         self._inbox: list[_Arrival] = []
         self._inbox_bytes = 0
         self._change = threading.Condition()
-        self._unacknowledged: list[tuple[int, int]] = []  # the connection and the id
+        self._receipts = Receipts()
         self._hurry = False
 
     def prepare(self, client: Any) -> None:
@@ -102,18 +103,19 @@ class MqttSource(Connection, Source):
         self.connect(position["client"], _EXPIRY_WITH_STATE if self.durable else _EXPIRY)
         while self._refusal is None:
             with self._change:
-                self._change.wait_for(lambda: self._inbox, 0.02 if self._unacknowledged else 0.1)
+                self._change.wait_for(lambda: self._inbox, 0.02 if self._receipts else 0.1)
             # A batch for each message would starve paho's thread of the GIL.
             time.sleep(_GATHER)
             with self._change:
                 arrivals, self._inbox, self._inbox_bytes = self._inbox, [], 0
                 self._change.notify()
             # Many brokers send only a score of messages before they wait for acknowledgements.
-            self._hurry = len(self._unacknowledged) >= (2000 if arrivals else 10)
+            self._hurry = len(self._receipts) >= (2000 if arrivals else 10)
             start = 0
             for place, arrival in enumerate(arrivals):
                 if arrival.message is None:
                     yield self._decode(arrivals[start:place])
+                    self._receipts.forget()
                     yield Records(gap=resumed or arrival.connection > 1)
                     start = place + 1
             yield self._decode(arrivals[start:])
@@ -122,8 +124,8 @@ class MqttSource(Connection, Source):
     def _decode(self, arrivals: list[_Arrival]) -> Records:
         if not arrivals:
             return Records()
-        self._unacknowledged += [(a.connection, a.message.mid) for a in arrivals if a.message.qos]
-        fresh = [arrival for arrival in arrivals if not arrival.message.retain]
+        is_new = self._receipts.is_new
+        fresh = [a for a in arrivals if is_new(a.message, a.connection) and not a.message.retain]
         self._documents.collector.filtered += len(arrivals) - len(fresh)
         places = range(self._count + 1, self._count + 1 + len(fresh))
         self._count += len(fresh)
@@ -136,13 +138,20 @@ class MqttSource(Connection, Source):
         return 0.0 if self._hurry else 1.0 if self.durable else 0.01
 
     def commit(self) -> None:
-        for connection, number in self._unacknowledged:
-            if connection == self._connections:  # on a later one, the id may be another message's
+        self._hurry = False
+        if self.client is not None and self.client.is_connected():
+            for number in self._receipts.take(self._connections):
                 self.client.ack(number, 1)
-        self._unacknowledged, self._hurry = [], False
 
     def close(self) -> None:
         with self._change:
             self._closing = True
             self._change.notify()
+        if self.durable and self.client is not None and self.client.is_connected():
+            # A socket that is closed with unread messages is reset, and the broker then drops the
+            # last acknowledgements. An answer to a later request shows that it has read them.
+            answered = threading.Event()
+            self.client.on_unsubscribe = lambda *_: answered.set()
+            self.client.unsubscribe("copstream/nothing")
+            answered.wait(5)
         self.disconnect(keep_session=self.durable)

@@ -27,6 +27,13 @@ _errors = require("websockets.exceptions", "websocket")
 _LARGEST_TAKEN = 16 * MAX_RECORD
 _TOO_BIG = 1009
 _BATCH = 1000
+_SETTLE = 2.0  # seconds for which a silent connection must last to count as working
+
+
+def _is_refusal(error: BaseException) -> bool:
+    """A close for a breach of policy, or with a code of the server's own."""
+    code: int = getattr(getattr(error, "rcvd", None), "code", 0)
+    return code == 1008 or code >= 3000
 
 
 class WebSocketSource(Source):
@@ -44,6 +51,7 @@ class WebSocketSource(Source):
         self._documents = message_reader(f"{endpoint}, message", options)
         self._outage = Outage(endpoint)
         self._count = 0
+        self._accepted = False  # whether any connection has been seen to work
         self._open = contextlib.ExitStack()
 
     def read(self, position: Any) -> Iterator[Records]:
@@ -58,7 +66,7 @@ class WebSocketSource(Source):
                     yield Records(gap=gap, position=str(self.endpoint))
                     yield from self._receive(connection)
             except (OSError, EOFError, _errors.WebSocketException) as error:
-                if first:
+                if first or (_is_refusal(error) and not self._accepted):
                     raise CopstreamError(
                         f"cannot connect to {self.endpoint}: {self._explain(error)}"
                     ) from None
@@ -81,11 +89,13 @@ class WebSocketSource(Source):
             max_queue=32,
         )
         connection = self._open.enter_context(connecting)
+        self._open.callback(connection.close)  # as a normal closure, however the run ends
         for message in self.subscribe:
             connection.send(message)
         return connection
 
     def _receive(self, connection: Any) -> Iterator[Records]:
+        settled_at = time.monotonic() + _SETTLE
         while True:
             frames: list[bytes] = []
             size, closed = 0, None
@@ -97,6 +107,10 @@ class WebSocketSource(Source):
                 pass
             except _errors.ConnectionClosed as error:
                 closed = error
+            # Not on connecting: a server that accepts and drops needs the backoff.
+            if frames or (not closed and time.monotonic() > settled_at):
+                self._outage.over()
+                self._accepted = True
             yield self._decode(frames)
             if closed:
                 raise closed
@@ -104,7 +118,6 @@ class WebSocketSource(Source):
     def _decode(self, frames: list[bytes]) -> Records:
         if not frames:
             return Records()
-        self._outage.over()  # not on connecting: a server that accepts and drops needs the backoff
         count, now = len(frames), time.time_ns() if self.timed else NO_TIME
         places = range(self._count + 1, self._count + 1 + count)
         self._count += count
@@ -116,6 +129,9 @@ class WebSocketSource(Source):
             status = error.response.status_code
             hint = f"; see {self.endpoint.variable('TOKEN')}" if status in (401, 403) else ""
             return f"it answered with HTTP status {status}{hint}"
+        if _is_refusal(error):  # its reason is left out, for it may quote a key
+            hint = f"check --subscribe and {self.endpoint.variable('TOKEN')}"
+            return f"it closed the connection with code {error.rcvd.code}; {hint}"
         if isinstance(error, _errors.ConnectionClosed):
             return "the connection is lost"
         if isinstance(error, _errors.InvalidHandshake | EOFError):

@@ -47,7 +47,8 @@ def why_nothing(keypoints: Floats, prefix: Pattern | None, settings: Settings) -
 
 def _tied_share(keypoints: Floats, length: int) -> float:
     runs = np.sort(np.lib.stride_tricks.sliding_window_view(keypoints, length))
-    return float((runs[:, 1:] == runs[:, :-1]).any(1).mean())
+    whole = runs[~np.isnan(runs[:, -1])]  # NaN sorts last
+    return float((whole[:, 1:] == whole[:, :-1]).any(1).mean()) if len(whole) else 0.0
 
 
 def keypoints_in(window: Window) -> Floats:

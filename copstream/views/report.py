@@ -74,7 +74,7 @@ def _group(
     prefix: Pattern | None,
     settings: Settings,
     sharers: int,
-    forecast: ForecastEvent | None,
+    forecast: scene.Latest | None,
 ) -> scene.Json:
     cops = mine_keypoints(keypoints, prefix, settings)
     shown = scene.most_frequent(cops, max(_COPS // sharers, 1))
@@ -87,7 +87,7 @@ def _group(
 
 def _replay(
     series: Series, settings: Settings
-) -> tuple[dict[Pattern | None, ForecastEvent], list[AlertEvent], int]:
+) -> tuple[dict[Pattern | None, scene.Latest | None], list[AlertEvent], int]:
     """Each prefix's last forecast, the last alerts, and how many alerts there were."""
     engine = Engine(msgspec.structs.replace(settings, emit=("forecast", "alert")), series.key)
     first = 0 if settings.alerts else max(len(series.values) - _REPLAYED, 0)
@@ -104,7 +104,8 @@ def _replay(
             elif isinstance(event, AlertEvent):
                 alerts.append(event)
                 count += 1
-    return forecasts, list(alerts), count
+    latest = {prefix: scene.latest_forecast(engine, prefix, e) for prefix, e in forecasts.items()}
+    return latest, list(alerts), count
 
 
 def _backtest(series: Series, settings: Settings, prefix: Pattern | None) -> scene.Json:

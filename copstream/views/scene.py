@@ -1,16 +1,32 @@
 """What the report and the dashboard show of one series, as JSON for `assets/view.js`."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from copstream.engine import Engine
 from copstream.events import AlertEvent, ForecastEvent
 from copstream.mining.arrays import Floats, Ints
+from copstream.mining.patterns import Pattern
 from copstream.results import Cop, Cops
 
 Json = dict[str, Any]
 MOST_ALERTS = 200
+
+
+class Latest(NamedTuple):
+    """A prefix's last forecast. It is `settled` once the turn that it was about has come."""
+
+    event: ForecastEvent
+    settled: bool
+
+
+def latest_forecast(
+    engine: Engine, prefix: Pattern | None, event: ForecastEvent | None
+) -> Latest | None:
+    track = next(track for track in engine.tracks if track.prefix == prefix)
+    return None if event is None else Latest(event, not track.can_forecast())
 
 
 def thinned(values: Floats, room: int) -> Ints:
@@ -48,7 +64,7 @@ def group(
     cops: Cops,
     shown: Sequence[Cop],
     marks: Callable[[Cop], int],
-    forecast: ForecastEvent | None,
+    forecast: Latest | None,
     why: str,
 ) -> Json:
     """One prefix's part. `marks` is how many of a COP's latest occurrences go along."""
@@ -63,7 +79,8 @@ def group(
         "count": len(cops),
         "truncated": cops.truncated,
         "cops": [[cop.pattern, cop.support, latest(cop)] for cop in shown],
-        "forecast": forecast,
+        "forecast": forecast and forecast.event,
+        "settled": forecast and forecast.settled,
         "why": why,
     }
 

@@ -8,7 +8,7 @@ import pytest
 from command import copstream, free_port, lines, read_line, running, wait_for
 from paho.mqtt import client as paho
 from paho.mqtt import publish
-from servers import Certificates, Mosquitto
+from servers import Certificates, Mosquitto, Webhook
 
 EVERY_VALUE = ("--keypoints", "none", "--emit", "keypoint")
 
@@ -145,5 +145,50 @@ def test_a_bad_address_is_a_clear_error(broker):
         ([f"{broker.url}/a/#/b"], 2, "whole last"),
         (["mqtt://u:pa/ss@127.0.0.1:x/t"], 2, "malformed"),
         ([f"{broker.url}/#", "--sink", f"{broker.url}/out"], 2, "read back"),
+        (
+            [f"{broker.url}/$share/g/#", "--sink", f"mqtt://localhost:{broker.port}/t"],
+            2,
+            "read back",
+        ),
     ]:
         assert message in copstream("run", *arguments, status=status).err
+
+
+def test_a_clean_stop_in_a_backlog_repeats_nothing(broker, tmp_path):
+    sink = tmp_path / "out"
+    command = ("run", f"{broker.url}/t", *EVERY_VALUE, "--state", tmp_path / "s", "--sink", sink)
+    with running(*command) as process:
+        listening(process)
+    send(broker, "t", map(str, range(8000)))
+    for least in 1, 3000, 8000:
+        with running(*command) as process:
+            listening(process)
+            wait_for(lambda least=least: sink.read_text().count("\n") >= least)
+            process.terminate()
+            assert process.wait(30) == 0
+    assert [json.loads(line)["value"] for line in sink.read_text().splitlines()] == [*range(8000)]
+
+
+def test_what_comes_again_after_a_break_counts_once(broker):
+    down = [True]
+    with (
+        Webhook(iter(lambda: 503 if down[0] else 200, None)) as hook,
+        running("run", f"{broker.url}/t", *EVERY_VALUE, "--sink", hook.url) as process,
+    ):
+        listening(process)
+        send(broker, "t", ["5"] * 200)
+        wait_for(lambda: hook.requests)
+        broker.close()
+        broker.start()
+        wait_for(lambda: f"{broker.url}/t is back" in read_line(process.stderr))
+        down[0] = False
+        send(broker, "t", ["6"])
+        wait_for(lambda: hook.accepted and hook.accepted[-1][-1]["value"] == 6)
+    assert [event["value"] for batch in hook.accepted for event in batch] == [5] * 200 + [6]
+
+
+def test_an_event_over_the_brokers_limit_is_an_error(tmp_path):
+    settings = ("allow_anonymous true", "max_packet_size 100")
+    with contextlib.closing(Mosquitto(tmp_path, *settings)) as broker:
+        error = copstream("run", "-", "--sink", f"{broker.url}/t", stdin="1 3 2", status=1).err
+    assert "takes 100 bytes a message" in error

@@ -83,3 +83,36 @@ def test_a_stop_during_an_outage_saves_nothing_that_was_not_delivered(tmp_path):
         process.terminate()
         assert process.wait(30) == 1
     assert copstream(*command).events[0]["seq"] == 0
+
+
+def test_the_token_goes_only_to_webhooks_with_no_login_of_their_own():
+    with Webhook() as pager, Webhook() as slack, Webhook() as other:
+        sinks = pager.url, f"slack+{slack.url}", other.url.replace("//", "//u:p@")
+        flags = [part for sink in sinks for part in ("--sink", sink)]
+        env = {"COPSTREAM_HTTP_TOKEN": "t"}
+        copstream("run", "-", "--alert", "above:0", *flags, stdin="1", env=env)
+    sent = [hook.requests[0][1]["Authorization"] for hook in (pager, slack, other)]
+    assert sent == ["Bearer t", None, "Basic dTpw"]
+
+
+def test_a_mistyped_address_is_not_quoted():
+    for start in "alert:http://", "Alert=http://", "http:/":
+        sink = f"{start}127.0.0.1:{free_port()}/s3cret"
+        assert "s3cret" not in copstream("run", "-", "--sink", sink, status=2).err
+
+
+def test_an_answer_that_trickles_in_times_out():
+    with Webhook(["trickle"]) as hook:
+        env = {"COPSTREAM_HTTP_TIMEOUT": "3s"}
+        error = copstream("run", "-", "--sink", hook.url, stdin="1", env=env).err
+    assert "did not answer in time" in error
+    assert hook.accepted
+
+
+def test_time_spent_waiting_for_a_sink_is_no_silence():
+    flags = ("--keypoints", "none", "--emit", "keypoint", "--alert", "stale:900ms", "--sink", "-")
+    with Webhook([429]) as hook, running("run", "-", *flags, "--sink", hook.url) as process:
+        process.stdin.write(b"1\n")
+        assert json.loads(read_line(process.stdout))["type"] == "keypoint"
+        process.stdin.write(b"2\n")
+        assert json.loads(read_line(process.stdout))["type"] == "keypoint"

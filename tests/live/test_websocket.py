@@ -78,3 +78,20 @@ def test_tls_and_a_token(tmp_path):
             assert "s3cret" not in error
         with running(*command, env=trust | {"COPSTREAM_WS_TOKEN": "t0ken"}) as process:
             assert json.loads(read_line(process.stdout))["value"] == 1
+
+
+def test_a_refused_subscription_is_an_error_at_the_start():
+    with websocket_server(lambda c: c.close(1008, c.recv())) as url:
+        error = copstream("run", url, "--subscribe", "s3cret", status=1).err
+    assert "code 1008; check --subscribe" in error
+    assert "s3cret" not in error
+
+
+def test_a_quiet_feed_is_back_once_its_connection_lasts():
+    with (
+        websocket_server(replaying([["1"], []], [])) as url,
+        running("run", url, "--subscribe", "x") as process,
+    ):
+        notices = [read_line(process.stderr) for _ in range(3)]
+    assert "waiting for it" in notices[1]
+    assert "is back" in notices[2]

@@ -164,3 +164,44 @@ def test_a_second_run_is_locked_out_and_a_signal_saves(folder, unbroken, number)
         read = int(process.stderr.read().split(b"read ")[-1].split()[0].replace(b",", b""))
     assert resume().read == len(ROWS) - read
     assert outputs(folder) == unbroken
+
+
+def test_a_new_reject_counts_after_an_old_one_was_cut_out(folder):
+    options = {"state": "s", "rejects": "bad"}
+    (folder / "n.txt").write_text("1\nold\n2\nlast\n")
+    assert run("n.txt", **options).rejected == 2
+    (folder / "n.txt").write_text("1\n2\nlast\nnew\n3\n")
+    assert run("n.txt", **options).account().startswith("read 2 = used 1")
+    assert '"record":"new"' in (folder / "bad").read_text()
+
+
+def test_a_spelling_of_missing_may_be_added(folder):
+    (folder / "n.txt").write_text("1\n")
+    run("n.txt", state="s")
+    (folder / "n.txt").write_text("1\noff\n2\n")
+    assert run("n.txt", state="s", na="off").missing == 1
+
+
+def test_a_rotated_file_with_no_header_is_resumed(folder):
+    command = (
+        "run",
+        "log",
+        "--follow",
+        "--state",
+        "s",
+        "--keypoints",
+        "none",
+        "--emit",
+        "keypoint",
+    )
+    (folder / "log").write_text("time,value\n1700000000,1\n")
+    with running(*command) as process:
+        assert '"value":1.0' in read_line(process.stdout)
+        (folder / "log").rename(folder / "log.1")
+        (folder / "log").write_text("1700000001,2\n")
+        assert '"value":2.0' in read_line(process.stdout)
+        process.terminate()
+        assert process.wait(30) == 0
+    (folder / "log").write_text("1700000001,2\n1700000002,3\n")
+    with running(*command) as process:
+        assert '"value":3.0' in read_line(process.stdout)

@@ -10,7 +10,7 @@ from command import copstream, lines, read_line, running
 from real import data
 from runs import ListSink, events_of, rows_of
 
-from copstream import Batch, DataError, Miner, SettingsError, Source, run
+from copstream import Batch, CopstreamError, DataError, Miner, SettingsError, Source, run
 
 EVERY_VALUE = ("--keypoints", "none", "--emit", "keypoint")
 
@@ -185,3 +185,21 @@ def test_follow_survives_a_half_line_and_both_kinds_of_rotation(tmp_path):
         process.send_signal(signal.SIGTERM)
         assert process.wait(30) == 0
         assert b"read 10 = used 10" in process.stderr.read()
+
+
+@pytest.mark.parametrize(
+    ("batch", "options", "message"),
+    [
+        (Batch([1]), {"na": "-200"}, "no options of reading"),
+        (Batch([1]), {"sinks": print}, "an address or a copstream.Sink"),
+        ([1], {}, "must yield copstream.Batch"),
+        (Batch([1], position=object()), {}, "position must be JSON"),
+    ],
+)
+def test_a_wrong_call_with_a_source_of_ones_own_is_named(batch, options, message):
+    class Once(Source):
+        def read(self, position):
+            yield batch
+
+    with pytest.raises(CopstreamError, match=message):
+        run(Once(), **options)

@@ -36,10 +36,13 @@ def swings(run, min_swing):
         return abs(value - extreme) > least
 
     found, leg, pick = [], [], None
-    for point in run[1:]:
+    for place, point in enumerate(run[1:], 1):
         if pick is None:
-            if far(run[0][1], point[1]):
-                leg, pick = [point], max if point[1] > run[0][1] else min
+            before = [value for _, value in run[:place]]
+            if point[1] > max(before) and far(min(before), point[1]):
+                leg, pick = [point], max
+            elif point[1] < min(before) and far(max(before), point[1]):
+                leg, pick = [point], min
             continue
         leg.append(point)
         extreme = pick(leg, key=lambda point: point[1])

@@ -77,7 +77,7 @@ def websocket_server(handler, **options):
 
 
 class Webhook(ThreadingHTTPServer):
-    """Answers by `script` (a status, "hang" or "drop" for each request), and then with 200."""
+    """Answers by `script` (a status, "hang", "trickle" or "drop" each time), and then 200."""
 
     def __init__(self, script=(), tls=None):
         super().__init__(("127.0.0.1", 0), _Hook)
@@ -101,6 +101,11 @@ class _Hook(BaseHTTPRequestHandler):
             self.server.accepted.append(body)
         if action == "hang":
             time.sleep(5)
+        elif action == "trickle":
+            with contextlib.suppress(OSError):
+                for byte in b"HTTP/1.0 200 OK\r\nSlow: " + b"x" * 100:
+                    self.wfile.write(bytes([byte]))
+                    time.sleep(0.1)
         elif action != "drop":
             self.send_response(action)
             if action == 429:

@@ -124,6 +124,24 @@ def test_the_dashboard_follows_the_miner_and_outlives_the_server(browser):
         expect(page.locator("#status")).to_contain_text("Live")
 
 
+def test_the_dashboard_moves_on_from_an_old_forecast_and_keeps_each_series_alerts(browser):
+    port, flags = free_port(), ("--key", "k", "--prefix", "1,3,2,4", "--alert", "match")
+    rare, busy = [1, 3, 2, 4, *[0, 1] * 500], [1, 3, 2, 4] * 1500
+    text = "k,value\n" + lines([*(f"a,{v}" for v in rare), *(f"b,{v}" for v in busy)])
+    with running("run", "-", *flags, "--serve", port, "--sink", "/dev/null") as process:
+        read_line(process.stderr)
+        process.stdin.write(text.encode())
+        with visit(browser, f"http://127.0.0.1:{port}/") as page:
+            expect(page.locator("#facts")).to_contain_text("read 7,004")
+            expect(page.locator("#forecast")).to_contain_text("That turn has since come")
+            assert page.locator("#alerts li").count() == 1
+            assert page.evaluate("chart.layout.xaxis.range[1]") > 1003
+            page.click("#show-forecast")
+            assert page.evaluate("chart.layout.shapes[0].x0") == 4
+            page.select_option("#key", label="b")
+            expect(page.locator("#alerts")).to_contain_text("The latest 200 of 1,499")
+
+
 @pytest.mark.parametrize(
     ("host", "token"), [("127.0.0.1", "s3cret"), ("0.0.0.0", "s3cret"), ("0.0.0.0", "")]
 )

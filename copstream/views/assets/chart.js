@@ -23,6 +23,17 @@ function within({ x, y, time }, [from, to], margin = 0) {
   return { x: x.slice(first, end), y: y.slice(first, end), time: time?.slice(first, end) };
 }
 
+// The axis counts values, so that nights and weekends leave no holes. Times only label it.
+function axisOf(line, range) {
+  const timed = line.x.map((x, n) => [x, line.time?.[n]]).filter(([x, time]) => time != null && x >= range[0] && x <= range[1]);
+  if (timed.length < 2) return { range: [...range], title: { text: "index", standoff: 4 } };
+  const slots = Math.max(2, Math.floor(byId("chart").clientWidth / 150)), step = (range[1] - range[0]) / slots;
+  const ticks = Array.from({ length: slots }, (_, n) => timed.find(([x]) => x >= range[0] + (n + 0.3) * step)).filter(Boolean);
+  const span = Math.abs(timed.at(-1)[1] - timed[0][1]), [from, to] = span > 864e6 ? [0, 10] : span > 6e5 ? [0, 16] : [11, 23];
+  const ticktext = ticks.map(([, time]) => new Date(time).toISOString().slice(from, to).replace("T", " "));
+  return { range: [...range], tickvals: ticks.map(([x]) => x), ticktext, tickangle: 0, title: { text: "time (UTC)", standoff: 4 } };
+}
+
 function heightOf(line) {
   const values = line.y.filter((value) => value !== null);
   const low = values.reduce((a, b) => Math.min(a, b), values[0] ?? 0);
@@ -81,7 +92,7 @@ function drawSeries(scene, forecast, pairs, range) {
     },
   ];
   const overlay = { overlaying: "y", visible: false, fixedrange: true, range: [0, 1] };
-  const layout = frame({ range: [...range], title: { text: "index", standoff: 4 } }, { range: height }, {
+  const layout = frame(axisOf(line, range), { range: height }, {
     // Many marks would hide the line, so they then shrink to a strip below it.
     yaxis2: { ...overlay, range: [0, crowded ? 14 : 1] },
     yaxis3: overlay,

@@ -1,6 +1,6 @@
 // The dashboard's scenes come from the server, which is told what the user is looking at.
 const OUT_OF_DATE = 6000; // milliseconds
-const live = { source: null, key: null, keys: [], heardAt: Date.now(), last: "", pointing: false };
+const live = { source: null, key: null, keys: [], outages: [], heardAt: Date.now(), last: "", pointing: false };
 
 function connect() {
   const query = new URLSearchParams(location.search); // it may hold the token
@@ -17,8 +17,8 @@ function connect() {
   };
 }
 
-function receive({ keys, series, summary, scene }) {
-  live.keys = keys;
+function receive({ keys, series, outages, summary, scene }) {
+  Object.assign(live, { keys, outages });
   byId("key-label").hidden = series < 2;
   byId("find-label").hidden = series < 20;
   byId("key-text").textContent = `${count(series)} series`;
@@ -31,9 +31,10 @@ function showStatus() {
   const open = live.source.readyState === EventSource.OPEN;
   const stale = Date.now() - live.heardAt > (open ? OUT_OF_DATE : 1500);
   const since = new Date(live.heardAt).toLocaleTimeString();
-  const text = stale ? `⚠ Out of date since ${since}${open ? "" : "; reconnecting"}` : "● Live";
+  const waiting = live.outages.length && `⚠ Waiting for ${live.outages.join(", ")}`;
+  const text = stale ? `⚠ Out of date since ${since}${open ? "" : "; reconnecting"}` : waiting || "● Live";
   if (byId("status").textContent !== text) byId("status").textContent = text;
-  byId("status").className = stale ? "stale" : "";
+  byId("status").className = stale || waiting ? "stale" : "";
   byId("status").hidden = false;
 }
 
@@ -46,6 +47,8 @@ addEventListener("pointerdown", ({ target }) => (live.pointing = !target.closest
 for (const type of ["pointerup", "pointercancel", "blur"]) addEventListener(type, () => (live.pointing = false));
 setInterval(() => {
   showStatus();
-  if (live.source.readyState === EventSource.CLOSED) connect(); // after an error status, browsers give up
+  // A browser allows six streams to a server, so a hidden tab gives its own up.
+  if (document.hidden) live.source.close();
+  else if (live.source.readyState === EventSource.CLOSED) connect(); // after an error status too
 }, 1000);
 connect();

@@ -1,7 +1,12 @@
 // Small helpers. Text only ever enters the page as text nodes.
 const byId = (id) => document.getElementById(id);
 const count = (number) => number.toLocaleString("en");
-const figure = (number) => String(Number(number.toPrecision(7)));
+const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+const rounded = (number, digits) => Number(number.toPrecision(digits));
+// As `figure` in printable.py.
+const figure = (number) =>
+  rounded(number, 11) === rounded(number, 14) ? String(rounded(number, 14))
+  : Math.abs(number) >= 1e5 && Math.abs(number) < 1e13 ? number.toFixed(2) : String(rounded(number, 7));
 const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 
@@ -19,10 +24,10 @@ const drawn = (tag, attributes, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 const note = (text) => element("p", { class: "muted" }, text);
 
-function table([header, ...rows]) {
+function table(id, [header, ...rows]) {
   const row = (cells, tag) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
   const whole = element("table", {}, row(header, "th"), ...rows.map((cells) => row(cells, "td")));
-  return element("div", { class: "scroll", tabindex: 0 }, whole);
+  return element("div", { id, class: "scroll", tabindex: 0 }, whole);
 }
 
 // A pattern as a line: thin through its first `known` keypoints, and thick after them.

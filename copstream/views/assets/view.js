@@ -1,17 +1,17 @@
 // Shows a scene (see scene.py). The report and the dashboard differ only in where scenes come from.
-const view = { scene: null, group: 0, chosen: "", occurrence: null, range: null, folds: new Map(), onChoose() {} };
+const view = { scene: null, group: 0, chosen: "", occurrence: null, range: null, opening: null, folds: new Map(), onChoose() {} };
 const currentGroup = () => view.scene.groups[view.group];
 
 function show(scene) {
-  if (view.scene && view.scene.key !== scene.key) Object.assign(view, { chosen: "", occurrence: null, range: null });
+  if (view.scene?.key !== scene.key) Object.assign(view, { chosen: "", occurrence: null, range: view.opening });
   view.scene = scene;
   const group = currentGroup(), first = byId("main").hidden;
   byId("main").hidden = false;
-  byId("facts").textContent = [scene.key, `${count(scene.values)} values`, `${count(scene.keypointCount)} keypoints`].filter(Boolean).join(" · ");
+  byId("facts").textContent = [scene.key, counted(scene.values, "value"), counted(scene.keypointCount, "keypoint")].filter(Boolean).join(" · ");
   byId("prefix-label").hidden = scene.groups.length < 2;
   setOptions(byId("prefix"), scene.groups.map((each) => String(each.prefix)), view.group);
   showPatterns(group);
-  showForecast(group.forecast);
+  keepingFocus(() => showForecast(group));
   keepingFocus(() => showAlerts(scene));
   showBacktest(group.backtest);
   showChart();
@@ -27,12 +27,12 @@ function chosenCop() {
   return { support, pairs: Array.from({ length: flat.length / 2 }, (_, n) => flat.slice(2 * n, 2 * n + 2)) };
 }
 
-// `view.range` is a pair of indexes, "all", or null for the latest stretch.
+// `view.range` is a pair of indexes, "all", "forecast", or null for the latest stretch.
 function currentRange() {
   const { line, keypoints, values } = view.scene, start = line.x[0] ?? 0;
   if (Array.isArray(view.range)) return view.range;
   if (view.range === "all") return [start, values + (values - start) * 0.04];
-  const end = currentGroup().forecast?.index ?? values - 1;
+  const end = (view.range === "forecast" && currentGroup().forecast?.index) || values - 1;
   const dots = within(keypoints, [start, end]).x.slice(-Math.round(byId("chart").clientWidth / 18));
   const span = Math.max(end - (dots[0] ?? end - 200), 2);
   return [end - span, end + span * 0.16];
@@ -48,15 +48,21 @@ function lookAround(first, last) {
   look([first - margin, last + margin]);
 }
 
+// Bands whose turn has come would lie over later ones, so they are drawn only when asked for.
+function drawnForecast() {
+  const { forecast, settled } = currentGroup();
+  return settled && view.range !== "forecast" ? null : forecast;
+}
+
 function showChart() {
   const { support, pairs } = chosenCop();
   const which = pairs.length < support ? `the latest ${count(pairs.length)} of ${count(support)}` : count(support);
   const place = view.occurrence && `; showing index ${view.occurrence.map(count).join(" to ")}`;
   byId("marked").textContent = pairs.length
     ? `${view.chosen}: ${which} occurrences marked${place ?? ""}`
-    : `Dots are keypoints.${currentGroup().forecast ? " Boxes are the forecast." : ""}`;
+    : `Dots are keypoints.${drawnForecast() ? " Boxes are the forecast." : ""}${view.scene.alerts?.length ? " Triangles are alerts." : ""}`;
   byId("earlier").hidden = byId("later").hidden = !pairs.length;
-  drawSeries(view.scene, currentGroup().forecast, pairs, currentRange());
+  drawSeries(view.scene, drawnForecast(), pairs, currentRange());
 }
 
 function step(by) {
@@ -86,7 +92,7 @@ function showPatterns(group) {
   });
 }
 
-function showForecast(forecast) {
+function showForecast({ forecast, settled }) {
   if (!forecast) return byId("forecast").replaceChildren(note("No forecast has been made."));
   const range = ({ low, high }) =>
     low === null ? `below ${figure(high)}` : high === null ? `${figure(low)} or more` : `${figure(low)} to ${figure(high)}`;
@@ -96,10 +102,12 @@ function showForecast(forecast) {
   const rows = [...forecast.bands].reverse().map((band) => [
     band.pattern ? shape(band.pattern, band.pattern.length - 1) : "a tie", range(band), percent(band.probability), count(band.support),
   ]);
+  const again = element("button", { id: "show-forecast", onclick: () => look("forecast") }, "Show it");
   byId("forecast").replaceChildren(
     element("p", {}, way + likely),
     note(`As of index ${count(forecast.index)}${forecast.time ? `, ${forecast.time}` : ""}, at ${figure(forecast.last)}.`),
-    table([["shape", "band", "chance", "support"], ...rows]),
+    settled ? element("p", { class: "muted" }, "That turn has since come, and the prefix has not formed again. ", again) : "",
+    table("bands", [["shape", "band", "chance", "support"], ...rows]),
   );
 }
 
@@ -117,7 +125,7 @@ function showAlerts({ alerts, alertCount }) {
 
 function showBacktest(backtest) {
   const verdict = backtest?.verdict ?? "A verdict needs history: run copstream backtest or copstream report on it.";
-  const scores = backtest?.rows ? [table(backtest.rows), note(`From ${backtest.scope}. Honest chances lie on the dotted line.`)] : [];
+  const scores = backtest?.rows ? [table("scores", backtest.rows), note(`From ${backtest.scope}. Honest chances lie on the dotted line.`)] : [];
   byId("backtest").replaceChildren(element("p", {}, verdict), ...scores);
   byId("calibration").hidden = !backtest?.calibration;
   if (backtest?.calibration) drawCalibration(backtest.calibration);
