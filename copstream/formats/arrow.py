@@ -4,6 +4,7 @@ Each function gives what the row-by-row path would, or None where it cannot be s
 Arrays are read through their buffers, because pyarrow's own conversion imports pandas.
 """
 
+import contextlib
 import datetime as dt
 from collections.abc import Mapping
 from typing import Any
@@ -61,29 +62,31 @@ def _may_differ(data: bytes) -> bool:
     )
 
 
-def read_numbers(data: bytes, count: int, numbers: NumberParser) -> Floats | None:
-    """`count` lines of one number each."""
-    parsed = _parse(data, 1, {0: pa.float64()}, "\t", numbers, parts=2)
-    if parsed is None or parsed.num_rows != count:
+def read_numbers(data: bytes, numbers: NumberParser) -> Floats | None:
+    """Whole lines of one number each."""
+    ends = np.flatnonzero(np.frombuffer(data, np.uint8) == 10)
+    if numbers.mark == ".":
+        # A cast takes half the time of the CSV parser, but knows no blanks and no missing values.
+        offsets = np.zeros(len(ends) + 1, np.int32)
+        np.subtract(ends, np.arange(len(ends)), out=offsets[1:], casting="unsafe")
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data.translate(None, b"\n"))]
+        with contextlib.suppress(pa.ArrowInvalid):
+            texts = pa.Array.from_buffers(pa.binary(), len(ends), buffers)
+            return _values(texts.cast(pa.float64()), numbers)
+    parsed = _parse(data, 1, {0: pa.float64()}, "\t", numbers)
+    if parsed is None or parsed.num_rows != len(ends):
         return None
-    return _values(parsed[0].combine_chunks(), numbers)
+    return _values(parsed[0].chunk(0), numbers)
 
 
 def _parse(
-    data: bytes,
-    cells: int,
-    types: dict[int, Any],
-    delimiter: str,
-    numbers: NumberParser,
-    parts: int = 1,
+    data: bytes, cells: int, types: dict[int, Any], delimiter: str, numbers: NumberParser
 ) -> Any:
     names = [str(column) for column in range(cells)]
     try:
         return csv.read_csv(
             pa.BufferReader(data),
-            csv.ReadOptions(
-                use_threads=parts > 1, block_size=len(data) // parts + 1, column_names=names
-            ),
+            csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
             csv.ParseOptions(delimiter=delimiter),
             csv.ConvertOptions(
                 column_types={str(column): kind for column, kind in types.items()},

@@ -1,7 +1,9 @@
 """The formats `numbers` and `rows`: values between blanks, on lines of any length."""
 
 import re
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
@@ -11,7 +13,8 @@ from copstream.formats.delimited import WORTH_ARROW
 from copstream.formats.numbers import AmbiguousError
 from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
 from copstream.formats.records import Records
-from copstream.formats.text import Chunks, Decoder, count_lines
+from copstream.formats.text import Chunks, Decoder
+from copstream.mining.arrays import Floats
 
 
 def read_plain(
@@ -43,20 +46,32 @@ class PlainReader:
         self.line = 1
         self.key: str | None = None
         self.in_comment = False
+        self.rest = b""
 
     def read(self, chunks: Chunks) -> Iterator[Records]:
-        rest = b""
-        for chunk in chunks:
-            data = rest + chunk
-            end = data.rfind(b"\n") + 1 or self._last_break(data)
-            data, rest = data[:end], data[end:]
-            if len(rest) > MAX_RECORD:
-                raise DataError(f"line {self.line + count_lines(data)}: {TOO_LONG}")
-            yield self._read_at_once(data) or self._read_words(data)
-        if rest:
-            records = self._read_words(rest)
+        for data, values in self._parsed_ahead(self._pieces(chunks)):
+            if values is None or self.in_comment:
+                yield self._read_words(data)
+            else:
+                self.line += len(values)
+                places = np.arange(self.line - len(values), self.line)
+                yield Records(values[:, None], origin=self.collector.origin, places=places)
+        if len(self.rest) > MAX_RECORD:
+            raise DataError(f"line {self.line}: {TOO_LONG}")
+        if self.rest:
+            records = self._read_words(self.rest)
             records.unfinished = True
             yield records
+
+    def _pieces(self, chunks: Chunks) -> Chunks:
+        """Whole words. It ends early at one that is over the limit, and leaves it in `rest`."""
+        for chunk in chunks:
+            data = self.rest + chunk
+            end = data.rfind(b"\n") + 1 or self._last_break(data)
+            self.rest = data[end:]
+            yield data[:end]
+            if len(self.rest) > MAX_RECORD:
+                return
 
     def _last_break(self, data: bytes) -> int:
         """Where a line can be cut: after the whole separator before its last word."""
@@ -65,18 +80,32 @@ class PlainReader:
         separators = f" \t{self.marks}".encode()
         return max(map(data.rstrip(separators).rfind, separators)) + 1
 
-    def _read_at_once(self, data: bytes) -> Records | None:
-        if len(data) < WORTH_ARROW or self.named or self.in_comment or not data.endswith(b"\n"):
-            return None
-        from copstream.formats.arrow import read_numbers
+    def _parsed_ahead(self, pieces: Chunks) -> Iterator[tuple[bytes, Floats | None]]:
+        """Each piece, with its values if pyarrow has read it. Large ones are read two at a time."""
+        waiting: deque[tuple[bytes, Future[Floats | None]]] = deque()
 
-        count = count_lines(data)
-        values = read_numbers(data, count, self.collector.numbers)
-        if values is None:
-            return None
-        self.line += count
-        places = np.arange(self.line - count, self.line)
-        return Records(values[:, None], origin=self.collector.origin, places=places)
+        def finished(leaving: int) -> Iterator[tuple[bytes, Floats | None]]:
+            while len(waiting) > leaving:
+                data, values = waiting.popleft()
+                yield data, values.result()
+
+        with ThreadPoolExecutor(2, "copstream-parser") as pool:
+            try:
+                for data in pieces:
+                    if len(data) > WORTH_ARROW and data.endswith(b"\n") and not self.named:
+                        from copstream.formats.arrow import read_numbers
+
+                        waiting.append(
+                            (data, pool.submit(read_numbers, data, self.collector.numbers))
+                        )
+                        yield from finished(2)
+                    else:
+                        yield from finished(0)
+                        yield data, None
+            except DataError:  # as from a damaged archive: what came before it still counts
+                yield from finished(0)
+                raise
+            yield from finished(0)
 
     def _read_words(self, data: bytes) -> Records:
         for number, text in enumerate(self.decode(data).split("\n")):

@@ -12,4 +12,4 @@ Floats: TypeAlias = np.ndarray[tuple[int, ...], np.dtype[np.float64]]
 Ints: TypeAlias = np.ndarray[tuple[int, ...], np.dtype[np.int64]]
 Bools: TypeAlias = np.ndarray[tuple[int, ...], np.dtype[np.bool_]]
 
-CHUNK = 1 << 15  # values at a time: few enough that the work on them stays in the cache
+CHUNK = 1 << 16  # values at a time: few enough that the work on them stays in the cache

@@ -1,5 +1,6 @@
 """FAV, filtration and verification: where a pattern occurs."""
 
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -33,11 +34,17 @@ def filtrate(keypoints: Floats, pattern: Pattern) -> Bools:
     return possible
 
 
+@lru_cache(256)
+def _pairs_to_compare(pattern: Pattern) -> list[tuple[int, int]]:
+    """Those that are furthest apart come last, for the filter has told least about them."""
+    return sorted(pairwise(rank_order(pattern)), key=lambda pair: abs(pair[0] - pair[1]))
+
+
 def verify(keypoints: Floats, pattern: Pattern, possible: Bools) -> Ints:
     """The possible starts whose keypoints rise when taken in the order of the pattern's ranks."""
     checks = [
         (np.equal if pattern[low] == pattern[high] else np.less, keypoints[low:], keypoints[high:])
-        for low, high in pairwise(rank_order(pattern))
+        for low, high in _pairs_to_compare(pattern)
     ]
     # Turning points go up and down in turn, so the filter passes half of all positions. Until few
     # are left, comparing at every position is faster than picking them out.

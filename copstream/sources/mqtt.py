@@ -5,7 +5,8 @@ import secrets
 import threading
 import time
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from itertools import groupby
+from typing import Any
 
 from copstream.errors import CopstreamError, SettingsError, StateError
 from copstream.formats.documents import Messages
@@ -15,20 +16,14 @@ from copstream.formats.records import Records
 from copstream.net.endpoint import Endpoint
 from copstream.net.mqtt import Connection, paho
 from copstream.ports import Source
-from copstream.sources.receipts import Receipts
+from copstream.sources.receipts import Arrival, Receipts
 from copstream.times import NO_TIME
 
 log = logging.getLogger("copstream")
 
 _INBOX_BYTES = 32 << 20
-_GATHER = 0.002  # seconds
+_GATHER = 0.001  # seconds
 _EXPIRY, _EXPIRY_WITH_STATE = 3600, 7 * 86_400  # seconds
-
-
-class _Arrival(NamedTuple):
-    message: Any  # None marks a break in which the broker forgot the session
-    connection: int
-    time: int
 
 
 class MqttSource(Connection, Source):
@@ -50,11 +45,12 @@ class MqttSource(Connection, Source):
         self._count = 0
         self._connections = 0
         self._refusal: Any = None
-        self._inbox: list[_Arrival] = []
+        self._inbox: list[Arrival | None] = []  # None: the broker has lost the session
         self._inbox_bytes = 0
         self._change = threading.Condition()
         self._receipts = Receipts()
         self._hurry = False
+        self._resumed = False
 
     def prepare(self, client: Any) -> None:
         client.on_message, client.on_subscribe = self._on_message, self._on_subscribe
@@ -62,8 +58,8 @@ class MqttSource(Connection, Source):
     def connected(self, session_present: bool) -> None:
         with self._change:
             self._connections += 1
-            if not session_present:
-                self._inbox.append(_Arrival(None, self._connections, NO_TIME))
+            if not session_present and (self._resumed or self._connections > 1):
+                self._inbox.append(None)
         self.client.subscribe(self.topic, qos=1)
 
     def _on_subscribe(
@@ -75,19 +71,25 @@ class MqttSource(Connection, Source):
             log.info("listening to %s", self.endpoint)
 
     def _on_message(self, _client: Any, _data: Any, message: Any) -> None:
-        message.payload = message.payload[: MAX_RECORD + 1]
+        arrival = Arrival(
+            message.topic,
+            message.payload[: MAX_RECORD + 1],
+            message.mid if message.qos else 0,
+            message.dup,
+            message.retain,
+            self._connections,
+            time.time_ns() if self.timed else NO_TIME,
+        )
         with self._change:
             # To block here pushes back on the broker.
             self._change.wait_for(lambda: self._inbox_bytes < _INBOX_BYTES or self._closing)
-            self._inbox.append(
-                _Arrival(message, self._connections, time.time_ns() if self.timed else NO_TIME)
-            )
-            self._inbox_bytes += len(message.payload) + 1000
+            self._inbox.append(arrival)
+            self._inbox_bytes += len(arrival.payload) + 1000
             self._change.notify()
 
     def read(self, position: Any) -> Iterator[Records]:
-        resumed = position is not None
-        if not resumed:
+        self._resumed = position is not None
+        if not self._resumed:
             # The session's name is saved before the broker starts to keep messages under it.
             position, self._hurry = (
                 {"topic": self.topic, "client": f"copstream{secrets.token_hex(7)}"},
@@ -111,25 +113,20 @@ class MqttSource(Connection, Source):
                 self._change.notify()
             # Many brokers send only a score of messages before they wait for acknowledgements.
             self._hurry = len(self._receipts) >= (2000 if arrivals else 10)
-            start = 0
-            for place, arrival in enumerate(arrivals):
-                if arrival.message is None:
-                    yield self._decode(arrivals[start:place])
+            for lost, run in groupby(arrivals, lambda arrival: arrival is None):
+                if lost:
                     self._receipts.forget()
-                    yield Records(gap=resumed or arrival.connection > 1)
-                    start = place + 1
-            yield self._decode(arrivals[start:])
+                yield Records(gap=True) if lost else self._decode(list(filter(None, run)))
+            if not arrivals:
+                yield Records()
         raise CopstreamError(f"{self.endpoint} refused the subscription: {self._refusal}")
 
-    def _decode(self, arrivals: list[_Arrival]) -> Records:
-        if not arrivals:
-            return Records()
-        is_new = self._receipts.is_new
-        fresh = [a for a in arrivals if is_new(a.message, a.connection) and not a.message.retain]
+    def _decode(self, arrivals: list[Arrival]) -> Records:
+        fresh = [each for each in arrivals if self._receipts.is_new(each) and not each.retained]
         self._documents.collector.filtered += len(arrivals) - len(fresh)
         places = range(self._count + 1, self._count + 1 + len(fresh))
         self._count += len(fresh)
-        payloads, topics = [a.message.payload for a in fresh], [a.message.topic for a in fresh]
+        payloads, topics = [a.payload for a in fresh], [a.topic for a in fresh]
         self._documents.add_all(Messages(places, payloads, topics, [a.time for a in fresh]))
         return self._documents.collector.take()
 

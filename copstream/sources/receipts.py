@@ -1,7 +1,19 @@
 """The acknowledgements that an MQTT client owes its broker."""
 
 import zlib
-from typing import Any
+from typing import NamedTuple
+
+
+class Arrival(NamedTuple):
+    """paho's own messages hold dozens of objects each. Kept, they set off long full collections."""
+
+    topic: str
+    payload: bytes
+    id: int  # 0 at QoS 0
+    is_resent: bool
+    retained: bool
+    connection: int  # counted from 1
+    time: int
 
 
 class Receipts:
@@ -18,14 +30,15 @@ class Receipts:
     def __len__(self) -> int:
         return len(self._due)
 
-    def is_new(self, message: Any, connection: int) -> bool:
-        """Note a message that came on the connection of this number."""
-        if not message.qos:
+    def is_new(self, arrival: Arrival) -> bool:
+        """Also notes that it is to be acknowledged."""
+        if not arrival.id:
             return True
-        if connection != self._connection:
-            self._connection, self._stranded, self._due = connection, self._stranded | self._due, {}
-        checksum = self._due[message.mid] = zlib.crc32(message.payload, len(message.topic))
-        return self._stranded.pop(message.mid, None) != checksum or not message.dup
+        if arrival.connection != self._connection:
+            self._connection = arrival.connection
+            self._stranded, self._due = self._stranded | self._due, {}
+        checksum = self._due[arrival.id] = zlib.crc32(arrival.topic.encode() + arrival.payload)
+        return self._stranded.pop(arrival.id, None) != checksum or not arrival.is_resent
 
     def forget(self) -> None:
         """The broker has lost the session."""

@@ -27,6 +27,7 @@ _errors = require("websockets.exceptions", "websocket")
 _LARGEST_TAKEN = 16 * MAX_RECORD
 _TOO_BIG = 1009
 _BATCH = 1000
+PING_AFTER = 20.0  # seconds
 _SETTLE = 2.0  # seconds for which a silent connection must last to count as working
 
 
@@ -34,6 +35,26 @@ def _is_refusal(error: BaseException) -> bool:
     """A close for a breach of policy, or with a code of the server's own."""
     code: int = getattr(getattr(error, "rcvd", None), "code", 0)
     return code == 1008 or code >= 3000
+
+
+class _Pulse:
+    """Pings a connection that is silent, and gives it up if it stays so."""
+
+    def __init__(self, connection: Any) -> None:
+        self._connection = connection
+        self._pong: Any = None
+        self._silent_waits = 0
+
+    def check(self, heard: bool) -> None:
+        """Call it after each wait. Waits are counted, so that time spent in sinks is not."""
+        if heard or (self._pong and self._pong.is_set()):
+            self._pong, self._silent_waits = None, 0
+            return
+        self._silent_waits += 1
+        if self._silent_waits * IDLE > 2 * PING_AFTER:
+            raise TimeoutError
+        if self._silent_waits * IDLE > PING_AFTER and self._pong is None:
+            self._pong = self._connection.ping()
 
 
 class WebSocketSource(Source):
@@ -85,6 +106,7 @@ class WebSocketSource(Source):
             additional_headers=self.endpoint.authorization(),
             open_timeout=8,
             close_timeout=1,
+            ping_interval=None,  # behind a slow sink, a late pong would cost the connection
             max_size=_LARGEST_TAKEN,
             max_queue=32,
         )
@@ -95,7 +117,7 @@ class WebSocketSource(Source):
         return connection
 
     def _receive(self, connection: Any) -> Iterator[Records]:
-        settled_at = time.monotonic() + _SETTLE
+        settled_at, pulse = time.monotonic() + _SETTLE, _Pulse(connection)
         while True:
             frames: list[bytes] = []
             size, closed = 0, None
@@ -114,6 +136,7 @@ class WebSocketSource(Source):
             yield self._decode(frames)
             if closed:
                 raise closed
+            pulse.check(heard=bool(frames))
 
     def _decode(self, frames: list[bytes]) -> Records:
         if not frames:

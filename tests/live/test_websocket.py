@@ -1,12 +1,15 @@
 import contextlib
 import json
 import socket
+import threading
 
 import pytest
 from command import copstream, read_line, running
 from real import data
 from servers import Certificates, websocket_server
 from websockets.exceptions import ConnectionClosed
+
+from copstream import run
 
 
 def replaying(parts, greetings):
@@ -95,3 +98,19 @@ def test_a_quiet_feed_is_back_once_its_connection_lasts():
         notices = [read_line(process.stderr) for _ in range(3)]
     assert "waiting for it" in notices[1]
     assert "is back" in notices[2]
+
+
+def test_a_server_that_stops_answering_is_given_up(monkeypatch):
+    monkeypatch.setattr("copstream.sources.websocket.PING_AFTER", 0.3)
+    stop, connections = threading.Event(), []
+
+    def frozen(connection):
+        connections.append(connection)
+        if len(connections) == 2:
+            stop.set()
+        with connection.protocol_mutex:  # keeps the server from answering pings
+            stop.wait(30)
+
+    with websocket_server(frozen) as url:
+        run(url, stop=stop)
+    assert len(connections) == 2
