@@ -2,10 +2,10 @@
 
 One broker (`make broker`), the producer and the workers share the machine. The topics have 4
 partitions and 1,000 keys, the messages are JSON ticks of random walks, and the workers run with
-`--group`, the prefix 1,3,2,5,4,6 and the default events, into a topic. Rates are taken between the
-first message and the last, so start-up is not counted. Latency runs from the send of a tick to the
-committed read of its event, at 200 ticks a second that each make one. Takeover runs from the
-`kill -9` of one of two workers until events come from all partitions again.
+`--group`, the prefix 1,3,2,5,4,6 and the default events, into a topic. Rates are taken from the
+first message to the last commit, so start-up is not counted. Latency runs from the send of a tick
+to the committed read of its event, at 200 ticks a second that each make one. Takeover runs from
+the `kill -9` of one of two workers until events come from all partitions again.
 """
 
 import contextlib
@@ -20,7 +20,9 @@ from harness import COMMAND, PREFIX, Figure, UnavailableError, figures, walk
 from kafka import KafkaConsumer
 from topics import Topics
 
-import copstream
+from copstream.net.kafka import POLL
+from copstream.running import Run
+from copstream.settings import make_settings
 
 MESSAGES, KEYS = 400_000, 1000
 
@@ -29,7 +31,7 @@ def bare_rate(topics):
     options = {
         "auto_offset_reset": "earliest",
         "isolation_level": "read_committed",
-        "max_poll_records": 5000,
+        "max_poll_records": POLL,
     }
     count, start = 0, None
     with contextlib.closing(
@@ -43,25 +45,17 @@ def bare_rate(topics):
 
 
 def worker_rate(topics, group):
-    class Stopwatch(copstream.Sink):
-        """The loop flushes its sinks before each commit, first after the first messages."""
+    flags, started = {"group": group, "stop_at_end": True}, []
+    source, sinks = topics.url(topics.input), [topics.url(topics.output)]
+    with Run(source, sinks, make_settings(PREFIX), flags, threading.Event()) as run:
 
-        def __init__(self):
-            self.start = None
+        def start_the_clock(loop):
+            if loop.summary.read and not started:
+                started.extend([time.perf_counter(), loop.summary.read])
 
-        def write(self, events):
-            self.start = self.start or time.perf_counter()
-
-        def flush(self):
-            self.write([])
-            self.end = time.perf_counter()
-
-    watch = Stopwatch()
-    sinks = [topics.url(topics.output), watch]
-    summary = copstream.run(
-        topics.url(topics.input), sinks, prefix=PREFIX, group=group, stop_at_end=True
-    )
-    return summary.read / (watch.end - watch.start)
+        run.loop.watchers.append(start_the_clock)
+        run.loop.run()
+        return (run.summary.read - started[1]) / (time.perf_counter() - started[0])
 
 
 def throughput(topics):
@@ -72,7 +66,8 @@ def throughput(topics):
             topics.producer.flush()
     topics.producer.flush()
     rates = [
-        (bare_rate(topics), worker_rate(topics, topics.group + suffix)) for suffix in ("", "-2")
+        (bare_rate(topics), worker_rate(topics, topics.group + suffix))
+        for suffix in ("", "-2", "-3", "-4")
     ]
     bare, ours = np.max(rates, 0)
     yield Figure(

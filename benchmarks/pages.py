@@ -3,15 +3,17 @@
 A page is usable once headless Chromium has loaded it and drawn the marks of a clicked COP. The long
 series is a random walk with the prefix 1,3,2,4; nyse has the prefix 1,3,2 and minsup 12. For the
 dashboard, a run mines a random walk flat out with the default events while clients of its event
-stream come and go for 2 s at a time. They draw nothing, so no browser competes for the cores.
+stream come and go for 3 s at a time. They draw nothing, so no browser competes for the cores.
+Time is counted in units of a fixed job done beside each batch, for the machine's speed drifts.
 """
 
-import contextlib
 import socket
+import subprocess
 import tempfile
 import threading
 import time
 from pathlib import Path
+from subprocess import DEVNULL
 
 import numpy as np
 import pyarrow as pa
@@ -55,30 +57,34 @@ def reports(folder):
 def dashboards():
     class Endless(copstream.Source):
         def __init__(self):
+            self.yardstick = 0.0
             self.batches = 0
 
         def read(self, position):
             while True:
                 self.batches += 1
+                start = time.thread_time()
+                sorted(map(str, range(3000)))
+                self.yardstick += time.thread_time() - start
                 yield copstream.Batch(walk(5000, self.batches))
-
-    def drain(client):
-        with contextlib.suppress(OSError):
-            while client.recv(1 << 20):
-                pass
 
     def rate(reading, stalled):
         clients = [socket.create_connection(("127.0.0.1", port)) for _ in range(reading + stalled)]
         for number, client in enumerate(clients):
             client.sendall(b"GET /events?find=%d HTTP/1.0\r\nHost: localhost\r\n\r\n" % number)
-            if number < reading:
-                threading.Thread(target=drain, args=(client,), daemon=True).start()
-        before, start = source.batches, time.perf_counter()
-        time.sleep(2)
-        speed = (source.batches - before) / (time.perf_counter() - start)
+        readers = [
+            subprocess.Popen("cat", stdin=client, stdout=DEVNULL, stderr=DEVNULL)
+            for client in clients[:reading]
+        ]
+        time.sleep(3 * stalled)  # until its socket is full
+        before, start = source.yardstick, time.perf_counter()
+        time.sleep(3)
+        speed = (source.yardstick - before) / (time.perf_counter() - start)
         for client in clients:
             client.shutdown(socket.SHUT_RDWR)
             client.close()
+        for reader in readers:
+            reader.wait()
         return speed
 
     source, stop, port = Endless(), threading.Event(), free_port()
@@ -87,20 +93,22 @@ def dashboards():
     miner.start()
     time.sleep(1)
     try:
-        alone, five, stalled = np.mean([[rate(0, 0), rate(5, 0), rate(0, 1)] for _ in range(5)], 0)
+        alone, five, stalled = np.median(
+            [[rate(0, 0), rate(5, 0), rate(0, 1)] for _ in range(5)], 0
+        )
     finally:
         stop.set()
         miner.join()
     yield Figure(
         "Time to mine with five dashboards over none",
         alone / five,
-        f"{5000 * alone:,.0f} values a second with none",
+        "the median of 5 turns",
         at_most=1.1,
     )
     yield Figure(
         "Time to mine with a stalled dashboard over none",
         alone / stalled,
-        "it gets scenes until its socket is full, and then none",
+        "once its socket is full, no scene is made for it",
     )
 
 

@@ -4,7 +4,7 @@ RUN apt-get update && apt-get install -y --no-install-recommends gcc libc6-dev
 WORKDIR /source
 COPY pyproject.toml setup.py README.md LICENSE ./
 COPY copstream copstream
-ARG EXTRAS=mqtt,websocket,serve,report,xlsx
+ARG EXTRAS=kafka-codecs,mqtt,websocket,serve,xlsx
 RUN python -m venv /opt/copstream \
     && COPSTREAM_BUILD=compiled /opt/copstream/bin/pip install --no-cache-dir ".[$EXTRAS]"
 

@@ -5,6 +5,7 @@ import logging
 import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
+from typing import Any
 
 from copstream.errors import DataError, SettingsError
 from copstream.formats.numbers import PADDING, AmbiguousError
@@ -115,10 +116,19 @@ class Clock:
             if isinstance(cell, str) and (match := _WRITTEN.fullmatch(cell.strip(PADDING))):
                 self.order = _order_shown_by(match)
 
+    def parse_all(self, cells: list[Any]) -> list[int]:
+        if set(map(type, cells)) == {int} and self._are_milliseconds(min(cells), max(cells)):
+            return [cell * 1_000_000 for cell in cells]
+        return list(map(self.parse, cells))
+
+    def _are_milliseconds(self, least: int, most: int) -> bool:
+        """What most feeds send, and so worth a short cut."""
+        return self.format is None and least > 10**12 and most < 9 * 10**12
+
     def parse(self, cell: object) -> int:
         """Nanoseconds since 1970. Raises `DataError`."""
-        if type(cell) is int and self.format is None and cell > 10**12 and cell < 10**13:
-            return checked(cell * 1_000_000)  # what most feeds send
+        if type(cell) is int and self._are_milliseconds(cell, cell):
+            return cell * 1_000_000
         if isinstance(cell, dt.datetime):
             return self._place(cell) + int(getattr(cell, "nanosecond", 0))
         text = "" if cell is None else str(cell).strip(PADDING)

@@ -96,7 +96,7 @@ class Collector:
         if self.numbers.missing_numbers or set(map(type, values)) != {float}:
             values = list(map(self.numbers.parse, values))
         if fields.time:
-            times = list(map(self.clock.parse, columns[fields.time[0]]))
+            times = self.clock.parse_all(columns[fields.time[0]])
         if fields.key is not None:
             keys = list(map(_key, columns[fields.key]))
         codes = self.keys

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import msgspec
@@ -111,7 +112,7 @@ class Documents:
             elif kinds != {dict} or len(set(map(tuple, documents))) > 1:
                 return False
             fields, used = self._fixed or self._fields_of(documents[0])
-            columns = {name: [document[name] for document in documents] for name in used}
+            columns = {name: list(map(itemgetter(name), documents)) for name in used}
             return self.collector.add_columns(
                 columns, fields, messages.places, messages.keys, messages.times
             )

@@ -8,12 +8,13 @@ from kafka import OffsetAndMetadata
 
 from copstream.formats.records import Records
 from copstream.group.store import Message, Snapshot, Store, pack
+from copstream.net.kafka import send
 from copstream.runtime.intake import Summary
 from copstream.runtime.pipeline import Pipeline
 from copstream.sinks.kafka import close_producer
 
 _INPUT_A_SNAPSHOT = 3  # a snapshot is written once the input since the last is so many times it
-_LEAST_INPUT = 500_000  # bytes
+_LEAST_INPUT = 4_000_000  # bytes: about a second of replay
 SNAPSHOT_EVERY = 3600.0  # seconds at most, so that what must be replayed is still retained
 
 
@@ -89,7 +90,7 @@ class Shard:
         try:
             self.producer.begin_transaction()
             for topic, value, key, partition in self.outbox + chunks:
-                self.producer.send(topic, value, key, partition=partition)
+                send(self.producer, topic, value, key, partition)
             offsets = {self.partition: OffsetAndMetadata(self.offset, "", -1)}
             self.producer.send_offsets_to_transaction(offsets, member)
             self.producer.commit_transaction()

@@ -15,13 +15,12 @@ from kafka import TopicPartition, errors
 
 from copstream.envelope import seal, unseal
 from copstream.errors import StateError
-from copstream.net.kafka import START_MS, Cluster
+from copstream.net.kafka import LARGE, START_MS, Cluster
 from copstream.runtime.keeper import differences
 from copstream.runtime.pipeline import PipelineState
 
 MARK = b"COPG"
 VERSION = 1
-_CHUNK = 900_000
 _SETTINGS = b"settings"
 _CLAIM = b"key/"
 
@@ -125,11 +124,11 @@ class Store:
         return [
             (
                 self.topic,
-                data[at : at + _CHUNK] or None,
+                data[at : at + LARGE] or None,
                 f"{partition}/{n:06}".encode(),
                 self._lane(partition),
             )
-            for n, at in enumerate(range(0, max(len(data), replaced_size), _CHUNK))
+            for n, at in enumerate(range(0, max(len(data), replaced_size), LARGE))
         ]
 
     def claim(self, key: str | None, partition: int) -> Message:

@@ -5,6 +5,7 @@ import logging
 import time
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
+from operator import attrgetter
 from typing import Any
 
 from kafka import ConsumerRebalanceListener, errors
@@ -14,21 +15,23 @@ from copstream.formats.options import ReadOptions
 from copstream.formats.records import Records
 from copstream.group.shard import Shard
 from copstream.group.store import Store
-from copstream.net.kafka import START_MS, Cluster, checked_name, is_lasting
+from copstream.net.kafka import POLL, START_MS, Cluster, checked_name, is_lasting
 from copstream.ports import Sink
 from copstream.runtime.intake import LONGEST_KEY
 from copstream.runtime.keeper import Keeper
 from copstream.runtime.pipeline import Pipeline
 from copstream.sinks.kafka import as_message, close_producer
-from copstream.sources.kafka import KafkaSource
+from copstream.sources.kafka import KafkaSource, offset_of
 
 log = logging.getLogger("copstream")
+
+_key_size, _value_size = attrgetter("serialized_key_size"), attrgetter("serialized_value_size")
 
 SESSION_MS = 6000  # the least that brokers allow by default
 _HEARTBEAT = 1.0  # seconds
 _COMMIT_PATIENCE = 8.0
 _COMMIT_WITHIN = 0.1
-_COMMIT_WITHIN_BEHIND = 1.0  # with a backlog, throughput matters more than latency
+_COMMIT_WITHIN_BEHIND = 2.0  # with a backlog, throughput matters more than latency
 
 
 class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -94,7 +97,7 @@ class Worker(KafkaSource, Keeper):
                 self._follow_assignment()
                 # Short polls can stall a rebalance.
                 batches = self.poll(50 if self._listener.settled else 1000)
-                self._behind = sum(map(len, batches.values())) > 2000
+                self._behind = sum(map(len, batches.values())) >= POLL
                 for partition, messages in batches.items():
                     if self._holds(partition):
                         yield from self._take(self.shards[partition], messages)
@@ -122,11 +125,11 @@ class Worker(KafkaSource, Keeper):
         return held and self.at_end(assigned)
 
     def _take(self, shard: Shard, messages: Sequence[Any]) -> Iterator[Records]:
-        number, offsets = shard.partition.partition, [message.offset for message in messages]
-        if offsets[0] > shard.offset:  # marks of transactions, or messages that the broker deleted
+        number = shard.partition.partition
+        if messages[0].offset > shard.offset:  # marks of transactions, or deleted messages
             self._check_retained(shard.partition, shard.offset, shard.committed)
-        shard.unsaved_bytes += sum([len(m.value or b"") + len(m.key or b"") for m in messages])
-        fresh = bisect_left(offsets, shard.committed or 0)
+        shard.unsaved_bytes += sum(map(_value_size, messages)) + sum(map(_key_size, messages))
+        fresh = bisect_left(messages, shard.committed or 0, key=offset_of)
         if fresh:
             shard.replay(self.decode(number, messages[:fresh]))
         records = self.decode(number, messages[fresh:])
@@ -136,7 +139,7 @@ class Worker(KafkaSource, Keeper):
             if len(shard.claimed) < shard.pipeline.intake.max_keys:
                 shard.claimed |= new
                 shard.outbox += [self.store.claim(key, number) for key in new]
-        shard.offset = offsets[-1] + 1
+        shard.offset = messages[-1].offset + 1
         yield records
 
     def _check_retained(self, partition: Any, offset: int, committed: int | None) -> None:

@@ -14,6 +14,9 @@ from copstream.net.endpoint import Endpoint
 log = logging.getLogger("copstream")
 
 START_MS = 8000
+POLL = 1000  # messages: more fall out of the cache, and burden the garbage collector
+LARGE = 900_000  # bytes
+_GZIP = 1
 FOREVER_MS = 2**31 - 1
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 
@@ -61,6 +64,8 @@ class Cluster:
             reason = f"the broker does not answer; it may need TLS (kafkas://) or a login ({login})"
         elif isinstance(error, errors.MessageSizeTooLargeError):
             reason = "an event is too large; raise the topic's max.message.bytes or --minsup"
+        elif isinstance(error, errors.UnsupportedCodecError):
+            reason = 'the topic is compressed; in a clone, run pip install ".[kafka-codecs]"'
         else:
             reason = str(error)
         return CopstreamError(f"{self.endpoint}: {reason}")
@@ -92,7 +97,7 @@ class Cluster:
             "auto_offset_reset": "none",
             "allow_auto_create_topics": False,
             "metrics_enabled": False,
-            "max_poll_records": 5000,
+            "max_poll_records": POLL,
             "fetch_max_wait_ms": 100,
         }
         return KafkaConsumer(**self._config | config | more)
@@ -105,11 +110,22 @@ class Cluster:
             "metrics_enabled": False,
             "batch_size": 1 << 18,
             "linger_ms": 2,
-            # A full cops event can pass the broker's 1 MB, which applies after compression.
-            "compression_type": "gzip",
+            "retry_backoff_ms": 20,  # a transaction often has to wait for the last one to settle
             "max_request_size": 1 << 25,
         }
         return KafkaProducer(**self._config | config | more)
+
+
+def send(
+    producer: Any, topic: str, value: bytes | None, key: bytes, partition: int | None = None
+) -> Any:
+    """Compresses only what could pass the broker's 1 MB, as a full cops event can.
+
+    The client's gzip has no level but the slowest, and no public way to choose for one message.
+    A message of this size always starts a batch, and a batch keeps the codec that it started with.
+    """
+    producer._accumulator.config["compression_attrs"] = _GZIP * (len(value or b"") > LARGE)
+    return producer.send(topic, value, key, partition=partition)
 
 
 def checked_name(name: str, what: str) -> str:

@@ -24,7 +24,7 @@ from copstream.views.explain import keypoints_in, why_nothing
 from copstream.views.page import page
 
 _EVERY = 0.5  # seconds between two scenes, at least
-_REST = 40  # times as long as making the last scenes took
+_REST = 50  # times as long as making the last scenes took
 _POINTS, _COPS, _KEYS, _MARKS = 3000, 1500, 300, 5000
 
 

@@ -126,6 +126,8 @@ class _Handler(BaseHTTPRequestHandler):
         for name, value in headers.items():
             self.send_header(name, value)
         self.end_headers()
+        if not isinstance(response.body, bytes):  # so that a reader that stalls is soon felt
+            self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 16)
         if self.command == "GET":
             for part in [response.body] if isinstance(response.body, bytes) else response.body:
                 self.wfile.write(part)

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 from kafka import errors
 
-from copstream.net.kafka import Cluster
+from copstream.net.kafka import Cluster, send
 from copstream.net.outage import Outage
 from copstream.ports import Sink
 
@@ -39,7 +39,7 @@ class KafkaSink(Sink):
 
     def send(self, key: bytes, value: bytes) -> None:
         with self.cluster.explained():
-            self._unconfirmed.append(self._producer.send(self.cluster.topic, value, key))
+            self._unconfirmed.append(send(self._producer, self.cluster.topic, value, key))
         if len(self._unconfirmed) >= _MOST_UNCONFIRMED:
             self.flush()
 

@@ -2,7 +2,10 @@
 
 import logging
 import time
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 from kafka import TopicPartition, errors
@@ -19,7 +22,14 @@ from copstream.times import LIMIT, NO_TIME
 
 log = logging.getLogger("copstream")
 
+offset_of, _key_of, _value_of = map(attrgetter, ("offset", "key", "value"))
+
 _CHECK_EVERY = 3.0  # seconds of silence after which the broker is asked whether it is there
+
+
+@lru_cache(1 << 12)
+def _name(key: bytes | None) -> str | None:
+    return key.decode(errors="backslashreplace") if key else None
 
 
 class KafkaSource(Source):
@@ -120,7 +130,8 @@ class KafkaSource(Source):
             self._heard_at = time.monotonic()
         if ends := self.ends:
             batches = {
-                p: [m for m in each if m.offset < ends.get(p, 0)] for p, each in batches.items()
+                p: each[: bisect_left(each, ends.get(p, 0), key=offset_of)]
+                for p, each in batches.items()
             }
         return {
             partition.partition: messages for partition, messages in batches.items() if messages
@@ -150,19 +161,18 @@ class KafkaSource(Source):
 
     def decode(self, partition: int, messages: Sequence[Any]) -> Records:
         documents = self._reader(partition)
-        kept = [message for message in messages if message.value is not None]
-        documents.collector.filtered += len(messages) - len(kept)  # tombstones
-        raw_keys = [message.key for message in kept]
-        names = {
-            raw: raw.decode(errors="backslashreplace") if raw else None for raw in set(raw_keys)
-        }
+        kept, values = messages, list(map(_value_of, messages))
+        if None in values:  # tombstones
+            kept = [message for message in messages if message.value is not None]
+            values = list(map(_value_of, kept))
+            documents.collector.filtered += len(messages) - len(kept)
         times = [NO_TIME] * len(kept)
         if self.timed:
             times = [
                 t if 0 <= (t := message.timestamp * 10**6) < LIMIT else NO_TIME for message in kept
             ]
-        offsets, values = [m.offset for m in kept], [m.value for m in kept]
-        documents.add_all(Messages(offsets, values, [names[raw] for raw in raw_keys], times))
+        keys = list(map(_name, map(_key_of, kept)))
+        documents.add_all(Messages(list(map(offset_of, kept)), values, keys, times))
         records = documents.collector.take()
         records.shard = partition
         return records

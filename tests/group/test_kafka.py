@@ -150,3 +150,19 @@ def test_a_wrong_start_is_a_clear_error(topics):
     assert "cannot be a sink too" in copstream("run", source, "--sink", source, status=2).err
     copstream(*topics.worker("--stop-at-end"))
     assert "minsup was 10 and is now 3" in copstream(*topics.worker("--minsup", 3), status=1).err
+
+
+def test_compressed_messages_are_read(topics):
+    for codec in "gzip", "lz4", "snappy", "zstd":
+        producer = KafkaProducer(bootstrap_servers=topics.server, compression_type=codec)
+        producer.send(topics.input, b"7" + b" " * 500, b"k").get()
+        producer.close()
+    assert "used 4" in copstream("run", topics.url(topics.input), "--stop-at-end").err
+
+
+def test_an_event_above_a_megabyte_reaches_the_topic(topics):
+    batch = [{"value": value} for value in walk(1, 6000)]
+    topics.producer.send(topics.input, json.dumps(batch).encode(), b"k").get()
+    flags = ("--keypoints", "none", "--emit", "cops", "--minsup", 1, "--max-length", 14)
+    copstream(*topics.worker(*flags, "--full", "--every", 5000, "--stop-at-end"))
+    assert max(len(message.value) for message in topics.messages(topics.output)) > 1_200_000
