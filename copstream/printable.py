@@ -2,14 +2,13 @@
 
 
 def figure(number: float) -> str:
-    """A reading as it was written, and a computed number to seven digits or two decimals.
+    """Seven digits, or as many as reach the third decimal.
 
-    >>> figure(104523.125), figure(100 / 3), figure(1e6 / 3)
-    ('104523.125', '33.33333', '333333.33')
+    >>> figure(104523.125), figure(395.089996), figure(1e6 / 3)
+    ('104523.125', '395.09', '333333.333')
     """
-    if f"{number:.11g}" == f"{number:.14g}":
-        return f"{number:.14g}"
-    return f"{number:.2f}" if 1e5 <= abs(number) < 1e13 else f"{number:.7g}"
+    digits = len(f"{abs(number):.0f}") + 3
+    return f"{number:.{digits if 7 < digits <= 15 else 7}g}"
 
 
 def printable(text: str) -> str:

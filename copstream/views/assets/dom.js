@@ -2,11 +2,8 @@
 const byId = (id) => document.getElementById(id);
 const count = (number) => number.toLocaleString("en");
 const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
-const rounded = (number, digits) => Number(number.toPrecision(digits));
 // As `figure` in printable.py.
-const figure = (number) =>
-  rounded(number, 11) === rounded(number, 14) ? String(rounded(number, 14))
-  : Math.abs(number) >= 1e5 && Math.abs(number) < 1e13 ? number.toFixed(2) : String(rounded(number, 7));
+const figure = (number) => String(Number(number.toPrecision(Math.min(Math.max(Math.abs(number).toFixed(0).length + 3, 7), 15))));
 const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 
@@ -33,11 +30,12 @@ function table(id, [header, ...rows]) {
 // A pattern as a line: thin through its first `known` keypoints, and thick after them.
 function shape(ranks, known) {
   const step = Math.min(11, 130 / ranks.length);
+  const width = 6 + step * (ranks.length - 1);
   const rise = 24 / Math.max(Math.max(...ranks) - 1, 1);
   const points = ranks.map((rank, n) => `${3 + n * step},${27 - (rank - 1) * rise}`);
   return drawn(
     "svg",
-    { class: "shape", width: 6 + step * (ranks.length - 1), height: 30, "aria-hidden": true },
+    { class: "shape", width, height: 30, viewBox: `0 0 ${width} 30`, "aria-hidden": true },
     drawn("polyline", { class: "known", points: points.slice(0, known).join(" ") }),
     drawn("polyline", { class: "new", points: points.slice(known - 1).join(" ") }),
   );
