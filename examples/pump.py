@@ -4,6 +4,7 @@ Everything runs on loopback. Needs Mosquitto and `pip install ".[mqtt]"`.
 """
 
 import json
+import logging
 import os
 import random
 import shutil
@@ -54,6 +55,7 @@ try:
     healthy = [level + rng.gauss(0, 0.05) for level in [2, 6, 4, 5.2, 2.6, 5.6, 3.2, 4.6] * 150]
     failing = [rng.uniform(2.2, 5.8) for _ in range(200)]
     readings = [("plant/pump1/pressure", f"{value:.3f}", 1) for value in healthy + failing]
+    logging.disable()  # paho reports its own disconnection as an error
     publish.multiple(readings, hostname="127.0.0.1", port=port)
     silent.wait(30)
 finally:

@@ -36,8 +36,9 @@ def longest(tables: Tables) -> list[Any]:
     best, *others = sorted(tables, key=lambda path: -len(tables[path]))
     if others and len(tables[others[0]]) == len(tables[best]):
         raise SettingsError(f"say which list holds the records with --records: {listed([*tables])}")
-    if others:
-        log.info("reading the records at %s, not at %s; see --records", best, listed(others))
+    if best:
+        rest = f", not at {listed(others)}" if others else ""
+        log.info("reading the records at %s%s; see --records", best, rest)
     return tables[best]
 
 

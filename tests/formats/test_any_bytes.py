@@ -1,6 +1,7 @@
 """Whatever the bytes, a reader gives records or one of copstream's errors."""
 
 import contextlib
+import json
 import random
 
 import numpy as np
@@ -71,6 +72,21 @@ def test_readers_never_crash(data, options, cut):
             rows, rejects, _ = read(chunks, options)
             assert all(place.startswith("input, ") for place, *_ in rows)
             assert all(reason for _, _, reason, _ in rejects)
+
+
+NAMES = st.sampled_from(["value", "data", "columns", "index", "0", "1", "2024-01-02", ""])
+DOCUMENTS = st.recursive(
+    st.sampled_from([1, 2.5, "3", "x", None, True]),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(NAMES, inner, max_size=3),
+)
+
+
+@settings(max_examples=500)
+@given(DOCUMENTS, st.none() | NAMES)
+def test_json_of_any_shape_gives_only_its_own_numbers(document, records):
+    with contextlib.suppress(CopstreamError):
+        rows, _, _ = read([json.dumps(document).encode()], ReadOptions(records=records))
+        assert {values[0] for *_, values in rows} <= {1, 2.5, 3, -1}
 
 
 @given(st.binary(max_size=80))

@@ -1,5 +1,8 @@
 import contextlib
 import json
+import select
+import socket
+import socketserver
 import subprocess
 import threading
 import time
@@ -192,3 +195,30 @@ def test_an_event_over_the_brokers_limit_is_an_error(tmp_path):
     with contextlib.closing(Mosquitto(tmp_path, *settings)) as broker:
         error = copstream("run", "-", "--sink", f"{broker.url}/t", stdin="1 3 2", status=1).err
     assert "takes 100 bytes a message" in error
+
+
+def test_a_broker_that_refuses_version_5_is_spoken_to_in_311(broker):
+    class OldFront(socketserver.BaseRequestHandler):
+        def handle(self):
+            hello = self.request.recv(1000)
+            if b"MQTT\4" not in hello:
+                self.request.sendall(b"\x20\2\0\1")  # unacceptable protocol version
+                return
+            with socket.create_connection(("127.0.0.1", broker.port)) as back:
+                back.sendall(hello)
+                other = {back: self.request, self.request: back}
+                while data := (ready := select.select(other, [], [])[0][0]).recv(1 << 16):
+                    other[ready].sendall(data)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), OldFront) as front:
+        threading.Thread(target=front.serve_forever, daemon=True).start()
+        url = f"mqtt://127.0.0.1:{front.server_address[1]}"
+        with running(
+            "run", f"{url}/t", *EVERY_VALUE, "--sink", f"{url}/out", "--sink", "-"
+        ) as process:
+            listening(process)
+            send(broker, "t", ["7"])
+            assert json.loads(read_line(process.stdout))["value"] == 7
+            process.terminate()
+            assert process.wait(30) == 0
+        front.shutdown()
