@@ -1,6 +1,7 @@
 import contextlib
 import json
 import select
+import shutil
 import socket
 import socketserver
 import subprocess
@@ -11,6 +12,7 @@ import pytest
 from command import copstream, free_port, lines, read_line, running, wait_for
 from paho.mqtt import client as paho
 from paho.mqtt import publish
+from real import absent
 from servers import Certificates, Mosquitto, Webhook
 
 EVERY_VALUE = ("--keypoints", "none", "--emit", "keypoint")
@@ -113,8 +115,9 @@ def test_a_sink_gets_every_event_in_order_across_a_restart(broker):
 
 def test_tls_and_a_login_and_no_secret_shows(tmp_path):
     files, passwords = Certificates(tmp_path), tmp_path / "passwords"
-    with contextlib.closing(Mosquitto(tmp_path)):  # skips where there is none
-        subprocess.run(["mosquitto_passwd", "-b", "-c", passwords, "pump", "s3cret"], check=True)
+    if not shutil.which("mosquitto_passwd"):
+        absent("mosquitto_passwd is not installed")
+    subprocess.run(["mosquitto_passwd", "-b", "-c", passwords, "pump", "s3cret"], check=True)
     settings = (
         f"password_file {passwords}",
         f"certfile {files.server_file}",
