@@ -1,7 +1,8 @@
 """Whole commands.
 
 Start-up included. The large file is 440 copies of nyse, one value a line, mined with the prefix
-1,3,2,5,4,6 and minsup 6,000. pyarrow reads it on one thread, and its start-up is not counted.
+1,3,2,5,4,6 and minsup 6,000. pyarrow reads it on one thread, and its start-up is not counted;
+copstream parses on two.
 """
 
 import sys

@@ -3,7 +3,7 @@
 The whole command `copstream run FILE --prefix 1,3,2,5,4,6 --emit cops`, with its JSON sent to the
 null device. FILE is a CSV of ISO times and copies of nyse, with a key column where keys are
 compared.
-pyarrow reads on one thread, and its start-up is not counted.
+pyarrow reads on one thread, and its start-up is not counted; copstream parses on a second thread.
 """
 
 import tempfile

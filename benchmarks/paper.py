@@ -90,6 +90,9 @@ def report():
         "The paper claims that COP-Miner is faster and smaller than each. Each rival over "
         "COP-Miner, across the eight series:",
         table(["Rival", "Time", "Memory"], claims),
+        "On arrays, VOP and the ending strategy each save a few cheap steps, which does not show. "
+        "Fusion makes far fewer candidates than enumeration, which saves time only on long series. "
+        "Peak memory is mostly LEP's, which all rivals share.",
     ]
     for row, (title, digits) in enumerate(zip(MEASURES, (2, 2, 0), strict=True)):
         rows = [

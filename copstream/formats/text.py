@@ -9,8 +9,6 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from copstream.errors import DataError
 from copstream.formats.options import MAX_RECORD
 
@@ -124,12 +122,8 @@ def blocks(chunks: Chunks) -> Iterator[Block]:
         data, rest = (
             (b"".join([rest, memoryview(chunk)[:end]]), chunk[end:]) if end else (b"", rest + chunk)
         )
-        count = count_lines(data)
+        count = data.count(b"\n")  # numpy is faster, but would have to win the GIL back
         yield Block(data, line, count)
         line += count
     if rest:
         yield Block(rest + b"\n", line, 1, unfinished=True)
-
-
-def count_lines(data: bytes) -> int:
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10))  # faster than bytes.count
