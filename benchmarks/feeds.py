@@ -148,9 +148,7 @@ def memory():
             texts = (
                 b'{"k":%d,"value":%.3f}' % (n % 10, v) for n, v in enumerate(walk(10_000, seed))
             )
-            frames = b"".join(bytes([0x81, len(text)]) + text for text in texts)
-            with connection.protocol_mutex:  # or a pong could land inside a frame
-                connection.socket.sendall(frames)
+            connection.socket.sendall(b"".join(bytes([0x81, len(text)]) + text for text in texts))
             resident.append(psutil.Process(miner.pid).memory_info().rss)
         done.set()
 

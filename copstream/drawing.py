@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from copstream.mining.patterns import Pattern
-from copstream.printable import figure
+from copstream.printable import figure, label
 
 if TYPE_CHECKING:
     from copstream.events import Band, ForecastEvent, Interval
@@ -73,5 +73,5 @@ def forecast_html(forecast: "ForecastEvent") -> str:
         )
         for b in reversed(forecast.bands)
     ]
-    name = "" if forecast.key is None else f"{forecast.key}: "
-    return _table(name + forecast_heading(forecast), ("shape", "band", "probability"), rows)
+    caption = label(forecast.key) + forecast_heading(forecast)
+    return _table(caption, ("shape", "band", "probability"), rows)

@@ -17,6 +17,7 @@ from copstream.mining.matcher import Shape
 from copstream.mining.patterns import Pattern
 from copstream.mining.vectors import floats, integers
 from copstream.mining.window import Window
+from copstream.printable import label
 from copstream.settings import AlertRule, Settings
 from copstream.times import NO_TIME, iso
 from copstream.track import Track
@@ -122,7 +123,7 @@ class Engine:
         if self.emits_cops and self.index >= 0:
             for track in self.tracks:
                 out.append(
-                    track.report(self.key, self.take_seq(), self.index, iso(self.time), True)
+                    track.report(self.key, self._take_seq(), self.index, iso(self.time), True)
                 )
 
     def _end_stretch(self, out: list[Event]) -> bool:
@@ -137,7 +138,7 @@ class Engine:
         self.window.slide(detector.time)
         self.add_keypoint(detector.value, detector.index, confirmer, True)
         if self.emits_keypoints:
-            seq, time = self.take_seq(), iso(self.time)
+            seq, time = self._take_seq(), iso(self.time)
             at, at_time = detector.index, iso(detector.time)
             out.append(KeypointEvent(self.key, seq, self.index, time, detector.value, at, at_time))
 
@@ -154,10 +155,10 @@ class Engine:
             track = self.tracks[number]
             if self.emits_cops and track.has_report():
                 out.append(
-                    track.report(self.key, self.take_seq(), self.index, iso(self.time), False)
+                    track.report(self.key, self._take_seq(), self.index, iso(self.time), False)
                 )
             if self.emits_forecasts and track.can_forecast():
-                out.append(self.forecast(number, self.take_seq()))
+                out.append(self.forecast(number, self._take_seq()))
 
     def _alert(self, confirmed: bool, out: list[Event]) -> None:
         view = self._view
@@ -170,13 +171,12 @@ class Engine:
 
     def send_alert(self, finding: Finding, out: list[Event]) -> None:
         kind, rule, message, evidence = finding
-        if self.key is not None:
-            message = f"{self.key}: {message}"
+        message = label(self.key) + message
         out.append(
-            kind(self.key, self.take_seq(), self.index, iso(self.time), rule, message, *evidence)
+            kind(self.key, self._take_seq(), self.index, iso(self.time), rule, message, *evidence)
         )
 
-    def take_seq(self) -> i64:
+    def _take_seq(self) -> i64:
         self.seq += 1
         return self.seq - 1
 

@@ -11,6 +11,11 @@ def figure(number: float) -> str:
     return f"{number:.{digits if 7 < digits <= 15 else 7}g}"
 
 
+def label(key: str | None) -> str:
+    """What goes before a text about the series `key`."""
+    return "" if key is None else f"{key}: "
+
+
 def printable(text: str) -> str:
     r"""Text that cannot act on a terminal or forge a line of a log.
 

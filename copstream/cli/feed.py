@@ -1,6 +1,5 @@
 """copstream feed"""
 
-import logging
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -11,8 +10,6 @@ from copstream.errors import SettingsError
 if TYPE_CHECKING:
     from copstream.formats.records import Records
     from copstream.sinks.kafka import KafkaSink
-
-log = logging.getLogger("copstream")
 
 
 @click.command(short_help="Replay files into a Kafka topic.")

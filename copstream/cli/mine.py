@@ -7,6 +7,7 @@ import click
 
 from copstream.cli.options import flag, general_flags, mining_flags, reading_flags, settings_from
 from copstream.errors import DataError, SettingsError
+from copstream.printable import label, printable
 
 if TYPE_CHECKING:
     from copstream.mining.arrays import Floats
@@ -45,7 +46,7 @@ def mine(files: tuple[str, ...], **flags: Any) -> None:
     settings = settings_from(flags, window="all")
     every = read_history(files, flags, settings)
     for series in every:
-        name = "" if series.key is None else f"{series.key}: "
+        name = label(series.key)
         keypoints = keypoints_of(series.values, settings)
         try:
             latest = flags["latest"] and [_latest(keypoints.values, flags["latest"], settings)]
@@ -110,7 +111,6 @@ def _print_event(series: "Series", seq: int, cops: "Cops") -> None:
 
 
 def _print_table(series: "Series", cops: "Cops", last: bool) -> None:
-    from copstream.printable import printable
     from copstream.views.text import cop_table, heading
 
     lines = [printable(heading(series.key, cops.prefix, cops.prefix_support, len(cops)))]

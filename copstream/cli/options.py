@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import click
 
@@ -18,11 +18,15 @@ F = TypeVar("F", bound=Callable[..., Any])
 Flags = dict[str, Any]
 
 
+class Decorator(Protocol):
+    def __call__(self, command: F, /) -> F: ...
+
+
 class _Text(click.types.StringParamType):
     envvar_list_splitter = "\n"  # these values may hold blanks
 
 
-def flag(name: str, metavar: str | None, text: str, *aliases: str, **more: Any) -> Callable[[F], F]:
+def flag(name: str, metavar: str | None, text: str, *aliases: str, **more: Any) -> Decorator:
     """An option, or with no `metavar` a switch."""
     if more.get("multiple") and name not in ("--prefix", "--sink", "--alert"):
         more["type"] = _Text()
@@ -38,7 +42,7 @@ def flag(name: str, metavar: str | None, text: str, *aliases: str, **more: Any) 
     )
 
 
-def together(*decorators: Callable[[F], F]) -> Callable[[F], F]:
+def together(*decorators: Decorator) -> Decorator:
     def decorate(command: F) -> F:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -47,113 +51,102 @@ def together(*decorators: Callable[[F], F]) -> Callable[[F], F]:
     return decorate
 
 
-def general_flags(command: F) -> F:
-    return together(
-        flag(
-            "--config",
-            "FILE",
-            "A TOML file of flags. COPSTREAM_* variables, and then flags, win over it.",
-            is_eager=True,
-            expose_value=False,
-            callback=load_config,
-        ),
-        flag(
-            "--log-format",
-            "STYLE",
-            "Of standard error: text or json.",
-            default="text",
-            type=click.Choice(["text", "json"]),
-            expose_value=False,
-            callback=lambda _context, _flag, style: set_up_logs(style),
-        ),
-    )(command)
+general_flags = together(
+    flag(
+        "--config",
+        "FILE",
+        "A TOML file of flags. COPSTREAM_* variables, and then flags, win over it.",
+        is_eager=True,
+        expose_value=False,
+        callback=load_config,
+    ),
+    flag(
+        "--log-format",
+        "STYLE",
+        "Of standard error: text or json.",
+        default="text",
+        type=click.Choice(["text", "json"]),
+        expose_value=False,
+        callback=lambda _context, _flag, style: set_up_logs(style),
+    ),
+)
 
 
-def mining_flags(command: F) -> F:
-    return together(
-        flag(
-            "--prefix",
-            "RANKS",
-            "The shape to look for, such as 1,3,2,4. May be repeated.",
-            multiple=True,
-        ),
-        flag("--minsup", "N", "The least support of a COP.", default=10),
-        flag("--keypoints", "RULE", "lep (the default), swing or none."),
-        flag(
-            "--min-swing", "SIZE", "The move back that confirms a turn: 2.5 or 0.5%. Selects swing."
-        ),
-        flag(
-            "--ties",
-            "RULE",
-            "skip: equal values match no pattern. equal: they share a rank.",
-            default="skip",
-        ),
-        flag("--max-length", "N", "The longest pattern.", default=64),
-        flag("--missing", "RULE", "For a missing value: skip, break or error.", default="skip"),
-    )(command)
+mining_flags = together(
+    flag(
+        "--prefix",
+        "RANKS",
+        "The shape to look for, such as 1,3,2,4. May be repeated.",
+        multiple=True,
+    ),
+    flag("--minsup", "N", "The least support of a COP.", default=10),
+    flag("--keypoints", "RULE", "lep (the default), swing or none."),
+    flag("--min-swing", "SIZE", "The move back that confirms a turn: 2.5 or 0.5%. Selects swing."),
+    flag(
+        "--ties",
+        "RULE",
+        "skip: equal values match no pattern. equal: they share a rank.",
+        default="skip",
+    ),
+    flag("--max-length", "N", "The longest pattern.", default=64),
+    flag("--missing", "RULE", "For a missing value: skip, break or error.", default="skip"),
+)
 
 
-def stream_flags(command: F) -> F:
-    return together(
-        flag(
-            "--window",
-            "SIZE",
-            "A number of keypoints, a duration such as 6h, or all.",
-            default="10000",
-        ),
-        flag("--context", "N", "Without a prefix, forecasts follow so many keypoints.", default=4),
-    )(command)
+stream_flags = together(
+    flag(
+        "--window",
+        "SIZE",
+        "A number of keypoints, a duration such as 6h, or all.",
+        default="10000",
+    ),
+    flag("--context", "N", "Without a prefix, forecasts follow so many keypoints.", default=4),
+)
 
 
-def alert_flag(command: F) -> F:
-    text = "match, surprise, above:LEVEL[:P], below:LEVEL[:P] or stale:DURATION. May be repeated."
-    return flag("--alert", "RULE", text, "alerts", multiple=True)(command)
+alert_flag = flag(
+    "--alert",
+    "RULE",
+    "match, surprise, above:LEVEL[:P], below:LEVEL[:P] or stale:DURATION. May be repeated.",
+    "alerts",
+    multiple=True,
+)
 
+speed_flag = flag("--speed", "X", "Replay by the records' times, X times as fast.", type=float)
 
-def speed_flag(command: F) -> F:
-    return flag("--speed", "X", "Replay by the records' times, X times as fast.", type=float)(
-        command
-    )
-
-
-def reading_flags(command: F) -> F:
-    return together(
-        flag(
-            "--value",
-            "FIELD",
-            "A column's name or number, or a dotted JSON path. May be repeated.",
-            multiple=True,
-        ),
-        flag("--time", "FIELD", "The times. Date+Time joins two columns; none ignores them."),
-        flag("--key", "FIELD", "Splits the input into series."),
-        flag("--where", "FIELD=VALUE", "Keep only such records. May be repeated.", multiple=True),
-        flag(
-            "--records", "PATH", "The dotted path of the records in each JSON document or message."
-        ),
-        flag("--format", "NAME", "csv, jsonl, json, parquet, xlsx, numbers or rows."),
-        flag(
-            "--na", "TEXT", "One more spelling of a missing value. May be repeated.", multiple=True
-        ),
-        flag(
-            "--time-format",
-            "FORMAT",
-            "day-first, month-first, s, ms, us, ns, excel, or as for strptime.",
-        ),
-        flag("--timezone", "ZONE", "Of times that name none.", default="UTC"),
-        flag("--delimiter", "CHAR", "Between CSV cells: a character, tab or space."),
-        flag("--decimal", "MARK", "The decimal mark: . or ,"),
-        flag("--encoding", "NAME", "Of text that is not UTF-8 and has no byte-order mark."),
-        flag("--sheet", "NAME", "Of a workbook."),
-        flag(
-            "--on-error",
-            "ACTION",
-            "For a malformed record: stop (default for files) or skip.",
-            type=click.Choice(["stop", "skip"]),
-        ),
-        flag("--rejects", "PATH", "Skip malformed records, and keep them here with the reason."),
-        flag("--lateness", "DURATION", "Put records in time order within this; reject later ones."),
-        flag("--max-keys", "N", "The most series.", default=100_000, type=click.IntRange(1)),
-    )(command)
+reading_flags = together(
+    flag(
+        "--value",
+        "FIELD",
+        "A column's name or number, or a dotted JSON path. May be repeated.",
+        multiple=True,
+    ),
+    flag("--time", "FIELD", "The times. Date+Time joins two columns; none ignores them."),
+    flag("--key", "FIELD", "Splits the input into series."),
+    flag("--where", "FIELD=VALUE", "Keep only such records. May be repeated.", multiple=True),
+    flag("--records", "PATH", "The dotted path of the records in each JSON document or message."),
+    flag("--format", "NAME", "csv, jsonl, json, parquet, xlsx, numbers or rows."),
+    flag("--na", "TEXT", "One more spelling of a missing value. May be repeated.", multiple=True),
+    flag(
+        "--time-format",
+        "FORMAT",
+        "day-first, month-first, s, ms, us, ns, excel, or as for strptime.",
+    ),
+    flag("--timezone", "ZONE", "Of times that name none.", default="UTC"),
+    flag("--delimiter", "CHAR", "Between CSV cells: a character, tab or space."),
+    flag("--decimal", "MARK", "The decimal mark: . or ,"),
+    flag("--encoding", "NAME", "Of text that is not UTF-8 and has no byte-order mark."),
+    flag("--sheet", "NAME", "Of a workbook."),
+    flag(
+        "--on-error",
+        "ACTION",
+        "For a malformed record: stop (default for files) or skip.",
+        type=click.Choice(["stop", "skip"]),
+    ),
+    flag("--rejects", "PATH", "Skip malformed records, and keep them here with the reason."),
+    flag("--lateness", "DURATION", "Put records in time order within this; reject later ones."),
+    flag("--max-keys", "N", "The most series.", default=100_000, type=click.IntRange(1)),
+)
 
 
 def settings_from(flags: Flags, **fixed: Any) -> "Settings":

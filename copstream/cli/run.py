@@ -20,6 +20,7 @@ from copstream.cli.options import (
     speed_flag,
     stream_flags,
 )
+from copstream.printable import label
 
 if TYPE_CHECKING:
     from copstream.running import Run
@@ -114,9 +115,8 @@ def _close_with_summary(running: "Run") -> None:
     tracks = ((engine, track) for engine in engines for track in engine.tracks)
     barren = ((engine, track) for engine, track in tracks if not track.tree.frequent())
     for engine, track in islice(barren, _EXPLAINED if "cops" in settings.emit else 0):
-        name = "" if engine.key is None else f"{engine.key}: "
         reason = why_nothing(keypoints_in(engine.window), track.prefix, settings)
-        log.info("%sno COPs in the window: %s", name, reason)
+        log.info("%sno COPs in the window: %s", label(engine.key), reason)
     if running.reading.where and summary.read and summary.filtered == summary.read:
         log.warning("no record passed --where")
     if (

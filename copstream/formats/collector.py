@@ -7,7 +7,7 @@ import numpy as np
 
 from copstream.errors import DataError
 from copstream.formats.clock import Clock
-from copstream.formats.fields import Fields
+from copstream.formats.fields import Fields, Sample
 from copstream.formats.numbers import PADDING, AmbiguousError, NumberParser
 from copstream.formats.records import Records, Reject
 from copstream.times import NO_TIME
@@ -49,6 +49,12 @@ class Collector:
         self.places: list[int] = []
         self.rejects: list[Reject] = []
         self.filtered = 0
+
+    def learn(self, sample: Sample, fields: Fields) -> None:
+        """Settle the decimal mark and the form of the times from an input's first cells."""
+        self.numbers.learn(cell for name in fields.values for cell in sample.get(name, ()))
+        parts = zip(*(sample.get(name, ()) for name in fields.time), strict=False)
+        self.clock.learn(map(time_cell, parts), "+".join(fields.time))
 
     def add(
         self,

@@ -27,20 +27,21 @@ def json_kind(
         return "jsonl"
     if len(filled) > 1:  # one bad first line does not make it a document
         whole_lines = filled[:2] if start[0] == "{" else filled[:1]
-        return "jsonl" if any(map(_is_json, whole_lines)) else "json"
-    if not _is_json(start):
+        return "jsonl" if any(_container(line) is not None for line in whole_lines) else "json"
+    if (document := _container(start)) is None:
         return "json"
-    document = parse(start.encode(errors="replace"))
     if not options.records and tables_in(document, options):
         return "json" if final else "undecided"
     return "json" if final and (start[0] == "[" or options.records) else "jsonl"
 
 
-def _is_json(line: str) -> bool:
+def _container(line: str) -> object:
+    """The object or array that is the whole line, or None."""
     try:
-        return isinstance(parse(line.encode(errors="replace")), dict | list)
+        document = parse(line.encode(errors="replace"))
     except DataError:
-        return False
+        return None
+    return document if isinstance(document, dict | list) else None
 
 
 def plain_kind(

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from copstream.errors import DataError, SettingsError
-from copstream.formats.collector import Collector, text_of, time_cell
+from copstream.formats.collector import Collector, text_of
 from copstream.formats.fields import Fields, choose, listed
 from copstream.formats.nested import records_of
 from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
@@ -88,11 +88,7 @@ class Documents:
         for name in fields.used if whole or len(kept) > 20 else ():
             if name not in sample and all(lookup(each, name) is ABSENT for each in kept):
                 raise SettingsError(f"there is no field {name!r}; there are {listed(list(sample))}")
-        self.collector.numbers.learn(
-            cell for name in fields.values for cell in sample.get(name, ())
-        )
-        parts = zip(*(sample.get(name, ()) for name in fields.time), strict=False)
-        self.collector.clock.learn(map(time_cell, parts), "+".join(fields.time))
+        self.collector.learn(sample, fields)
         self._fixed = fields, fields.used
 
     def add_all(self, messages: Messages) -> None:

@@ -56,9 +56,9 @@ def is_number(cell: object) -> bool:
 class NumberParser:
     """Reads the values of one input. The decimal mark is settled once, by the first clear case."""
 
-    def __init__(self, na: Iterable[str] = (), mark: str | None = None, wary: bool = False) -> None:
+    def __init__(self, na: Iterable[str] = (), mark: str | None = None) -> None:
         self.mark = mark
-        self.wary = wary  # whether a point may well group thousands, as beside semicolons
+        self.wary = False  # whether a point may well group thousands, as beside semicolons
         self.spellings = {*MISSING, *(text.strip() for text in na)}
         read = [read_as(text, ".") or read_as(text, ",") for text in self.spellings]
         self.missing_numbers = {number for number in read if number is not None}

@@ -27,8 +27,7 @@ def _read(file: Any, options: ReadOptions, collector: Collector) -> Iterator[Rec
         return
     sample = {name: _cells(column) for name, column in _columns(first).items()}
     fields = choose(sample, options, collector.numbers, "table")
-    collector.numbers.learn(cell for name in fields.values for cell in sample[name])
-    collector.clock.learn(sample[fields.time[0]] if fields.time else (), "+".join(fields.time))
+    collector.learn(sample, fields)
     row = 1
     for batch in file.iter_batches(1 << 17, columns=fields.used, use_threads=False):
         columns = _columns(batch)

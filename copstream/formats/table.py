@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Sequence
 
-from copstream.formats.collector import Collector, time_cell
+from copstream.formats.collector import Collector
 from copstream.formats.fields import VALUE_NAMES, choose
 from copstream.formats.layout import Layout, Row, trimmed
 from copstream.formats.options import ReadOptions
@@ -35,12 +35,10 @@ class Table:
         }
         self.fields = choose(cells, options, collector.numbers, "table")
         self.used = {name: layout.names.index(name) for name in self.fields.used}
+        collector.learn(cells, self.fields)
+        # If the values leave the decimal mark open, another column may show it.
         others = [name for name in cells if name not in self.fields.time]
-        for names in self.fields.values, others:
-            collector.numbers.learn(cell for name in names for cell in cells[name])
-        if self.fields.time:
-            parts = zip(*(cells[name] for name in self.fields.time), strict=False)
-            collector.clock.learn(map(time_cell, parts), "+".join(self.fields.time))
+        collector.numbers.learn(cell for name in others for cell in cells[name])
         name = layout.names[0]
         if (
             layout.header

@@ -8,10 +8,9 @@ from kafka import OffsetAndMetadata
 
 from copstream.formats.records import Records
 from copstream.group.store import Message, Snapshot, Store, pack
-from copstream.net.kafka import send
+from copstream.net.kafka import close_producer, send
 from copstream.runtime.intake import Summary
 from copstream.runtime.pipeline import Pipeline
-from copstream.sinks.kafka import close_producer
 
 _INPUT_A_SNAPSHOT = 3  # a snapshot is written once the input since the last is so many times it
 _LEAST_INPUT = 4_000_000  # bytes: about a second of replay

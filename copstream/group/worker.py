@@ -15,12 +15,12 @@ from copstream.formats.options import ReadOptions
 from copstream.formats.records import Records
 from copstream.group.shard import Shard
 from copstream.group.store import Store
-from copstream.net.kafka import POLL, START_MS, Cluster, checked_name, is_lasting
+from copstream.net.kafka import POLL, START_MS, Cluster, checked_name, close_producer, is_lasting
 from copstream.ports import Sink
 from copstream.runtime.intake import LONGEST_KEY
 from copstream.runtime.keeper import Keeper
 from copstream.runtime.pipeline import Pipeline
-from copstream.sinks.kafka import as_message, close_producer
+from copstream.sinks.kafka import as_message
 from copstream.sources.kafka import KafkaSource, offset_of
 
 log = logging.getLogger("copstream")

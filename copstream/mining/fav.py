@@ -1,6 +1,5 @@
 """FAV, filtration and verification: where a pattern occurs."""
 
-from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -34,7 +33,6 @@ def filtrate(keypoints: Floats, pattern: Pattern) -> Bools:
     return possible
 
 
-@lru_cache(256)
 def _pairs_to_compare(pattern: Pattern) -> list[tuple[int, int]]:
     """Those that are furthest apart come last, for the filter has told least about them."""
     return sorted(pairwise(rank_order(pattern)), key=lambda pair: abs(pair[0] - pair[1]))

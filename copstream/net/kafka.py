@@ -128,6 +128,13 @@ def send(
     return producer.send(topic, value, key, partition=partition)
 
 
+def close_producer(producer: Any) -> None:
+    """Without waiting long for a broker that may be gone."""
+    with contextlib.suppress(errors.KafkaError):
+        producer.close(1)
+    producer._sender.force_close()  # `close` leaves the thread running if its flush times out
+
+
 def checked_name(name: str, what: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", name):
         raise SettingsError(f"the name of {what} may hold only letters, digits, '.', '_' and '-'")

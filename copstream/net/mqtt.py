@@ -1,5 +1,6 @@
 """A paho-mqtt connection that fails clearly at the start, and afterwards reconnects by itself."""
 
+import secrets
 import socket
 import threading
 from typing import Any
@@ -14,6 +15,10 @@ paho = require("paho.mqtt.client", "mqtt")
 _IN_FLIGHT = 20_000  # messages that the broker may send before it has acknowledgements
 _LARGEST_PACKET = 1 << 28  # bytes, by the protocol
 _OLD_BROKER = 132  # "unsupported protocol version"
+
+
+def new_client_id() -> str:
+    return f"copstream{secrets.token_hex(7)}"
 
 
 class Connection:

@@ -3,7 +3,6 @@
 import contextlib
 import hmac
 import ipaddress
-import logging
 import re
 import socket
 import socketserver
@@ -14,8 +13,6 @@ from typing import Any, NamedTuple
 from urllib.parse import parse_qsl
 
 from copstream.errors import CopstreamError, SettingsError
-
-log = logging.getLogger("copstream")
 
 _MOST_CONNECTIONS = 64
 

@@ -1,13 +1,12 @@
 """Events to a Kafka topic, keyed by their series."""
 
-import contextlib
 from collections.abc import Sequence
 from typing import Any
 
 import msgspec
 from kafka import errors
 
-from copstream.net.kafka import Cluster, send
+from copstream.net.kafka import Cluster, close_producer, send
 from copstream.net.outage import Outage
 from copstream.ports import Sink
 
@@ -57,10 +56,3 @@ class KafkaSink(Sink):
 
     def close(self) -> None:
         close_producer(self._producer)
-
-
-def close_producer(producer: Any) -> None:
-    """Without waiting long for a broker that may be gone."""
-    with contextlib.suppress(errors.KafkaError):
-        producer.close(1)
-    producer._sender.force_close()  # `close` leaves the thread running if its flush times out

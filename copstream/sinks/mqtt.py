@@ -1,6 +1,5 @@
 """Events to an MQTT topic, at QoS 1."""
 
-import secrets
 import threading
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +8,7 @@ import msgspec
 
 from copstream.errors import CopstreamError, SettingsError
 from copstream.net.endpoint import Endpoint
-from copstream.net.mqtt import Connection
+from copstream.net.mqtt import Connection, new_client_id
 from copstream.net.outage import Patience
 from copstream.ports import Sink
 
@@ -29,7 +28,7 @@ class MqttSink(Connection, Sink):
         self._unconfirmed = 0
         self._refusal: Any = None
         self._change = threading.Condition()
-        self.connect(f"copstream{secrets.token_hex(7)}", expiry=0)
+        self.connect(new_client_id(), expiry=0)
 
     def prepare(self, client: Any) -> None:
         client.on_publish = self._on_publish

@@ -4,7 +4,6 @@ import logging
 import time
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
@@ -22,14 +21,9 @@ from copstream.times import LIMIT, NO_TIME
 
 log = logging.getLogger("copstream")
 
-offset_of, _key_of, _value_of = map(attrgetter, ("offset", "key", "value"))
+offset_of, _value_of = attrgetter("offset"), attrgetter("value")
 
 _CHECK_EVERY = 3.0  # seconds of silence after which the broker is asked whether it is there
-
-
-@lru_cache(1 << 12)
-def _name(key: bytes | None) -> str | None:
-    return key.decode(errors="backslashreplace") if key else None
 
 
 class KafkaSource(Source):
@@ -171,7 +165,7 @@ class KafkaSource(Source):
             times = [
                 t if 0 <= (t := message.timestamp * 10**6) < LIMIT else NO_TIME for message in kept
             ]
-        keys = list(map(_name, map(_key_of, kept)))
+        keys = [m.key.decode(errors="backslashreplace") if m.key else None for m in kept]
         documents.add_all(Messages(list(map(offset_of, kept)), values, keys, times))
         records = documents.collector.take()
         records.shard = partition

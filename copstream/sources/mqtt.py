@@ -1,7 +1,6 @@
 """MQTT topics, at QoS 1."""
 
 import logging
-import secrets
 import threading
 import time
 from collections.abc import Iterator
@@ -14,7 +13,7 @@ from copstream.formats.messages import message_reader
 from copstream.formats.options import MAX_RECORD, ReadOptions
 from copstream.formats.records import Records
 from copstream.net.endpoint import Endpoint
-from copstream.net.mqtt import Connection, paho
+from copstream.net.mqtt import Connection, new_client_id, paho
 from copstream.ports import Source
 from copstream.sources.receipts import Arrival, Receipts
 from copstream.times import NO_TIME
@@ -91,10 +90,8 @@ class MqttSource(Connection, Source):
         self._resumed = position is not None
         if not self._resumed:
             # The session's name is saved before the broker starts to keep messages under it.
-            position, self._hurry = (
-                {"topic": self.topic, "client": f"copstream{secrets.token_hex(7)}"},
-                True,
-            )
+            position = {"topic": self.topic, "client": new_client_id()}
+            self._hurry = True
             yield Records(position=position)
         elif (
             not isinstance(position, dict)

@@ -88,5 +88,5 @@ def group(
 def alert_list(alerts: Sequence[AlertEvent]) -> list[Json]:
     return [
         {"index": alert.index, "time": alert.time, "rule": alert.rule, "message": alert.message}
-        for alert in alerts[-MOST_ALERTS:]
+        for alert in alerts
     ]

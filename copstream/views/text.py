@@ -6,6 +6,7 @@ from typing import Protocol
 from copstream.drawing import band_range, forecast_heading
 from copstream.events import ForecastEvent
 from copstream.mining.patterns import Pattern
+from copstream.printable import label
 from copstream.settings import spell
 
 _BARS = "▁▂▃▄▅▆▇█"
@@ -64,7 +65,7 @@ def forecast_table(forecast: ForecastEvent) -> list[str]:
 
 
 def heading(key: str | None, prefix: Pattern | None, prefix_support: int | None, cops: int) -> str:
-    name = "" if key is None else f"{key}: "
+    name = label(key)
     if prefix is None:
         return f"{name}{counted(cops, 'frequent pattern')}"
     occurs = counted(prefix_support or 0, "time")

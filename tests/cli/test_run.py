@@ -5,7 +5,7 @@ import pty
 
 import pytest
 from cases import as_bytes, walk
-from command import copstream, lines, read_line, running
+from command import EVERY_VALUE, copstream, lines, read_line, running
 
 from copstream import Miner
 
@@ -25,7 +25,7 @@ def test_a_pipe_and_a_file_get_the_miners_events(tmp_path):
     [("", "{}\n"), ("", "{} "), ("name,value\n", "a,{}\n"), ("", '{{"value": {}}}\n')],
 )
 def test_a_value_from_a_slow_pipe_gets_its_events_out_at_once(header, line):
-    with running("run", "-", "--keypoints", "none", "--emit", "keypoint") as process:
+    with running("run", "-", *EVERY_VALUE) as process:
         process.stdin.write(header.encode())
         for value in 5, 7.5, 6:
             process.stdin.write(line.format(value).encode())

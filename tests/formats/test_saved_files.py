@@ -197,17 +197,11 @@ def test_a_line_of_numbers_may_be_any_length(read):
         ),
         ("5,25\n6,5\n", "--decimal , for a number", {"decimal": ","}, (None, 5.25)),
         ("a;value\nb;1,250\n", "--decimal . or --decimal ,", {"decimal": "."}, (None, 1250)),
-        (
-            '{"a": {"x": [1, 2]}, "b": {"x": [3, 4]}}',
-            "--records: a.x, b.x",
-            {"records": "b.x"},
-            (None, 3),
-        ),
         ("1 2\n3 4\n", "--format numbers", {"format": "numbers"}, (None, 1)),
     ],
 )
 def test_a_true_ambiguity_names_the_flag_that_settles_it(read, text, message, settled, first):
-    with pytest.raises((DataError, SettingsError), match=message):
+    with pytest.raises(DataError, match=message):
         read(text)
     assert read(text, **settled)[0][1:] == first
 
@@ -253,6 +247,13 @@ def test_records_names_the_list_in_a_document_of_any_size(read, padding):
     assert [row[2] for row in read(text, records="data.2.values", value="2")] == [5, 6]
     with pytest.raises(SettingsError, match="--records: there are none"):
         read(text, records="data.3")
+
+
+def test_lists_of_one_length_need_records(read):
+    text = '{"a": {"x": [1, 2]}, "b": {"x": [3, 4]}}'
+    with pytest.raises(SettingsError, match=r"--records: a\.x, b\.x"):
+        read(text)
+    assert read(text, records="b.x")[0][1:] == (None, 3)
 
 
 def test_records_names_the_list_in_each_line(read):

@@ -8,11 +8,9 @@ import time
 
 import pytest
 from cases import walk
-from command import copstream, free_port, lines, read_line, running, wait_for
+from command import EVERY_VALUE, copstream, free_port, lines, read_line, running, wait_for
 from kafka import KafkaProducer, TopicPartition
 from topics import Topics, shared_port
-
-EVERY_VALUE = ("--keypoints", "none", "--emit", "keypoint")
 
 
 @pytest.fixture

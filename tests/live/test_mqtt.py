@@ -9,13 +9,11 @@ import threading
 import time
 
 import pytest
-from command import copstream, free_port, lines, read_line, running, wait_for
+from command import EVERY_VALUE, copstream, free_port, lines, read_line, running, wait_for
 from paho.mqtt import client as paho
 from paho.mqtt import publish
 from real import absent
 from servers import Certificates, Mosquitto, Webhook
-
-EVERY_VALUE = ("--keypoints", "none", "--emit", "keypoint")
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import http.client
 import json
 import re
 
-from command import copstream, free_port, read_line, running, wait_for
+from command import EVERY_VALUE, copstream, free_port, read_line, running, wait_for
 from servers import Webhook
 
 
@@ -20,10 +20,7 @@ def test_metrics_and_health():
         "k",
         "--on-error",
         "skip",
-        "--emit",
-        "keypoint",
-        "--keypoints",
-        "none",
+        *EVERY_VALUE,
         "--serve",
         port,
     )

@@ -2,7 +2,7 @@ import json
 from itertools import repeat
 
 from cases import walk
-from command import copstream, free_port, lines, read_line, running
+from command import EVERY_VALUE, copstream, free_port, lines, read_line, running
 from servers import Certificates, Webhook
 
 VALUES = lines(walk(1, 1500))
@@ -110,7 +110,7 @@ def test_an_answer_that_trickles_in_times_out():
 
 
 def test_time_spent_waiting_for_a_sink_is_no_silence():
-    flags = ("--keypoints", "none", "--emit", "keypoint", "--alert", "stale:900ms", "--sink", "-")
+    flags = (*EVERY_VALUE, "--alert", "stale:900ms", "--sink", "-")
     with Webhook([429]) as hook, running("run", "-", *flags, "--sink", hook.url) as process:
         process.stdin.write(b"1\n")
         assert json.loads(read_line(process.stdout))["type"] == "keypoint"

@@ -8,7 +8,7 @@ import time
 
 import pytest
 from cases import walk
-from command import copstream, lines, read_line, running, wait_for
+from command import EVERY_VALUE, copstream, lines, read_line, running, wait_for
 
 from copstream import StateError, run
 
@@ -95,7 +95,7 @@ def test_a_growing_file_resumes_even_from_the_middle_of_a_line(folder, unbroken)
 
 def test_a_pipe_never_gets_the_events_of_a_half_line(folder):
     (folder / "n.txt").write_text("1\n2")
-    command = ("run", "n.txt", "--state", "state", "--keypoints", "none", "--emit", "keypoint")
+    command = ("run", "n.txt", "--state", "state", *EVERY_VALUE)
     first = copstream(*command)
     (folder / "n.txt").write_text("1\n25\n")
     assert [event["value"] for event in first.events + copstream(*command).events] == [1, 25]
@@ -189,10 +189,7 @@ def test_a_rotated_file_with_no_header_is_resumed(folder):
         "--follow",
         "--state",
         "s",
-        "--keypoints",
-        "none",
-        "--emit",
-        "keypoint",
+        *EVERY_VALUE,
     )
     (folder / "log").write_text("time,value\n1700000000,1\n")
     with running(*command) as process:

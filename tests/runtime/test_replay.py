@@ -6,13 +6,11 @@ from collections import defaultdict
 
 import pytest
 from cases import walk
-from command import copstream, lines, read_line, running
+from command import EVERY_VALUE, copstream, lines, read_line, running
 from real import data
 from runs import ListSink, events_of, rows_of
 
 from copstream import Batch, CopstreamError, DataError, Miner, SettingsError, Source, run
-
-EVERY_VALUE = ("--keypoints", "none", "--emit", "keypoint")
 
 
 def test_two_savings_of_one_sensor_file_give_the_same_bytes():

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 COMMAND = str(Path(sys.executable).with_name("copstream"))
+EVERY_VALUE = ("--keypoints", "none", "--emit", "keypoint")
 
 
 class Result(NamedTuple):
