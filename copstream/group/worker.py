@@ -15,7 +15,15 @@ from copstream.formats.options import ReadOptions
 from copstream.formats.records import Records
 from copstream.group.shard import Shard
 from copstream.group.store import Store
-from copstream.net.kafka import POLL, START_MS, Cluster, checked_name, close_producer, is_lasting
+from copstream.net.kafka import (
+    POLL,
+    START_MS,
+    Cluster,
+    checked_name,
+    close_producer,
+    finish_rebalance,
+    is_lasting,
+)
 from copstream.ports import Sink
 from copstream.runtime.intake import LONGEST_KEY
 from copstream.runtime.keeper import Keeper
@@ -35,14 +43,16 @@ _COMMIT_WITHIN_BEHIND = 2.0  # with a backlog, throughput matters more than late
 
 
 class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
-    """Runs on the client's I/O thread, so it only counts."""
+    """Runs on the client's I/O thread, so it only sets flags."""
 
-    def __init__(self) -> None:
+    def __init__(self, consumer: Any) -> None:
+        self.consumer = consumer
         self.settled = False
         self.rounds = 0
 
     def on_partitions_revoked(self, revoked: Any) -> None:
         self.settled = False
+        finish_rebalance(self.consumer)
 
     def on_partitions_assigned(self, assigned: Any) -> None:
         self.rounds += 1
@@ -75,7 +85,7 @@ class Worker(KafkaSource, Keeper):
         )
         self.shards: dict[int, Shard] = {}
         self.current: Shard | None = None  # whose events are on their way to the sinks
-        self._listener = _Listener()
+        self._listener = _Listener(self.consumer)
         self._behind = False
         self._round = 0
         self._adopt_at = 0.0
@@ -95,7 +105,7 @@ class Worker(KafkaSource, Keeper):
         while not self._is_done():
             try:
                 self._follow_assignment()
-                # Short polls can stall a rebalance.
+                # The client starts a rebalance afresh if it ends between two polls.
                 batches = self.poll(50 if self._listener.settled else 1000)
                 self._behind = sum(map(len, batches.values())) >= POLL
                 for partition, messages in batches.items():

@@ -135,6 +135,15 @@ def close_producer(producer: Any) -> None:
     producer._sender.force_close()  # `close` leaves the thread running if its flush times out
 
 
+def finish_rebalance(consumer: Any) -> None:
+    """Have later polls carry on with the rebalance that is starting.
+
+    A leader that rejoins because a topic changed forgets why once it has worked out the assignment.
+    If the poll times out then, the client has no partitions and sends no heartbeats ever after.
+    """
+    consumer._coordinator.request_rejoin()
+
+
 def checked_name(name: str, what: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", name):
         raise SettingsError(f"the name of {what} may hold only letters, digits, '.', '_' and '-'")

@@ -1,4 +1,4 @@
-"""On a broker of their own, which they restart and log in to."""
+"""On a broker of their own, which they restart, log in to and reach over a slow link."""
 
 import contextlib
 import shutil
@@ -13,6 +13,7 @@ from cases import walk
 from command import copstream, free_port, running, wait_for
 from cryptography.hazmat.primitives import serialization
 from kafka.errors import KafkaError
+from link import SlowLink
 from real import absent
 from topics import Topics
 
@@ -33,15 +34,17 @@ class OwnBroker:
             serialization.NoEncryption(),
         )
         (folder / "server.pem").write_bytes(key + issued.cert_chain_pems[0].bytes())
+        self.link = SlowLink(free_port())
         settings = {
+            "advertised.listeners": f"PLAINTEXT://127.0.0.1:{self.port},"
+            f"SECURE://127.0.0.1:{self.tls_port},FAR://127.0.0.1:{self.link.port}",
             "ssl.keystore.type": "PEM",
             "ssl.keystore.location": folder / "server.pem",
             "sasl.enabled.mechanisms": "PLAIN",
             "listener.name.secure.plain.sasl.jaas.config": f'{LOGIN} user_miner="s3cret";',
         }
-        self.broker = broker.Broker(
-            folder, self.port, free_port(), {"SECURE": (self.tls_port, "SASL_SSL")}, settings
-        )
+        listeners = {"SECURE": (self.tls_port, "SASL_SSL"), "FAR": (self.link.target, "PLAINTEXT")}
+        self.broker = broker.Broker(folder, self.port, free_port(), listeners, settings)
         self.start()
 
     def start(self):
@@ -59,6 +62,7 @@ def own(tmp_path_factory):
     own = OwnBroker(tmp_path_factory.mktemp("broker"))
     yield own
     own.kill()
+    own.link.close()
 
 
 def test_tls_and_a_login(own, tmp_path):
@@ -86,6 +90,20 @@ def test_tls_and_a_login(own, tmp_path):
         *command, env=trust | user | {"COPSTREAM_KAFKA_PASSWORD_FILE": str(tmp_path / "password")}
     )
     assert result.events == topics.expected()["k"]
+
+
+def test_a_worker_far_from_its_broker_finishes_and_resumes(own):
+    """A rebalance takes two round trips, and at 35 ms each a poll times out in the second."""
+    own.link.delay, values = 0.035, walk(1, 100)
+    with contextlib.closing(Topics(own.port, partitions=1)) as topics:
+        far = [
+            part.replace(topics.server, f"127.0.0.1:{own.link.port}")
+            for part in topics.worker("--prefix", "1,3,2", "--stop-at-end")
+        ]
+        for part in values[:50], values[50:]:
+            topics.send(("k", value) for value in part)
+            copstream(*far)
+        assert topics.events() == topics.expected(prefix="1,3,2")
 
 
 def test_no_event_is_lost_or_doubled_whatever_happens(own, tmp_path):
