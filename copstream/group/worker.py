@@ -17,10 +17,10 @@ from copstream.group.shard import Shard
 from copstream.group.store import Store
 from copstream.net.kafka import (
     POLL,
-    START_MS,
     Cluster,
     checked_name,
     close_producer,
+    committed_offset,
     finish_rebalance,
     is_lasting,
 )
@@ -196,7 +196,7 @@ class Worker(KafkaSource, Keeper):
         with contextlib.ExitStack() as failing:
             failing.callback(close_producer, producer)
             producer.init_transactions()
-            committed = self.consumer.committed(partition, timeout_ms=START_MS)
+            committed = committed_offset(self.consumer, partition)
             shard = self.shards.get(number)
             if shard is None or shard.committed != committed or shard.error:
                 shard = self._restore(partition, committed)

@@ -135,6 +135,17 @@ def close_producer(producer: Any) -> None:
     producer._sender.force_close()  # `close` leaves the thread running if its flush times out
 
 
+def committed_offset(consumer: Any, partition: Any) -> int | None:
+    """The group's offset as it is now.
+
+    The client keeps a question that timed out, and gives its answer to the next like it, however
+    much later that comes. So the first answer may be from before another owner's commits.
+    """
+    consumer.committed(partition, timeout_ms=START_MS)
+    offset: int | None = consumer.committed(partition, timeout_ms=START_MS)
+    return offset
+
+
 def finish_rebalance(consumer: Any) -> None:
     """Have later polls carry on with the rebalance that is starting.
 

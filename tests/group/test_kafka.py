@@ -4,13 +4,18 @@ import contextlib
 import json
 import random
 import signal
+import threading
 import time
 
 import pytest
 from cases import walk
 from command import EVERY_VALUE, copstream, free_port, lines, read_line, running, wait_for
 from kafka import KafkaProducer, TopicPartition
+from kafka.errors import KafkaTimeoutError
 from topics import Topics, shared_port
+
+from copstream.running import Run
+from copstream.settings import make_settings
 
 
 @pytest.fixture
@@ -125,6 +130,27 @@ def test_quiet_input_is_committed_and_a_replay_that_is_gone_is_an_error(topics):
     [partition] = {message.partition for message in topics.messages(topics.input)}
     topics.admin.delete_records({TopicPartition(topics.input, partition): 3})
     assert "the broker has deleted" in copstream(*topics.worker(*EVERY_VALUE), status=1).err
+
+
+def test_a_late_answer_about_an_offset_is_not_taken_for_a_new_one(topics):
+    """A worker's question times out, another mines on and dies, and the first takes over."""
+    settings = {"keypoints": "none", "emit": "keypoint"}
+    flags = {"group": topics.group}
+    sinks, stop = [topics.url(topics.output)], threading.Event()
+    with running(*topics.worker(*EVERY_VALUE)) as other:
+        topics.send([("k", 1)])
+        wait_for(lambda: len(topics.events()["k"]) == 1)
+        with Run(topics.url(topics.input), sinks, make_settings(**settings), flags, stop) as late:
+            for partition in late.source.partitions:
+                late.source.consumer.committed(partition)  # connects
+                with pytest.raises(KafkaTimeoutError):
+                    late.source.consumer.committed(partition, timeout_ms=0)
+            topics.send([("k", 2)])
+            wait_for(lambda: len(topics.events()["k"]) == 2)
+            other.kill()
+            late.source.ends = late.source.consumer.end_offsets(late.source.partitions)
+            late.loop.run()
+    assert topics.events() == topics.expected(**settings)
 
 
 def test_a_key_on_two_partitions_is_reported_across_workers(topics):
