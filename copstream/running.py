@@ -118,6 +118,8 @@ class Run:
                 )
             return source
         addresses = _listed(source, Source, "the source")
+        if any(isinstance(address, Source) for address in addresses):
+            raise SettingsError("give a source of your own by itself, not in a list")
         timed = bool(self.settings.duration or self.options.lateness)
         return open_source(addresses, self.reading, self.options, timed)
 

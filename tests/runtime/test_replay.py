@@ -201,3 +201,12 @@ def test_a_wrong_call_with_a_source_of_ones_own_is_named(batch, options, message
 
     with pytest.raises(CopstreamError, match=message):
         run(Once(), **options)
+
+
+def test_a_source_of_ones_own_in_a_list_is_named():
+    class Empty(Source):
+        def read(self, position):
+            yield from ()
+
+    with pytest.raises(SettingsError, match="by itself, not in a list"):
+        run([Empty()])
