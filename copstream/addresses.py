@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 from copstream.errors import SettingsError
 from copstream.formats.options import ReadOptions
-from copstream.net.endpoint import Endpoint, is_address
+from copstream.net.endpoint import Endpoint
+from copstream.net.schemes import is_address
 from copstream.ports import Sink, Source
 from copstream.runtime.options import RunOptions
 from copstream.settings import EVENT_TYPES

@@ -24,8 +24,9 @@ def feed(files: tuple[str, ...], topic: str, **flags: Any) -> None:
     from contextlib import closing
 
     from copstream.cli.history import admitted
-    from copstream.net.endpoint import Endpoint, is_address
+    from copstream.net.endpoint import Endpoint
     from copstream.net.kafka import Cluster
+    from copstream.net.schemes import is_address
     from copstream.settings import make_settings
     from copstream.sinks.kafka import KafkaSink
 

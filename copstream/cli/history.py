@@ -9,6 +9,7 @@ from copstream.cli.progress import progress
 from copstream.errors import DataError, SettingsError
 from copstream.formats.options import ReadOptions
 from copstream.formats.records import Records
+from copstream.net.schemes import is_address
 from copstream.runtime.intake import Intake, Summary
 from copstream.runtime.options import RunOptions, picked
 from copstream.runtime.rejects import Rejects
@@ -22,7 +23,7 @@ log = logging.getLogger("copstream")
 
 def admitted(paths: Sequence[str], flags: Flags, settings: Settings) -> Iterator[Records]:
     """The usable records. It keeps the rejects, and ends with the summary."""
-    if any("://" in path for path in [*paths, flags["rejects"] or ""]):
+    if any(map(is_address, [*paths, flags["rejects"] or ""])):
         raise SettingsError("this command takes files; addresses are for copstream run")
     options, summary = picked(RunOptions, flags), Summary()
     source = FileSource(paths, picked(ReadOptions, flags), speed=options.speed)

@@ -11,25 +11,10 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from copstream.errors import CopstreamError, SettingsError
+from copstream.net.schemes import SCHEMES
 
-# Each scheme's family of environment variables, whether it has TLS, and its usual port.
-_SCHEMES = {
-    "kafka": ("KAFKA", False, 9092),
-    "kafkas": ("KAFKA", True, 9093),
-    "mqtt": ("MQTT", False, 1883),
-    "mqtts": ("MQTT", True, 8883),
-    "ws": ("WS", False, 80),
-    "wss": ("WS", True, 443),
-    "http": ("HTTP", False, 80),
-    "https": ("HTTP", True, 443),
-}
 _ADDRESS = re.compile(r"([\w+]+)://(?:([^/]*)@)?([^/?]*)(.*)", re.DOTALL)
 _HOST = re.compile(r"(\[[0-9a-fA-F:.]+\]|(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?)(?::([0-9]{1,5}))?")
-
-
-def is_address(text: str) -> bool:
-    """Also of a mistyped one, which may hold a token and must not be quoted as a file's name."""
-    return bool(_ADDRESS.fullmatch(text) or re.search(rf"(?i)\b({'|'.join(_SCHEMES)}):/", text))
 
 
 def secret(variable: str) -> str | None:
@@ -54,14 +39,14 @@ class Endpoint:
     @classmethod
     def parse(cls, address: str) -> "Endpoint":
         match = _ADDRESS.fullmatch(address)
-        if not match or match[1].lower() not in _SCHEMES:
+        if not match or match[1].lower() not in SCHEMES:
             raise SettingsError(
-                f"an address must start with one of {'://, '.join(_SCHEMES)}://, or for a sink "
+                f"an address must start with one of {'://, '.join(SCHEMES)}://, or for a sink "
                 "with event types, as in alert,forecast=https://"
             )
         scheme = match[1].lower()
         hosts = [_HOST.fullmatch(host) for host in match[3].split(",")]
-        pairs = [(h[1].strip("[]"), int(h[2] or _SCHEMES[scheme][2])) for h in hosts if h]
+        pairs = [(h[1].strip("[]"), int(h[2] or SCHEMES[scheme][2])) for h in hosts if h]
         wrong = len(pairs) < len(hosts) or not all(0 < port < 65536 for _, port in pairs)
         if (
             wrong
@@ -75,7 +60,7 @@ class Endpoint:
 
     @property
     def family(self) -> str:
-        return _SCHEMES[self.scheme][0]
+        return SCHEMES[self.scheme][0]
 
     @property
     def servers(self) -> list[str]:
@@ -92,7 +77,7 @@ class Endpoint:
     @property
     def url(self) -> str:
         """With no login, and with the port only if it is not the usual one."""
-        server = self.servers[0].removesuffix(f":{_SCHEMES[self.scheme][2]}")
+        server = self.servers[0].removesuffix(f":{SCHEMES[self.scheme][2]}")
         return (
             f"{self.scheme}://{server}{quote(self.path.partition('#')[0], safe=string.punctuation)}"
         )
@@ -152,7 +137,7 @@ class Endpoint:
         raise CopstreamError(f"cannot reach {self}: {reason}")
 
     def tls(self) -> ssl.SSLContext | None:
-        if not _SCHEMES[self.scheme][1]:
+        if not SCHEMES[self.scheme][1]:
             return None
         name = "CA_FILE"
         try:

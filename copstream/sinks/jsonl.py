@@ -11,6 +11,7 @@ from typing import Any
 import msgspec
 
 from copstream.errors import CopstreamError, SettingsError, StateError
+from copstream.net.schemes import is_address
 from copstream.ports import Sink
 from copstream.sources.streams import is_regular
 
@@ -96,7 +97,7 @@ def refuse_overwriting(inputs: Sequence[str], outputs: Sequence[str | None]) -> 
     """No output may be an input, or another output."""
     taken = {_identity(0 if path == "-" else path) for path in inputs}
     for path in outputs:
-        if path and path != "-" and "://" not in path and (identity := _identity(path)):
+        if path and path != "-" and not is_address(path) and (identity := _identity(path)):
             if identity in taken:
                 raise SettingsError(f"{path} is already an input or an output of this run")
             taken.add(identity)

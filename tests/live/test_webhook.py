@@ -1,6 +1,7 @@
 import json
 from itertools import repeat
 
+import pytest
 from cases import walk
 from command import EVERY_VALUE, copstream, free_port, lines, read_line, running
 from servers import Certificates, Webhook
@@ -96,9 +97,19 @@ def test_the_token_goes_only_to_webhooks_with_no_login_of_their_own():
 
 
 def test_a_mistyped_address_is_not_quoted():
-    for start in "alert:http://", "Alert=http://", "http:/":
+    for start in "alert:http://", "Alert=http://", "http:/", "web-hook://":
         sink = f"{start}127.0.0.1:{free_port()}/s3cret"
         assert "s3cret" not in copstream("run", "-", "--sink", sink, status=2).err
+
+
+@pytest.mark.parametrize("command", ["mine", "backtest", "report"])
+def test_commands_for_files_do_not_quote_an_address(command, tmp_path):
+    output = ("-o", tmp_path / "out.html") if command == "report" else ()
+    for address in "ws://127.0.0.1/?token=s3cret", "ws:/127.0.0.1/?token=s3cret":
+        for place in (address,), ("-", "--rejects", address):
+            error = copstream(command, *place, *output, stdin="1\n", status=2).err
+            assert "this command takes files" in error
+            assert "s3cret" not in error
 
 
 def test_an_answer_that_trickles_in_times_out():
