@@ -30,9 +30,9 @@ def feed(files: tuple[str, ...], topic: str, **flags: Any) -> None:
     from copstream.settings import make_settings
     from copstream.sinks.kafka import KafkaSink
 
-    if not is_address(topic) or Endpoint.parse(topic).family != "KAFKA":
+    if not is_address(topic) or (endpoint := Endpoint.parse(topic)).family != "KAFKA":
         raise SettingsError("the last argument must be kafka://HOST:PORT/TOPIC")
-    with closing(KafkaSink(Cluster(Endpoint.parse(topic)), flags["partitions"])) as sink:
+    with closing(KafkaSink(Cluster(endpoint), flags["partitions"])) as sink:
         try:
             for records in admitted(files, flags, make_settings()):
                 _send(records, sink)

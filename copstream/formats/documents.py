@@ -10,7 +10,7 @@ import msgspec
 
 from copstream.errors import DataError, SettingsError
 from copstream.formats.collector import Collector, text_of
-from copstream.formats.fields import Fields, choose, listed
+from copstream.formats.fields import Fields, Origin, Sample, choose, listed
 from copstream.formats.nested import records_of
 from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
 from copstream.formats.paths import ABSENT, flatten, lookup
@@ -84,7 +84,7 @@ class Documents:
         for document in kept:
             for name, cell in flatten(document).items():
                 sample.setdefault(name, []).append(cell)
-        fields = choose(sample, self.options, self.collector.numbers, "documents")
+        fields = self._choose(sample, "documents")
         for name in fields.used if whole or len(kept) > 20 else ():
             if name not in sample and all(lookup(each, name) is ABSENT for each in kept):
                 raise SettingsError(f"there is no field {name!r}; there are {listed(list(sample))}")
@@ -166,6 +166,10 @@ class Documents:
     def _is_wanted(self, document: Any) -> bool:
         return all(text_of(lookup(document, f)) in wanted for f, wanted in self._conditions.items())
 
+    def _choose(self, sample: Sample, origin: Origin) -> Fields:
+        """With no conditions left for the collector, which gets only what `_is_wanted`."""
+        return choose(sample, self.options, self.collector.numbers, origin)._replace(where={})
+
     def _fields_of(self, document: Any) -> tuple[Fields, list[str]]:
         flat = document
         if not self._all_named and (type(flat) is not dict or dict in map(type, flat.values())):
@@ -174,7 +178,7 @@ class Documents:
         known = self._by_shape.get(shape)
         if known is None:
             sample = {name: [flat[name]] for name in shape}
-            fields = choose(sample, self.options, self.collector.numbers, "message")
+            fields = self._choose(sample, "message")
             if len(self._by_shape) > 1000:
                 self._by_shape.clear()
             known = self._by_shape[shape] = fields, fields.used
