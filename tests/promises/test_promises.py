@@ -2,15 +2,20 @@
 
 import gzip
 import json
+import pickle
 from importlib.resources import files
 
+import interface
 import jsonschema
+import pickles
 import promises
 import pytest
 from cases import as_bytes, case
 from command import read_line, running
 
+import copstream
 from copstream import Miner
+from copstream.cli.main import cli
 
 SCHEMA = jsonschema.Draft202012Validator(
     json.loads((files("copstream") / "events.schema.json").read_text())
@@ -18,13 +23,52 @@ SCHEMA = jsonschema.Draft202012Validator(
 
 
 def test_nothing_that_was_offered_is_gone():
-    assert promises.recorded() - set(promises.offered()) == set()
+    assert promises.recorded() - set(interface.offered()) == set()
 
 
 def test_all_that_is_offered_is_recorded():
-    assert set(promises.offered()) - promises.recorded() == set(), "run tests/support/promises.py"
+    assert set(interface.offered()) - promises.recorded() == set(), "run tests/support/promises.py"
     for kind, (version, _, _) in promises.KINDS.items():
         assert (promises.FOLDER / f"{kind}-{version}").exists(), "run tests/support/promises.py"
+
+
+def lost():
+    return promises.recorded() - set(interface.offered())
+
+
+@pytest.mark.parametrize("name", ["__array__", "__hash__", "__eq__"])
+def test_a_lost_special_method_is_noticed(name, monkeypatch):
+    monkeypatch.delattr(interface.public()["Occurrences"], name)
+    assert lost() == {f"Occurrences.{name}"}
+
+
+def test_a_changed_default_is_noticed(monkeypatch):
+    flags = {flag.name: flag for flag in cli.commands["run"].params}
+    monkeypatch.setitem(copstream.mine.__kwdefaults__, "ties", "equal")
+    monkeypatch.setattr(copstream.Source, "ends_series", False)
+    monkeypatch.setattr(flags["keypoints"], "default", "swing")
+    assert lost() == {
+        "mine(ties='skip')",
+        "Source.ends_series = True",
+        "copstream run --keypoints is one value, else None",
+    }
+
+
+def test_a_new_duty_of_sources_or_sinks_is_noticed():
+    duties = {line for line in interface.offered() if " must have " in line}
+    assert duties == {"Sink must have write", "Source must have read"}
+
+
+@pytest.mark.parametrize(
+    "path", sorted(promises.FOLDER.glob("pickles/*.pickle")), ids=lambda path: path.stem
+)
+def test_what_a_release_pickled_loads_whole(path):
+    now = pickles.content(pickle.loads(path.read_bytes()))
+    assert pickles.holds(now, json.loads(path.with_suffix(".json").read_text()))
+
+
+def test_each_thing_that_can_be_pickled_has_a_sample():
+    assert pickles.things().keys() == {p.stem for p in promises.FOLDER.glob("pickles/*.pickle")}
 
 
 def parsed(lines):

@@ -3,26 +3,25 @@
 python tests/support/promises.py
 """
 
-import dataclasses
 import gzip
-import inspect
+import json
+import pickle
 import random
 import shutil
 import tempfile
 from pathlib import Path
 
+import pickles
 from cases import as_bytes
+from interface import offered
 from runs import ListSink
 
 import copstream
-from copstream import events, spark, state
-from copstream.cli.main import cli
-from copstream.formats.options import ReadOptions
+from copstream import state
 from copstream.group import store
 from copstream.ports import as_records
 from copstream.runtime import checkpoint
 from copstream.runtime.intake import Policy, Summary
-from copstream.runtime.options import RunOptions
 from copstream.runtime.pipeline import Pipeline
 from copstream.settings import make_settings
 
@@ -37,56 +36,6 @@ SETTINGS = {
     "alerts": ["match", "surprise", "above:90", "below:5"],
 }
 SAVED_AT = 400
-
-
-def offered():
-    """A line for each thing that a program can rely on."""
-    named = {name: getattr(copstream, name) for name in copstream.__all__}
-    named |= {f"events.{name}": getattr(events, name) for name in events.__all__}
-    named |= {f"spark.{name}": getattr(spark, name) for name in spark.__all__}
-    named["Scores"] = copstream.Backtest.__annotations__["adaptive"]
-    for name, thing in named.items():
-        yield name
-        yield from _parameters(name, thing)
-        if inspect.isclass(thing):
-            yield from (
-                f"{name} is a {base.__name__}"
-                for base in thing.__mro__[1:]
-                if base.__name__.endswith(("Error", "Event", "list"))
-            )
-            fields = (
-                [f.name for f in dataclasses.fields(thing)]
-                if dataclasses.is_dataclass(thing)
-                else []
-            )
-            members = {
-                m
-                for base in thing.__mro__
-                if base.__module__.startswith("copstream")
-                for m in vars(base)
-            }
-            for member in (m for m in members | set(fields) if not m.startswith("_")):
-                yield f"{name}.{member}"
-                yield from _parameters(f"{name}.{member}", getattr(thing, member, None))
-    yield from (
-        f"run option {name}"
-        for name in ReadOptions.__struct_fields__ + RunOptions.__struct_fields__
-    )
-    for name, command in cli.commands.items():
-        for parameter in command.params:
-            default = f" = {parameter.default}" if getattr(parameter, "show_default", False) else ""
-            yield from (
-                f"copstream {name} {option}{default}"
-                for option in parameter.opts
-                if option[0] == "-"
-            )
-
-
-def _parameters(name, thing):
-    if inspect.isroutine(thing) or thing in (copstream.Miner, copstream.Batch):
-        for place, parameter in enumerate(inspect.signature(thing).parameters.values()):
-            position = f" at {place}" if parameter.kind == parameter.POSITIONAL_OR_KEYWORD else ""
-            yield f"{name}({parameter.replace(annotation=parameter.empty)}){position}"
 
 
 def series():
@@ -174,3 +123,8 @@ if __name__ == "__main__":
             (sample / "events.jsonl.gz").write_bytes(
                 gzip.compress(as_bytes(go_on(sample)), mtime=0)
             )
+    (FOLDER / "pickles").mkdir(exist_ok=True)
+    for name, thing in pickles.things().items():
+        if not (path := FOLDER / "pickles" / f"{name}.pickle").exists():
+            path.write_bytes(pickle.dumps(thing, 4))
+            path.with_suffix(".json").write_text(json.dumps(pickles.content(thing)) + "\n")

@@ -1,0 +1,76 @@
+"""What users may have pickled: results, events, miners, errors and the functions themselves."""
+
+import inspect
+import zlib
+
+from cases import WORKED, walk
+from runs import ListSink
+
+import copstream
+
+
+class _Worked(copstream.Source):
+    def read(self, position):
+        yield copstream.Batch([*WORKED, None])
+
+
+def _caught(function, *arguments, **options):
+    try:
+        function(*arguments, **options)
+    except copstream.CopstreamError as error:
+        return error
+    raise AssertionError("nothing was raised")
+
+
+def things():
+    miner = copstream.Miner([1, 3, 2], 2, emit="keypoint,cops,forecast", alerts="match,above:3")
+    examples = {type(event): event for event in miner.extend(walk(1, 150))}
+    [surprise] = copstream.Miner(emit=(), alerts="surprise").extend([1.0] * 400 + [9.0])
+    stale = copstream.events.StaleAlert("k", 0, 0, None, "stale", "No value has come.", 1.5)
+    newer = b"\xff\xff" + miner.to_bytes()[10:]
+    newer = b"COPM" + zlib.crc32(newer).to_bytes(4, "big") + newer
+    return {
+        "miner": miner,
+        "events": [*examples.values(), surprise, stale],
+        "cops": copstream.mine(WORKED, [2, 1, 4, 3], 3),
+        "occurrences": miner.fusion_patterns(),
+        "backtest": copstream.backtest(walk(2, 600)),
+        "summary": copstream.run(_Worked(), ListSink()),
+        "batch": copstream.Batch([1.0, None], ["2024-01-01", None], ["a", "b"], {"row": 2}),
+        "errors": [
+            _caught(copstream.mine, [], minsup=0),
+            _caught(copstream.mine, ["x"]),
+            _caught(copstream.Miner.from_bytes, newer),
+        ],
+        "functions": [copstream.mine, copstream.backtest, copstream.run],
+    }
+
+
+def content(thing):
+    """All that a program can read of a thing, as JSON."""
+    if isinstance(thing, copstream.Miner):
+        return {"settings": thing.settings, "cops": content(thing.cops())}
+    if isinstance(thing, copstream.CopstreamError):
+        kinds = [
+            name for name in copstream.__all__ if getattr(copstream, name) in type(thing).mro()
+        ]
+        return {"kinds": kinds, "message": str(thing)}
+    if inspect.isfunction(thing):
+        return {"is public": thing is getattr(copstream, thing.__name__)}
+    if isinstance(thing, dict):
+        return {str(name): content(item) for name, item in thing.items()}
+    if isinstance(thing, copstream.Cops):
+        names = ("prefix", "prefix_support", "truncated")
+        return {"cops": content(list(thing))} | {n: content(getattr(thing, n)) for n in names}
+    if names := getattr(thing, "__struct_fields__", None) or getattr(thing, "__match_args__", ()):
+        return {"class": type(thing).__name__} | {n: content(getattr(thing, n)) for n in names}
+    return thing if isinstance(thing, str | int | float | None) else list(map(content, thing))
+
+
+def holds(now, then):
+    """Whether `now` has all that `then` had. A later release may add fields."""
+    if isinstance(then, dict):
+        return all(name in now and holds(now[name], item) for name, item in then.items())
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(holds, now, then))
+    return now == then
