@@ -10,13 +10,10 @@ from pathlib import Path
 
 from setuptools import Distribution, Extension, setup
 
+# Whole folders where possible, so that a new model or alert rule is compiled with no line here.
 HOT = """
-    engine times track runtime/fleet
-    alerts/extremes alerts/level alerts/match alerts/rule alerts/surprise
-    forecast/adaptive forecast/bands forecast/contexts forecast/counts forecast/event
-    forecast/forecaster forecast/mixer forecast/outlook forecast/recent forecast/swings
-    mining/changes mining/fifo mining/keypoints mining/matcher mining/node mining/patterns
-    mining/tree mining/vectors mining/window
+    base/patterns base/times base/vectors mining/stream/*
+    engine/engine engine/prefix engine/alerts/* engine/forecast/* runtime/engines
 """
 
 
@@ -44,7 +41,8 @@ def extensions():
         return []
     from mypyc.build import mypycify
 
-    paths = [f"copstream/{name}.py" for name in HOT.split()]
+    found = (path for name in HOT.split() for path in Path("copstream").glob(f"{name}.py"))
+    paths = sorted(path.as_posix() for path in found if path.name != "__init__.py")
     # The build has none of the run-time dependencies, so their types are unknown to it.
     options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
     modules = mypycify([*options, *paths], group_name="copstream._hot", debug_level="0")

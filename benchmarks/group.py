@@ -20,9 +20,9 @@ from harness import COMMAND, PREFIX, Figure, UnavailableError, figures, walk
 from kafka import KafkaConsumer
 from topics import Topics
 
-from copstream.net.kafka import POLL
-from copstream.running import Run
-from copstream.settings import make_settings
+from copstream.app.run import Run
+from copstream.connectors.kafka.client import POLL
+from copstream.engine.settings import make_settings
 
 MESSAGES, KEYS = 400_000, 1000
 

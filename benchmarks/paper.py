@@ -12,8 +12,8 @@ import numpy as np
 from harness import PREFIX, ROOT, best, peak_bytes, series, table
 from rivals import RIVALS
 
-from copstream.mining.lep import extract
-from copstream.settings import shape_of
+from copstream.engine.settings import shape_of
+from copstream.mining.batch.keypoints import extract
 
 CASES = {
     "heart_rate": (1, 5, 2, 6, 3, 4),

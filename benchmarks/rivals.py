@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from copstream.mining.batch import find
-from copstream.mining.cfp import cfp
-from copstream.mining.css import fuse
-from copstream.mining.fav import fav
-from copstream.mining.patterns import extended, level_offsets, rank, suffix_of
-from copstream.mining.vop import vop
+from copstream.base.patterns import extended, level_offsets, rank, suffix_of
+from copstream.mining.batch.fusion import cfp
+from copstream.mining.batch.grow import find
+from copstream.mining.batch.prefix import vop
+from copstream.mining.batch.search import fav
+from copstream.mining.batch.superpatterns import fuse
 
 MAX_LENGTH = 64
 

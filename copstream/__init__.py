@@ -7,17 +7,21 @@ The names in `__all__` are the library, and are kept from release to release. A 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from copstream.base.moved import keep_former_paths
+from copstream.base.version import __version__ as __version__
+
 if TYPE_CHECKING:
-    from copstream.batch import mine
+    from copstream.analysis.backtest import Backtest, backtest
+    from copstream.analysis.mine import mine
+    from copstream.app.run import run
     from copstream.errors import CopstreamError, DataError, SettingsError, StateError
-    from copstream.evaluation.backtest import Backtest, backtest
     from copstream.events import AlertEvent, CopsEvent, Event, ForecastEvent, KeypointEvent
     from copstream.miner import Miner
     from copstream.ports import Batch, Sink, Source
     from copstream.results import Cop, Cops
-    from copstream.running import Summary, run
+    from copstream.runtime.intake import Summary
 
-__version__ = "0.1.0"
+keep_former_paths()
 
 __all__ = [
     "AlertEvent",
@@ -47,11 +51,11 @@ _MODULES = (
     "errors",
     "events",
     "results",
-    "batch",
+    "analysis.mine",
     "miner",
-    "evaluation.backtest",
+    "analysis.backtest",
     "ports",
-    "running",
+    "app.run",
 )
 
 

@@ -4,8 +4,7 @@ from typing import Any, ClassVar
 
 import msgspec
 
-from copstream.drawing import forecast_html
-from copstream.mining.patterns import Pattern
+from copstream.base.patterns import Pattern
 
 __all__ = [
     "AlertEvent",
@@ -97,6 +96,8 @@ class ForecastEvent(Event, frozen=True, gc=False, tag="forecast"):
     interval: Interval | None
 
     def _repr_html_(self) -> str:
+        from copstream.views.notebook import forecast_html
+
         return forecast_html(self)
 
 

@@ -6,11 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from copstream import state
-from copstream.engine import Engine
-from copstream.errors import DataError, SettingsError
-from copstream.events import Event, ForecastEvent
-from copstream.inputs import (
+from copstream.base.arrays import CHUNK, Ints
+from copstream.base.convert import (
     missing_error,
     refuse_missing,
     refuse_untimed,
@@ -19,10 +16,12 @@ from copstream.inputs import (
     to_values,
     untimed_error,
 )
-from copstream.mining.arrays import CHUNK, Ints
-from copstream.mining.patterns import Pattern
-from copstream.results import Cops, Occurrences, collect
-from copstream.settings import (
+from copstream.base.patterns import Pattern
+from copstream.base.times import NO_TIME, to_time
+from copstream.engine import state
+from copstream.engine.engine import Engine
+from copstream.engine.prefix import Track
+from copstream.engine.settings import (
     Prefixes,
     PrefixLike,
     WindowLike,
@@ -31,8 +30,9 @@ from copstream.settings import (
     spell,
     split_prefixes,
 )
-from copstream.times import NO_TIME, to_time
-from copstream.track import Track
+from copstream.errors import DataError, SettingsError
+from copstream.events import Event, ForecastEvent
+from copstream.results import Cops, Occurrences, collect
 
 __all__ = ["Miner"]
 

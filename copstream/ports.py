@@ -8,10 +8,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from copstream.base.convert import to_times, to_values
+from copstream.base.records import Records
 from copstream.errors import DataError
 from copstream.events import Event
-from copstream.formats.records import Records
-from copstream.inputs import to_times, to_values
 
 __all__ = ["Batch", "Sink", "Source"]
 

@@ -7,10 +7,9 @@ from typing import Any, overload
 
 import numpy as np
 
-from copstream.drawing import cops_html
-from copstream.extras import require
-from copstream.mining.arrays import Ints
-from copstream.mining.patterns import Pattern
+from copstream.base.arrays import Ints
+from copstream.base.extras import require
+from copstream.base.patterns import Pattern
 
 __all__ = ["Cop", "Cops", "Occurrences"]
 
@@ -78,6 +77,8 @@ class Cop:
     occurrences: Occurrences = field(hash=False)
 
     def _repr_html_(self) -> str:
+        from copstream.views.notebook import cops_html
+
         return cops_html([self])
 
 
@@ -108,6 +109,8 @@ class Cops(list[Cop]):
         )
 
     def _repr_html_(self) -> str:
+        from copstream.views.notebook import cops_html
+
         return cops_html(self)
 
 

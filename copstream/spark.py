@@ -10,14 +10,13 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from copstream import batch
+from copstream.analysis import mine as batch
+from copstream.base.convert import to_times, to_values
+from copstream.base.extras import require
+from copstream.base.times import NO_TIME
+from copstream.engine.settings import PrefixLike, differences
 from copstream.errors import SettingsError, StateError
-from copstream.extras import require
-from copstream.inputs import to_times, to_values
 from copstream.miner import Miner
-from copstream.runtime.keeper import differences
-from copstream.settings import PrefixLike
-from copstream.times import NO_TIME
 
 __all__ = ["mine", "run"]
 

@@ -1,1 +1,1 @@
-"""Internal. The commands, one a file. They import what they need when they run."""
+"""The commands, one a file. They import what they need when they run."""

@@ -17,8 +17,8 @@ from copstream.cli.options import (
 from copstream.errors import DataError, SettingsError
 
 if TYPE_CHECKING:
-    from copstream.runtime.series import Series
-    from copstream.settings import Settings
+    from copstream.base.series import Series
+    from copstream.engine.settings import Settings
 
 log = logging.getLogger("copstream")
 
@@ -37,10 +37,10 @@ def backtest(files: tuple[str, ...], **flags: Any) -> None:
 
     Ends with a verdict: do patterns tell anything about this series?
     """
-    from copstream.cli.history import read_history
+    from copstream.app.history import read_history
+    from copstream.base.text import printable
     from copstream.cli.progress import progress
-    from copstream.printable import printable
-    from copstream.sinks.jsonl import StdoutSink
+    from copstream.connectors.files.sink import StdoutSink
 
     if flags["paper"] and not flags["prefix"]:
         raise SettingsError("--paper needs a --prefix")
@@ -73,10 +73,10 @@ def _score(
     series: "Series", prefix: str | None, settings: "Settings", flags: Flags
 ) -> tuple[dict[str, Any], list[str]]:
     """The result as JSON and as text."""
-    from copstream.evaluation.backtest import evaluate
-    from copstream.evaluation.paper import paper_test
-    from copstream.mining.patterns import rank
-    from copstream.settings import make_settings, split_prefixes
+    from copstream.analysis.backtest import evaluate
+    from copstream.analysis.paper import paper_test
+    from copstream.base.patterns import rank
+    from copstream.engine.settings import make_settings, split_prefixes
     from copstream.views.scores import backtest_lines, paper_lines
 
     arguments = settings.arguments()

@@ -8,8 +8,8 @@ from copstream.cli.options import flag, general_flags, reading_flags, speed_flag
 from copstream.errors import SettingsError
 
 if TYPE_CHECKING:
-    from copstream.formats.records import Records
-    from copstream.sinks.kafka import KafkaSink
+    from copstream.base.records import Records
+    from copstream.connectors.kafka.sink import KafkaSink
 
 
 @click.command(short_help="Replay files into a Kafka topic.")
@@ -23,12 +23,12 @@ def feed(files: tuple[str, ...], topic: str, **flags: Any) -> None:
     """Send each value of FILE to a topic as {"value": ..., "time": ...}, keyed by its series."""
     from contextlib import closing
 
-    from copstream.cli.history import admitted
-    from copstream.net.endpoint import Endpoint
-    from copstream.net.kafka import Cluster
-    from copstream.net.schemes import is_address
-    from copstream.settings import make_settings
-    from copstream.sinks.kafka import KafkaSink
+    from copstream.app.history import admitted
+    from copstream.connectors.endpoint import Endpoint
+    from copstream.connectors.kafka.client import Cluster
+    from copstream.connectors.kafka.sink import KafkaSink
+    from copstream.connectors.registry import is_address
+    from copstream.engine.settings import make_settings
 
     if not is_address(topic) or (endpoint := Endpoint.parse(topic)).family != "KAFKA":
         raise SettingsError("the last argument must be kafka://HOST:PORT/TOPIC")
@@ -43,7 +43,7 @@ def feed(files: tuple[str, ...], topic: str, **flags: Any) -> None:
 def _send(records: "Records", sink: "KafkaSink") -> None:
     import msgspec
 
-    from copstream.times import iso
+    from copstream.base.times import iso
 
     for row, values in enumerate(records.values.tolist()):
         time = {} if records.times is None else {"time": iso(int(records.times[row]))}

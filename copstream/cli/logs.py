@@ -6,7 +6,7 @@ import re
 import sys
 import time
 
-from copstream.printable import printable
+from copstream.base.text import printable
 
 # copstream's own messages hold no login, but one about a mistyped call may quote an address.
 _LOGIN = re.compile(r"(?<=:/)(/?)[^/\s]*@")

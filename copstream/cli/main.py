@@ -10,7 +10,7 @@ from importlib.util import find_spec
 
 import click
 
-import copstream
+from copstream.base.version import __version__
 from copstream.cli.backtest import backtest
 from copstream.cli.feed import feed
 from copstream.cli.logs import set_up_logs
@@ -24,7 +24,7 @@ log = logging.getLogger("copstream")
 
 def build() -> str:
     """Whether the hot modules are compiled or plain."""
-    spec = find_spec("copstream.engine")
+    spec = find_spec("copstream.engine.engine")
     return "plain" if spec is None or str(spec.origin).endswith(".py") else "compiled"
 
 
@@ -32,7 +32,7 @@ def build() -> str:
     commands=[mine, run, backtest, report, feed],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-@click.version_option(f"{copstream.__version__} ({build()})", message="copstream %(version)s")
+@click.version_option(f"{__version__} ({build()})", message="copstream %(version)s")
 def cli() -> None:
     """Mine trend patterns from live streams.
 

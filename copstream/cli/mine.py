@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from copstream.base.text import label, printable
 from copstream.cli.options import flag, general_flags, mining_flags, reading_flags, settings_from
 from copstream.errors import DataError, SettingsError
-from copstream.printable import label, printable
 
 if TYPE_CHECKING:
-    from copstream.mining.arrays import Floats
-    from copstream.mining.patterns import Pattern
+    from copstream.base.arrays import Floats
+    from copstream.base.patterns import Pattern
+    from copstream.base.series import Series
+    from copstream.engine.settings import Settings
     from copstream.results import Cops
-    from copstream.runtime.series import Series
-    from copstream.settings import Settings
 
 log = logging.getLogger("copstream")
 
@@ -34,8 +34,8 @@ def mine(files: tuple[str, ...], **flags: Any) -> None:
     \b
     copstream mine prices.csv --value close --prefix 1,3,2,4
     """
-    from copstream.batch import keypoints_of, mine_keypoints
-    from copstream.cli.history import read_history
+    from copstream.analysis.mine import keypoints_of, mine_keypoints
+    from copstream.app.history import read_history
     from copstream.cli.progress import progress
     from copstream.views.explain import why_nothing
 
@@ -75,8 +75,8 @@ def mine(files: tuple[str, ...], **flags: Any) -> None:
 def _latest(keypoints: "Floats", count: int, settings: "Settings") -> "Pattern":
     import numpy as np
 
-    from copstream.mining.patterns import has_ties, rank
-    from copstream.settings import spell
+    from copstream.base.patterns import has_ties, rank
+    from copstream.engine.settings import spell
 
     end = len(keypoints) - 1 - (len(keypoints) > 1 and np.isnan(keypoints[-2]))
     last = keypoints[max(0, end - count) : end]
@@ -91,9 +91,9 @@ def _latest(keypoints: "Floats", count: int, settings: "Settings") -> "Pattern":
 
 
 def _print_event(series: "Series", seq: int, cops: "Cops") -> None:
+    from copstream.base.times import iso
+    from copstream.connectors.files.sink import StdoutSink
     from copstream.events import CopsEvent, CopSupport
-    from copstream.sinks.jsonl import StdoutSink
-    from copstream.times import iso
 
     event = CopsEvent(
         key=series.key,

@@ -10,7 +10,7 @@ from copstream.cli.config import load_config
 from copstream.cli.logs import set_up_logs
 
 if TYPE_CHECKING:
-    from copstream.settings import Settings
+    from copstream.engine.settings import Settings
 
 log = logging.getLogger("copstream")
 
@@ -151,7 +151,7 @@ reading_flags = together(
 
 def settings_from(flags: Flags, **fixed: Any) -> "Settings":
     """Says so if the keypoint rule has shortened a prefix."""
-    from copstream.settings import ARGUMENTS, make_settings, shape_of, spell, split_prefixes
+    from copstream.engine.settings import ARGUMENTS, make_settings, shape_of, spell, split_prefixes
 
     given = {name: flags[name] for name in ARGUMENTS if name in flags}
     given["prefix"] = [split_prefixes(text)[0] for text in flags["prefix"]] or None

@@ -34,9 +34,9 @@ def report(files: tuple[str, ...], **flags: Any) -> None:
 
     Its COPs are those of the whole series. --window is for its forecast, alerts and backtest.
     """
-    from copstream.cli.history import read_history
+    from copstream.app.history import read_history
+    from copstream.base.extras import require
     from copstream.cli.progress import progress
-    from copstream.extras import require
     from copstream.views import report as view
 
     settings, output = settings_from(flags), Path(flags["output"])

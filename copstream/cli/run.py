@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from copstream.base.text import label
 from copstream.cli.options import (
     alert_flag,
     flag,
@@ -20,10 +21,9 @@ from copstream.cli.options import (
     speed_flag,
     stream_flags,
 )
-from copstream.printable import label
 
 if TYPE_CHECKING:
-    from copstream.running import Run
+    from copstream.app.run import Run
 
 log = logging.getLogger("copstream")
 
@@ -69,14 +69,14 @@ def run(source: tuple[str, ...], **flags: Any) -> None:
     """
     stop = _stop_on_signals()
 
+    from copstream.app.run import Run
     from copstream.cli.progress import progress
-    from copstream.running import Run
-    from copstream.sources.files import FileSource
+    from copstream.connectors.files.source import FileSource
 
     sinks: list[Any] = list(flags["sink"])
     view = None
     if flags["live"] or (not sinks and sys.stdout.isatty()):
-        from copstream.sinks.terminal import TerminalSink
+        from copstream.views.terminal import TerminalSink
 
         sinks.append(view := TerminalSink())
     with Run(source, sinks or ["-"], settings_from(flags), flags, stop) as running:

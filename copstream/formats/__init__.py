@@ -1,1 +1,1 @@
-"""Internal. Bytes to records. `reader` tells the format and hands over to its module."""
+"""Bytes to records. `reader` tells the format and hands over to its module."""

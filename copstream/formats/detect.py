@@ -3,11 +3,11 @@
 import re
 
 from copstream.errors import DataError
-from copstream.formats.documents import parse
-from copstream.formats.layout import SAMPLE_ROWS
-from copstream.formats.nested import tables_in
-from copstream.formats.numbers import AmbiguousError, NumberParser, is_number
+from copstream.formats.cells.numbers import AmbiguousError, NumberParser, is_number
+from copstream.formats.json.documents import parse
+from copstream.formats.json.nested import tables_in
 from copstream.formats.options import ReadOptions
+from copstream.formats.tables.header import SAMPLE_ROWS
 
 
 def json_kind(

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from copstream.errors import SettingsError
-from copstream.formats.clock import fits, is_date, is_day_number, is_time_of_day
-from copstream.formats.numbers import NumberParser, is_number
+from copstream.formats.cells.numbers import NumberParser, is_number
+from copstream.formats.cells.times import fits, is_date, is_day_number, is_time_of_day
 from copstream.formats.options import ReadOptions
 
 log = logging.getLogger("copstream")

@@ -7,14 +7,14 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
+from copstream.base.arrays import Floats
+from copstream.base.records import Records
 from copstream.errors import DataError, SettingsError
-from copstream.formats.collector import Collector
-from copstream.formats.delimited import WORTH_ARROW
-from copstream.formats.numbers import AmbiguousError
+from copstream.formats.builder import Collector
+from copstream.formats.cells.numbers import AmbiguousError
 from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
-from copstream.formats.records import Records
+from copstream.formats.tables.csv import WORTH_ARROW
 from copstream.formats.text import Chunks, Decoder
-from copstream.mining.arrays import Floats
 
 
 def read_plain(
@@ -93,7 +93,7 @@ class PlainReader:
             try:
                 for data in pieces:
                     if len(data) > WORTH_ARROW and data.endswith(b"\n") and not self.named:
-                        from copstream.formats.arrow import read_numbers
+                        from copstream.formats.tables.arrow import read_numbers
 
                         waiting.append(
                             (data, pool.submit(read_numbers, data, self.collector.numbers))

@@ -6,20 +6,20 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import IO
 
+from copstream.base.records import Records
 from copstream.errors import CopstreamError, DataError, SettingsError
 from copstream.formats import containers
-from copstream.formats.clock import Clock
-from copstream.formats.collector import Collector
-from copstream.formats.delimited import read_delimited
+from copstream.formats.builder import Collector
+from copstream.formats.cells.numbers import NumberParser
+from copstream.formats.cells.times import Clock
 from copstream.formats.detect import json_kind, plain_kind
-from copstream.formats.documents import Documents
-from copstream.formats.jsonfiles import read_document, read_lines
-from copstream.formats.layout import SAMPLE_ROWS, Layout, find_delimiter, find_layout, split
-from copstream.formats.numbers import NumberParser
+from copstream.formats.json.documents import Documents
+from copstream.formats.json.files import read_document, read_lines
 from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
 from copstream.formats.plain import read_plain
-from copstream.formats.records import Records
-from copstream.formats.table import Table
+from copstream.formats.tables.csv import read_delimited
+from copstream.formats.tables.header import SAMPLE_ROWS, Layout, find_delimiter, find_layout, split
+from copstream.formats.tables.table import Table
 from copstream.formats.text import Chunks, Decoder, refuse_binary, to_utf8
 
 _ONE_COLUMN = "\x1f"  # a delimiter that no text holds
@@ -86,11 +86,11 @@ class Reader:
             for member, chunks in members:
                 yield from self._unpack(f"{name}/{member}", chunks, None, depth + 1)
         elif first.startswith(b"PAR1") or self.options.format == "parquet":
-            from copstream.formats.parquet import read_parquet
+            from copstream.formats.tables.parquet import read_parquet
 
             yield from read_parquet(file, self.options, collector)
         else:
-            from copstream.formats.xlsx import read_xlsx
+            from copstream.formats.tables.xlsx import read_xlsx
 
             file.seek(0)
             yield from read_xlsx(file, self.options, collector)

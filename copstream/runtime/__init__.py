@@ -1,1 +1,1 @@
-"""Internal. The loop that joins a source, the miners and the sinks."""
+"""The loop that joins a source, the miners and the sinks."""

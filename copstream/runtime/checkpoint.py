@@ -9,10 +9,11 @@ from typing import Any, Protocol
 import msgspec
 from filelock import FileLock, Timeout
 
-from copstream.envelope import NewerStateError, seal, unseal
+from copstream.base.envelope import NewerStateError, seal, unseal
+from copstream.engine.settings import differences
 from copstream.errors import CopstreamError, StateError
-from copstream.runtime.keeper import MemoryKeeper, differences
 from copstream.runtime.pipeline import Pipeline, PipelineState
+from copstream.runtime.store import MemoryKeeper
 
 log = logging.getLogger("copstream")
 

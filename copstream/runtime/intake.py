@@ -6,12 +6,12 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
+from copstream.base.arrays import Bools
+from copstream.base.records import Records, Reject
+from copstream.base.times import NO_TIME, iso
+from copstream.engine.settings import Settings
 from copstream.errors import DataError, SettingsError
-from copstream.formats.records import Records, Reject
-from copstream.mining.arrays import Bools
 from copstream.runtime.reorder import Reorder
-from copstream.settings import Settings
-from copstream.times import NO_TIME, iso
 
 LONGEST_KEY = 1000  # every event repeats its key, and must fit in a message
 

@@ -6,12 +6,12 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from copstream.base.records import Records
 from copstream.events import Event
-from copstream.formats.records import Records
 from copstream.ports import Sink, Source, as_records
 from copstream.runtime.intake import Summary
-from copstream.runtime.keeper import Keeper
 from copstream.runtime.rejects import Rejects
+from copstream.runtime.store import Keeper
 
 log = logging.getLogger("copstream")
 

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from copstream.base.times import parse_duration
 from copstream.errors import SettingsError
 from copstream.runtime.intake import Policy
-from copstream.times import parse_duration
 
 S = TypeVar("S", bound=msgspec.Struct)
 

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from copstream import state
+from copstream.base.records import Records, Reject
+from copstream.engine import state
+from copstream.engine.alerts.stale import Silence
+from copstream.engine.settings import Settings
 from copstream.errors import DataError
 from copstream.events import Event
-from copstream.formats.records import Records, Reject
-from copstream.runtime.fleet import Fleet
+from copstream.runtime.engines import Fleet
 from copstream.runtime.intake import Intake, Policy, Summary
 from copstream.runtime.reorder import Lane
-from copstream.runtime.silence import Silence
-from copstream.settings import Settings
 
 log = logging.getLogger("copstream")
 

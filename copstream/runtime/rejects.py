@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from copstream.formats.records import Reject
+from copstream.base.records import Reject
 
 log = logging.getLogger("copstream")
 

@@ -5,9 +5,9 @@ import heapq
 import msgspec
 import numpy as np
 
-from copstream.formats.records import Records
-from copstream.mining.arrays import Bools
-from copstream.times import NO_TIME
+from copstream.base.arrays import Bools
+from copstream.base.records import Records
+from copstream.base.times import NO_TIME
 
 Waiting = tuple[int, int, list[float]]  # time, number of arrival, values
 

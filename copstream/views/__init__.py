@@ -1,1 +1,1 @@
-"""Internal. Results as people see them."""
+"""Results as people see them."""

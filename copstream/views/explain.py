@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from copstream.mining.arrays import Floats
-from copstream.mining.batch import ANY_KEYPOINT, extensions, find
-from copstream.mining.patterns import Pattern
-from copstream.mining.window import Window
-from copstream.settings import Settings, spell
+from copstream.base.arrays import Floats
+from copstream.base.patterns import Pattern
+from copstream.engine.settings import Settings, spell
+from copstream.mining.batch.grow import ANY_KEYPOINT, extensions, find
+from copstream.mining.stream.window import Window
 from copstream.views.text import counted
 
 _MANY_TIES = 0.3

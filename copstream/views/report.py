@@ -6,17 +6,17 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
-from copstream.batch import keypoints_of, mine_keypoints
-from copstream.engine import Engine
+from copstream.analysis.backtest import evaluate
+from copstream.analysis.mine import keypoints_of, mine_keypoints
+from copstream.base.arrays import CHUNK
+from copstream.base.patterns import Pattern
+from copstream.base.series import Series
+from copstream.base.times import NO_TIME
+from copstream.engine.engine import Engine
+from copstream.engine.settings import Settings
 from copstream.errors import DataError
-from copstream.evaluation.backtest import evaluate
 from copstream.events import AlertEvent, Event, ForecastEvent
-from copstream.mining.arrays import CHUNK
-from copstream.mining.lep import Keypoints
-from copstream.mining.patterns import Pattern
-from copstream.runtime.series import Series
-from copstream.settings import Settings
-from copstream.times import NO_TIME
+from copstream.mining.batch.keypoints import Keypoints
 from copstream.views import scene
 from copstream.views.explain import why_nothing
 from copstream.views.page import page

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from copstream.engine import Engine
+from copstream.base.arrays import Floats, Ints
+from copstream.base.patterns import Pattern
+from copstream.engine.engine import Engine
 from copstream.events import AlertEvent, ForecastEvent
-from copstream.mining.arrays import Floats, Ints
-from copstream.mining.patterns import Pattern
 from copstream.results import Cop, Cops
 
 Json = dict[str, Any]

@@ -3,9 +3,9 @@
 import textwrap
 from collections.abc import Mapping
 
-from copstream.evaluation.backtest import Backtest
-from copstream.evaluation.paper import Recall
-from copstream.settings import spell
+from copstream.analysis.backtest import Backtest
+from copstream.analysis.paper import Recall
+from copstream.engine.settings import spell
 from copstream.views.text import columns
 
 MODELS = {

@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-from copstream.drawing import band_range, forecast_heading
-from copstream.events import ForecastEvent
-from copstream.mining.patterns import Pattern
-from copstream.printable import label
-from copstream.settings import spell
+from copstream.base.patterns import Pattern
+from copstream.base.text import figure, label
+from copstream.engine.settings import spell
+from copstream.events import Band, ForecastEvent, Interval
 
 _BARS = "▁▂▃▄▅▆▇█"
 
@@ -74,3 +73,18 @@ def heading(key: str | None, prefix: Pattern | None, prefix_support: int | None,
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def band_range(band: Band | Interval) -> str:
+    edges = [figure(edge) for edge in (band.low, band.high) if edge is not None]
+    if band.low is None:
+        return f"below {edges[0]}"
+    return f"{edges[0]} or more" if band.high is None else " to ".join(edges)
+
+
+def forecast_heading(forecast: ForecastEvent) -> str:
+    moment = f"index {forecast.index:,} at {figure(forecast.last)}"
+    text = f"next turn, as of {moment}: {forecast.direction}"
+    if interval := forecast.interval:
+        text += f", {interval.level:.0%} within {band_range(interval)}"
+    return text

@@ -10,9 +10,11 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from copstream import CopstreamError, Miner, StateError
-from copstream.formats import delimited, documents, plain
+from copstream.formats import plain
+from copstream.formats.json import documents
 from copstream.formats.options import FORMATS, ReadOptions
 from copstream.formats.reader import Reader
+from copstream.formats.tables import csv
 
 PIECES = [
     *'\n\n\n,,;\t "{}[]:-.#\r\0é',
@@ -144,7 +146,7 @@ def test_the_fast_path_gives_the_slow_paths_records_and_errors(seed, monkeypatch
     )
     chunks = ["".join(lines[start : start + 40]).encode() for start in range(0, len(lines), 40)]
     slow = read([b"".join(chunks)], options)
-    for module in delimited, plain:
+    for module in csv, plain:
         monkeypatch.setattr(module, "WORTH_ARROW", 100)
     assert read(chunks, options) == slow
 

@@ -17,13 +17,13 @@ from interface import offered
 from runs import ListSink
 
 import copstream
-from copstream import state
-from copstream.group import store
+from copstream.connectors.kafka import state_topic as store
+from copstream.engine import state
+from copstream.engine.settings import make_settings
 from copstream.ports import as_records
 from copstream.runtime import checkpoint
 from copstream.runtime.intake import Policy, Summary
 from copstream.runtime.pipeline import Pipeline
-from copstream.settings import make_settings
 
 FOLDER = Path(__file__).parents[1] / "promises"
 SETTINGS = {

@@ -1,1 +1,0 @@
-"""Internal. The alert rules. One episode gives one alert."""

@@ -1,0 +1,122 @@
+"""Scores each forecast of a replay against the keypoint that followed it."""
+
+from bisect import bisect_right
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from copstream.base.arrays import CHUNK, Bools, Floats, Ints
+from copstream.engine.engine import Engine
+from copstream.events import Event, ForecastEvent, KeypointEvent
+
+WARM_UP = 0.2  # the share of forecasts that are learnt from but not scored
+
+
+class Tenth(msgspec.Struct, frozen=True):
+    """The bands whose stated probability fell in one tenth, and how often they came true."""
+
+    stated: float
+    observed: float
+    count: int
+
+
+class Scores(msgspec.Struct, frozen=True):
+    """`log_loss` is in bits. `calibration_gap` is the mean gap in `calibration`, by count."""
+
+    forecasts: int
+    log_loss: float
+    top1: float
+    top2: float
+    calibration_gap: float
+    calibration: list[Tenth]
+    coverage: float | None
+    width: float | None
+
+
+class Replay(NamedTuple):
+    """A row for each forecast. Bands that a forecast lacks are NaN, as is a missing interval."""
+
+    probabilities: Floats
+    supports: Floats
+    outcomes: Ints
+    intervals: Floats
+    values: Floats
+
+    def as_paper(self) -> "Replay":
+        """The paper's model, with half a case added to each band so that its loss is finite."""
+        shares = (self.supports + 0.5) / np.nansum(self.supports + 0.5, 1, keepdims=True)
+        return self._replace(probabilities=shares, intervals=np.full_like(self.intervals, np.nan))
+
+    def losses(self) -> Floats:
+        return -np.log2(np.maximum(self._given(), 1e-12))
+
+    def _given(self) -> Floats:
+        return self.probabilities[np.arange(len(self.outcomes)), self.outcomes]
+
+    def scores(self) -> Scores:
+        order = np.argsort(-self.probabilities, 1, kind="stable")  # NaN sorts last
+        hits = order == self.outcomes[:, None]
+        came_true = np.arange(self.probabilities.shape[1]) == self.outcomes[:, None]
+        exists = ~np.isnan(self.probabilities)
+        tenths = _tenths(self.probabilities[exists], came_true[exists])
+        gaps = [abs(tenth.stated - tenth.observed) for tenth in tenths]
+        has_interval = ~np.isnan(self.intervals[:, 0])
+        (low, high), values = self.intervals[has_interval].T, self.values[has_interval]
+        half_width = float(np.sum((high / 2 - low / 2) / max(len(low), 1)))
+        return Scores(
+            forecasts=len(self.outcomes),
+            log_loss=float(self.losses().mean()),
+            top1=float(hits[:, 0].mean()),
+            top2=float(hits[:, :2].any(1).mean()),
+            calibration_gap=float(np.average(gaps, weights=[tenth.count for tenth in tenths])),
+            calibration=tenths,
+            coverage=float(((low <= values) & (values <= high)).mean()) if len(values) else None,
+            width=min(2 * half_width, float(np.finfo(float).max)) if len(values) else None,
+        )
+
+
+def _tenths(stated: Floats, came_true: Bools) -> list[Tenth]:
+    tenth = np.minimum((stated * 10).astype(int), 9)
+    groups = [group for number in range(10) if (group := tenth == number).any()]
+    return [
+        Tenth(float(stated[g].mean()), float(came_true[g].mean()), int(g.sum())) for g in groups
+    ]
+
+
+def replay(engine: Engine, values: Floats, times: Ints) -> Replay:
+    """Runs an engine that emits keypoints and forecasts. A forecast across a break is left out."""
+    bands = engine.tracks[0].width + 1
+    gaps = np.cumsum(~np.isfinite(values) & engine.breaks)
+    parts: list[Floats] = [np.empty((0, 2 * bands + 4))]
+    waiting: ForecastEvent | None = None
+    for start in range(0, len(values), CHUNK):
+        events: list[Event] = []
+        engine.feed_all(values[start : start + CHUNK], times[start : start + CHUNK], events)
+        rows = []
+        for event in events:
+            if isinstance(event, ForecastEvent):
+                waiting = event
+            elif isinstance(event, KeypointEvent) and waiting:
+                if gaps[event.index] == gaps[waiting.index]:
+                    rows.append(_row(waiting, event.value, bands))
+                waiting = None
+        parts.append(np.array(rows).reshape(-1, 2 * bands + 4))
+    table = np.concatenate(parts)
+    table = table[int(WARM_UP * len(table)) :]
+    outcomes = table[:, -4].astype(np.int64)
+    return Replay(table[:, :bands], table[:, bands:-4], outcomes, table[:, -3:-1], table[:, -1])
+
+
+def _row(forecast: ForecastEvent, value: float, bands: int) -> list[float]:
+    padding = [np.nan] * (bands - len(forecast.bands))
+    interval = forecast.interval
+    return [
+        *[band.probability for band in forecast.bands],
+        *padding,
+        *[band.support for band in forecast.bands],
+        *padding,
+        bisect_right(sorted(set(forecast.keypoints)), value),
+        *((interval.low, interval.high) if interval else (np.nan, np.nan)),
+        value,
+    ]

@@ -1,0 +1,1 @@
+"""What every layer builds on: patterns, records, series, times and arrays."""

@@ -1,0 +1,71 @@
+"""Whole series from a source, for the commands that work on finished ones."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from copstream.base.arrays import Floats, Ints
+from copstream.base.convert import to_times
+from copstream.base.records import Records
+from copstream.base.times import NO_TIME
+
+
+class Series(NamedTuple):
+    key: str | None
+    values: Floats
+    times: Ints | None
+
+    def stamps(self) -> Ints:
+        return to_times(None, len(self.values)) if self.times is None else self.times
+
+
+class _Column:
+    """Filled while the next batch is being parsed. Room that is never written to costs nothing."""
+
+    def __init__(self, kind: type[np.generic]) -> None:
+        self._room: Any = np.empty(0, kind)
+        self.size = 0
+
+    def add(self, items: Any) -> None:
+        end = self.size + len(items)
+        if end > len(self._room):
+            room = np.empty(4 * end, self._room.dtype)
+            room[: self.size] = self.items()
+            self._room = room
+        self._room[self.size : end] = items
+        self.size = end
+
+    def fill_to(self, size: int) -> None:
+        """For times, where some records have none."""
+        self.add(np.full(size - self.size, NO_TIME))
+
+    def items(self) -> Any:
+        return self._room[: self.size]
+
+
+def gather(batches: Iterable[Records]) -> list[Series]:
+    """In the order that their keys first came."""
+    values: dict[str | None, _Column] = defaultdict(lambda: _Column(np.float64))
+    times: dict[str | None, _Column] = defaultdict(lambda: _Column(np.int64))
+    for records in batches:
+        for key, rows in _groups(records):
+            for name, column in zip(records.series_names(key), records.values[rows].T, strict=True):
+                if records.times is not None:
+                    times[name].fill_to(values[name].size)
+                    times[name].add(records.times[rows])
+                values[name].add(column)
+    for name, stamps in times.items():
+        stamps.fill_to(values[name].size)
+    return [Series(n, values[n].items(), times[n].items() if n in times else None) for n in values]
+
+
+def _groups(records: Records) -> list[tuple[str | None, slice | Ints]]:
+    if not len(records):
+        return []
+    if records.codes is None:
+        return [(records.keys[0], slice(None))]
+    order = records.codes.argsort(kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(records.codes[order])) + 1)
+    return [(records.key(rows[0]), rows) for rows in sorted(groups, key=lambda rows: rows[0])]

@@ -1,0 +1,27 @@
+"""Users' text and numbers, made fit to show."""
+
+
+def figure(number: float) -> str:
+    """Seven digits, or as many as reach the third decimal.
+
+    >>> figure(104523.125), figure(395.089996), figure(1e6 / 3)
+    ('104523.125', '395.09', '333333.333')
+    """
+    digits = len(f"{abs(number):.0f}") + 3
+    return f"{number:.{digits if 7 < digits <= 15 else 7}g}"
+
+
+def label(key: str | None) -> str:
+    """What goes before a text about the series `key`."""
+    return "" if key is None else f"{key}: "
+
+
+def printable(text: str) -> str:
+    r"""Text that cannot act on a terminal or forge a line of a log.
+
+    >>> print(printable("a\x1b[2J\nb"))
+    a\x1b[2J\nb
+    """
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -1,0 +1,153 @@
+"""Addresses, and the secrets that go with them."""
+
+import base64
+import os
+import re
+import socket
+import ssl
+import string
+from dataclasses import dataclass, field
+from urllib.parse import quote, unquote
+
+from copstream.base.secrets import secret
+from copstream.connectors.registry import SCHEMES
+from copstream.errors import CopstreamError, SettingsError
+
+_ADDRESS = re.compile(r"([\w+]+)://(?:([^/]*)@)?([^/?]*)(.*)", re.DOTALL)
+_HOST = re.compile(r"(\[[0-9a-fA-F:.]+\]|(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?)(?::([0-9]{1,5}))?")
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """As text it shows no login, and no path or query of a web address, for these hold tokens."""
+
+    scheme: str
+    hosts: tuple[tuple[str, int], ...]
+    path: str = field(repr=False)
+    login: str = field(repr=False)
+
+    @classmethod
+    def parse(cls, address: str) -> "Endpoint":
+        match = _ADDRESS.fullmatch(address)
+        if not match or match[1].lower() not in SCHEMES:
+            raise SettingsError(
+                f"an address must start with one of {'://, '.join(SCHEMES)}://, or for a sink "
+                "with event types, as in alert,forecast=https://"
+            )
+        scheme = match[1].lower()
+        hosts = [_HOST.fullmatch(host) for host in match[3].split(",")]
+        pairs = [(h[1].strip("[]"), int(h[2] or SCHEMES[scheme][2])) for h in hosts if h]
+        wrong = len(pairs) < len(hosts) or not all(0 < port < 65536 for _, port in pairs)
+        if (
+            wrong
+            or (len(pairs) > 1 and not scheme.startswith("kafka"))
+            or not address.isprintable()
+        ):
+            raise SettingsError(
+                f"the {scheme} address is malformed; write {scheme}://HOST:PORT/..."
+            )
+        return cls(scheme, tuple(pairs), match[4], match[2] or "")
+
+    @property
+    def family(self) -> str:
+        return SCHEMES[self.scheme][0]
+
+    @property
+    def servers(self) -> list[str]:
+        return [
+            f"[{host}]:{port}" if ":" in host else f"{host}:{port}" for host, port in self.hosts
+        ]
+
+    @property
+    def topic(self) -> str:
+        if not self.path[1:]:
+            raise SettingsError(f"{self} names no topic; write {self.scheme}://HOST:PORT/TOPIC")
+        return unquote(self.path[1:])
+
+    @property
+    def url(self) -> str:
+        """With no login, and with the port only if it is not the usual one."""
+        server = self.servers[0].removesuffix(f":{SCHEMES[self.scheme][2]}")
+        return (
+            f"{self.scheme}://{server}{quote(self.path.partition('#')[0], safe=string.punctuation)}"
+        )
+
+    def __str__(self) -> str:
+        path = self.path.partition("?")[0] if self.family in ("KAFKA", "MQTT") else ""
+        return f"{self.scheme}://{','.join(self.servers)}{path}"
+
+    def is_on_server_of(self, other: "Endpoint") -> bool:
+        """By any of its names."""
+
+        def resolved(host: str, port: int) -> set[object]:
+            try:
+                return {found[4][:2] for found in socket.getaddrinfo(host, port)}
+            except OSError:
+                return {(host, port)}
+
+        return bool(resolved(*self.hosts[0]) & resolved(*other.hosts[0]))
+
+    def variable(self, name: str) -> str:
+        return f"COPSTREAM_{self.family}_{name}"
+
+    def setting(self, name: str) -> str | None:
+        return os.environ.get(self.variable(name)) or None
+
+    def secret(self, name: str) -> str | None:
+        return secret(self.variable(name))
+
+    def credentials(self) -> tuple[str, str] | None:
+        user, _, password = self.login.partition(":")
+        name = unquote(user) or self.secret("USERNAME")
+        return (name, unquote(password) or self.secret("PASSWORD") or "") if name else None
+
+    def authorization(self) -> dict[str, str]:
+        """The header for a web address. A login in the address comes first."""
+        if not self.login and (token := self.secret("TOKEN")):
+            if not (token.isascii() and token.isprintable()):
+                raise SettingsError(f"{self.variable('TOKEN')} holds characters that no token has")
+            return {"Authorization": f"Bearer {token}"}
+        if credentials := self.credentials():
+            login = base64.b64encode(":".join(credentials).encode()).decode()
+            return {"Authorization": f"Basic {login}"}
+        return {}
+
+    def probe(self) -> None:
+        """Fail now, and with the true reason, if no host takes a connection."""
+        reason, tls = "", self.tls()
+        for host, port in self.hosts:
+            try:
+                with socket.create_connection((host, port), 5 / len(self.hosts)) as connection:
+                    if tls:
+                        tls.wrap_socket(connection, server_hostname=host).close()
+            except OSError as error:
+                reason = self.explain(error)
+            else:
+                return
+        raise CopstreamError(f"cannot reach {self}: {reason}")
+
+    def tls(self) -> ssl.SSLContext | None:
+        if not SCHEMES[self.scheme][1]:
+            return None
+        name = "CA_FILE"
+        try:
+            context = ssl.create_default_context(cafile=self.setting(name))
+            if certificate := self.setting(name := "CERT_FILE"):
+                password = self.secret("KEY_PASSWORD") or ""
+                context.load_cert_chain(certificate, self.setting("KEY_FILE"), password)
+        except OSError as error:
+            raise SettingsError(
+                f"cannot use the file in {self.variable(name)}: {error.strerror}"
+            ) from None
+        return context
+
+    def explain(self, error: BaseException) -> str:
+        """Why a connection failed, in words that quote nothing of the address."""
+        if isinstance(error, ssl.SSLCertVerificationError):
+            hint = f"see {self.variable('CA_FILE')}"
+            return f"its certificate is not trusted ({error.verify_message}); {hint}"
+        if isinstance(error, ssl.SSLError):
+            return f"TLS failed ({error.reason})"
+        if isinstance(error, TimeoutError):
+            return "it did not answer in time"
+        return getattr(error, "strerror", None) or type(error).__name__

@@ -1,0 +1,289 @@
+"""A member of the group: the loop's source, and the keeper of its partitions' miners."""
+
+import contextlib
+import logging
+import time
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
+from operator import attrgetter
+from typing import Any
+
+from kafka import ConsumerRebalanceListener, errors
+
+from copstream.base.records import Records
+from copstream.connectors.kafka.client import (
+    POLL,
+    Cluster,
+    checked_name,
+    close_producer,
+    committed_offset,
+    finish_rebalance,
+    is_lasting,
+)
+from copstream.connectors.kafka.partition import Shard
+from copstream.connectors.kafka.sink import as_message
+from copstream.connectors.kafka.source import KafkaSource, offset_of
+from copstream.connectors.kafka.state_topic import Store
+from copstream.errors import StateError
+from copstream.formats.options import ReadOptions
+from copstream.ports import Sink
+from copstream.runtime.intake import LONGEST_KEY
+from copstream.runtime.pipeline import Pipeline
+from copstream.runtime.store import Keeper
+
+log = logging.getLogger("copstream")
+
+_key_size, _value_size = attrgetter("serialized_key_size"), attrgetter("serialized_value_size")
+
+SESSION_MS = 6000  # the least that brokers allow by default
+_HEARTBEAT = 1.0  # seconds
+_COMMIT_PATIENCE = 8.0
+_COMMIT_WITHIN = 0.1
+_COMMIT_WITHIN_BEHIND = 2.0  # with a backlog, throughput matters more than latency
+
+
+class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
+    """Runs on the client's I/O thread, so it only sets flags."""
+
+    def __init__(self, consumer: Any) -> None:
+        self.consumer = consumer
+        self.settled = False
+        self.rounds = 0
+
+    def on_partitions_revoked(self, revoked: Any) -> None:
+        self.settled = False
+        finish_rebalance(self.consumer)
+
+    def on_partitions_assigned(self, assigned: Any) -> None:
+        self.rounds += 1
+        self.settled = True
+
+
+class Worker(KafkaSource, Keeper):
+    durable = True
+
+    def __init__(
+        self,
+        cluster: Cluster,
+        options: ReadOptions,
+        timed: bool,
+        stop_at_end: bool,
+        latest: bool,
+        group: str,
+    ) -> None:
+        self.group = checked_name(group, "a --group")
+        super().__init__(
+            cluster,
+            options,
+            timed,
+            stop_at_end,
+            latest,
+            group_id=group,
+            session_timeout_ms=SESSION_MS,
+            heartbeat_interval_ms=int(1000 * _HEARTBEAT),
+            auto_offset_reset="earliest",  # every partition is then placed by hand
+        )
+        self.shards: dict[int, Shard] = {}
+        self.current: Shard | None = None  # whose events are on their way to the sinks
+        self._listener = _Listener(self.consumer)
+        self._behind = False
+        self._round = 0
+        self._adopt_at = 0.0
+        self._claims_at = 0.0
+        self._closers = contextlib.ExitStack()
+        self._closers.callback(super().close)
+
+    def join(self, new_pipeline: Callable[[], Pipeline], settings: dict[str, Any]) -> None:
+        self._new_pipeline = new_pipeline
+        self.store = Store(
+            self.cluster, self.group, len(self.partitions), settings | {"topic": self.topic}
+        )
+        self._closers.callback(self.store.close)
+        self.consumer.subscribe([self.topic], listener=self._listener)
+
+    def read(self, position: Any) -> Iterator[Records]:
+        while not self._is_done():
+            try:
+                self._follow_assignment()
+                # The client starts a rebalance afresh if it ends between two polls.
+                batches = self.poll(50 if self._listener.settled else 1000)
+                self._behind = sum(map(len, batches.values())) >= POLL
+                for partition, messages in batches.items():
+                    if self._holds(partition):
+                        yield from self._take(self.shards[partition], messages)
+                self._hear_claims()
+            except errors.KafkaError as error:
+                self.wait_out(error)
+                self._round = -1  # so that every partition is placed again
+            yield Records()
+
+    def _holds(self, partition: int) -> bool:
+        """Messages fetched before a partition was adopted are dropped, and fetched again."""
+        shard = self.shards.get(partition)
+        return shard is not None and shard.producer is not None and self._is_steady()
+
+    def _is_steady(self) -> bool:
+        return self._listener.settled and self._round == self._listener.rounds
+
+    def _is_done(self) -> bool:
+        if self.ends is None or not self._is_steady():
+            return False
+        assigned = self.consumer.assignment()
+        held = all(
+            self._holds(p.partition) and not self.shards[p.partition].is_ahead() for p in assigned
+        )
+        return held and self.at_end(assigned)
+
+    def _take(self, shard: Shard, messages: Sequence[Any]) -> Iterator[Records]:
+        number = shard.partition.partition
+        if messages[0].offset > shard.offset:  # marks of transactions, or deleted messages
+            self._check_retained(shard.partition, shard.offset, shard.committed)
+        shard.unsaved_bytes += sum(map(_value_size, messages)) + sum(map(_key_size, messages))
+        fresh = bisect_left(messages, shard.committed or 0, key=offset_of)
+        if fresh:
+            shard.replay(self.decode(number, messages[:fresh]))
+        records = self.decode(number, messages[fresh:])
+        new = {key for key in set(records.keys) - shard.claimed if len(key or "") <= LONGEST_KEY}
+        if len(records) and new:
+            self.note_keys(new, number)
+            if len(shard.claimed) < shard.pipeline.intake.max_keys:
+                shard.claimed |= new
+                shard.outbox += [self.store.claim(key, number) for key in new]
+        shard.offset = messages[-1].offset + 1
+        yield records
+
+    def _check_retained(self, partition: Any, offset: int, committed: int | None) -> None:
+        if offset < (committed or 0):
+            first = self.consumer.beginning_offsets([partition])[partition]
+            if first > offset:
+                raise StateError(
+                    f"{self.topic}, partition {partition.partition}: the state needs offsets "
+                    f"{offset} to {first - 1}, which the broker has deleted; keep the input for "
+                    "longer, and start afresh with a new --group"
+                )
+
+    def _hear_claims(self) -> None:
+        if time.monotonic() > self._claims_at:
+            self._claims_at = time.monotonic() + 1
+            for key, partition in self.store.new_claims():
+                self.note_keys([key], partition)
+
+    def _follow_assignment(self) -> None:
+        if not self._listener.settled:
+            return
+        rounds, assigned = (
+            self._listener.rounds,
+            {p.partition: p for p in self.consumer.assignment()},
+        )
+        if self._round != rounds:
+            self._round, self._adopt_at = rounds, 0.0
+            for number, shard in list(self.shards.items()):
+                shard.release()
+                if number not in assigned:
+                    del self.shards[number]
+            log.info(
+                "this worker has the partitions %s", ", ".join(map(str, sorted(assigned))) or "none"
+            )
+        if time.monotonic() >= self._adopt_at:
+            for number, partition in assigned.items():
+                if self._is_steady() and not self._holds(number):
+                    self._adopt(partition)
+
+    def _adopt(self, partition: Any) -> None:
+        """Fence the former owner, and only then look at what it left."""
+        number = partition.partition
+        producer = self.cluster.producer(transactional_id=f"copstream-{self.group}-{number}")
+        with contextlib.ExitStack() as failing:
+            failing.callback(close_producer, producer)
+            producer.init_transactions()
+            committed = committed_offset(self.consumer, partition)
+            shard = self.shards.get(number)
+            if shard is None or shard.committed != committed or shard.error:
+                shard = self._restore(partition, committed)
+            if not self._is_steady():
+                return
+            self.consumer.seek(partition, shard.offset)
+            self.consumer.resume(partition)
+            self.shards[number], shard.producer = shard, producer
+            failing.pop_all()
+
+    def _restore(self, partition: Any, committed: int | None) -> Shard:
+        snapshot, size = self.store.load(partition.partition)
+        pipeline, offset = self._new_pipeline(), committed
+        if snapshot:
+            pipeline.restore(snapshot.pipeline)
+            offset = snapshot.offset
+            self._check_retained(partition, offset, committed)
+        shard = Shard(partition, pipeline, self.usable_offset(partition, offset), committed)
+        shard.snapshot_size = size
+        if committed is not None and committed < shard.offset:
+            shard.committed = None  # the group's offsets were reset; the snapshot decides
+        return shard
+
+    def commit_within(self) -> float:
+        return _COMMIT_WITHIN_BEHIND if self._behind else _COMMIT_WITHIN
+
+    def pipeline_for(self, records: Records) -> Pipeline:
+        self.current = self.shards[records.shard]
+        return self.current.pipeline
+
+    def pipelines(self) -> Iterator[Pipeline]:
+        for self.current in self.shards.values():  # noqa: B020
+            if not self.current.is_replaying():
+                yield self.current.pipeline
+
+    def has_work(self) -> bool:
+        return any(shard.is_ahead() or shard.snapshot_is_old() for shard in self.shards.values())
+
+    def save(self, position: Any, closing: bool = False) -> None:
+        """During a rebalance nothing is committed. A partition that comes back keeps its work."""
+        member, threads = self.consumer.group_metadata(), {}
+        deadline = time.monotonic() + _COMMIT_PATIENCE
+        for number, shard in self.shards.items():
+            if self._holds(number):
+                snapshot = shard.snapshot(self.store, closing)
+                if snapshot or shard.is_ahead():
+                    deadline += len(shard.outbox) / 1000 + len(snapshot or b"") / 1e6
+                    threads[shard] = shard.start_commit(self.store, snapshot, member)
+        for shard, thread in threads.items():
+            thread.join(max(deadline - time.monotonic(), 0))
+            # The client can wait for ever once it has lost its coordinator. Giving up is safe:
+            # the next producer's fence settles the transaction one way or the other.
+            if thread.is_alive():
+                self.outage.failed("a commit gets no answer")
+                shard.error = TimeoutError()
+            if shard.error:
+                self._lose(shard, shard.error)
+
+    def _lose(self, shard: Shard, error: BaseException) -> None:
+        """Perhaps another worker has the partition by now. The next heartbeats will tell."""
+        if is_lasting(error):
+            raise self.cluster.failure(error)
+        log.warning(
+            "partition %d: a commit failed (%s); it goes back to its last commit",
+            shard.partition.partition,
+            type(error).__name__,
+        )
+        shard.release()
+        self._adopt_at = time.monotonic() + 2 * _HEARTBEAT
+        with contextlib.suppress(errors.KafkaError, KeyError):
+            self.consumer.pause(shard.partition)
+
+    def close(self) -> None:
+        for shard in self.shards.values():
+            shard.release()
+        self._closers.close()
+
+
+class TransactionalSink(Sink):
+    """A topic on the group's cluster. Its messages are committed with their partition's offset."""
+
+    def __init__(self, worker: Worker, topic: str) -> None:
+        self.worker = worker
+        self.topic = topic
+        worker.cluster.partitions(topic, create=len(worker.partitions))
+
+    def write(self, events: Sequence[Any]) -> None:
+        assert self.worker.current is not None
+        messages = map(as_message, events)
+        self.worker.current.outbox += [(self.topic, value, key, None) for key, value in messages]

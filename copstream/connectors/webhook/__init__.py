@@ -1,0 +1,1 @@
+"""Web addresses, as a sink."""

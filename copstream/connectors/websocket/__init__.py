@@ -1,0 +1,1 @@
+"""WebSocket feeds, as a source."""

@@ -1,0 +1,1 @@
+"""One series: values in, events out, with its settings and its saved state."""

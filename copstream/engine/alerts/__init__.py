@@ -1,0 +1,1 @@
+"""The alert rules. One episode gives one alert."""

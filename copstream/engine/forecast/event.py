@@ -1,0 +1,52 @@
+"""Puts a model's view into a `forecast` event."""
+
+from mypy_extensions import i64
+
+from copstream.engine.forecast.adaptive import LEVEL
+from copstream.engine.forecast.bands import band_of, edges_of, make_bands, shares_of, supports_of
+from copstream.engine.forecast.odds import Outlook
+from copstream.events import ForecastEvent, Interval
+from copstream.mining.stream.keypoints import Detector
+from copstream.mining.stream.node import Node
+from copstream.mining.stream.window import Window
+
+
+def forecast_event(
+    key: str | None,
+    seq: i64,
+    index: i64,
+    time: str | None,
+    window: Window,
+    width: i64,
+    node: Node | None,
+    detector: Detector,
+    outlook: Outlook | None,
+) -> ForecastEvent:
+    """`node` is the pattern of the last `width` keypoints. With no `outlook`, the paper's model."""
+    first, interval = window.end - width, None
+    if outlook is None:
+        edges = edges_of(window, first, window.end)
+        probabilities = shares_of(supports_of(node, len(edges) + 1))
+    else:
+        edges, probabilities = outlook.edges, outlook.probabilities()
+        if outlook.has_interval:
+            interval = Interval(outlook.low, outlook.high, LEVEL)
+    trend = detector.trend
+    if not detector.lags:  # the next value may go either way: name the likeliest
+        falls, stays = 0.0, 0.0 if outlook is None else outlook.stays
+        for band in range(band_of(edges, detector.last)):
+            falls += probabilities[band]
+        rises = 1.0 - falls - stays
+        trend = 0 if stays > max(rises, falls) else 1 if rises >= falls else -1
+    return ForecastEvent(
+        key,
+        seq,
+        index,
+        time,
+        None if node is None else node.pattern(),
+        [window.value(position) for position in range(first, window.end)],
+        detector.last,
+        "up" if trend > 0 else "down" if trend < 0 else "flat",
+        make_bands(edges, probabilities, node),
+        interval,
+    )

@@ -1,0 +1,118 @@
+"""Keeps the adaptive model of one series in step with its keypoints."""
+
+import math
+from typing import final
+
+from mypy_extensions import i64
+
+from copstream.engine.forecast.adaptive import Predictor, PredictorState
+from copstream.engine.forecast.odds import Outlook
+from copstream.engine.forecast.swings import Swings, next_scale
+from copstream.mining.stream.matcher import Shape
+from copstream.mining.stream.window import Window
+
+ForecasterState = tuple[float, list[list[tuple[int, float]]], list[PredictorState]]
+
+
+@final
+class Forecaster:
+    """A predictor for each of `shapes`, where None stands for any `context` keypoints.
+
+    It has seen the window's keypoints from `start` up to `end`. `free` says that every value is a
+    keypoint, so that the next one may lie on either side.
+    """
+
+    def __init__(
+        self, window: Window, start: i64, shapes: list[Shape | None], context: i64, free: bool
+    ) -> None:
+        self.window = window
+        self.start = start
+        self.end = start
+        self.stretch_start = start
+        self.free = free
+        self.rises = Swings(1.0)
+        self.falls = Swings(-1.0)
+        self.scale = 0.0
+        self.origin = 0.0  # of the swing under way
+        self.trend: i64 = 0
+        self.predictors = [
+            Predictor(window, context if shape is None else shape.length, shape, free)
+            for shape in shapes
+        ]
+        self.judged: Outlook | None = None  # the last predictor's view of the newest keypoint
+
+    def swings(self) -> Swings:
+        return self.falls if self.trend < 0 else self.rises
+
+    def advance(self, learning: bool) -> None:
+        """Take the next keypoint. Without `learning`, only what follows from the window is kept."""
+        window, position = self.window, self.end
+        value, confirmer = window.value(position), window.confirmer(position)
+        self.judged = None
+        if position > self.stretch_start and window.ends_stretch(position - 1):
+            self.stretch_start = position
+        # The value before a gap is a keypoint, but no turn.
+        if position > self.stretch_start and (self.free or not math.isnan(confirmer)):
+            self._learn(position, value, learning)
+        self.end += 1
+        self.start = max(self.start, window.start)
+        self.origin = value if self.free else confirmer
+        self.trend = 0 if self.free else i64(confirmer > value) - i64(confirmer < value)
+        self.rises.forget(self.start)
+        self.falls.forget(self.start)
+        for predictor in self.predictors:
+            predictor.contexts.forget(self.start)
+            predictor.pending = None if math.isnan(self.origin) else self._survey(predictor)
+        if learning:
+            self.weigh_pending()
+
+    def _learn(self, position: i64, value: float, learning: bool) -> None:
+        for predictor in self.predictors:
+            outlook = self.judged = predictor.pending
+            if outlook is not None:
+                predictor.count(outlook, position, value)
+                if learning:
+                    predictor.learn(outlook, value)
+        if learning:
+            if self.free or self.trend != 0:
+                self.swings().learn(position, self.origin, value, self.scale)
+            self.scale = next_scale(self.scale, value - self.window.value(position - 1))
+
+    def _survey(self, predictor: Predictor) -> Outlook | None:
+        earliest = max(self.start, self.stretch_start)
+        return predictor.survey(earliest, self.end, self.origin, self.trend)
+
+    def weigh_pending(self) -> None:
+        for predictor in self.predictors:
+            outlook = predictor.pending
+            if outlook is not None:
+                predictor.weigh(outlook, self.swings(), self.scale, self.origin)
+
+    def outlook(self, number: i64, reached: float) -> Outlook | None:
+        """One predictor's view, now that the swing has got as far as `reached`."""
+        predictor = self.predictors[number]
+        if reached == self.origin:
+            return predictor.pending
+        outlook = self._survey(predictor)
+        if outlook is not None:
+            predictor.weigh(outlook, self.swings(), self.scale, reached)
+        return outlook
+
+    def save(self) -> ForecasterState:
+        samples = [
+            recent.save()
+            for swings in (self.rises, self.falls)
+            for recent in (swings.runs, swings.scaled, swings.ends)
+        ]
+        return self.scale, samples, [predictor.save() for predictor in self.predictors]
+
+    def restore(self, state: ForecasterState) -> None:
+        """Call it when the window has been replayed without learning."""
+        self.scale, samples, predictors = state
+        for side, swings in enumerate([self.rises, self.falls]):
+            swings.runs.restore(samples[3 * side])
+            swings.scaled.restore(samples[3 * side + 1])
+            swings.ends.restore(samples[3 * side + 2])
+        for predictor, saved in zip(self.predictors, predictors, strict=True):
+            predictor.restore(saved)
+        self.weigh_pending()

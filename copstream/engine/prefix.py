@@ -1,0 +1,82 @@
+"""All that a miner keeps for one prefix."""
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from copstream.base.patterns import Pattern
+from copstream.engine.settings import Settings
+from copstream.events import CopsEvent, CopSupport
+from copstream.mining.stream.changes import ChangeLog
+from copstream.mining.stream.matcher import Matcher, Shape
+from copstream.mining.stream.tree import Tree
+from copstream.mining.stream.window import Window
+
+FULL_EVERY: Final = 1000  # every so many cops events one is full, for late joiners
+
+
+@final
+class Track:
+    """The matcher and the tree of one prefix, or the tree of all patterns if `shape` is None."""
+
+    def __init__(self, shape: Shape | None, window: Window, settings: Settings) -> None:
+        self.prefix: Pattern | None = None if shape is None else shape.prefix
+        self.matcher = None if shape is None else Matcher(shape, window, settings.keep_ties)
+        self.width: i64 = settings.context if shape is None else shape.length  # of its forecasts
+        self.tree = Tree(
+            window,
+            (1,) if shape is None else shape.prefix,
+            settings.minsup,
+            settings.max_length,
+            self.width,
+            settings.keep_ties,
+            # The tree of all patterns costs as much as a forecast, so it waits until it is wanted.
+            eager=shape is not None or "cops" in settings.emit,
+        )
+        self.log = ChangeLog()
+        self.every: i64 = settings.every
+        self.always_full: bool = settings.full
+        self.reported_at: i64 = 0  # the window's end at the last cops event
+        self.reports: i64 = 0
+
+    def advance(self, value: float) -> None:
+        """Take the window's newest keypoint."""
+        matcher = self.matcher
+        self.tree.advance(value, matcher is None or matcher.advance(value))
+
+    def can_forecast(self) -> bool:
+        """Whether the newest keypoints are the prefix or, without one, a whole context."""
+        window = self.tree.window
+        if window.end - self.width < max(window.start, window.stretch_start):
+            return False
+        return self.matcher is None or self.tree.context is not None
+
+    def has_report(self) -> bool:
+        return len(self.log.pending) > 0 and self.tree.window.end - self.reported_at >= self.every
+
+    def report(
+        self, key: str | None, seq: i64, index: i64, time: str | None, full: bool
+    ) -> CopsEvent:
+        """The event for the changes since the last one."""
+        self.reported_at = self.tree.window.end
+        self.reports += 1
+        full = full or self.always_full or self.reports % FULL_EVERY == 0
+        cops: list[CopSupport] = []
+        removed: list[Pattern] = []
+        for change in self.log.take():
+            if change.now == 0:
+                removed.append(change.pattern)
+            elif not full:
+                cops.append(self._entry(change.pattern, change.now))
+        if full:
+            cops = [self._entry(node.pattern(), node.support) for node in self.tree.frequent()]
+        support = None if self.matcher is None else int(self.tree.root.support)
+        truncated = self.tree.longest > 0
+        return CopsEvent(
+            key, seq, index, time, self.prefix, support, cops, removed, full, truncated
+        )
+
+    def _entry(self, pattern: Pattern, support: i64) -> CopSupport:
+        if self.matcher is None:
+            return CopSupport(pattern, support, None)
+        return CopSupport(pattern, support, float(support) / float(self.tree.root.support))

@@ -1,1 +1,0 @@
-"""Internal. Scores forecasts on history."""

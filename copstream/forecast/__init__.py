@@ -1,1 +1,0 @@
-"""Internal. Where the next keypoint will fall: the bands, and the models that weigh them."""

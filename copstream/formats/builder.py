@@ -1,0 +1,154 @@
+"""Gathers records one at a time. Every format's slow, exact path ends here."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from copstream.base.records import Records, Reject
+from copstream.base.times import NO_TIME
+from copstream.errors import DataError
+from copstream.formats.cells.numbers import PADDING, AmbiguousError, NumberParser
+from copstream.formats.cells.times import Clock
+from copstream.formats.fields import Fields, Sample
+
+
+def text_of(cell: object) -> str:
+    """A cell as the text that --key and --where see."""
+    if isinstance(cell, str):
+        return cell.strip(PADDING)
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    if isinstance(cell, bool):
+        return "true" if cell else "false"
+    if isinstance(cell, bytes):
+        return cell.decode(errors="backslashreplace")
+    return "" if cell is None else str(cell)
+
+
+def time_cell(cells: Sequence[object]) -> object:
+    """One cell, or a date and a time of day joined."""
+    if len(cells) == 1:
+        return cells[0]
+    return f"{text_of(cells[0]).removesuffix(' 00:00:00')} {text_of(cells[1])}".strip()
+
+
+class Collector:
+    def __init__(self, origin: str, numbers: NumberParser, clock: Clock) -> None:
+        self.origin = origin
+        self.numbers = numbers
+        self.clock = clock
+        self.columns: tuple[str, ...] = ()
+        self._reset()
+
+    def _reset(self) -> None:
+        self.values: list[float] = []
+        self.times: list[int] = []
+        self.codes: list[int] = []
+        self.keys: dict[str | None, int] = {}
+        self.places: list[int] = []
+        self.rejects: list[Reject] = []
+        self.filtered = 0
+
+    def learn(self, sample: Sample, fields: Fields) -> None:
+        """Settle the decimal mark and the form of the times from an input's first cells."""
+        self.numbers.learn(cell for name in fields.values for cell in sample.get(name, ()))
+        parts = zip(*(sample.get(name, ()) for name in fields.time), strict=False)
+        self.clock.learn(map(time_cell, parts), "+".join(fields.time))
+
+    def add(
+        self,
+        place: int,
+        cells: Mapping[str, object],
+        fields: Fields,
+        record: str | bytes,
+        key: str | None = None,
+        time: int = NO_TIME,
+    ) -> None:
+        """Take one record. `key` and `time` stand in where `fields` has none."""
+        for name, wanted in fields.where.items():
+            if text_of(cells.get(name)) not in wanted:
+                self.filtered += 1
+                return
+        try:
+            values = [self.numbers.parse(cells[name]) for name in fields.values]
+            if fields.time:
+                time = self.clock.parse(time_cell([cells[name] for name in fields.time]))
+            if fields.key is not None:
+                key = _key(cells[fields.key])
+        except AmbiguousError as error:
+            raise type(error)(f"{self.origin} {place}: {error}") from None
+        except DataError as error:
+            self.reject(place, str(error), record)
+        except KeyError as error:
+            self.reject(place, f"the record has no field {error}", record)
+        else:
+            self.columns = fields.columns
+            self.values += values
+            self._keep(place, key, time)
+
+    def add_columns(
+        self,
+        columns: Mapping[str, list[Any]],
+        fields: Fields,
+        places: Sequence[int],
+        keys: Sequence[str | None],
+        times: Sequence[int],
+    ) -> bool:
+        """Take all of the records, or raise `DataError` or return false and take none."""
+        if len(fields.values) > 1 or len(fields.time) > 1:
+            return False
+        values = columns[fields.values[0]]
+        if self.numbers.missing_numbers or set(map(type, values)) != {float}:
+            values = list(map(self.numbers.parse, values))
+        if fields.time:
+            times = self.clock.parse_all(columns[fields.time[0]])
+        if fields.key is not None:
+            keys = list(map(_key, columns[fields.key]))
+        codes = self.keys
+        self.codes += [codes.setdefault(key, len(codes)) for key in keys]
+        self.values += values
+        self.times += times
+        self.places += places
+        return True
+
+    def add_value(
+        self, place: int, value: float, key: str | None = None, time: int = NO_TIME
+    ) -> None:
+        self.values.append(value)
+        self._keep(place, key, time)
+
+    def _keep(self, place: int, key: str | None, time: int) -> None:
+        self.times.append(time)
+        self.codes.append(self.keys.setdefault(key, len(self.keys)))
+        self.places.append(place)
+
+    def reject(self, place: int, reason: str, record: Any) -> None:
+        text = record if isinstance(record, str) else text_of(record)
+        self.rejects.append(Reject(len(self.places), f"{self.origin} {place}", reason, text))
+
+    def take(self) -> Records:
+        """The records since the last call."""
+        times = np.array(self.times, np.int64)
+        records = Records(
+            values=np.array(self.values, np.float64).reshape(-1, len(self.columns) or 1),
+            times=None if (times == NO_TIME).all() else times,
+            codes=np.array(self.codes, np.int64) if len(self.keys) > 1 else None,
+            keys=list(self.keys) or [None],
+            columns=self.columns,
+            origin=self.origin,
+            places=np.array(self.places, np.int64),
+            rejects=self.rejects,
+            filtered=self.filtered,
+        )
+        self._reset()
+        return records
+
+
+def _key(cell: object) -> str:
+    key = text_of(cell)
+    if not key or isinstance(cell, dict | list):
+        raise DataError("the key is not text" if key else "the key is empty")
+    if not key.isascii() and key != key.encode(errors="replace").decode():
+        raise DataError("the key is not valid Unicode")
+    return key

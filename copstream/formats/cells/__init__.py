@@ -1,0 +1,1 @@
+"""Single cells to numbers and times."""

@@ -1,0 +1,283 @@
+"""Cells to times."""
+
+import datetime as dt
+import logging
+import re
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from typing import Any
+
+from copstream.base.times import (
+    LIMIT,
+    SECOND,
+    UNITS,
+    checked,
+    extra_nanoseconds,
+    from_datetime,
+    from_epoch,
+)
+from copstream.errors import DataError, SettingsError
+from copstream.formats.cells.numbers import PADDING, AmbiguousError
+
+log = logging.getLogger("copstream")
+
+ORDERS = ("day-first", "month-first")
+EPOCH_UNITS = ("s", "ms", "us", "ns")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_EXCEL_1970 = 25_569  # in days since the spreadsheets' day 0
+
+_NUMBER = re.compile(r"[-+]?\d{1,20}(?:[.,]\d{1,20})?(?:[eE]\+?\d\d?)?", re.ASCII)
+_COMPACT = re.compile(  # 20240131, with or without a time of day
+    r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
+    r"(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?"
+)
+_SHORT_DATES = {
+    "%Y": r"(?:1[7-9]|20)\d\d",
+    "%Y%m": r"(?:19|20)\d\d(?:0[1-9]|1[0-2])",
+    "%Y%m%d%H": r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:[01]\d|2[0-3])",
+}
+_SERIAL = r"[2-6]\d{4}(?:[.,]\d+)?"  # as spreadsheet days, the years 1954 to 2091
+_CLOCK = (
+    r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9})\d*)?)?"
+    r"\s*(?P<half>[ap])?(?(half)\.?m\.?)"
+)
+_WRITTEN = re.compile(
+    r"(?!\d+ \d+\.)"  # 1 6.25 is two numbers
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
+    r"(?P<a>\d{1,4}|[a-z]{3,9})(?P<separator>[-/. ])\s?"
+    r"(?P<b>\d\d?|[a-z]{3,9})[-/., ]\s?(?P<c>\d{1,4})"
+    rf"(?:(?:t|,?\s+){_CLOCK})?"
+    r"\s*(?P<utc>z|utc|gmt)?(?P<offset>[-+]\d\d(?::?\d\d)?)?",
+    re.IGNORECASE,
+)
+_CLOCK_ALONE = re.compile(_CLOCK, re.IGNORECASE)
+_MONTH_ALONE = re.compile(r"\d{4}-\d\d")
+
+
+def is_date(cell: object) -> bool:
+    """Whether the cell is a date, with or without a time of day. An epoch is not."""
+    if isinstance(cell, str):
+        text = cell.strip(PADDING)
+        return len(text) < 80 and bool(_WRITTEN.fullmatch(text) or _MONTH_ALONE.fullmatch(text))
+    return isinstance(cell, dt.date)
+
+
+def is_day_number(cell: object) -> bool:
+    """As 20240131 is."""
+    return len(str(cell)) == 8 and bool(_COMPACT.fullmatch(str(cell)))
+
+
+def fits(cell: object, time_format: str | None) -> bool:
+    """Whether the cell is a time in a format of `strptime`."""
+    if not time_format or "%" not in time_format:
+        return False
+    try:
+        dt.datetime.strptime(str(cell).strip(PADDING), time_format)
+    except (ValueError, re.error):
+        return False
+    return True
+
+
+def is_time_of_day(cell: object) -> bool:
+    if isinstance(cell, str):
+        return bool(_CLOCK_ALONE.fullmatch(cell.strip(PADDING)))
+    return isinstance(cell, dt.time)
+
+
+class Clock:
+    """Reads the times of one run. If it `remembers`, earlier times help to read later ones."""
+
+    def __init__(
+        self, time_format: str | None = None, timezone: str = "UTC", remembers: bool = True
+    ) -> None:
+        if time_format not in (None, *ORDERS, *EPOCH_UNITS, "excel") and "%" not in str(
+            time_format
+        ):
+            raise SettingsError(
+                "--time-format must be day-first, month-first, s, ms, us, ns, excel or a "
+                f"strptime format such as %d.%m.%Y, not {time_format!r}"
+            )
+        self.order = time_format if time_format in ORDERS else None
+        self.format = None if self.order else time_format
+        self.remembers = remembers
+        self.zone = _zone(timezone)
+        self.look_ahead: Callable[[], str | None] | None = None  # finds the order in later records
+        self.scouting = False  # true of the clock that does so, which must not stop at a doubt
+        self._previous = -LIMIT
+
+    def learn(self, sample: Iterable[object], name: str) -> None:
+        """Look at the first cells of the field `name` for what no single cell can tell."""
+        cells = list(sample)
+        if cells and not self.format:
+            self.format = _format_shown_by(list(map(str, cells)), name)
+        for cell in cells:
+            if self.order or self.format:
+                return
+            if isinstance(cell, str) and (match := _WRITTEN.fullmatch(cell.strip(PADDING))):
+                self.order = _order_shown_by(match)
+
+    def parse_all(self, cells: list[Any]) -> list[int]:
+        if set(map(type, cells)) == {int} and self._are_milliseconds(min(cells), max(cells)):
+            return [cell * 1_000_000 for cell in cells]
+        return list(map(self.parse, cells))
+
+    def _are_milliseconds(self, least: int, most: int) -> bool:
+        """What most feeds send, and so worth a short cut."""
+        return self.format is None and least > 10**12 and most < 9 * 10**12
+
+    def parse(self, cell: object) -> int:
+        """Nanoseconds since 1970. Raises `DataError`."""
+        if type(cell) is int and self._are_milliseconds(cell, cell):
+            return cell * 1_000_000
+        if isinstance(cell, dt.datetime):
+            return self._place(cell) + int(getattr(cell, "nanosecond", 0))
+        text = "" if cell is None else str(cell).strip(PADDING)
+        if not text:
+            raise DataError("the time is empty")
+        try:
+            return self._parse_text(text)
+        except DataError:
+            raise
+        except (ValueError, OverflowError, re.error):
+            hint = f" in the format {self.format}" if self.format else "; see --time-format"
+            order = f" with dates {self.order}" if self.order else ""
+            raise DataError(f"{text!r:.60} is not a time{order}{hint}") from None
+
+    def _parse_text(self, text: str) -> int:
+        if self.format and "%" in self.format:
+            return self._place(dt.datetime.strptime(text, self.format))
+        if _NUMBER.fullmatch(text):
+            return self._from_number(text.replace(",", "."))
+        if text[:4].isdigit() and "." not in text[10:14]:  # in 18.30, ISO sees a fraction
+            try:
+                moment = dt.datetime.fromisoformat(text + "-01" if len(text) == 7 else text)
+            except ValueError:
+                pass
+            else:
+                return self._place(moment) + extra_nanoseconds(text)
+        match = _WRITTEN.fullmatch(text) if len(text) < 80 else None
+        if not match:
+            raise ValueError(text)
+        return self._from_written(match)
+
+    def _from_number(self, text: str) -> int:
+        if self.format == "excel":
+            milliseconds = round((Decimal(text) - _EXCEL_1970) * 86_400_000)
+            return self._place(dt.datetime(1970, 1, 1) + dt.timedelta(milliseconds=milliseconds))
+        if self.format:
+            return checked(round(Decimal(text) * UNITS[self.format]))
+        if _COMPACT.fullmatch(text):
+            return self._place(dt.datetime.fromisoformat(f"{text[:8]}T{text[8:]:0<6}"))
+        return from_epoch(int(text) if text.isdigit() else text)
+
+    def _from_written(self, match: re.Match[str]) -> int:
+        hour = int(match["hour"] or 0)
+        if match["half"]:
+            if not 1 <= hour <= 12:
+                raise ValueError(hour)
+            hour = hour % 12 + 12 * (match["half"].lower() == "p")
+        zone = _offset(match["offset"]) if match["offset"] else dt.UTC if match["utc"] else None
+        minute, second = int(match["minute"] or 0), int(match["second"] or 0)
+        days = int((hour, minute, second) == (24, 0, 0))  # the end of the day
+        moment = dt.datetime(*self._date(match), hour - 24 * days, minute, second, tzinfo=zone)
+        moment += dt.timedelta(days)
+        return self._place(moment) + int((match["fraction"] or "").ljust(9, "0"))
+
+    def _date(self, match: re.Match[str]) -> tuple[int, int, int]:
+        first, second, third = match["a"], match["b"], match["c"]
+        if len(first) == 4 and first.isdigit():
+            year, month, day = first, second, third
+        elif first.isalpha() or second.isalpha():
+            year, month, day = (third, first, second) if first.isalpha() else (third, second, first)
+        else:
+            year, day_first = third, self._order_for(match) == "day-first"
+            day, month = (first, second) if day_first else (second, first)
+        if len(year) not in (2, 4):
+            raise ValueError(year)
+        century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000  # as POSIX has it
+        number = _MONTHS.index(month[:3].lower()) + 1 if month.isalpha() else int(month)
+        return century + int(year), number, int(day)
+
+    def _order_for(self, match: re.Match[str]) -> str | None:
+        order = self.order or _order_shown_by(match)
+        first, second = int(match["a"]), int(match["b"])
+        if order is None and first != second and max(first, second) <= 12 and not self.scouting:
+            order = self.look_ahead() if self.look_ahead else None
+            if order is None:
+                # One message must not stop a live run, but a file's doubt holds for all its rows.
+                raise (AmbiguousError if self.remembers else DataError)(
+                    f"{match[0]!r} fits both day first and month first; "
+                    "say which with --time-format day-first or --time-format month-first"
+                )
+        if self.remembers:
+            self.order = order
+        return order
+
+    def _place(self, moment: dt.datetime) -> int:
+        if moment.tzinfo or self.zone is dt.UTC:
+            return from_datetime(moment)
+        # When clocks go back an hour comes twice. It is the second once the times step back.
+        time = from_datetime(moment.replace(tzinfo=self.zone))
+        if time < self._previous - 60 * SECOND:
+            time = max(time, from_datetime(moment.replace(tzinfo=self.zone, fold=1)))
+        self._previous = time if self.remembers else -LIMIT
+        return time
+
+
+def _format_shown_by(cells: list[str], name: str) -> str | None:
+    """The format of a field whose cells would each be misread alone."""
+
+    def all_match(form: str) -> bool:
+        return all(re.fullmatch(form, cell) for cell in cells)
+
+    if re.search("dat|year|month", name, re.IGNORECASE):
+        for time_format, form in _SHORT_DATES.items():
+            if all_match(form):
+                return time_format
+    if all_match(_SERIAL):
+        if re.search("date|stamp", name, re.IGNORECASE):
+            log.warning("%r is read as spreadsheet dates; for seconds give --time-format s", name)
+            return "excel"
+        log.warning("%r is read as seconds; for spreadsheet dates give --time-format excel", name)
+    elif all_match(r"-?\d{1,12}") and not any(map(_COMPACT.fullmatch, cells)):
+        # Milliseconds near 1970 are as small as seconds.
+        if 2 * sum(abs(int(cell)) >= 10**10 for cell in cells) > len(cells):
+            return "ms"
+    elif all_match(r"\d\d[-/]\d\d[-/]\d\d\b.*"):
+        firsts, thirds = ({cell[at : at + 2] for cell in cells} for at in (0, 6))
+        if len(thirds) > 2 * len(firsts):
+            log.warning("%r is read with the year last; else give --time-format %%y-%%m-%%d", name)
+    return None
+
+
+def _order_shown_by(match: re.Match[str]) -> str | None:
+    first, second = match["a"], match["b"]
+    if len(first) > 2 or len(second) > 2:
+        return None
+    if int(first) <= 12 < int(second) <= 31:
+        return "month-first"
+    # No country puts the month first between dots.
+    return (
+        "day-first" if int(second) <= 12 < int(first) <= 31 or match["separator"] == "." else None
+    )
+
+
+def _offset(text: str) -> dt.tzinfo:
+    digits = text[1:].replace(":", "")
+    offset = dt.timedelta(hours=int(digits[:2]), minutes=int(digits[2:] or 0))
+    return dt.timezone(offset if text[0] == "+" else -offset)
+
+
+def _zone(name: str) -> dt.tzinfo:
+    if name.upper() in ("UTC", "Z"):
+        return dt.UTC
+    import zoneinfo
+
+    try:
+        return (
+            _offset(name) if re.fullmatch(r"[-+]\d\d:?(\d\d)?", name) else zoneinfo.ZoneInfo(name)
+        )
+    except (ValueError, KeyError, OSError):
+        raise SettingsError(
+            f"{name!r} is not a time zone; give one such as Europe/Rome or +02:00"
+        ) from None

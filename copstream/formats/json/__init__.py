@@ -1,0 +1,1 @@
+"""JSON, in files and in the messages of live sources."""

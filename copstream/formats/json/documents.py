@@ -1,0 +1,185 @@
+"""JSON documents to records: the lines of a file, and the messages of a live source."""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import msgspec
+
+from copstream.base.times import NO_TIME
+from copstream.errors import DataError, SettingsError
+from copstream.formats.builder import Collector, text_of
+from copstream.formats.fields import Fields, Origin, Sample, choose, listed
+from copstream.formats.json.nested import records_of
+from copstream.formats.json.paths import ABSENT, flatten, lookup
+from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
+
+MAX_DEPTH = 64
+TOO_DEEP = "the JSON is nested deeper than the limit of 64"
+_WORTH_COLUMNS = 8
+_decode = msgspec.json.Decoder().decode
+
+
+class Messages(NamedTuple):
+    """Each message's key and time stand in where its record has none."""
+
+    places: Sequence[int]
+    data: Sequence[bytes]
+    keys: Sequence[str | None]
+    times: Sequence[int]
+
+
+def parse(data: bytes) -> Any:
+    """JSON, and the NaN and Infinity that many writers let into it. Raises `DataError`."""
+    if len(data) > MAX_RECORD:
+        raise DataError(TOO_LONG)
+    if len(data) > 2 * MAX_DEPTH:
+        check_depth(data)
+    try:
+        return _decode(data)
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        try:
+            return json.loads(data.decode("utf-8-sig"))
+        except ValueError as error:
+            raise DataError(
+                f"this is not JSON or a number: {getattr(error, 'msg', error)}"
+            ) from None
+
+
+def check_depth(data: bytes) -> None:
+    if data.count(b"[") + data.count(b"{") > MAX_DEPTH:
+        depth = 0
+        for token in re.findall(rb'"(?:[^"\\]++|\\.)*+"?|[][{}]', data):
+            depth += (token in b"[{") - (token in b"]}")
+            if depth > MAX_DEPTH:
+                raise DataError(TOO_DEEP)
+
+
+def holds_records(document: Any) -> bool:
+    return isinstance(document, list) and bool(document) and isinstance(document[0], dict)
+
+
+class Documents:
+    """A file's fields are found once, by `learn`. A live source's are found for each new shape of
+    message, so the result does not depend on which message happens to come first.
+    """
+
+    def __init__(self, options: ReadOptions, collector: Collector) -> None:
+        self.options = options
+        self.collector = collector
+        self._conditions = options.conditions
+        self._fixed: tuple[Fields, list[str]] | None = None
+        self._by_shape: dict[tuple[str, ...], tuple[Fields, list[str]]] = {}
+        self._bare_name = options.value[0] if options.value else "value"
+        self._all_named = bool(options.value and options.time)
+
+    def learn(self, documents: Iterable[Any], whole: bool) -> None:
+        """Settle the fields from a file's first documents. `whole` says that there are no more."""
+        kept = [document for document in documents if self._is_wanted(document)]
+        if not kept:
+            return
+        sample: dict[str, list[Any]] = {}
+        for document in kept:
+            for name, cell in flatten(document).items():
+                sample.setdefault(name, []).append(cell)
+        fields = self._choose(sample, "documents")
+        for name in fields.used if whole or len(kept) > 20 else ():
+            if name not in sample and all(lookup(each, name) is ABSENT for each in kept):
+                raise SettingsError(f"there is no field {name!r}; there are {listed(list(sample))}")
+        self.collector.learn(sample, fields)
+        self._fixed = fields, fields.used
+
+    def add_all(self, messages: Messages) -> None:
+        """As `add_bytes` on each. Small flat records of one shape are taken a column at a time."""
+        if len(messages.data) < _WORTH_COLUMNS or not self._add_columns(messages):
+            for message in zip(*messages, strict=True):
+                self.add_bytes(*message)
+
+    def _add_columns(self, messages: Messages) -> bool:
+        if self._conditions or self.options.records or max(map(len, messages.data)) > 2 * MAX_DEPTH:
+            return False
+        try:
+            documents = list(map(_decode, messages.data))
+            kinds = set(map(type, documents))
+            if kinds <= {int, float}:
+                documents = [{self._bare_name: number} for number in documents]
+            elif kinds != {dict} or len(set(map(tuple, documents))) > 1:
+                return False
+            fields, used = self._fixed or self._fields_of(documents[0])
+            columns = {name: list(map(itemgetter(name), documents)) for name in used}
+            return self.collector.add_columns(
+                columns, fields, messages.places, messages.keys, messages.times
+            )
+        except (ValueError, KeyError, msgspec.DecodeError):  # some record needs a closer look
+            return False
+
+    def add_bytes(
+        self, place: int, data: bytes, key: str | None = None, time: int = NO_TIME
+    ) -> None:
+        """One line or message: a record, a bare number, or an array of records."""
+        try:
+            document = parse(data)
+        except DataError as error:
+            self.collector.reject(
+                place, str(error), data[: 200 if len(data) > MAX_RECORD else None]
+            )
+            return
+        records = self.unwrap(document)
+        self.collector.filtered += not records  # a heartbeat, or the answer to a subscription
+        for record in records:
+            self.add(place, record, data, key, time)
+
+    def unwrap(self, document: Any) -> list[Any]:
+        """The records of one line or message."""
+        if self.options.records:
+            found = lookup(document, self.options.records)
+            return [] if found is ABSENT else records_of(found)
+        return document if holds_records(document) else [document]
+
+    def add(
+        self,
+        place: int,
+        document: Any,
+        record: str | bytes,
+        key: str | None = None,
+        time: int = NO_TIME,
+    ) -> None:
+        collector = self.collector
+        if self._conditions and not self._is_wanted(document):
+            collector.filtered += 1
+            return
+        if type(document) is not dict and not isinstance(document, list):
+            document = {self._bare_name: document}
+        try:
+            fields, used = self._fixed or self._fields_of(document)
+        except SettingsError as error:
+            collector.reject(place, str(error), record)
+            return
+        cells = document
+        if type(document) is not dict or not all([name in document for name in used]):  # noqa: C419
+            found = [(name, lookup(document, name)) for name in used]
+            cells = {name: cell for name, cell in found if cell is not ABSENT}
+        collector.add(place, cells, fields, record, key, time)
+
+    def _is_wanted(self, document: Any) -> bool:
+        return all(text_of(lookup(document, f)) in wanted for f, wanted in self._conditions.items())
+
+    def _choose(self, sample: Sample, origin: Origin) -> Fields:
+        """With no conditions left for the collector, which gets only what `_is_wanted`."""
+        return choose(sample, self.options, self.collector.numbers, origin)._replace(where={})
+
+    def _fields_of(self, document: Any) -> tuple[Fields, list[str]]:
+        flat = document
+        if not self._all_named and (type(flat) is not dict or dict in map(type, flat.values())):
+            flat = flatten(document)
+        shape = () if self._all_named else tuple(flat)
+        known = self._by_shape.get(shape)
+        if known is None:
+            sample = {name: [flat[name]] for name in shape}
+            fields = self._choose(sample, "message")
+            if len(self._by_shape) > 1000:
+                self._by_shape.clear()
+            known = self._by_shape[shape] = fields, fields.used
+        return known

@@ -1,0 +1,136 @@
+"""Files of JSON: one document a line, or one large document."""
+
+import contextlib
+import json
+import logging
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from copstream.base.records import Records
+from copstream.base.times import NO_TIME
+from copstream.errors import DataError, SettingsError
+from copstream.formats.json.documents import (
+    MAX_DEPTH,
+    TOO_DEEP,
+    Documents,
+    Messages,
+    holds_records,
+    parse,
+)
+from copstream.formats.json.nested import longest, tables_in
+from copstream.formats.json.scanner import Item, JsonText, TooLongError
+from copstream.formats.options import MAX_RECORD, TOO_LONG
+from copstream.formats.text import Chunks, Decoder, blocks
+
+log = logging.getLogger("copstream")
+
+_SAMPLE = 500
+_LARGE = MAX_RECORD // 4  # in a document over the limit, a member of this size holds the records
+
+
+def read_lines(
+    head: bytes, ended: bool, chunks: Chunks, documents: Documents, decode: Decoder
+) -> Iterator[Records]:
+    sample: list[Any] = []
+    for line in head.split(b"\n", _SAMPLE)[:_SAMPLE]:
+        with contextlib.suppress(DataError):
+            document = parse(line if line.isascii() else decode(line).encode())
+            sample += documents.unwrap(document)
+    documents.learn(sample, ended)
+    for block in blocks(chunks):
+        if block.too_long:
+            documents.collector.reject(block.line, TOO_LONG, block.data)
+        else:
+            data = block.data if block.data.isascii() else decode(block.data).encode()
+            lines = {
+                n: line for n, line in enumerate(data.split(b"\n"), block.line) if line.strip()
+            }
+            count = len(lines)
+            documents.add_all(
+                Messages(list(lines), list(lines.values()), [None] * count, [NO_TIME] * count)
+            )
+        records = documents.collector.take()
+        records.unfinished = block.unfinished
+        yield records
+
+
+def read_document(chunks: Chunks, documents: Documents) -> Iterator[Records]:
+    """An array of records, an object that wraps them, or objects in a row."""
+    items = _items(JsonText(chunks), documents)
+    batch = list(islice(items, _SAMPLE))
+    if not batch and documents.options.records:
+        raise SettingsError(f"--records: there are none at {documents.options.records!r}")
+    documents.learn([item for _, item, _ in batch], len(batch) < _SAMPLE)
+    while batch:
+        for line, item, text in batch:
+            documents.add(line, item, text)
+        yield documents.collector.take()
+        batch = list(islice(items, 10 * _SAMPLE))
+
+
+def _items(text: JsonText, documents: Documents) -> Iterator[Item]:
+    options, alone = documents.options, True
+    while text.skip():
+        if text.next_character() == "[" and not options.records:
+            yield from _array(text, 1)
+            continue
+        try:
+            line, document, source = text.value()
+        except TooLongError:
+            yield from _inside(text, options.records, 1)
+            return
+        alone = alone and not text.skip()
+        if options.records:
+            yield from _spelt(line, documents.unwrap(document))
+        elif alone and (tables := tables_in(document, options)):
+            yield from _spelt(line, longest(tables))
+        else:
+            yield line, document, source
+
+
+def _spelt(line: int, records: list[Any]) -> Iterator[Item]:
+    return ((line, record, json.dumps(record)) for record in records)
+
+
+def _array(text: JsonText, depth: int) -> Iterator[Item]:
+    """An item that is a list of records counts as those."""
+    if depth > MAX_DEPTH:
+        raise DataError(f"line {text.line}: {TOO_DEEP}")
+    for _ in text.members():
+        try:
+            line, item, source = text.value()
+        except TooLongError:
+            if text.next_character() != "[":
+                raise
+            yield from _only_records(_array(text, depth + 1))
+        else:
+            yield from _spelt(line, item) if holds_records(item) else [(line, item, source)]
+
+
+def _only_records(items: Iterator[Item]) -> Iterator[Item]:
+    """A long list of bare values may be one column of several, or the padding of one record."""
+    for item in items:
+        if not isinstance(item[1], dict | list):
+            raise DataError(f"line {item[0]}: {TOO_LONG}; --records can name a list inside it")
+        yield item
+
+
+def _inside(text: JsonText, path: str | None, depth: int, way: str = "") -> Iterator[Item]:
+    """The list at `path` in a document over the limit, or with no path its first large list."""
+    refusal = DataError(f"line {text.line}: {TOO_DEEP if depth > MAX_DEPTH else TOO_LONG}")
+    if text.next_character() == "[" and path in (None, way):
+        if path is None:
+            log.info("reading the records at %s; see --records", way)
+        yield from _array(text, depth) if path else _only_records(_array(text, depth))
+        return
+    if text.next_character() not in "[{" or depth > MAX_DEPTH:
+        raise refusal
+    for name in text.members():
+        member = f"{way}.{name}" if way else name
+        if f"{path}.".startswith(f"{member}.") if path else text.is_longer_than(_LARGE):
+            yield from _inside(text, path, depth + 1, member)
+            return
+        text.pass_value(depth)
+    if path is None:
+        raise refusal

@@ -1,0 +1,216 @@
+"""Whole columns at once, through pyarrow.
+
+Each function gives what the row-by-row path would, or None where it cannot be sure of that.
+Arrays are read through their buffers, because pyarrow's own conversion imports pandas.
+"""
+
+import contextlib
+import datetime as dt
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from copstream.base.arrays import Floats, Ints
+from copstream.base.records import Records
+from copstream.base.times import LIMIT, UNITS
+from copstream.errors import DataError
+from copstream.formats.builder import Collector, text_of, time_cell
+from copstream.formats.cells.numbers import PADDING, NumberParser
+from copstream.formats.cells.times import EPOCH_UNITS, Clock
+from copstream.formats.fields import Fields
+from copstream.formats.tables.table import Table
+from copstream.formats.text import Block
+
+_LABELS = pa.dictionary(pa.int32(), pa.string())
+_NO_MARK = "\x01"
+
+
+def read_block(block: Block, table: Table) -> Records | None:
+    fields, layout, collector = table.fields, table.layout, table.collector
+    roles = len(fields.values) + len(fields.time) + len(fields.where) + (fields.key is not None)
+    if (
+        table.delimiter == " "
+        or table.rejoins
+        or roles > len(table.used)
+        or layout.cells < table.width
+        or _may_differ(block.data)
+    ):
+        return None
+    types = dict.fromkeys(table.used, _LABELS) | {name: pa.float64() for name in fields.values}
+    if len(fields.time) == 1:
+        cells = block.data[: block.data.index(b"\n")].split(table.delimiter.encode())
+        first = cells[min(table.used[fields.time[0]], len(cells) - 1)]
+        types[fields.time[0]] = _time_type(first.strip(b'"'), collector.clock)
+    numbered = {table.used[name]: kind for name, kind in types.items()}
+    numbered |= {column: pa.null() for column in range(table.width, layout.cells)}
+    parsed = _parse(block.data, layout.cells, numbered, table.delimiter, collector.numbers)
+    if parsed is None or parsed.num_rows != block.lines:  # blank lines, or line ends in quotes
+        return None
+    columns = {name: parsed[str(column)].chunk(0) for name, column in table.used.items()}
+    if not fields.time and all(columns[name].null_count for name in fields.values):
+        return None  # an empty row would pass for a missing value
+    return to_records(columns, fields, collector, block.line)
+
+
+def _may_differ(data: bytes) -> bool:
+    """pyarrow knows no comments and no blank before a quote. The one-byte searches are quick."""
+    return (b"#" in data and (data[:1] == b"#" or b"\n#" in data)) or (
+        b'"' in data and b' "' in data
+    )
+
+
+def read_numbers(data: bytes, numbers: NumberParser) -> Floats | None:
+    """Whole lines of one number each."""
+    ends = np.flatnonzero(np.frombuffer(data, np.uint8) == 10)
+    if numbers.mark == ".":
+        # A cast takes half the time of the CSV parser, but knows no blanks and no missing values.
+        offsets = np.zeros(len(ends) + 1, np.int32)
+        np.subtract(ends, np.arange(len(ends)), out=offsets[1:], casting="unsafe")
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data.translate(None, b"\n"))]
+        with contextlib.suppress(pa.ArrowInvalid):
+            texts = pa.Array.from_buffers(pa.binary(), len(ends), buffers)
+            return _values(texts.cast(pa.float64()), numbers)
+    parsed = _parse(data, 1, {0: pa.float64()}, "\t", numbers)
+    if parsed is None or parsed.num_rows != len(ends):
+        return None
+    return _values(parsed[0].chunk(0), numbers)
+
+
+def _parse(
+    data: bytes, cells: int, types: dict[int, Any], delimiter: str, numbers: NumberParser
+) -> Any:
+    names = [str(column) for column in range(cells)]
+    try:
+        return csv.read_csv(
+            pa.BufferReader(data),
+            csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
+            csv.ParseOptions(delimiter=delimiter),
+            csv.ConvertOptions(
+                column_types={str(column): kind for column, kind in types.items()},
+                include_columns=[str(column) for column in types],
+                null_values=list(numbers.spellings),
+                decimal_point=numbers.mark or _NO_MARK,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+
+
+def _time_type(first: bytes, clock: Clock) -> Any:
+    if first.isdigit():
+        return pa.int64()
+    if clock.format is None and first[4:5] == first[7:8] == b"-":
+        if first.endswith(b"Z") or any(sign in first[10:] for sign in (b"+", b"-")):
+            return pa.timestamp("ns", "UTC")
+        if clock.zone is dt.UTC:
+            return pa.timestamp("ns")
+    return pa.string()
+
+
+def to_records(
+    columns: Mapping[str, Any], fields: Fields, collector: Collector, first_place: int
+) -> Records | None:
+    values = [_values(columns[name], collector.numbers) for name in fields.values]
+    if any(column is None for column in values):
+        return None
+    count = len(columns[fields.values[0]])
+    records = Records(
+        np.stack(values, 1) if len(values) > 1 else values[0][:, None],  # type: ignore[arg-type,index]
+        columns=fields.columns,
+        origin=collector.origin,
+        places=np.arange(first_place, first_place + count),
+    )
+    if fields.key is not None:
+        labelled = _labels(columns[fields.key])
+        if labelled is None or "" in labelled[1]:
+            return None
+        records.codes, records.keys = labelled[0], list(labelled[1])
+    keep = np.ones(count, bool)
+    for name, wanted in fields.where.items():
+        if (labelled := _labels(columns[name])) is None:
+            return None
+        keep &= np.array([label in wanted for label in labelled[1]])[labelled[0]]
+    if fields.time:
+        records.times = _times([columns[name] for name in fields.time], collector.clock)
+        if records.times is None:
+            return None
+    if fields.where:
+        records = records.rows(keep)
+        records.filtered = count - len(records)
+    return records
+
+
+def _raw(column: Any, kind: Any) -> Any:
+    return np.frombuffer(column.buffers()[1], kind, column.offset + len(column))[column.offset :]
+
+
+def _values(column: Any, numbers: NumberParser) -> Floats | None:
+    if column.type != pa.float64():
+        if not (pa.types.is_integer(column.type) or pa.types.is_floating(column.type)):
+            return None
+        column = column.cast(pa.float64(), safe=False)
+    values: Floats = _raw(column, np.float64)
+    if column.null_count:
+        bits = np.unpackbits(np.frombuffer(column.buffers()[0], np.uint8), bitorder="little")
+        values = np.where(bits[column.offset : column.offset + len(column)], values, np.nan)
+    if numbers.missing_numbers:
+        values = np.where(np.isin(values, list(numbers.missing_numbers)), np.nan, values)
+    return values
+
+
+def _labels(column: Any) -> tuple[Ints, list[str]] | None:
+    """Each cell's code, and the distinct texts that the codes stand for."""
+    if column.null_count or pa.types.is_nested(column.type):
+        return None
+    if not pa.types.is_dictionary(column.type):
+        column = column.dictionary_encode()
+    cells = column.dictionary.to_pylist()
+    labels = [cell.strip(PADDING) if type(cell) is str else text_of(cell) for cell in cells]
+    if len(set(labels)) < len(labels):
+        return None
+    return _raw(column.indices, str(column.type.index_type)).astype(np.int64), labels
+
+
+def _times(parts: list[Any], clock: Clock) -> Ints | None:
+    column = parts[0]
+    if any(part.null_count for part in parts):
+        return None
+    if len(parts) == 1 and (unit := _unit(column, clock)):
+        counts: Ints = _raw(column, np.int64)
+        if int(counts.min()) * unit >= -LIMIT and int(counts.max()) * unit < LIMIT:
+            return counts if unit == 1 else counts * unit
+        return None
+    try:
+        cells = zip(*(part.to_pylist() for part in parts), strict=True)
+        return np.array([clock.parse(time_cell(cell)) for cell in cells], np.int64)
+    except (DataError, ValueError, OverflowError):
+        return None
+
+
+def _unit(column: Any, clock: Clock) -> int | None:
+    """The nanoseconds in one count of a column of timestamps or epochs."""
+    if pa.types.is_timestamp(column.type):
+        return UNITS[column.type.unit] if column.type.tz or clock.zone is dt.UTC else None
+    if column.type != pa.int64():
+        return None
+    if clock.format:
+        return UNITS[clock.format] if clock.format in EPOCH_UNITS else None
+    counts = _raw(column, np.int64)
+    least, most = int(counts.min()), int(counts.max())
+    for unit, low, high in _PLAIN_EPOCHS:
+        if low <= least and most < high:
+            return UNITS[unit]
+    return None
+
+
+# Ranges of integers in one unit that cannot be dates such as 20240131 or 202401311200.
+_PLAIN_EPOCHS = (
+    ("s", 0, 19 * 10**6),
+    ("s", 21 * 10**6, 10**10),
+    ("ms", 21 * 10**10, 10**13),
+    ("us", 21 * 10**12, 10**16),
+    ("ns", 10**16, LIMIT),
+)

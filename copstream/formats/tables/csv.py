@@ -1,0 +1,81 @@
+"""CSV and its kin."""
+
+from collections.abc import Iterator
+
+from copstream.base.records import Records
+from copstream.formats.options import MAX_RECORD, TOO_LONG
+from copstream.formats.tables.header import split
+from copstream.formats.tables.table import Table
+from copstream.formats.text import Block, Chunks, Decoder, blocks
+
+WORTH_ARROW = 200_000  # bytes: below this, loading pyarrow costs more than it saves
+
+
+def read_delimited(chunks: Chunks, table: Table, decode: Decoder) -> Iterator[Records]:
+    """pyarrow reads each large block that is clean; any other is read row by row."""
+    rows = _RowReader(table)
+    for block in blocks(chunks):
+        if block.too_long:
+            table.collector.reject(block.line, TOO_LONG, block.data)
+        else:
+            if rows.above_data and len(block.data) > WORTH_ARROW:
+                block = rows.read_heading(block, decode)
+                yield table.collector.take()
+            if len(block.data) > WORTH_ARROW and not rows.open_lines and not rows.above_data:
+                from copstream.formats.tables.arrow import read_block
+
+                if (records := read_block(block, table)) is not None:
+                    yield records
+                    continue
+            rows.read(decode(block.data), block.line, block.unfinished)
+        records = table.collector.take()
+        records.unfinished = block.unfinished
+        yield records
+    if rows.open_lines:
+        rows.read("", 0, True)
+        records = table.collector.take()
+        records.unfinished = True
+        yield records
+
+
+class _RowReader:
+    """Cuts lines into rows. A quoted cell may hold line ends, and so run on into the next block."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.above_data = table.layout.skip
+        self.open_lines: list[str] = []
+        self.open_line = 0
+
+    def read_heading(self, block: Block, decode: Decoder) -> Block:
+        """Read as many lines as there are rows above the data, and return the rest."""
+        *lines, rest = block.data.split(b"\n", self.above_data)
+        self.read(decode(b"\n".join([*lines, b""])), block.line, False)
+        return Block(rest, block.line + len(lines), block.lines - len(lines))
+
+    def read(self, text: str, line: int, last: bool) -> None:
+        lines = [*self.open_lines, *(each + "\n" for each in text.split("\n")[:-1])]
+        line = self.open_line if self.open_lines else line
+        while True:
+            done = self._read_rows(lines, line)
+            lines, line = lines[done:], line + done
+            if not lines or not (last or sum(map(len, lines)) > MAX_RECORD):
+                break
+            reason = "a quote opens here and is not closed" + ("" if last else " within 1 MiB")
+            self.table.collector.reject(line, reason, lines[0][:-1])
+            lines, line = lines[1:], line + 1
+        self.open_lines, self.open_line = lines, line
+
+    def _read_rows(self, lines: list[str], line: int) -> int:
+        """How many lines made whole rows. The blank line added shows whether a quote is open."""
+        reader, done = split([*lines, "\n"], self.table.delimiter), 0
+        for row in reader:
+            end = reader.line_num
+            if end > len(lines):
+                break
+            if self.above_data:
+                self.above_data -= 1
+            else:
+                self.table.add(line + done, row, "".join(lines[done:end])[:-1])
+            done = end
+        return done

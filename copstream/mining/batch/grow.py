@@ -1,0 +1,40 @@
+"""COP-Miner (Algorithm 6) on a series' keypoints."""
+
+from collections.abc import Iterator
+
+from copstream.base.arrays import Floats, Ints
+from copstream.base.patterns import Pattern, suffix_of
+from copstream.mining.batch.fusion import cfp
+from copstream.mining.batch.prefix import vop
+from copstream.mining.batch.search import fav
+from copstream.mining.batch.superpatterns import css
+
+ANY_KEYPOINT: Pattern = (1,)  # the prefix that every pattern has
+
+
+def find(keypoints: Floats, prefix: Pattern) -> Ints:
+    """The preparation stage: where the prefix starts."""
+    if prefix == ANY_KEYPOINT:
+        return fav(keypoints, prefix)
+    return vop(keypoints, prefix, fav(keypoints, suffix_of(prefix)))
+
+
+def extensions(
+    keypoints: Floats, pattern: Pattern, starts: Ints, minsup: int, keep_ties: bool
+) -> Iterator[tuple[Pattern, Ints]]:
+    """One round of CFP and CSS: the frequent patterns that are one keypoint longer."""
+    fusions = cfp(keypoints, suffix_of(pattern), starts + 1, keep_ties)
+    return css(keypoints, pattern, fusions, minsup, keep_ties)
+
+
+def grow(
+    keypoints: Floats, prefix: Pattern, starts: Ints, minsup: int, max_length: int, keep_ties: bool
+) -> list[tuple[Pattern, Ints]]:
+    """All COPs with their starts, by length, then falling support, then pattern."""
+    found = []
+    waiting = [(prefix, starts)]
+    while waiting:  # depth first, so that a pattern's keypoints are still in the cache
+        longer = list(extensions(keypoints, *waiting.pop(), minsup, keep_ties))
+        found += longer
+        waiting += [cop for cop in longer if len(cop[0]) < max_length]
+    return sorted(found, key=lambda cop: (len(cop[0]), -len(cop[1]), cop[0]))

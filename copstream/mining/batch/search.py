@@ -1,0 +1,56 @@
+"""FAV, filtration and verification: where a pattern occurs."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from copstream.base.arrays import CHUNK, Bools, Floats, Ints
+from copstream.base.patterns import Pattern, rank_order
+
+
+def fav(keypoints: Floats, pattern: Pattern) -> Ints:
+    """The positions at which the occurrences of `pattern` start."""
+    if len(pattern) == 1:
+        return np.flatnonzero(~np.isnan(keypoints))
+    found: list[Ints] = [np.empty(0, np.int64)]
+    for start in range(0, len(keypoints) - len(pattern) + 1, CHUNK):
+        part = keypoints[start : start + CHUNK + len(pattern) - 1]
+        found.append(verify(part, pattern, filtrate(part, pattern)) + start)
+    return np.concatenate(found)
+
+
+def filtrate(keypoints: Floats, pattern: Pattern) -> Bools:
+    """Whether the up/down word at each position is the pattern's.
+
+    The paper searches with SBNDM2. On arrays, one pass a letter over all positions is faster.
+    """
+    rises = keypoints[1:] > keypoints[:-1]
+    letters = (~rises, rises)
+    count = len(keypoints) - len(pattern) + 1
+    possible = np.ones(count, bool)
+    for step, (before, after) in enumerate(pairwise(pattern)):
+        possible &= letters[after > before][step : step + count]
+    return possible
+
+
+def _pairs_to_compare(pattern: Pattern) -> list[tuple[int, int]]:
+    """Those that are furthest apart come last, for the filter has told least about them."""
+    return sorted(pairwise(rank_order(pattern)), key=lambda pair: abs(pair[0] - pair[1]))
+
+
+def verify(keypoints: Floats, pattern: Pattern, possible: Bools) -> Ints:
+    """The possible starts whose keypoints rise when taken in the order of the pattern's ranks."""
+    checks = [
+        (np.equal if pattern[low] == pattern[high] else np.less, keypoints[low:], keypoints[high:])
+        for low, high in _pairs_to_compare(pattern)
+    ]
+    # Turning points go up and down in turn, so the filter passes half of all positions. Until few
+    # are left, comparing at every position is faster than picking them out.
+    count = len(possible)
+    while checks and np.count_nonzero(possible) > count // 32:
+        holds, below, above = checks.pop()
+        possible &= holds(below[:count], above[:count])
+    starts = possible.nonzero()[0]
+    for holds, below, above in checks:
+        starts = starts.compress(holds(below.take(starts), above.take(starts)))
+    return starts

@@ -1,0 +1,1 @@
+"""COP-Miner made incremental: one keypoint at a time, over a window."""

@@ -1,0 +1,77 @@
+"""One pattern in the tree of a prefix's extensions."""
+
+from typing import Optional, final
+
+from librt.vecs import append, vec
+from mypy_extensions import i64
+
+from copstream.base.patterns import Pattern, extended, level_offsets
+
+
+@final
+class Node:
+    """It has `children` and `levels` once it is opened, when it first passes occurrences on."""
+
+    def __init__(self, parent: "Node | None", slot: i64, length: i64) -> None:
+        self.support: i64 = 0
+        self.parent = parent
+        self.length = length
+        self.children = vec[Optional[Node]]()  # by slot  # noqa: UP045
+        self.levels = vec[i64]()  # as `level_offsets` gives them
+        self.parked: i64 = -1  # the number of the occurrence that was parked here last
+        self.slot = slot  # of its last keypoint in the parent
+        self.ranks: Pattern | None = None
+        self.successors: list[Pattern] | None = None
+
+    def is_open(self) -> bool:
+        return len(self.children) > 0
+
+    def open(self) -> None:
+        parent = self.parent
+        if parent is None:
+            self.levels = vec[i64](level_offsets(self.pattern()))
+        elif self.slot & 1:
+            self.levels = parent.levels
+        else:
+            self.levels = _inserted(parent.levels, self.slot >> 1, parent.length)
+        self.children = vec[Optional[Node]]([None] * (2 * len(self.levels) + 1))  # noqa: UP045
+
+    def child_support(self, slot: i64) -> i64:
+        child = self.children[slot]
+        return 0 if child is None else child.support
+
+    def pattern(self) -> Pattern:
+        """The ranks, worked out when first asked for."""
+        known = self.ranks
+        if known is not None:
+            return known
+        path: list[Node] = []
+        node: Node | None = self
+        while node is not None and node.ranks is None:
+            path.append(node)
+            node = node.parent
+        assert node is not None
+        assert node.ranks is not None
+        ranks = node.ranks
+        for step in reversed(path):
+            ranks = step.ranks = extended(ranks, step.slot)
+        return ranks
+
+    def successor_patterns(self) -> list[Pattern]:
+        """The pattern that a keypoint makes strictly within each band, upward."""
+        patterns = self.successors
+        if patterns is None:
+            ranks = self.pattern()
+            patterns = [extended(ranks, 2 * band) for band in range(max(ranks) + 1)]
+            self.successors = patterns
+        return patterns
+
+
+def _inserted(items: vec[i64], place: i64, item: i64) -> vec[i64]:
+    longer = vec[i64](capacity=len(items) + 1)
+    for old in range(len(items) + 1):
+        if old == place:
+            longer = append(longer, item)
+        if old < len(items):
+            longer = append(longer, items[old])
+    return longer

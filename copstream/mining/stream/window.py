@@ -1,0 +1,107 @@
+"""The keypoints that a stream is mined over."""
+
+import math
+from typing import final
+
+from librt.vecs import vec
+from mypy_extensions import i64
+
+from copstream.mining.stream.fifo import Fifo
+
+
+@final
+class Window:
+    """A ring of the keypoints from `start` up to `end`.
+
+    Both are *positions*: a keypoint's number in the whole stream, from 0. Beside each keypoint
+    stands the value that confirmed it, or NaN if a gap or the series' end follows it.
+    """
+
+    def __init__(self, count: i64, duration: i64) -> None:
+        self.count = count  # 0: no limit
+        self.duration = duration  # in nanoseconds; 0: no limit
+        self.start: i64 = 0
+        self.end: i64 = 0
+        self.stretch_start: i64 = 0  # the first position after the last gap
+        self.mask: i64 = 7
+        self.values = vec[float]([0.0] * 8)
+        self.confirmers = vec[float]([0.0] * 8)
+        self.indexes = vec[i64]([0] * 8)
+        # The keypoints that are earlier than all after them. Only these decide where a duration
+        # ends, so one time far in the future cannot hold the window open.
+        self.marks = Fifo()
+        self.mark_times = Fifo()
+
+    def value(self, position: i64) -> float:
+        return self.values[position & self.mask]
+
+    def confirmer(self, position: i64) -> float:
+        return self.confirmers[position & self.mask]
+
+    def index(self, position: i64) -> i64:
+        return self.indexes[position & self.mask]
+
+    def ends_stretch(self, position: i64) -> bool:
+        return math.isnan(self.confirmer(position))
+
+    def slide(self, time: i64) -> None:
+        """Let go of what a keypoint at `time` pushes out. Call it before `append`."""
+        if self.duration > 0:
+            self._slide_by_time(time)
+        elif self.end - self.start == self.count and self.count > 0:
+            self.start += 1
+
+    def _slide_by_time(self, time: i64) -> None:
+        marks, times = self.marks, self.mark_times
+        while times.size > 0 and int(time) - int(times.oldest) >= int(self.duration):
+            times.pop()
+            self.start = marks.pop() + 1
+        while times.size > 0 and times.at(times.size - 1) >= time:
+            times.drop_newest()
+            marks.drop_newest()
+        times.push(time)
+        marks.push(self.end)
+
+    def append(self, value: float, index: i64, confirmer: float) -> None:
+        """Amortised O(1)."""
+        if self.end - self.start > self.mask:
+            self._grow()
+        place = self.end & self.mask
+        self.values[place] = value
+        self.indexes[place] = index
+        self.confirmers[place] = confirmer
+        self.end += 1
+
+    def cut(self) -> None:
+        """Let no pattern run on from the newest keypoint."""
+        self.stretch_start = self.end
+        if self.end > self.start:
+            self.confirmers[(self.end - 1) & self.mask] = math.nan
+
+    def slot(self, levels: vec[i64], first: i64, value: float) -> i64:
+        """The slot of `value` in the occurrence at `first`, by CFP's binary search."""
+        low: i64 = 0
+        high: i64 = len(levels)
+        while low < high:
+            middle = (low + high) >> 1
+            level = self.value(first + levels[middle])
+            if value == level:
+                return 2 * middle + 1
+            if value > level:
+                low = middle + 1
+            else:
+                high = middle
+        return 2 * low
+
+    def _grow(self) -> None:
+        size = 2 * (self.mask + 1)
+        values = vec[float]([0.0] * size)
+        confirmers = vec[float]([0.0] * size)
+        indexes = vec[i64]([0] * size)
+        for position in range(self.start, self.end):
+            place = position & (size - 1)
+            values[place] = self.value(position)
+            confirmers[place] = self.confirmer(position)
+            indexes[place] = self.index(position)
+        self.values, self.confirmers, self.indexes = values, confirmers, indexes
+        self.mask = size - 1

@@ -1,1 +1,0 @@
-"""Internal. What the network sources and sinks share."""

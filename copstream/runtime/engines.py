@@ -1,0 +1,81 @@
+"""The miners of many series."""
+
+from typing import Any, final
+
+import numpy as np
+from librt.vecs import append, vec
+from mypy_extensions import i64
+
+from copstream.base.times import NO_TIME
+from copstream.base.vectors import floats, integers
+from copstream.engine.engine import Engine
+from copstream.engine.settings import Settings
+from copstream.events import Event
+
+
+@final
+class Fleet:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.engines: dict[str | None, Engine] = {}  # in the order that their keys first came
+        self.first_step_back: i64 = (
+            -1
+        )  # the row of the last batch at which a series' time went back
+
+    def engine(self, key: str | None) -> Engine:
+        engine = self.engines.get(key)
+        if engine is None:
+            engine = self.engines[key] = Engine(self.settings, key)
+        return engine
+
+    def feed(
+        self, keys: list[str | None], code_array: Any, value_array: Any, time_array: Any
+    ) -> list[Event]:
+        """The events of some rows, in the rows' order. The codes and the times may be None.
+
+        Each series takes all of its rows in one go, while its miner is in the cache.
+        """
+        values = floats(value_array)
+        count: i64 = len(values)
+        times = vec[i64]() if time_array is None else integers(time_array)
+        self.first_step_back = -1
+        out: list[Event] = []
+        if code_array is None:
+            engine = self.engine(keys[0])
+            for row in range(count):
+                self._feed_row(engine, values, times, row, out)
+            return out
+        codes = integers(code_array)
+        firsts = vec[i64]([-1] * len(keys))
+        nexts = codes[:]
+        for row in range(count - 1, -1, -1):
+            nexts[row] = firsts[codes[row]]
+            firsts[codes[row]] = row
+        causes = vec[i64]()
+        for first in range(count):
+            if firsts[codes[first]] == first:
+                engine = self.engine(keys[codes[first]])
+                row = first
+                while row >= 0:
+                    self._feed_row(engine, values, times, row, out)
+                    while len(causes) < len(out):
+                        causes = append(causes, row)
+                    row = nexts[row]
+        if len(out) < 2:
+            return out
+        return [out[place] for place in integers(np.asarray(causes).argsort(kind="stable"))]
+
+    def _feed_row(
+        self, engine: Engine, values: vec[float], times: vec[i64], row: i64, out: list[Event]
+    ) -> None:
+        no_time: i64 = NO_TIME
+        time = times[row] if len(times) > 0 else no_time
+        if time < engine.time and time != no_time and not 0 <= self.first_step_back < row:
+            self.first_step_back = row
+        engine.feed(values[row], time, out)
+
+    def finish(self) -> list[Event]:
+        out: list[Event] = []
+        for engine in self.engines.values():
+            engine.finish(out)
+        return out

@@ -1,0 +1,44 @@
+"""Who holds a run's miners, and makes them last."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+from copstream.base.records import Records
+from copstream.runtime.pipeline import Pipeline
+
+
+class Keeper(ABC):
+    durable = False  # if true, a later run goes on with the series, so this one finishes none
+
+    def resume(self) -> Any:
+        """Restore what was saved, and return the source's position."""
+        return None
+
+    @abstractmethod
+    def pipeline_for(self, records: Records) -> Pipeline:
+        """The events that the sinks get next come from the pipeline last given here or below."""
+
+    @abstractmethod
+    def pipelines(self) -> Iterator[Pipeline]: ...
+
+    def has_work(self) -> bool:
+        """Whether `save` is wanted though no record has come."""
+        return False
+
+    def save(self, position: Any, closing: bool = False) -> None:  # noqa: B027
+        """The sinks have been flushed."""
+
+    def close(self) -> None:  # noqa: B027
+        pass
+
+
+class MemoryKeeper(Keeper):
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.pipeline = pipeline
+
+    def pipeline_for(self, records: Records) -> Pipeline:
+        return self.pipeline
+
+    def pipelines(self) -> Iterator[Pipeline]:
+        yield self.pipeline

@@ -1,1 +1,0 @@
-"""Internal. --serve: the dashboard, /metrics and /healthz."""

@@ -1,1 +1,0 @@
-"""Internal. Where records come from."""

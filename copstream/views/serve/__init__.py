@@ -1,0 +1,1 @@
+"""--serve: the dashboard, /metrics and /healthz."""

@@ -1,0 +1,44 @@
+"""What --serve adds to a run."""
+
+import logging
+from collections.abc import Iterable
+
+from copstream.base.extras import require
+from copstream.base.secrets import secret
+from copstream.ports import Sink
+from copstream.runtime.loop import Loop
+from copstream.views.serve.dashboard import Dashboard
+from copstream.views.serve.metrics import CONTENT_TYPE, Metrics
+from copstream.views.serve.server import Response, Route, Server
+
+log = logging.getLogger("copstream")
+
+
+class Service:
+    def __init__(self, address: str, host_names: Iterable[str], has_prefix: bool) -> None:
+        require("plotly", "serve")
+        self.metrics = Metrics()
+        self.dashboard = Dashboard(has_prefix)
+        self.sinks: list[Sink] = [self.metrics, self.dashboard]
+        routes = {
+            "/": Route(self.dashboard.page, private=True),
+            "/events": Route(self.dashboard.events, private=True),
+            "/metrics": Route(lambda _: Response(self.metrics.exposition(), CONTENT_TYPE)),
+            "/healthz": Route(lambda _: self._health()),
+        }
+        self.server = Server(address, routes, secret("COPSTREAM_SERVE_TOKEN"), host_names)
+
+    def watch(self, loop: Loop) -> None:
+        self.metrics.loop = loop
+        loop.watchers.append(self.dashboard.answer)
+        log.info("serving on %s", self.server.url)
+        if not self.server.is_local and not self.server.token:
+            log.warning("the dashboard is off: off loopback it needs COPSTREAM_SERVE_TOKEN set")
+
+    def _health(self) -> Response:
+        trouble = self.metrics.trouble()
+        return Response(f"{trouble or 'ok'}\n".encode(), status=503 if trouble else 200)
+
+    def close(self) -> None:
+        self.dashboard.close()
+        self.server.close()

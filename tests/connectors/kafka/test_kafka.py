@@ -1,0 +1,192 @@
+"""On the broker of `make broker`."""
+
+import contextlib
+import json
+import random
+import signal
+import threading
+import time
+
+import pytest
+from cases import walk
+from command import EVERY_VALUE, copstream, free_port, lines, read_line, running, wait_for
+from kafka import KafkaProducer, TopicPartition
+from kafka.errors import KafkaTimeoutError
+from topics import Topics, shared_port
+
+from copstream.app.run import Run
+from copstream.engine.settings import make_settings
+
+
+@pytest.fixture
+def topics():
+    with contextlib.closing(Topics(shared_port())) as topics:
+        yield topics
+
+
+def test_feed_and_run_give_the_files_events_and_resume(topics, tmp_path):
+    path = tmp_path / "in.csv"
+    rows = [f"{10**9 + n},{'xyz'[n % 3]},{value}" for n, value in enumerate(walk(1, 900))]
+    sinks = ("--sink", topics.url(topics.output), "--prefix", "1,3,2")
+    for part in rows[:500], rows[500:]:
+        path.write_text(lines(["time,k,value", *part]))
+        copstream("feed", path, topics.url("new-" + topics.input), "--key", "k")
+        copstream(
+            "run",
+            topics.url("new-" + topics.input),
+            *sinks,
+            "--stop-at-end",
+            "--state",
+            tmp_path / "state",
+        )
+    path.write_text(lines(["time,k,value", *rows]))
+    events = copstream(
+        "run", path, "--key", "k", "--prefix", "1,3,2", "--state", tmp_path / "other"
+    ).events
+    assert topics.events() == {key: [e for e in events if e["key"] == key] for key in "xyz"}
+
+
+def test_nothing_in_the_input_stalls_a_partition(topics):
+    transactional = KafkaProducer(bootstrap_servers=topics.server, transactional_id=topics.group)
+    transactional.init_transactions()
+
+    def transaction(value, commit):
+        transactional.begin_transaction()
+        transactional.send(topics.input, value, b"k")
+        transactional.flush()
+        transactional.commit_transaction() if commit else transactional.abort_transaction()
+
+    bad = [
+        b"\xff\xfe",
+        b"",
+        b"{",
+        b'{"value": "x"}',
+        b"[" * 999,
+        b'{"time": "01/02/2024", "value": 1}',
+    ]
+    for value in b"1", None, *bad, b'{"value": null}':
+        topics.producer.send(topics.input, value, b"k")
+    topics.producer.flush()
+    noise = random.Random(0).randbytes(1_000_000)
+    topics.producer.send(topics.input, noise, b"k").get()
+    topics.producer.send(topics.input, b"5", noise).get()
+    transaction(b"666", commit=False)
+    transaction(b"2", commit=True)
+    transaction(b"666", commit=False)
+    transactional.close()
+    result = copstream(
+        *topics.worker(*EVERY_VALUE, "--stop-at-end", "--rejects", topics.url(topics.rejects))
+    )
+    assert [event["value"] for event in topics.events()["k"]] == [1, 2]
+    assert "read 12 = used 2 + missing 1 + filtered 1 + rejected 8" in result.err
+    letters = [json.loads(message.value) for message in topics.messages(topics.rejects)]
+    assert {letter["place"].split()[-1] for letter in letters} >= set("2345679")
+    assert len(letters) == 8
+    alone = copstream("run", topics.url(topics.input), *EVERY_VALUE, "--stop-at-end")
+    assert alone.events == topics.events()["k"]
+
+
+def test_a_state_above_a_megabyte_is_saved_and_restored(topics):
+    rng = random.Random(0)
+    settings = (
+        "--prefix",
+        "1,3,2,5,4,7,6",
+        "--keypoints",
+        "none",
+        "--window",
+        "all",
+        "--emit",
+        "cops",
+    )
+    values = [rng.random() for _ in range(150_000)]
+    for start in range(0, len(values), 1000):  # as arrays, which keeps the test quick
+        batch = json.dumps([{"value": value} for value in values[start : start + 1000]])
+        topics.producer.send(topics.input, batch.encode(), b"k")
+    topics.sent["k"] += values
+    topics.producer.flush()
+    copstream(*topics.worker(*settings, "--minsup", 2, "--stop-at-end"))
+    chunks = {m.key: m.value for m in topics.messages(topics.state) if m.partition}
+    assert sum(len(chunk or b"") for chunk in chunks.values()) > 1_000_000
+    [partition] = {message.partition for message in topics.messages(topics.input)}
+    topics.admin.delete_records({TopicPartition(topics.input, partition): 150})
+    topics.send(("k", value) for value in [1, 3, 2, 5, 4, 7, 6, 8] * 3)
+    copstream(*topics.worker(*settings, "--minsup", 2, "--stop-at-end"))
+    assert topics.events() == topics.expected(
+        prefix="1,3,2,5,4,7,6", keypoints="none", window="all", emit="cops", minsup=2
+    )
+
+
+def test_quiet_input_is_committed_and_a_replay_that_is_gone_is_an_error(topics):
+    def committed_within_two_seconds(value):
+        topics.send([("k", value)])
+        time.sleep(2)
+        return len(topics.events()["k"]) == len(topics.sent["k"])
+
+    with running(*topics.worker(*EVERY_VALUE)):
+        for count in 1, 2, 3:
+            topics.send([("k", count)])
+            wait_for(lambda count=count: len(topics.events()["k"]) == count)
+        assert any(map(committed_within_two_seconds, range(3)))  # a busy machine may spoil a try
+    [partition] = {message.partition for message in topics.messages(topics.input)}
+    topics.admin.delete_records({TopicPartition(topics.input, partition): 3})
+    assert "the broker has deleted" in copstream(*topics.worker(*EVERY_VALUE), status=1).err
+
+
+def test_a_late_answer_about_an_offset_is_not_taken_for_a_new_one(topics):
+    """A worker's question times out, another mines on and dies, and the first takes over."""
+    settings = {"keypoints": "none", "emit": "keypoint"}
+    flags = {"group": topics.group}
+    sinks, stop = [topics.url(topics.output)], threading.Event()
+    with running(*topics.worker(*EVERY_VALUE)) as other:
+        topics.send([("k", 1)])
+        wait_for(lambda: len(topics.events()["k"]) == 1)
+        with Run(topics.url(topics.input), sinks, make_settings(**settings), flags, stop) as late:
+            for partition in late.source.partitions:
+                late.source.consumer.committed(partition)  # connects
+                with pytest.raises(KafkaTimeoutError):
+                    late.source.consumer.committed(partition, timeout_ms=0)
+            topics.send([("k", 2)])
+            wait_for(lambda: len(topics.events()["k"]) == 2)
+            other.kill()
+            late.source.ends = late.source.consumer.end_offsets(late.source.partitions)
+            late.loop.run()
+    assert topics.events() == topics.expected(**settings)
+
+
+def test_a_key_on_two_partitions_is_reported_across_workers(topics):
+    topics.producer.send(topics.input, b"1", b"k", partition=0).get()
+    copstream(*topics.worker("--stop-at-end"))
+    with running(*topics.worker()) as worker:
+        topics.producer.send(topics.input, b"2", b"k", partition=3).get()
+        wait_for(lambda: "the key 'k' comes on two partitions" in read_line(worker.stderr))
+        worker.send_signal(signal.SIGTERM)
+        assert worker.wait(30) == 0
+    assert "two partitions" in copstream("run", topics.url(topics.input), "--stop-at-end").err
+
+
+def test_a_wrong_start_is_a_clear_error(topics):
+    assert "there is no topic nothing" in copstream("run", topics.url("nothing"), status=1).err
+    assert (
+        "cannot reach kafka://"
+        in copstream("run", f"kafka://127.0.0.1:{free_port()}/t", status=1).err
+    )
+    source = topics.url(topics.input)
+    assert "cannot be a sink too" in copstream("run", source, "--sink", source, status=2).err
+    copstream(*topics.worker("--stop-at-end"))
+    assert "minsup was 10 and is now 3" in copstream(*topics.worker("--minsup", 3), status=1).err
+
+
+def test_compressed_messages_are_read(topics):
+    for codec in "gzip", "lz4", "snappy", "zstd":
+        producer = KafkaProducer(bootstrap_servers=topics.server, compression_type=codec)
+        producer.send(topics.input, b"7" + b" " * 500, b"k").get()
+        producer.close()
+    assert "used 4" in copstream("run", topics.url(topics.input), "--stop-at-end").err
+
+
+def test_an_event_above_a_megabyte_reaches_the_topic(topics):
+    batch = [{"value": value} for value in walk(1, 6000)]
+    topics.producer.send(topics.input, json.dumps(batch).encode(), b"k").get()
+    flags = ("--keypoints", "none", "--emit", "cops", "--minsup", 1, "--max-length", 14)
+    copstream(*topics.worker(*flags, "--full", "--every", 5000, "--stop-at-end"))
+    assert max(len(message.value) for message in topics.messages(topics.output)) > 1_200_000

@@ -1,0 +1,116 @@
+import contextlib
+import json
+import socket
+import threading
+
+import pytest
+from command import copstream, read_line, running
+from real import data
+from servers import Certificates, websocket_server
+from websockets.exceptions import ConnectionClosed
+
+from copstream import run
+
+
+def replaying(parts, greetings):
+    """Sends one part on each connection, and cuts the line after all but the last."""
+    parts = list(parts)
+
+    def handler(connection):
+        greetings.append(connection.recv())
+        with contextlib.suppress(ConnectionClosed):
+            for frame in parts.pop(0):
+                connection.send(frame)
+            if parts:
+                connection.ping(ack_on_close=True).wait(30)
+                connection.socket.shutdown(socket.SHUT_RDWR)
+            connection.recv()
+
+    return handler
+
+
+@pytest.mark.parametrize("cut", [None, 2000])
+def test_the_recording_gives_the_files_events(cut, tmp_path):
+    path = data("markets/binance_futures_feed.jsonl")
+    flags = (
+        "--where",
+        "data.e=bookTicker",
+        "--value",
+        "data.b",
+        "--key",
+        "data.s",
+        "--time",
+        "data.T",
+    )
+    expected = copstream("run", path, *flags, "--state", tmp_path).out.splitlines(True)
+    frames, greetings = path.read_text().splitlines(), []
+    parts = [frames[:cut], frames[cut:]] if cut else [frames]
+    with (
+        websocket_server(replaying(parts, greetings)) as url,
+        running("run", url, *flags, "--subscribe", "hello") as process,
+    ):
+        assert [read_line(process.stdout) for _ in expected] == expected
+    assert greetings == ["hello"] * len(parts)
+
+
+def test_a_break_is_a_gap_and_bad_messages_are_counted():
+    parts = [["1", "junk", "7" * 2_000_000, "2"], ["7" * 20_000_000], ["5", "6", "4"]]
+    flags = ("--subscribe", "x", "--missing", "break", "--emit", "keypoint")
+    with websocket_server(replaying(parts, [])) as url, running("run", url, *flags) as process:
+        assert [json.loads(read_line(process.stdout))["value"] for _ in range(4)] == [1, 2, 5, 6]
+        process.terminate()
+        assert b"read 8 = used 5 + missing 0 + filtered 0 + rejected 3" in process.communicate()[1]
+
+
+def test_tls_and_a_token(tmp_path):
+    files = Certificates(tmp_path)
+
+    def guard(connection, request):
+        return (
+            None
+            if request.headers.get("Authorization") == "Bearer t0ken"
+            else connection.respond(401, "")
+        )
+
+    with websocket_server(replaying([["1"]], []), ssl=files.context, process_request=guard) as url:
+        command = ("run", f"{url}/s3cret?key=s3cret", "--subscribe", "s3cret", "--emit", "keypoint")
+        trust = {"COPSTREAM_WS_CA_FILE": str(files.ca_file)}
+        for env, message in ({}, "not trusted"), (trust, "status 401; see COPSTREAM_WS_TOKEN"):
+            error = copstream(*command, env=env, status=1).err
+            assert message in error
+            assert "s3cret" not in error
+        with running(*command, env=trust | {"COPSTREAM_WS_TOKEN": "t0ken"}) as process:
+            assert json.loads(read_line(process.stdout))["value"] == 1
+
+
+def test_a_refused_subscription_is_an_error_at_the_start():
+    with websocket_server(lambda c: c.close(1008, c.recv())) as url:
+        error = copstream("run", url, "--subscribe", "s3cret", status=1).err
+    assert "code 1008; check --subscribe" in error
+    assert "s3cret" not in error
+
+
+def test_a_quiet_feed_is_back_once_its_connection_lasts():
+    with (
+        websocket_server(replaying([["1"], []], [])) as url,
+        running("run", url, "--subscribe", "x") as process,
+    ):
+        notices = [read_line(process.stderr) for _ in range(3)]
+    assert "waiting for it" in notices[1]
+    assert "is back" in notices[2]
+
+
+def test_a_server_that_stops_answering_is_given_up(monkeypatch):
+    monkeypatch.setattr("copstream.connectors.websocket.source.PING_AFTER", 0.3)
+    stop, connections = threading.Event(), []
+
+    def frozen(connection):
+        connections.append(connection)
+        if len(connections) == 2:
+            stop.set()
+        with connection.protocol_mutex:  # keeps the server from answering pings
+            stop.wait(30)
+
+    with websocket_server(frozen) as url:
+        run(url, stop=stop)
+    assert len(connections) == 2
