@@ -12,7 +12,7 @@ import numpy as np
 from harness import PREFIX, ROOT, best, peak_bytes, series, table
 from rivals import RIVALS
 
-from copstream.engine.settings import shape_of
+from copstream.engine.settings import prefix_pattern
 from copstream.mining.batch.keypoints import extract
 
 CASES = {
@@ -32,7 +32,7 @@ MEASURES = ("Milliseconds", "Megabytes", "Candidates")
 
 def measure(names, values, prefix, minsup, rounds=15):
     """For each rival, the three `MEASURES`."""
-    prefix = shape_of(list(prefix), "lep", "skip")
+    prefix = prefix_pattern(list(prefix), "lep", "skip")
 
     def job(name, tally=None):
         return lambda: RIVALS[name](

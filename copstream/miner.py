@@ -20,14 +20,14 @@ from copstream.base.patterns import Pattern
 from copstream.base.times import NO_TIME, to_time
 from copstream.engine import state
 from copstream.engine.engine import Engine
-from copstream.engine.prefix import Track
+from copstream.engine.prefix import PrefixTracker
 from copstream.engine.settings import (
     Prefixes,
     PrefixLike,
     WindowLike,
+    format_pattern,
     make_settings,
-    shape_of,
-    spell,
+    prefix_pattern,
     split_prefixes,
 )
 from copstream.errors import DataError, SettingsError
@@ -155,21 +155,23 @@ class Miner:
 
         Here and below, `prefix` picks one of a miner's prefixes if it has several.
         """
-        track = self._track(prefix)
-        starts = track.tree.cop_starts()
+        tracker = self._tracker(prefix)
+        starts = tracker.tree.cop_starts()
         found = [(node.pattern(), np.asarray(starts[node].snapshot())) for node in starts]
         longest = self._engine.settings.max_length
-        return collect(found, track.prefix, track.tree.root.support, longest, self._locator())
+        return collect(found, tracker.prefix, tracker.tree.root.support, longest, self._locator())
 
     def occurrences(self, prefix: PrefixLike | None = None) -> Occurrences:
         """The prefix's occurrences in the window; none without a prefix."""
-        track = self._track(prefix)
-        starts = np.asarray(track.tree.prefix_starts()) if track.prefix else np.empty(0, np.int64)
-        return Occurrences(starts, track.width, self._locator())
+        tracker = self._tracker(prefix)
+        starts = (
+            np.asarray(tracker.tree.prefix_starts()) if tracker.prefix else np.empty(0, np.int64)
+        )
+        return Occurrences(starts, tracker.width, self._locator())
 
     def fusion_patterns(self, prefix: PrefixLike | None = None) -> dict[Pattern, Occurrences]:
         """The patterns in the window that start as the prefix ends (Definition 10)."""
-        matcher, locate = self._track(prefix).matcher, self._locator()
+        matcher, locate = self._tracker(prefix).matcher, self._locator()
         found = {} if matcher is None else matcher.fusion_starts()
         return {f: Occurrences(np.array(starts), len(f), locate) for f, starts in found.items()}
 
@@ -178,10 +180,10 @@ class Miner:
 
         None unless the newest keypoints are the prefix or, without one, number `context`.
         """
-        engine, track = self._engine, self._track(prefix)
-        if not track.can_forecast():
+        engine, tracker = self._engine, self._tracker(prefix)
+        if not tracker.can_forecast():
             return None
-        return engine.forecast(engine.tracks.index(track), engine.seq)
+        return engine.forecast(engine.trackers.index(tracker), engine.seq)
 
     def to_bytes(self) -> bytes:
         """The whole state, versioned and checksummed. Every later release can open it."""
@@ -215,15 +217,17 @@ class Miner:
         elif engine.settings.duration and time == NO_TIME:
             raise untimed_error(engine.index + 1)
 
-    def _track(self, prefix: PrefixLike | None) -> Track:
-        tracks, settings = self._engine.tracks, self._engine.settings
-        if prefix is None and len(tracks) == 1:
-            return tracks[0]
-        wanted = [shape_of(v, settings.keypoints, settings.ties) for v in split_prefixes(prefix)]
-        for track in tracks:
-            if [track.prefix] == wanted:
-                return track
-        known = " and ".join(map(spell, settings.prefixes)) or "none"
+    def _tracker(self, prefix: PrefixLike | None) -> PrefixTracker:
+        trackers, settings = self._engine.trackers, self._engine.settings
+        if prefix is None and len(trackers) == 1:
+            return trackers[0]
+        wanted = [
+            prefix_pattern(v, settings.keypoints, settings.ties) for v in split_prefixes(prefix)
+        ]
+        for tracker in trackers:
+            if [tracker.prefix] == wanted:
+                return tracker
+        known = " and ".join(map(format_pattern, settings.prefixes)) or "none"
         raise SettingsError(f"give one of this miner's prefixes; it has {known}")
 
     def _locator(self) -> "_Locator":

@@ -12,7 +12,7 @@ from copstream.base.arrays import Floats, Ints
 from copstream.base.convert import refuse_missing, refuse_untimed, to_times, to_values
 from copstream.base.patterns import Pattern
 from copstream.engine.engine import Engine
-from copstream.engine.settings import PrefixLike, Settings, WindowLike, make_settings, whole
+from copstream.engine.settings import PrefixLike, Settings, WindowLike, check_int, make_settings
 from copstream.errors import DataError, SettingsError
 
 LEAST_FORECASTS = 40
@@ -71,7 +71,7 @@ def backtest(
     )
     if len(settings.prefixes) > 1:
         raise SettingsError("backtest takes one prefix; call it once for each")
-    array, seed = to_values(values), whole("seed", seed, 0)
+    array, seed = to_values(values), check_int("seed", seed, 0)
     return evaluate(array, to_times(times, len(array)), settings, seed)
 
 
@@ -123,10 +123,10 @@ def _way_to_more(settings: Settings) -> str:
 
 def _replays(values: Floats, times: Ints, settings: Settings) -> tuple[Replay, Replay]:
     """With patterns, and without."""
-    blind = Engine(settings, None)
-    assert blind.forecaster is not None
-    blind.forecaster.predictors[0].blind = True
-    return replay(Engine(settings, None), values, times), replay(blind, values, times)
+    swings_only = Engine(settings, None)
+    assert swings_only.forecaster is not None
+    swings_only.forecaster.predictors[0].swings_only = True
+    return replay(Engine(settings, None), values, times), replay(swings_only, values, times)
 
 
 def _gain(full: Replay, alone: Replay) -> tuple[float, float]:

@@ -11,7 +11,7 @@ from copstream.analysis.mine import keypoints_of
 from copstream.base.arrays import Floats, Ints
 from copstream.base.extras import MissingExtraError, require
 from copstream.base.patterns import Pattern, rank
-from copstream.engine.settings import Settings, spell
+from copstream.engine.settings import Settings, format_pattern
 from copstream.errors import DataError
 from copstream.mining.batch.grow import extensions, find
 
@@ -41,8 +41,8 @@ def paper_test(
     if not seen or not truth:
         part = "last 20%" if seen else "first 80%"
         raise DataError(
-            f"the series is too short to score: the prefix {spell(prefix)} is never continued in "
-            f"its {part}; use more data or a shorter prefix"
+            f"the series is too short to score: the prefix {format_pattern(prefix)} is never "
+            f"continued in its {part}; use more data or a shorter prefix"
         )
     results = {"cop": _recall(seen, truth)}
     raw = msgspec.structs.replace(settings, keypoints="none")

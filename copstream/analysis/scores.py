@@ -86,7 +86,7 @@ def _tenths(stated: Floats, came_true: Bools) -> list[Tenth]:
 
 def replay(engine: Engine, values: Floats, times: Ints) -> Replay:
     """Runs an engine that emits keypoints and forecasts. A forecast across a break is left out."""
-    bands = engine.tracks[0].width + 1
+    bands = engine.trackers[0].width + 1
     gaps = np.cumsum(~np.isfinite(values) & engine.breaks)
     parts: list[Floats] = [np.empty((0, 2 * bands + 4))]
     waiting: ForecastEvent | None = None

@@ -15,7 +15,7 @@ from copstream.engine.settings import Settings
 from copstream.errors import DataError, SettingsError
 from copstream.formats.options import ReadOptions
 from copstream.runtime.intake import Intake, Summary
-from copstream.runtime.options import RunOptions, picked
+from copstream.runtime.options import RunOptions, options_from
 from copstream.runtime.rejects import Rejects
 
 log = logging.getLogger("copstream")
@@ -25,8 +25,8 @@ def admitted(paths: Sequence[str], flags: Flags, settings: Settings) -> Iterator
     """The usable records. It keeps the rejects, and ends with the summary."""
     if any(map(is_address, [*paths, flags["rejects"] or ""])):
         raise SettingsError("this command takes files; addresses are for copstream run")
-    options, summary = picked(RunOptions, flags), Summary()
-    source = FileSource(paths, picked(ReadOptions, flags), speed=options.speed)
+    options, summary = options_from(RunOptions, flags), Summary()
+    source = FileSource(paths, options_from(ReadOptions, flags), speed=options.speed)
     refuse_overwriting(source.paths, [flags["rejects"], flags.get("output")])
     intake = Intake(settings, options.policy(live=False), summary)
     with ExitStack() as stack, progress("reading", source.share):

@@ -25,10 +25,10 @@ from copstream.formats.options import ReadOptions
 from copstream.ports import Sink, Source
 from copstream.runtime.intake import Summary
 from copstream.runtime.loop import Loop
-from copstream.runtime.options import RunOptions, picked
+from copstream.runtime.options import RunOptions, options_from
 from copstream.runtime.pipeline import Pipeline
 from copstream.runtime.rejects import Rejects
-from copstream.runtime.store import Keeper, MemoryKeeper
+from copstream.runtime.store import MemoryStore, StateStore
 
 __all__ = ["Summary", "run"]
 
@@ -79,7 +79,10 @@ class Run:
         stop: threading.Event,
     ) -> None:
         self.settings = settings
-        self.reading, self.options = picked(ReadOptions, flags), picked(RunOptions, flags)
+        self.reading, self.options = (
+            options_from(ReadOptions, flags),
+            options_from(RunOptions, flags),
+        )
         self.summary, self.stop = Summary(), stop
         with contextlib.ExitStack() as self._open:
             self.source = self._closing(self._open_source(source))
@@ -94,10 +97,8 @@ class Run:
                         "see --emit and --alert"
                     )
             kept = self._open_sink(self.options.rejects) if self.options.rejects else None
-            self.keeper = self._closing(self._open_keeper([*self.sinks, kept]))
-            self.loop = Loop(
-                self.source, self.keeper, self.sinks, Rejects(kept), self.summary, stop
-            )
+            self.store = self._closing(self._open_store([*self.sinks, kept]))
+            self.loop = Loop(self.source, self.store, self.sinks, Rejects(kept), self.summary, stop)
             if self.options.serve:
                 from copstream.views.serve.service import Service
 
@@ -136,7 +137,7 @@ class Run:
             else open_sink(sink, self.source, self.options, self.stop)
         )
 
-    def _open_keeper(self, outputs: list[Sink | None]) -> Keeper:
+    def _open_store(self, outputs: list[Sink | None]) -> StateStore:
         policy = self.options.policy(self.source.is_live)
         new_pipeline = partial(Pipeline, self.settings, policy, self.summary)
         fixed = self.settings.arguments() | msgspec.to_builtins(self.reading)
@@ -148,12 +149,12 @@ class Run:
             self.source.join(new_pipeline, fixed | {"max_keys": policy.max_keys})
             return self.source
         if not self.options.state:
-            return MemoryKeeper(new_pipeline())
-        from copstream.runtime.checkpoint import FolderKeeper
+            return MemoryStore(new_pipeline())
+        from copstream.runtime.checkpoint import CheckpointStore
 
         del fixed["na"]  # a new spelling is the way on from an error, and changes no earlier record
         files = [output for output in outputs if isinstance(output, FileSink) and output._rewinds]
-        return FolderKeeper(new_pipeline(), os.fspath(self.options.state), fixed, files)
+        return CheckpointStore(new_pipeline(), os.fspath(self.options.state), fixed, files)
 
     def __enter__(self) -> Self:
         return self

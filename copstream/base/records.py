@@ -32,7 +32,7 @@ class Records:
     filtered: int = 0
     position: Any = None  # where the source goes on after these records, if it can say
     unfinished: bool = False  # a last line with no line end, which its writer may yet add to
-    shard: int = 0  # the partition that they came on
+    partition: int = 0  # the partition that they came on
     gap: bool = False  # values may have been lost before these
 
     def __len__(self) -> int:

@@ -1,7 +1,7 @@
 """Users' text and numbers, made fit to show."""
 
 
-def figure(number: float) -> str:
+def format_number(number: float) -> str:
     """Seven digits, or as many as reach the third decimal.
 
     >>> figure(104523.125), figure(395.089996), figure(1e6 / 3)

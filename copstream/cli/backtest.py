@@ -85,7 +85,7 @@ def _score(
     if not flags["paper"]:
         result = evaluate(series.values, series.stamps(), settings, flags["seed"])
         return result.to_dict(), backtest_lines(result)
-    [shape], [given] = settings.prefixes, split_prefixes(prefix)
-    methods = paper_test(series.values, shape, rank(given), settings)
-    fields = {"prefix": shape, "recall": methods["cop"].recall, "f1": methods["cop"].f1}
+    [pattern], [given] = settings.prefixes, split_prefixes(prefix)
+    methods = paper_test(series.values, pattern, rank(given), settings)
+    fields = {"prefix": pattern, "recall": methods["cop"].recall, "f1": methods["cop"].f1}
     return fields | {"methods": methods}, paper_lines(methods)

@@ -76,7 +76,7 @@ def _latest(keypoints: "Floats", count: int, settings: "Settings") -> "Pattern":
     import numpy as np
 
     from copstream.base.patterns import has_ties, rank
-    from copstream.engine.settings import spell
+    from copstream.engine.settings import format_pattern
 
     end = len(keypoints) - 1 - (len(keypoints) > 1 and np.isnan(keypoints[-2]))
     last = keypoints[max(0, end - count) : end]
@@ -85,7 +85,7 @@ def _latest(keypoints: "Floats", count: int, settings: "Settings") -> "Pattern":
     pattern = rank(last.tolist())
     if has_ties(pattern) and not settings.keep_ties:
         raise DataError(
-            f"--latest: the last keypoints, {spell(pattern)}, have ties; try --ties equal"
+            f"--latest: the last keypoints, {format_pattern(pattern)}, have ties; try --ties equal"
         )
     return pattern
 

@@ -151,18 +151,24 @@ reading_flags = together(
 
 def settings_from(flags: Flags, **fixed: Any) -> "Settings":
     """Says so if the keypoint rule has shortened a prefix."""
-    from copstream.engine.settings import ARGUMENTS, make_settings, shape_of, spell, split_prefixes
+    from copstream.engine.settings import (
+        ARGUMENTS,
+        format_pattern,
+        make_settings,
+        prefix_pattern,
+        split_prefixes,
+    )
 
     given = {name: flags[name] for name in ARGUMENTS if name in flags}
     given["prefix"] = [split_prefixes(text)[0] for text in flags["prefix"]] or None
     settings = make_settings(**given | fixed)
     for text, values in zip(flags["prefix"], given["prefix"] or (), strict=True):
-        shape = shape_of(values, settings.keypoints, settings.ties)
-        if len(shape) < len(values):
+        pattern = prefix_pattern(values, settings.keypoints, settings.ties)
+        if len(pattern) < len(values):
             log.warning(
                 "the prefix %s is shortened to %s, because only its turning points are keypoints; "
                 "--keypoints none keeps every value",
                 text,
-                spell(shape),
+                format_pattern(pattern),
             )
     return settings

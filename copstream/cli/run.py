@@ -110,12 +110,14 @@ def _close_with_summary(running: "Run") -> None:
 
     summary, settings = running.summary, running.settings
     engines = [
-        e for pipeline in running.keeper.pipelines() for e in pipeline.fleet.engines.values()
+        e
+        for pipeline in running.store.pipelines()
+        for e in pipeline.engines_by_key.engines.values()
     ]
-    tracks = ((engine, track) for engine in engines for track in engine.tracks)
-    barren = ((engine, track) for engine, track in tracks if not track.tree.frequent())
-    for engine, track in islice(barren, _EXPLAINED if "cops" in settings.emit else 0):
-        reason = why_nothing(keypoints_in(engine.window), track.prefix, settings)
+    trackers = ((engine, tracker) for engine in engines for tracker in engine.trackers)
+    barren = ((engine, tracker) for engine, tracker in trackers if not tracker.tree.frequent())
+    for engine, tracker in islice(barren, _EXPLAINED if "cops" in settings.emit else 0):
+        reason = why_nothing(keypoints_in(engine.window), tracker.prefix, settings)
         log.info("%sno COPs in the window: %s", label(engine.key), reason)
     if running.reading.where and summary.read and summary.filtered == summary.read:
         log.warning("no record passed --where")

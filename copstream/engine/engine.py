@@ -9,36 +9,40 @@ from copstream.base.patterns import Pattern
 from copstream.base.text import label
 from copstream.base.times import NO_TIME, iso
 from copstream.base.vectors import floats, integers
-from copstream.engine.alerts.level import Level
-from copstream.engine.alerts.match import Match
-from copstream.engine.alerts.rule import Finding, Rule, View
-from copstream.engine.alerts.surprise import Surprise
+from copstream.engine.alerts.level import LevelRule
+from copstream.engine.alerts.match import MatchRule
+from copstream.engine.alerts.rule import Finding, Rule, RuleContext
+from copstream.engine.alerts.surprise import SurpriseRule
 from copstream.engine.forecast.event import forecast_event
 from copstream.engine.forecast.forecaster import Forecaster
-from copstream.engine.prefix import Track
+from copstream.engine.prefix import PrefixTracker
 from copstream.engine.settings import AlertRule, Settings
 from copstream.events import Event, ForecastEvent, KeypointEvent
 from copstream.mining.stream.keypoints import make_detector
-from copstream.mining.stream.matcher import Shape
+from copstream.mining.stream.matcher import CompiledPrefix
 from copstream.mining.stream.window import Window
 
-_shapes: Final[dict[Pattern, Shape]] = {}
+_compiled: Final[dict[Pattern, CompiledPrefix]] = {}
 
 
-def _shape(prefix: Pattern) -> Shape:
+def _compile(prefix: Pattern) -> CompiledPrefix:
     """Thousands of keys may ask for one prefix."""
-    if prefix not in _shapes and len(_shapes) > 256:
-        _shapes.clear()
-    shape = _shapes.get(prefix)
-    if shape is None:
-        shape = _shapes[prefix] = Shape(prefix)
-    return shape
+    if prefix not in _compiled and len(_compiled) > 256:
+        _compiled.clear()
+    compiled = _compiled.get(prefix)
+    if compiled is None:
+        compiled = _compiled[prefix] = CompiledPrefix(prefix)
+    return compiled
 
 
 def _rule(alert: AlertRule) -> Rule:
     if alert.name == "match":
-        return Match()
-    return Surprise() if alert.name == "surprise" else Level(alert.name, alert.level, alert.chance)
+        return MatchRule()
+    return (
+        SurpriseRule()
+        if alert.name == "surprise"
+        else LevelRule(alert.name, alert.level, alert.chance)
+    )
 
 
 @final
@@ -52,10 +56,14 @@ class Engine:
             settings.keypoints, settings.swing_amount, settings.swing_share
         )
         self.window = Window(settings.count, settings.duration)
-        self.shapes: list[Shape | None] = [_shape(prefix) for prefix in settings.prefixes]
-        if not self.shapes:
-            self.shapes.append(None)
-        self.tracks = [Track(shape, self.window, settings) for shape in self.shapes]
+        self.compiled_prefixes: list[CompiledPrefix | None] = [
+            _compile(prefix) for prefix in settings.prefixes
+        ]
+        if not self.compiled_prefixes:
+            self.compiled_prefixes.append(None)
+        self.trackers = [
+            PrefixTracker(compiled, self.window, settings) for compiled in self.compiled_prefixes
+        ]
         self.breaks: bool = settings.missing == "break"
         self.adaptive: bool = settings.model == "adaptive"
         self.emits_keypoints = "keypoint" in settings.emit
@@ -69,21 +77,25 @@ class Engine:
 
         alerts = {alert.name for alert in settings.alerts}
         if "surprise" in alerts and settings.prefixes:
-            self.shapes.append(None)  # it needs a forecast at every keypoint
+            self.compiled_prefixes.append(None)  # it needs a forecast at every keypoint
         self.forecaster: Forecaster | None = None
         if (self.adaptive and self.emits_forecasts) or alerts & {"surprise", "above", "below"}:
             self.forecaster = self._new_forecaster(0)
         self._stand_in: Forecaster | None = None
         self.rules = [_rule(alert) for alert in settings.alerts if alert.name != "stale"]
-        self._view = View(self.detector, self.tracks, self.forecaster) if self.rules else None
+        self._context = (
+            RuleContext(self.detector, self.trackers, self.forecaster) if self.rules else None
+        )
 
     def _new_forecaster(self, start: i64) -> Forecaster:
-        free = not self.detector.lags
-        return Forecaster(self.window, start, self.shapes, self.settings.context, free)
+        every_value = not self.detector.lags
+        return Forecaster(
+            self.window, start, self.compiled_prefixes, self.settings.context, every_value
+        )
 
     def log_changes(self, wanted: bool) -> None:
-        for track in self.tracks:
-            track.tree.log = track.log if wanted else None
+        for tracker in self.trackers:
+            tracker.tree.log = tracker.log if wanted else None
 
     def feed(self, value: float, time: i64, out: list[Event]) -> None:
         """Take the next value, and add the events that it causes to `out`."""
@@ -97,7 +109,7 @@ class Engine:
             self._confirm(value, out)
             if self.emits_cops or self.emits_forecasts:
                 self._report(out)
-        if self._view is not None:
+        if self._context is not None:
             self._alert(confirmed, out)
 
     def feed_all(self, value_array: Any, time_array: Any, out: list[Event]) -> None:
@@ -121,9 +133,9 @@ class Engine:
         if self._end_stretch(out):
             self._alert(True, out)
         if self.emits_cops and self.index >= 0:
-            for track in self.tracks:
+            for tracker in self.trackers:
                 out.append(
-                    track.report(self.key, self._take_seq(), self.index, iso(self.time), True)
+                    tracker.report(self.key, self._take_seq(), self.index, iso(self.time), True)
                 )
 
     def _end_stretch(self, out: list[Event]) -> bool:
@@ -144,28 +156,28 @@ class Engine:
 
     def add_keypoint(self, value: float, index: i64, confirmer: float, learning: bool) -> None:
         self.window.append(value, index, confirmer)
-        for track in self.tracks:
-            track.advance(value)
+        for tracker in self.trackers:
+            tracker.advance(value)
         forecaster = self.forecaster
         if forecaster is not None:
             forecaster.advance(learning)
 
     def _report(self, out: list[Event]) -> None:
-        for number in range(len(self.tracks)):
-            track = self.tracks[number]
-            if self.emits_cops and track.has_report():
+        for number in range(len(self.trackers)):
+            tracker = self.trackers[number]
+            if self.emits_cops and tracker.has_report():
                 out.append(
-                    track.report(self.key, self._take_seq(), self.index, iso(self.time), False)
+                    tracker.report(self.key, self._take_seq(), self.index, iso(self.time), False)
                 )
-            if self.emits_forecasts and track.can_forecast():
+            if self.emits_forecasts and tracker.can_forecast():
                 out.append(self.forecast(number, self._take_seq()))
 
     def _alert(self, confirmed: bool, out: list[Event]) -> None:
-        view = self._view
-        if view is not None:
+        context = self._context
+        if context is not None:
             found: list[Finding] = []
             for rule in self.rules:
-                rule.check(view, confirmed, found)
+                rule.check(context, confirmed, found)
             for finding in found:
                 self.send_alert(finding, out)
 
@@ -181,16 +193,16 @@ class Engine:
         return self.seq - 1
 
     def forecast(self, number: i64, seq: i64) -> ForecastEvent:
-        """For a track that `can_forecast`."""
-        track, outlook = self.tracks[number], None
+        """For a tracker that `can_forecast`."""
+        tracker, odds = self.trackers[number], None
         if self.adaptive:
             forecaster = self.forecaster
             if forecaster is None:
                 forecaster = self._caught_up_stand_in()
-            outlook = forecaster.outlook(number, self.detector.extreme)
-        node, time = track.tree.context, iso(self.time)
+            odds = forecaster.odds(number, self.detector.extreme)
+        node, time = tracker.tree.context, iso(self.time)
         return forecast_event(
-            self.key, seq, self.index, time, self.window, track.width, node, self.detector, outlook
+            self.key, seq, self.index, time, self.window, tracker.width, node, self.detector, odds
         )
 
     def _caught_up_stand_in(self) -> Forecaster:

@@ -8,7 +8,7 @@ from copstream.base.patterns import Pattern
 from copstream.engine.settings import Settings
 from copstream.events import CopsEvent, CopSupport
 from copstream.mining.stream.changes import ChangeLog
-from copstream.mining.stream.matcher import Matcher, Shape
+from copstream.mining.stream.matcher import CompiledPrefix, Matcher
 from copstream.mining.stream.tree import Tree
 from copstream.mining.stream.window import Window
 
@@ -16,22 +16,24 @@ FULL_EVERY: Final = 1000  # every so many cops events one is full, for late join
 
 
 @final
-class Track:
-    """The matcher and the tree of one prefix, or the tree of all patterns if `shape` is None."""
+class PrefixTracker:
+    """The matcher and the tree of one prefix, or the tree of all patterns if `compiled` is None."""
 
-    def __init__(self, shape: Shape | None, window: Window, settings: Settings) -> None:
-        self.prefix: Pattern | None = None if shape is None else shape.prefix
-        self.matcher = None if shape is None else Matcher(shape, window, settings.keep_ties)
-        self.width: i64 = settings.context if shape is None else shape.length  # of its forecasts
+    def __init__(self, compiled: CompiledPrefix | None, window: Window, settings: Settings) -> None:
+        self.prefix: Pattern | None = None if compiled is None else compiled.prefix
+        self.matcher = None if compiled is None else Matcher(compiled, window, settings.keep_ties)
+        self.width: i64 = (
+            settings.context if compiled is None else compiled.length
+        )  # of its forecasts
         self.tree = Tree(
             window,
-            (1,) if shape is None else shape.prefix,
+            (1,) if compiled is None else compiled.prefix,
             settings.minsup,
             settings.max_length,
             self.width,
             settings.keep_ties,
             # The tree of all patterns costs as much as a forecast, so it waits until it is wanted.
-            eager=shape is not None or "cops" in settings.emit,
+            eager=compiled is not None or "cops" in settings.emit,
         )
         self.log = ChangeLog()
         self.every: i64 = settings.every

@@ -109,14 +109,14 @@ def make_settings(
     if (amount or percent) and keypoints != "swing":
         raise SettingsError(f"min_swing needs keypoints set to swing, not {keypoints}")
     _choice("ties", ties, ("skip", "equal"))
-    shapes = [shape_of(values, keypoints, ties) for values in split_prefixes(prefix)]
-    longest = max(map(len, shapes), default=0)
+    patterns = [prefix_pattern(values, keypoints, ties) for values in split_prefixes(prefix)]
+    longest = max(map(len, patterns), default=0)
     count, duration = _window(window)
     if 0 < count < longest:
         raise SettingsError(
             f"the window of {count} keypoints is shorter than the prefix, which has {longest}"
         )
-    if whole("max_length", max_length, 2) <= longest:
+    if check_int("max_length", max_length, 2) <= longest:
         raise SettingsError(
             f"max_length must be more than the prefix's {longest} keypoints, not {max_length}"
         )
@@ -124,11 +124,11 @@ def make_settings(
     rules = tuple(dict.fromkeys(map(_alert_rule, _words("alerts", alerts))))
     if rules:
         kinds.add("alert")
-    if not shapes and AlertRule("match") in rules:
+    if not patterns and AlertRule("match") in rules:
         raise SettingsError("the alert match needs a prefix")
     return Settings(
-        prefixes=tuple(dict.fromkeys(shapes)),
-        minsup=whole("minsup", minsup, 1),
+        prefixes=tuple(dict.fromkeys(patterns)),
+        minsup=check_int("minsup", minsup, 1),
         count=count,
         duration=duration,
         keypoints=keypoints,
@@ -138,10 +138,10 @@ def make_settings(
         max_length=int(max_length),
         missing=_choice("missing", missing, ("skip", "break", "error")),
         emit=tuple(kind for kind in EVENT_TYPES if kind in kinds),
-        every=whole("every", every, 1),
+        every=check_int("every", every, 1),
         full=_switch("full", full),
         model=_choice("model", model, ("adaptive", "cop")),
-        context=whole("context", context, 2, MAX_PREFIX),
+        context=check_int("context", context, 2, MAX_PREFIX),
         alerts=rules,
     )
 
@@ -179,7 +179,7 @@ def _prefix_values(prefix: Any) -> list[float]:
     raise SettingsError(f"the prefix must be numbers, such as 1,3,2,4, not {prefix!r:.80}")
 
 
-def shape_of(values: list[float], keypoints: str, ties: str) -> Pattern:
+def prefix_pattern(values: list[float], keypoints: str, ties: str) -> Pattern:
     """The pattern that the keypoint rule leaves of a prefix."""
     detector = make_detector(keypoints)
     kept = feed_all(detector, values, 0)
@@ -193,13 +193,13 @@ def shape_of(values: list[float], keypoints: str, ties: str) -> Pattern:
     pattern = rank([values[index] for index in kept])
     if ties == "skip" and has_ties(pattern):
         raise SettingsError(
-            f"the prefix {spell(pattern)} has ties, which match nothing while ties is skip; "
-            "set ties to equal, or use distinct values"
+            f"the prefix {format_pattern(pattern)} has ties, which match nothing while ties is "
+            "skip; set ties to equal, or use distinct values"
         )
     return pattern
 
 
-def spell(pattern: Iterable[int]) -> str:
+def format_pattern(pattern: Iterable[int]) -> str:
     """A pattern as the commands take it."""
     return ",".join(map(str, pattern))
 
@@ -224,7 +224,7 @@ def _words(name: str, words: Any) -> list[Any]:
     return list(words)
 
 
-def whole(name: str, value: Any, least: int, most: int = 2**60) -> int:
+def check_int(name: str, value: Any, least: int, most: int = 2**60) -> int:
     if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Integral):
         raise SettingsError(f"{name} must be a whole number, not {value!r}")
     if not least <= int(value) <= most:
@@ -242,7 +242,7 @@ def _window(window: Any) -> tuple[int, int]:
         if re.fullmatch(r"-?\d+(_\d+)*", window):
             window = int(window)
     if not isinstance(window, str | datetime.timedelta):
-        return whole("window", window, 2), 0
+        return check_int("window", window, 2), 0
     return 0, parse_duration(window, "window (a number of keypoints, a duration, or all)")
 
 

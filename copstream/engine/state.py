@@ -23,7 +23,7 @@ VERSION = 1
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 
 
-class TrackState(msgspec.Struct):
+class TrackerState(msgspec.Struct):
     reported_at: Count
     reports: Count
     unreported: list[tuple[tuple[int, ...], Count, Count]]  # pattern, support then, support now
@@ -42,7 +42,7 @@ class MinerState(msgspec.Struct):
     confirmers: bytes
     indexes: bytes
     marks: list[tuple[Count, int]]
-    tracks: list[TrackState]
+    trackers: list[TrackerState] = msgspec.field(name="tracks")
     model: ForecasterState | None
     rules: list[list[list[float]]]
 
@@ -68,13 +68,13 @@ def dump(engine: Engine) -> bytes:
         confirmers=unrolled(window.confirmers, "<f8"),
         indexes=unrolled(window.indexes, "<i8"),
         marks=list(zip(window.marks.snapshot(), window.mark_times.snapshot(), strict=True)),
-        tracks=[
-            TrackState(
-                track.reported_at,
-                track.reports,
-                sorted((c.pattern, c.before, c.now) for c in track.log.pending.values()),
+        trackers=[
+            TrackerState(
+                tracker.reported_at,
+                tracker.reports,
+                sorted((c.pattern, c.before, c.now) for c in tracker.log.pending.values()),
             )
-            for track in engine.tracks
+            for tracker in engine.trackers
         ],
         model=None if engine.forecaster is None else engine.forecaster.save(),
         rules=[rule.save() for rule in engine.rules],
@@ -118,10 +118,10 @@ def _rebuild(state: MinerState, settings: Settings) -> Engine:
             raise ValueError("a time lies outside its window")
         window.marks.push(position)
         window.mark_times.push(time)
-    for track, saved in zip(engine.tracks, state.tracks, strict=True):
-        track.reported_at, track.reports = saved.reported_at, saved.reports
+    for tracker, saved in zip(engine.trackers, state.trackers, strict=True):
+        tracker.reported_at, tracker.reports = saved.reported_at, saved.reports
         for change in saved.unreported:
-            track.log.note(*change)
+            tracker.log.note(*change)
     if forecaster:
         if state.model is None:
             raise ValueError("its model is missing")

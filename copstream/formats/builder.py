@@ -1,4 +1,4 @@
-"""Gathers records one at a time. Every format's slow, exact path ends here."""
+"""Builds a batch of records one at a time. Every format's slow, exact path ends here."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,7 +9,7 @@ from copstream.base.records import Records, Reject
 from copstream.base.times import NO_TIME
 from copstream.errors import DataError
 from copstream.formats.cells.numbers import PADDING, AmbiguousError, NumberParser
-from copstream.formats.cells.times import Clock
+from copstream.formats.cells.times import TimeParser
 from copstream.formats.fields import Fields, Sample
 
 
@@ -33,11 +33,11 @@ def time_cell(cells: Sequence[object]) -> object:
     return f"{text_of(cells[0]).removesuffix(' 00:00:00')} {text_of(cells[1])}".strip()
 
 
-class Collector:
-    def __init__(self, origin: str, numbers: NumberParser, clock: Clock) -> None:
+class RecordsBuilder:
+    def __init__(self, origin: str, numbers: NumberParser, time_parser: TimeParser) -> None:
         self.origin = origin
         self.numbers = numbers
-        self.clock = clock
+        self.time_parser = time_parser
         self.columns: tuple[str, ...] = ()
         self._reset()
 
@@ -54,7 +54,7 @@ class Collector:
         """Settle the decimal mark and the form of the times from an input's first cells."""
         self.numbers.learn(cell for name in fields.values for cell in sample.get(name, ()))
         parts = zip(*(sample.get(name, ()) for name in fields.time), strict=False)
-        self.clock.learn(map(time_cell, parts), "+".join(fields.time))
+        self.time_parser.learn(map(time_cell, parts), "+".join(fields.time))
 
     def add(
         self,
@@ -73,7 +73,7 @@ class Collector:
         try:
             values = [self.numbers.parse(cells[name]) for name in fields.values]
             if fields.time:
-                time = self.clock.parse(time_cell([cells[name] for name in fields.time]))
+                time = self.time_parser.parse(time_cell([cells[name] for name in fields.time]))
             if fields.key is not None:
                 key = _key(cells[fields.key])
         except AmbiguousError as error:
@@ -102,7 +102,7 @@ class Collector:
         if self.numbers.missing_numbers or set(map(type, values)) != {float}:
             values = list(map(self.numbers.parse, values))
         if fields.time:
-            times = self.clock.parse_all(columns[fields.time[0]])
+            times = self.time_parser.parse_all(columns[fields.time[0]])
         if fields.key is not None:
             keys = list(map(_key, columns[fields.key]))
         codes = self.keys

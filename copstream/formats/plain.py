@@ -10,7 +10,7 @@ import numpy as np
 from copstream.base.arrays import Floats
 from copstream.base.records import Records
 from copstream.errors import DataError, SettingsError
-from copstream.formats.builder import Collector
+from copstream.formats.builder import RecordsBuilder
 from copstream.formats.cells.numbers import AmbiguousError
 from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
 from copstream.formats.tables.csv import WORTH_ARROW
@@ -18,7 +18,7 @@ from copstream.formats.text import Chunks, Decoder
 
 
 def read_plain(
-    chunks: Chunks, kind: str, options: ReadOptions, collector: Collector, decode: Decoder
+    chunks: Chunks, kind: str, options: ReadOptions, builder: RecordsBuilder, decode: Decoder
 ) -> Iterator[Records]:
     wanted = options.conditions.get("key") if kind == "rows" else None
     if (
@@ -29,20 +29,20 @@ def read_plain(
     ):
         hint = "; pick a series with --where key=NAME" if kind == "rows" else ""
         raise SettingsError(f"the format {kind} has no columns to name{hint}")
-    for records in PlainReader(collector, decode, named=kind == "rows").read(chunks):
+    for records in PlainReader(builder, decode, named=kind == "rows").read(chunks):
         yield records.only_keys(wanted) if wanted else records
 
 
 class PlainReader:
     """With `named`, the first word of each line is the key of the values after it."""
 
-    def __init__(self, collector: Collector, decode: Decoder, named: bool) -> None:
-        self.collector = collector
+    def __init__(self, builder: RecordsBuilder, decode: Decoder, named: bool) -> None:
+        self.builder = builder
         self.decode = decode
         self.named = named
-        self.marks = ";" if collector.numbers.mark == "," else ";,"
+        self.marks = ";" if builder.numbers.mark == "," else ";,"
         self.between = re.compile(rf"\s*[{self.marks}]\s*|\s+")
-        collector.numbers.mark = collector.numbers.mark or "."
+        builder.numbers.mark = builder.numbers.mark or "."
         self.line = 1
         self.key: str | None = None
         self.in_comment = False
@@ -55,7 +55,7 @@ class PlainReader:
             else:
                 self.line += len(values)
                 places = np.arange(self.line - len(values), self.line)
-                yield Records(values[:, None], origin=self.collector.origin, places=places)
+                yield Records(values[:, None], origin=self.builder.origin, places=places)
         if len(self.rest) > MAX_RECORD:
             raise DataError(f"line {self.line}: {TOO_LONG}")
         if self.rest:
@@ -96,7 +96,7 @@ class PlainReader:
                         from copstream.formats.tables.arrow import read_numbers
 
                         waiting.append(
-                            (data, pool.submit(read_numbers, data, self.collector.numbers))
+                            (data, pool.submit(read_numbers, data, self.builder.numbers))
                         )
                         yield from finished(2)
                     else:
@@ -115,16 +115,16 @@ class PlainReader:
             self.in_comment = self.in_comment or text.startswith("# ") or text == "#"
             if text and not self.in_comment:
                 self._read_line(self.between.split(text.rstrip()))
-        return self.collector.take()
+        return self.builder.take()
 
     def _read_line(self, words: list[str]) -> None:
-        collector = self.collector
+        builder = self.builder
         if self.named and self.key is None:
             self.key = words.pop(0).strip('"')
         for word in words:
             try:
-                collector.add_value(self.line, collector.numbers.parse(word.strip('"')), self.key)
+                builder.add_value(self.line, builder.numbers.parse(word.strip('"')), self.key)
             except AmbiguousError:
                 raise
             except DataError as error:
-                collector.reject(self.line, str(error), word)
+                builder.reject(self.line, str(error), word)

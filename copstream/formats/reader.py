@@ -9,9 +9,9 @@ from typing import IO
 from copstream.base.records import Records
 from copstream.errors import CopstreamError, DataError, SettingsError
 from copstream.formats import containers
-from copstream.formats.builder import Collector
+from copstream.formats.builder import RecordsBuilder
 from copstream.formats.cells.numbers import NumberParser
-from copstream.formats.cells.times import Clock
+from copstream.formats.cells.times import TimeParser
 from copstream.formats.detect import json_kind, plain_kind
 from copstream.formats.json.documents import Documents
 from copstream.formats.json.files import read_document, read_lines
@@ -36,7 +36,7 @@ class Reader:
 
     def __init__(self, options: ReadOptions) -> None:
         self.options = options
-        self.clock = Clock(options.time_format, options.timezone)
+        self.time_parser = TimeParser(options.time_format, options.timezone)
         self.header: list[str] = []  # the last table's
         self.following = False  # whether the input is a file that is read as it grows
 
@@ -52,8 +52,10 @@ class Reader:
                 name + (", " if message.startswith("line ") else ": ") + message
             ) from None
 
-    def _collector(self, origin: str) -> Collector:
-        return Collector(origin, NumberParser(self.options.na, self.options.decimal), self.clock)
+    def _collector(self, origin: str) -> RecordsBuilder:
+        return RecordsBuilder(
+            origin, NumberParser(self.options.na, self.options.decimal), self.time_parser
+        )
 
     def _unpack(
         self, name: str, chunks: Chunks, file: IO[bytes] | None, depth: int
@@ -81,19 +83,19 @@ class Reader:
     def _read_indexed(
         self, name: str, first: bytes, file: IO[bytes], depth: int
     ) -> Iterator[Records]:
-        collector = self._collector(f"{name}, row")
+        builder = self._collector(f"{name}, row")
         if first.startswith(b"PK") and (members := containers.zip_members(file)):
             for member, chunks in members:
                 yield from self._unpack(f"{name}/{member}", chunks, None, depth + 1)
         elif first.startswith(b"PAR1") or self.options.format == "parquet":
             from copstream.formats.tables.parquet import read_parquet
 
-            yield from read_parquet(file, self.options, collector)
+            yield from read_parquet(file, self.options, builder)
         else:
             from copstream.formats.tables.xlsx import read_xlsx
 
             file.seek(0)
-            yield from read_xlsx(file, self.options, collector)
+            yield from read_xlsx(file, self.options, builder)
 
     def _read_text(self, name: str, chunks: Chunks) -> Iterator[Records]:
         """Waits for no more of a live input than it takes to tell the format."""
@@ -119,7 +121,7 @@ class Reader:
     ) -> Iterator[Records] | None:
         """The reader for text that starts with `head`, or None if that takes more to tell."""
         refuse_binary(head)
-        options, collector = self.options, self._collector(f"{name}, line")
+        options, builder = self.options, self._collector(f"{name}, line")
         final = ended or len(head) > MAX_RECORD
         *whole, rest = head.split(b"\n", 5 * SAMPLE_ROWS)
         lines = [
@@ -141,18 +143,18 @@ class Reader:
                 "--follow cannot read one JSON document as it grows; write JSON Lines"
             )
         if kind == "json":
-            return read_document(chunks, Documents(options, collector))
+            return read_document(chunks, Documents(options, builder))
         if kind == "jsonl":
-            return read_lines(head, ended, chunks, Documents(options, collector), decode)
+            return read_lines(head, ended, chunks, Documents(options, builder), decode)
         if kind is None and not options.names_fields and len(self.header) < 2:
-            kind = plain_kind(filled or [start.rstrip("-+.eE")], collector.numbers, final, options)
+            kind = plain_kind(filled or [start.rstrip("-+.eE")], builder.numbers, final, options)
         if kind == "undecided":
             return None
         if kind in ("numbers", "rows"):
-            return read_plain(chunks, kind, options, collector, decode)
+            return read_plain(chunks, kind, options, builder, decode)
         if not filled:
             raise DataError(f"line {len(whole) + 1}: {TOO_LONG}")
-        table = self._table(lines, collector, final and bool(filled[1:]))
+        table = self._table(lines, builder, final and bool(filled[1:]))
         if table is not None:
             return read_delimited(chunks, table, decode)
         if final:
@@ -162,7 +164,7 @@ class Reader:
             )
         return None
 
-    def _table(self, lines: list[str], collector: Collector, final: bool) -> Table | None:
+    def _table(self, lines: list[str], builder: RecordsBuilder, final: bool) -> Table | None:
         options = self.options
         declared = re.fullmatch(r'"?sep=([ -~\t])"?', lines[0])  # a hint that Excel understands
         delimiter = options.separator or (declared and declared[1])
@@ -170,9 +172,9 @@ class Reader:
         rows = list(split([line + "\n" for line in lines], delimiter))
         if declared:
             rows[0] = []
-        collector.numbers.wary = delimiter == ";"
+        builder.numbers.wary = delimiter == ";"
         wanted = [*options.value, *filter(None, [options.time, options.key])]
-        layout = find_layout(rows, collector.numbers, wanted)
+        layout = find_layout(rows, builder.numbers, wanted)
         if layout is None:
             if not final:
                 return None
@@ -187,4 +189,4 @@ class Reader:
         if not layout.header and len(self.header) in (len(layout.names), layout.cells):
             layout = layout._replace(names=self.header, header=self.header)
         self.header = layout.names if layout.header else []
-        return Table(layout, rows, options, collector, delimiter)
+        return Table(layout, rows, options, builder, delimiter)

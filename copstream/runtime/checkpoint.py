@@ -13,7 +13,7 @@ from copstream.base.envelope import NewerStateError, seal, unseal
 from copstream.engine.settings import differences
 from copstream.errors import CopstreamError, StateError
 from copstream.runtime.pipeline import Pipeline, PipelineState
-from copstream.runtime.store import MemoryKeeper
+from copstream.runtime.store import MemoryStore
 
 log = logging.getLogger("copstream")
 
@@ -37,7 +37,7 @@ class Checkpoint(msgspec.Struct):
     pipeline: PipelineState
 
 
-class FolderKeeper(MemoryKeeper):
+class CheckpointStore(MemoryStore):
     """A checkpoint is replaced atomically. The one before is kept in case the disk tears it."""
 
     durable = True

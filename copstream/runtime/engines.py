@@ -1,4 +1,4 @@
-"""The miners of many series."""
+"""An engine for each series of a run."""
 
 from typing import Any, final
 
@@ -14,13 +14,12 @@ from copstream.events import Event
 
 
 @final
-class Fleet:
+class EnginesByKey:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.engines: dict[str | None, Engine] = {}  # in the order that their keys first came
-        self.first_step_back: i64 = (
-            -1
-        )  # the row of the last batch at which a series' time went back
+        # The row of the last batch at which a series' time went back.
+        self.first_step_back: i64 = -1
 
     def engine(self, key: str | None) -> Engine:
         engine = self.engines.get(key)

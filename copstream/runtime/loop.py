@@ -11,7 +11,7 @@ from copstream.events import Event
 from copstream.ports import Sink, Source, as_records
 from copstream.runtime.intake import Summary
 from copstream.runtime.rejects import Rejects
-from copstream.runtime.store import Keeper
+from copstream.runtime.store import StateStore
 
 log = logging.getLogger("copstream")
 
@@ -24,14 +24,14 @@ class Loop:
     def __init__(
         self,
         source: Source,
-        keeper: Keeper,
+        store: StateStore,
         sinks: Sequence[Sink],
         rejects: Rejects,
         summary: Summary,
         stop: threading.Event,
     ) -> None:
         self.source = source
-        self.keeper = keeper
+        self.store = store
         self.sinks = sinks
         self.rejects = rejects
         self.summary = summary
@@ -46,7 +46,7 @@ class Loop:
         self.watchers: list[Callable[[Loop], None]] = []  # called between batches
 
     def run(self) -> None:
-        self._position = self.keeper.resume()
+        self._position = self.store.resume()
         for batch in self.source.read(self._position):
             records = as_records(batch, self.summary.read)
             if records.unfinished:
@@ -58,18 +58,18 @@ class Loop:
                 break
             if self._commit_is_due(idle=records.is_empty() and self.source.is_live):
                 self._commit()
-        if not self.keeper.durable:
-            for pipeline in self.keeper.pipelines():
+        if not self.store.durable:
+            for pipeline in self.store.pipelines():
                 self._deliver(pipeline.drain())
                 if self.source.ends_series and not self.stop.is_set():
-                    self._deliver(pipeline.fleet.finish())
+                    self._deliver(pipeline.engines_by_key.finish())
         self._commit(closing=True)
 
     def _step(self, records: Records) -> None:
         if records.is_empty() and not records.gap and records.position is None:
             return
         self.heard_at = time.monotonic()
-        events, rejects, error = self.keeper.pipeline_for(records).process(records)
+        events, rejects, error = self.store.pipeline_for(records).process(records)
         self.rejects.take(rejects)
         self._deliver(events)
         if error:
@@ -85,14 +85,16 @@ class Loop:
             self.turned_at += waited
             # While the loop itself is held up, a series cannot be called silent.
             listened, self._held_up = min(max(waited - self._held_up, 0.0), 1.0), 0.0
-            for pipeline in self.keeper.pipelines():
+            for pipeline in self.store.pipelines():
                 self._deliver(pipeline.wait(listened))
             self._count_series()
             for watcher in self.watchers:
                 watcher(self)
 
     def _count_series(self) -> None:
-        self.summary.series = sum(len(each.fleet.engines) for each in self.keeper.pipelines())
+        self.summary.series = sum(
+            len(each.engines_by_key.engines) for each in self.store.pipelines()
+        )
 
     def _deliver(self, events: list[Event]) -> None:
         if not events:
@@ -115,7 +117,7 @@ class Loop:
         waited = time.monotonic() - self.committed_at
         patience = max(self.source.commit_within(), _WORK_TO_COMMIT * self._commit_took)
         return min(patience, _LONGEST_WAIT if idle else patience) <= waited and (
-            self._uncommitted or self.keeper.has_work()
+            self._uncommitted or self.store.has_work()
         )
 
     def _flush(self) -> None:
@@ -129,7 +131,7 @@ class Loop:
         self._flush()
         self._count_series()
         started, busy = time.monotonic(), time.process_time()
-        self.keeper.save(self._position, closing)
+        self.store.save(self._position, closing)
         self.source.commit()
         self._uncommitted = False
         self.committed_at = time.monotonic()

@@ -49,7 +49,7 @@ class RunOptions(msgspec.Struct, frozen=True):
         return Policy(skip, self.max_keys, lateness)
 
 
-def picked(kind: type[S], options: Mapping[str, Any]) -> S:
+def options_from(kind: type[S], options: Mapping[str, Any]) -> S:
     """The options that are fields of `kind`. One text stands for a list of one."""
     given = {}
     for name, default in zip(kind.__struct_fields__, kind.__struct_defaults__, strict=True):

@@ -45,7 +45,7 @@ class Outage:
             log.info("%s is back", self.name)
 
 
-class Patience:
+class StopDeadline:
     """A sink waits out an outage for ever, unless the run has been asked to stop."""
 
     def __init__(self, name: object, stop: threading.Event) -> None:

@@ -1,4 +1,4 @@
-"""Who holds a run's miners, and makes them last."""
+"""Where a run's miners are held, and made to last."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from copstream.base.records import Records
 from copstream.runtime.pipeline import Pipeline
 
 
-class Keeper(ABC):
+class StateStore(ABC):
     durable = False  # if true, a later run goes on with the series, so this one finishes none
 
     def resume(self) -> Any:
@@ -33,7 +33,7 @@ class Keeper(ABC):
         pass
 
 
-class MemoryKeeper(Keeper):
+class MemoryStore(StateStore):
     def __init__(self, pipeline: Pipeline) -> None:
         self.pipeline = pipeline
 

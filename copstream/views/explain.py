@@ -4,7 +4,7 @@ import numpy as np
 
 from copstream.base.arrays import Floats
 from copstream.base.patterns import Pattern
-from copstream.engine.settings import Settings, spell
+from copstream.engine.settings import Settings, format_pattern
 from copstream.mining.batch.grow import ANY_KEYPOINT, extensions, find
 from copstream.mining.stream.window import Window
 from copstream.views.text import counted
@@ -24,7 +24,7 @@ def why_nothing(keypoints: Floats, prefix: Pattern | None, settings: Settings) -
     starts = find(keypoints, root)
     longer = extensions(keypoints, root, starts, 1, settings.keep_ties)
     best = max((len(found) for _, found in longer), default=0)
-    subject = f"the prefix {spell(root)}"
+    subject = f"the prefix {format_pattern(root)}"
     if not len(starts):
         reason = f"{subject} never occurs in {count:,} keypoints; try a shorter prefix"
     elif not best:

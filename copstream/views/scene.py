@@ -25,8 +25,8 @@ class Latest(NamedTuple):
 def latest_forecast(
     engine: Engine, prefix: Pattern | None, event: ForecastEvent | None
 ) -> Latest | None:
-    track = next(track for track in engine.tracks if track.prefix == prefix)
-    return None if event is None else Latest(event, not track.can_forecast())
+    tracker = next(tracker for tracker in engine.trackers if tracker.prefix == prefix)
+    return None if event is None else Latest(event, not tracker.can_forecast())
 
 
 def thinned(values: Floats, room: int) -> Ints:

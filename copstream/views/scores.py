@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from copstream.analysis.backtest import Backtest
 from copstream.analysis.paper import Recall
-from copstream.engine.settings import spell
+from copstream.engine.settings import format_pattern
 from copstream.views.text import columns
 
 MODELS = {
@@ -57,7 +57,7 @@ def backtest_lines(result: Backtest) -> list[str]:
 def paper_lines(results: Mapping[str, Recall]) -> list[str]:
     rows = [["", "picks", "hits", "recall", "F1"]]
     for name, found in results.items():
-        picks = "  ".join(map(spell, found.picks))
+        picks = "  ".join(map(format_pattern, found.picks))
         rows.append(
             [
                 _METHODS[name],

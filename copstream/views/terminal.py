@@ -11,7 +11,7 @@ from rich.live import Live
 from rich.text import Text
 
 from copstream.base.patterns import Pattern
-from copstream.base.text import figure, printable
+from copstream.base.text import format_number, printable
 from copstream.events import AlertEvent, CopsEvent, CopSupport, Event, ForecastEvent, KeypointEvent
 from copstream.ports import Sink
 from copstream.views.text import cop_table, forecast_table, heading
@@ -47,9 +47,8 @@ class _Panel:
             title, *bands = forecast_table(self.forecast)
             below = [(title, "bold"), *((line, "cyan") for line in bands)]
         if self.keypoint:
-            below.append(
-                (f"last keypoint: {figure(self.keypoint.value)} at index {self.keypoint.at:,}", "")
-            )
+            value, index = format_number(self.keypoint.value), self.keypoint.at
+            below.append((f"last keypoint: {value} at index {index:,}", ""))
         lines = [] if self.reports else [(f"{key or 'the series'}: no cops event yet", "bold")]
         shown = min(len(self.reports), max(1, (height - len(below)) // 4))
         if shown < len(self.reports):

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from copstream.base.patterns import Pattern
-from copstream.base.text import figure, label
-from copstream.engine.settings import spell
+from copstream.base.text import format_number, label
+from copstream.engine.settings import format_pattern
 from copstream.events import Band, ForecastEvent, Interval
 
 _BARS = "▁▂▃▄▅▆▇█"
@@ -44,7 +44,12 @@ def columns(rows: Sequence[Sequence[str]], alignment: str) -> list[str]:
 def cop_table(cops: Iterable[Supported], with_confidence: bool) -> list[str]:
     rows = [["shape", "pattern", "support", "confidence"]]
     rows += [
-        [picture(cop.pattern), spell(cop.pattern), f"{cop.support:,}", f"{cop.confidence or 0:.1%}"]
+        [
+            picture(cop.pattern),
+            format_pattern(cop.pattern),
+            f"{cop.support:,}",
+            f"{cop.confidence or 0:.1%}",
+        ]
         for cop in cops
     ]
     return columns([row[: 3 + with_confidence] for row in rows], "<<>>")
@@ -68,7 +73,8 @@ def heading(key: str | None, prefix: Pattern | None, prefix_support: int | None,
     if prefix is None:
         return f"{name}{counted(cops, 'frequent pattern')}"
     occurs = counted(prefix_support or 0, "time")
-    return f"{name}prefix {picture(prefix)} {spell(prefix)} occurs {occurs}; {counted(cops, 'COP')}"
+    subject = f"prefix {picture(prefix)} {format_pattern(prefix)}"
+    return f"{name}{subject} occurs {occurs}; {counted(cops, 'COP')}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -76,14 +82,14 @@ def counted(count: int, noun: str) -> str:
 
 
 def band_range(band: Band | Interval) -> str:
-    edges = [figure(edge) for edge in (band.low, band.high) if edge is not None]
+    edges = [format_number(edge) for edge in (band.low, band.high) if edge is not None]
     if band.low is None:
         return f"below {edges[0]}"
     return f"{edges[0]} or more" if band.high is None else " to ".join(edges)
 
 
 def forecast_heading(forecast: ForecastEvent) -> str:
-    moment = f"index {forecast.index:,} at {figure(forecast.last)}"
+    moment = f"index {forecast.index:,} at {format_number(forecast.last)}"
     text = f"next turn, as of {moment}: {forecast.direction}"
     if interval := forecast.interval:
         text += f", {interval.level:.0%} within {band_range(interval)}"

@@ -51,7 +51,7 @@ class FileSource(Source):
         self.done = 0
         self.reader = Reader(options)
         if are_files:
-            self.reader.clock.look_ahead = self._order_of_dates
+            self.reader.time_parser.look_ahead = self._order_of_dates
 
     def share(self) -> float | None:
         return self.done / self.size if self.size else None
@@ -127,13 +127,13 @@ class FileSource(Source):
     def _order_of_dates(self) -> str | None:
         """Read on, apart from the run, until a date shows whether the day comes first."""
         scout = Reader(self.reader.options)
-        scout.clock.scouting = True
+        scout.time_parser.scouting = True
         with _quiet(), contextlib.suppress(CopstreamError):
             for path in self.paths:
                 with _open(path) as file:
                     for _ in scout.read(path, read_chunks(file), file):
-                        if scout.clock.order:
-                            return scout.clock.order
+                        if scout.time_parser.order:
+                            return scout.time_parser.order
         return None
 
 

@@ -8,7 +8,7 @@ from kafka import OffsetAndMetadata
 
 from copstream.base.records import Records
 from copstream.connectors.kafka.client import close_producer, send
-from copstream.connectors.kafka.state_topic import Message, Snapshot, Store, pack
+from copstream.connectors.kafka.state_topic import Message, Snapshot, StateTopic, pack
 from copstream.runtime.intake import Summary
 from copstream.runtime.pipeline import Pipeline
 
@@ -17,7 +17,7 @@ _LEAST_INPUT = 4_000_000  # bytes: about a second of replay
 SNAPSHOT_EVERY = 3600.0  # seconds at most, so that what must be replayed is still retained
 
 
-class Shard:
+class Partition:
     """`offset` is the pipeline's next message. Below `committed`, it is replayed."""
 
     def __init__(
@@ -56,7 +56,7 @@ class Shard:
             and time.monotonic() - self.snapshot_time > SNAPSHOT_EVERY
         )
 
-    def snapshot(self, store: Store, closing: bool) -> bytes | None:
+    def snapshot(self, state_topic: StateTopic, closing: bool) -> bytes | None:
         """The snapshot to commit now, if one is due."""
         if self.is_replaying():
             return None
@@ -70,21 +70,27 @@ class Shard:
             self._worth_trying, _INPUT_A_SNAPSHOT * self.snapshot_size
         ):
             return None
-        data = pack(Snapshot(self.offset, store.settings, self.pipeline.save()))
+        data = pack(Snapshot(self.offset, state_topic.settings, self.pipeline.save()))
         if needed or _INPUT_A_SNAPSHOT * len(data) <= self.unsaved_bytes:
             return data
         self._worth_trying = max(2 * self.unsaved_bytes, 2 * _INPUT_A_SNAPSHOT * len(data))
         return None
 
-    def start_commit(self, store: Store, snapshot: bytes | None, member: Any) -> threading.Thread:
+    def start_commit(
+        self, state_topic: StateTopic, snapshot: bytes | None, member: Any
+    ) -> threading.Thread:
         """On a thread, so that the partitions commit side by side. A failure is left in `error`."""
-        thread = threading.Thread(target=self._commit, args=(store, snapshot, member), daemon=True)
+        thread = threading.Thread(
+            target=self._commit, args=(state_topic, snapshot, member), daemon=True
+        )
         thread.start()
         return thread
 
-    def _commit(self, store: Store, snapshot: bytes | None, member: Any) -> None:
+    def _commit(self, state_topic: StateTopic, snapshot: bytes | None, member: Any) -> None:
         chunks = (
-            store.chunks(self.partition.partition, snapshot, self.snapshot_size) if snapshot else []
+            state_topic.chunks(self.partition.partition, snapshot, self.snapshot_size)
+            if snapshot
+            else []
         )
         try:
             self.producer.begin_transaction()

@@ -159,7 +159,7 @@ class KafkaSource(Source):
         if None in values:  # tombstones
             kept = [message for message in messages if message.value is not None]
             values = list(map(_value_of, kept))
-            documents.collector.filtered += len(messages) - len(kept)
+            documents.builder.filtered += len(messages) - len(kept)
         times = [NO_TIME] * len(kept)
         if self.timed:
             times = [
@@ -167,8 +167,8 @@ class KafkaSource(Source):
             ]
         keys = [m.key.decode(errors="backslashreplace") if m.key else None for m in kept]
         documents.add_all(Messages(list(map(offset_of, kept)), values, keys, times))
-        records = documents.collector.take()
-        records.shard = partition
+        records = documents.builder.take()
+        records.partition = partition
         return records
 
     def note_keys(self, keys: Iterable[str | None], partition: int) -> None:

@@ -44,7 +44,7 @@ def unpack(data: bytes, name: str) -> Snapshot:
         raise StateError(f"{name} is damaged; start afresh with a new --group") from None
 
 
-class Store:
+class StateTopic:
     def __init__(self, cluster: Cluster, group: str, inputs: int, settings: dict[str, Any]) -> None:
         self.cluster = cluster
         self.group = group

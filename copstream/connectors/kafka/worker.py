@@ -1,4 +1,4 @@
-"""A member of the group: the loop's source, and the keeper of its partitions' miners."""
+"""A member of the group: the loop's source, and the store of its partitions' miners."""
 
 import contextlib
 import logging
@@ -20,16 +20,16 @@ from copstream.connectors.kafka.client import (
     finish_rebalance,
     is_lasting,
 )
-from copstream.connectors.kafka.partition import Shard
+from copstream.connectors.kafka.partition import Partition
 from copstream.connectors.kafka.sink import as_message
 from copstream.connectors.kafka.source import KafkaSource, offset_of
-from copstream.connectors.kafka.state_topic import Store
+from copstream.connectors.kafka.state_topic import StateTopic
 from copstream.errors import StateError
 from copstream.formats.options import ReadOptions
 from copstream.ports import Sink
 from copstream.runtime.intake import LONGEST_KEY
 from copstream.runtime.pipeline import Pipeline
-from copstream.runtime.store import Keeper
+from copstream.runtime.store import StateStore
 
 log = logging.getLogger("copstream")
 
@@ -59,7 +59,7 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
         self.settled = True
 
 
-class Worker(KafkaSource, Keeper):
+class Worker(KafkaSource, StateStore):
     durable = True
 
     def __init__(
@@ -83,8 +83,8 @@ class Worker(KafkaSource, Keeper):
             heartbeat_interval_ms=int(1000 * _HEARTBEAT),
             auto_offset_reset="earliest",  # every partition is then placed by hand
         )
-        self.shards: dict[int, Shard] = {}
-        self.current: Shard | None = None  # whose events are on their way to the sinks
+        self.held_partitions: dict[int, Partition] = {}
+        self.current: Partition | None = None  # whose events are on their way to the sinks
         self._listener = _Listener(self.consumer)
         self._behind = False
         self._round = 0
@@ -95,10 +95,10 @@ class Worker(KafkaSource, Keeper):
 
     def join(self, new_pipeline: Callable[[], Pipeline], settings: dict[str, Any]) -> None:
         self._new_pipeline = new_pipeline
-        self.store = Store(
+        self.state_topic = StateTopic(
             self.cluster, self.group, len(self.partitions), settings | {"topic": self.topic}
         )
-        self._closers.callback(self.store.close)
+        self._closers.callback(self.state_topic.close)
         self.consumer.subscribe([self.topic], listener=self._listener)
 
     def read(self, position: Any) -> Iterator[Records]:
@@ -110,7 +110,7 @@ class Worker(KafkaSource, Keeper):
                 self._behind = sum(map(len, batches.values())) >= POLL
                 for partition, messages in batches.items():
                     if self._holds(partition):
-                        yield from self._take(self.shards[partition], messages)
+                        yield from self._take(self.held_partitions[partition], messages)
                 self._hear_claims()
             except errors.KafkaError as error:
                 self.wait_out(error)
@@ -119,8 +119,8 @@ class Worker(KafkaSource, Keeper):
 
     def _holds(self, partition: int) -> bool:
         """Messages fetched before a partition was adopted are dropped, and fetched again."""
-        shard = self.shards.get(partition)
-        return shard is not None and shard.producer is not None and self._is_steady()
+        held = self.held_partitions.get(partition)
+        return held is not None and held.producer is not None and self._is_steady()
 
     def _is_steady(self) -> bool:
         return self._listener.settled and self._round == self._listener.rounds
@@ -130,26 +130,27 @@ class Worker(KafkaSource, Keeper):
             return False
         assigned = self.consumer.assignment()
         held = all(
-            self._holds(p.partition) and not self.shards[p.partition].is_ahead() for p in assigned
+            self._holds(p.partition) and not self.held_partitions[p.partition].is_ahead()
+            for p in assigned
         )
         return held and self.at_end(assigned)
 
-    def _take(self, shard: Shard, messages: Sequence[Any]) -> Iterator[Records]:
-        number = shard.partition.partition
-        if messages[0].offset > shard.offset:  # marks of transactions, or deleted messages
-            self._check_retained(shard.partition, shard.offset, shard.committed)
-        shard.unsaved_bytes += sum(map(_value_size, messages)) + sum(map(_key_size, messages))
-        fresh = bisect_left(messages, shard.committed or 0, key=offset_of)
+    def _take(self, held: Partition, messages: Sequence[Any]) -> Iterator[Records]:
+        number = held.partition.partition
+        if messages[0].offset > held.offset:  # marks of transactions, or deleted messages
+            self._check_retained(held.partition, held.offset, held.committed)
+        held.unsaved_bytes += sum(map(_value_size, messages)) + sum(map(_key_size, messages))
+        fresh = bisect_left(messages, held.committed or 0, key=offset_of)
         if fresh:
-            shard.replay(self.decode(number, messages[:fresh]))
+            held.replay(self.decode(number, messages[:fresh]))
         records = self.decode(number, messages[fresh:])
-        new = {key for key in set(records.keys) - shard.claimed if len(key or "") <= LONGEST_KEY}
+        new = {key for key in set(records.keys) - held.claimed if len(key or "") <= LONGEST_KEY}
         if len(records) and new:
             self.note_keys(new, number)
-            if len(shard.claimed) < shard.pipeline.intake.max_keys:
-                shard.claimed |= new
-                shard.outbox += [self.store.claim(key, number) for key in new]
-        shard.offset = messages[-1].offset + 1
+            if len(held.claimed) < held.pipeline.intake.max_keys:
+                held.claimed |= new
+                held.outbox += [self.state_topic.claim(key, number) for key in new]
+        held.offset = messages[-1].offset + 1
         yield records
 
     def _check_retained(self, partition: Any, offset: int, committed: int | None) -> None:
@@ -165,7 +166,7 @@ class Worker(KafkaSource, Keeper):
     def _hear_claims(self) -> None:
         if time.monotonic() > self._claims_at:
             self._claims_at = time.monotonic() + 1
-            for key, partition in self.store.new_claims():
+            for key, partition in self.state_topic.new_claims():
                 self.note_keys([key], partition)
 
     def _follow_assignment(self) -> None:
@@ -177,10 +178,10 @@ class Worker(KafkaSource, Keeper):
         )
         if self._round != rounds:
             self._round, self._adopt_at = rounds, 0.0
-            for number, shard in list(self.shards.items()):
-                shard.release()
+            for number, held in list(self.held_partitions.items()):
+                held.release()
                 if number not in assigned:
-                    del self.shards[number]
+                    del self.held_partitions[number]
             log.info(
                 "this worker has the partitions %s", ", ".join(map(str, sorted(assigned))) or "none"
             )
@@ -197,81 +198,83 @@ class Worker(KafkaSource, Keeper):
             failing.callback(close_producer, producer)
             producer.init_transactions()
             committed = committed_offset(self.consumer, partition)
-            shard = self.shards.get(number)
-            if shard is None or shard.committed != committed or shard.error:
-                shard = self._restore(partition, committed)
+            held = self.held_partitions.get(number)
+            if held is None or held.committed != committed or held.error:
+                held = self._restore(partition, committed)
             if not self._is_steady():
                 return
-            self.consumer.seek(partition, shard.offset)
+            self.consumer.seek(partition, held.offset)
             self.consumer.resume(partition)
-            self.shards[number], shard.producer = shard, producer
+            self.held_partitions[number], held.producer = held, producer
             failing.pop_all()
 
-    def _restore(self, partition: Any, committed: int | None) -> Shard:
-        snapshot, size = self.store.load(partition.partition)
+    def _restore(self, partition: Any, committed: int | None) -> Partition:
+        snapshot, size = self.state_topic.load(partition.partition)
         pipeline, offset = self._new_pipeline(), committed
         if snapshot:
             pipeline.restore(snapshot.pipeline)
             offset = snapshot.offset
             self._check_retained(partition, offset, committed)
-        shard = Shard(partition, pipeline, self.usable_offset(partition, offset), committed)
-        shard.snapshot_size = size
-        if committed is not None and committed < shard.offset:
-            shard.committed = None  # the group's offsets were reset; the snapshot decides
-        return shard
+        held = Partition(partition, pipeline, self.usable_offset(partition, offset), committed)
+        held.snapshot_size = size
+        if committed is not None and committed < held.offset:
+            held.committed = None  # the group's offsets were reset; the snapshot decides
+        return held
 
     def commit_within(self) -> float:
         return _COMMIT_WITHIN_BEHIND if self._behind else _COMMIT_WITHIN
 
     def pipeline_for(self, records: Records) -> Pipeline:
-        self.current = self.shards[records.shard]
+        self.current = self.held_partitions[records.partition]
         return self.current.pipeline
 
     def pipelines(self) -> Iterator[Pipeline]:
-        for self.current in self.shards.values():  # noqa: B020
+        for self.current in self.held_partitions.values():  # noqa: B020
             if not self.current.is_replaying():
                 yield self.current.pipeline
 
     def has_work(self) -> bool:
-        return any(shard.is_ahead() or shard.snapshot_is_old() for shard in self.shards.values())
+        return any(
+            held.is_ahead() or held.snapshot_is_old() for held in self.held_partitions.values()
+        )
 
     def save(self, position: Any, closing: bool = False) -> None:
         """During a rebalance nothing is committed. A partition that comes back keeps its work."""
         member, threads = self.consumer.group_metadata(), {}
         deadline = time.monotonic() + _COMMIT_PATIENCE
-        for number, shard in self.shards.items():
+        for number, held in self.held_partitions.items():
             if self._holds(number):
-                snapshot = shard.snapshot(self.store, closing)
-                if snapshot or shard.is_ahead():
-                    deadline += len(shard.outbox) / 1000 + len(snapshot or b"") / 1e6
-                    threads[shard] = shard.start_commit(self.store, snapshot, member)
-        for shard, thread in threads.items():
+                snapshot = held.snapshot(self.state_topic, closing)
+                if snapshot or held.is_ahead():
+                    deadline += len(held.outbox) / 1000 + len(snapshot or b"") / 1e6
+                    threads[held] = held.start_commit(self.state_topic, snapshot, member)
+        for held, thread in threads.items():
             thread.join(max(deadline - time.monotonic(), 0))
             # The client can wait for ever once it has lost its coordinator. Giving up is safe:
             # the next producer's fence settles the transaction one way or the other.
             if thread.is_alive():
                 self.outage.failed("a commit gets no answer")
-                shard.error = TimeoutError()
-            if shard.error:
-                self._lose(shard, shard.error)
+                held.error = TimeoutError()
+            if held.error:
+                self._lose(held, held.error)
 
-    def _lose(self, shard: Shard, error: BaseException) -> None:
+    def _lose(self, held: Partition, error: BaseException) -> None:
         """Perhaps another worker has the partition by now. The next heartbeats will tell."""
         if is_lasting(error):
             raise self.cluster.failure(error)
         log.warning(
             "partition %d: a commit failed (%s); it goes back to its last commit",
-            shard.partition.partition,
+            held.partition.partition,
             type(error).__name__,
         )
-        shard.release()
+        held.release()
         self._adopt_at = time.monotonic() + 2 * _HEARTBEAT
         with contextlib.suppress(errors.KafkaError, KeyError):
-            self.consumer.pause(shard.partition)
+            self.consumer.pause(held.partition)
 
     def close(self) -> None:
-        for shard in self.shards.values():
-            shard.release()
+        for held in self.held_partitions.values():
+            held.release()
         self._closers.close()
 
 

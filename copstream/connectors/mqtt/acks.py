@@ -16,7 +16,7 @@ class Arrival(NamedTuple):
     time: int
 
 
-class Receipts:
+class PendingAcks:
     """A broker sends again what a broken connection left unacknowledged.
 
     Until it is acknowledged, a message's id stands for no other, so such a repeat can be told.

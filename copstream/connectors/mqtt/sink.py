@@ -10,7 +10,7 @@ from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.mqtt.client import Connection, new_client_id
 from copstream.errors import CopstreamError, SettingsError
 from copstream.ports import Sink
-from copstream.runtime.outage import Patience
+from copstream.runtime.outage import StopDeadline
 
 _MOST_UNCONFIRMED = 1000
 _HEADER = 10  # bytes at most
@@ -24,7 +24,7 @@ class MqttSink(Connection, Sink):
         self.topic = endpoint.topic
         if "+" in self.topic or "#" in self.topic:
             raise SettingsError(f"{endpoint}: a sink's topic cannot hold + or #")
-        self._patience = Patience(endpoint, stop)
+        self._deadline = StopDeadline(endpoint, stop)
         self._unconfirmed = 0
         self._refusal: Any = None
         self._change = threading.Condition()
@@ -61,7 +61,7 @@ class MqttSink(Connection, Sink):
     def _wait_until(self, unconfirmed: int) -> None:
         with self._change:
             while not self._change.wait_for(lambda: self._unconfirmed <= unconfirmed, 0.5):
-                self._patience.check()
+                self._deadline.check()
         if self._refusal is not None:
             raise CopstreamError(f"{self.endpoint} refused an event: {self._refusal}")
 

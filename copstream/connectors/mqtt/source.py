@@ -10,7 +10,7 @@ from typing import Any
 from copstream.base.records import Records
 from copstream.base.times import NO_TIME
 from copstream.connectors.endpoint import Endpoint
-from copstream.connectors.mqtt.acks import Arrival, Receipts
+from copstream.connectors.mqtt.acks import Arrival, PendingAcks
 from copstream.connectors.mqtt.client import Connection, new_client_id, paho
 from copstream.errors import CopstreamError, SettingsError, StateError
 from copstream.formats.json.documents import Messages
@@ -47,7 +47,7 @@ class MqttSource(Connection, Source):
         self._inbox: list[Arrival | None] = []  # None: the broker has lost the session
         self._inbox_bytes = 0
         self._change = threading.Condition()
-        self._receipts = Receipts()
+        self._acks = PendingAcks()
         self._hurry = False
         self._resumed = False
 
@@ -102,30 +102,30 @@ class MqttSource(Connection, Source):
         self.connect(position["client"], _EXPIRY_WITH_STATE if self.durable else _EXPIRY)
         while self._refusal is None:
             with self._change:
-                self._change.wait_for(lambda: self._inbox, 0.02 if self._receipts else 0.1)
+                self._change.wait_for(lambda: self._inbox, 0.02 if self._acks else 0.1)
             # A batch for each message would starve paho's thread of the GIL.
             time.sleep(_GATHER)
             with self._change:
                 arrivals, self._inbox, self._inbox_bytes = self._inbox, [], 0
                 self._change.notify()
             # Many brokers send only a score of messages before they wait for acknowledgements.
-            self._hurry = len(self._receipts) >= (2000 if arrivals else 10)
+            self._hurry = len(self._acks) >= (2000 if arrivals else 10)
             for lost, run in groupby(arrivals, lambda arrival: arrival is None):
                 if lost:
-                    self._receipts.forget()
+                    self._acks.forget()
                 yield Records(gap=True) if lost else self._decode(list(filter(None, run)))
             if not arrivals:
                 yield Records()
         raise CopstreamError(f"{self.endpoint} refused the subscription: {self._refusal}")
 
     def _decode(self, arrivals: list[Arrival]) -> Records:
-        fresh = [each for each in arrivals if self._receipts.is_new(each) and not each.retained]
-        self._documents.collector.filtered += len(arrivals) - len(fresh)
+        fresh = [each for each in arrivals if self._acks.is_new(each) and not each.retained]
+        self._documents.builder.filtered += len(arrivals) - len(fresh)
         places = range(self._count + 1, self._count + 1 + len(fresh))
         self._count += len(fresh)
         payloads, topics = [a.payload for a in fresh], [a.topic for a in fresh]
         self._documents.add_all(Messages(places, payloads, topics, [a.time for a in fresh]))
-        return self._documents.collector.take()
+        return self._documents.builder.take()
 
     def commit_within(self) -> float:
         # With no state to save, commits are cheap, and small ones keep the latency low.
@@ -134,7 +134,7 @@ class MqttSource(Connection, Source):
     def commit(self) -> None:
         self._hurry = False
         if self.client is not None and self.client.is_connected():
-            for number in self._receipts.take(self._connections):
+            for number in self._acks.take(self._connections):
                 self.client.ack(number, 1)
 
     def close(self) -> None:

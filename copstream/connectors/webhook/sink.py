@@ -18,7 +18,7 @@ from copstream.base.version import __version__
 from copstream.connectors.endpoint import Endpoint
 from copstream.errors import CopstreamError
 from copstream.ports import Sink
-from copstream.runtime.outage import Outage, Patience
+from copstream.runtime.outage import Outage, StopDeadline
 
 _BATCH, _SLACK_BATCH = 500, 10
 _WORTH_A_RETRY = (408, 409, 423, 425, 429)  # and every 5xx
@@ -42,7 +42,7 @@ class WebhookSink(Sink):
         }
         if not self.slack or endpoint.login:  # the environment's secrets are not Slack's to see
             self._headers |= endpoint.authorization()
-        self._outage, self._patience = Outage(endpoint), Patience(endpoint, stop)
+        self._outage, self._deadline = Outage(endpoint), StopDeadline(endpoint, stop)
         # No redirects: urllib would follow one with a GET, and the events would be gone.
         self._opener = urllib.request.OpenerDirector()
         self._opener.add_handler(urllib.request.ProxyHandler())
@@ -77,7 +77,7 @@ class WebhookSink(Sink):
             if status < 500 and status not in _WORTH_A_RETRY:
                 hint = f"check its address and {self.endpoint.variable('TOKEN')}"
                 raise CopstreamError(f"{self.endpoint} refused the events: {reason}; {hint}")
-            self._patience.sleep(max(wait, self._outage.failed(reason)))
+            self._deadline.sleep(max(wait, self._outage.failed(reason)))
 
     def _post(self, body: bytes) -> tuple[int, float]:
         """The status, and the seconds that the server asks us to wait.

@@ -93,10 +93,10 @@ class WebSocketSource(Source):
                     ) from None
                 if getattr(getattr(error, "sent", None), "code", None) == _TOO_BIG:
                     self._count += 1
-                    self._documents.collector.reject(self._count, TOO_LONG, "")
+                    self._documents.builder.reject(self._count, TOO_LONG, "")
                 gap, retry_at = True, time.monotonic() + self._outage.failed(self._explain(error))
                 while time.monotonic() < retry_at:
-                    yield self._documents.collector.take()
+                    yield self._documents.builder.take()
                     time.sleep(IDLE)
 
     def _connect(self) -> Any:
@@ -145,7 +145,7 @@ class WebSocketSource(Source):
         places = range(self._count + 1, self._count + 1 + count)
         self._count += count
         self._documents.add_all(Messages(places, frames, [None] * count, [now] * count))
-        return self._documents.collector.take()
+        return self._documents.builder.take()
 
     def _explain(self, error: Any) -> str:
         if isinstance(error, _errors.InvalidStatus):

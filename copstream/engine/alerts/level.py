@@ -5,15 +5,15 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from copstream.base.text import figure
-from copstream.engine.alerts.rule import Finding, Rule, View, is_new_value
+from copstream.base.text import format_number
+from copstream.engine.alerts.rule import Finding, Rule, RuleContext, is_new_value
 from copstream.events import LevelAlert
 
 _CALM: Final = 10  # values in a row on the safe side that end an episode
 
 
 @final
-class Level(Rule):
+class LevelRule(Rule):
     def __init__(self, name: str, level: float, threshold: float) -> None:
         self.name = name
         self.sign = 1.0 if name == "above" else -1.0
@@ -21,37 +21,38 @@ class Level(Rule):
         self.threshold = threshold
         self.calm: i64 = _CALM
 
-    def check(self, view: View, confirmed: bool, found: list[Finding]) -> None:
-        if not is_new_value(view):
+    def check(self, context: RuleContext, confirmed: bool, found: list[Finding]) -> None:
+        if not is_new_value(context):
             return
-        last, chance = view.detector.last, self._chance(view)
+        last, chance = context.detector.last, self._chance(context)
         past = self.sign * last >= self.sign * self.level
         if chance >= self.threshold:
             if self.calm >= _CALM:
                 state = "has reached" if past else "is nearing"
                 message = (
-                    f"The series is at {figure(last)} and {state} the level {figure(self.level)}"
+                    f"The series is at {format_number(last)} and {state} the level "
+                    f"{format_number(self.level)}"
                 )
-                outlook = (
+                prospect = (
                     f": the next turn has a {chance:.0%} chance of being at or {self.name} it."
                 )
-                message += "." if past and chance == 1.0 else outlook
+                message += "." if past and chance == 1.0 else prospect
                 evidence = (self.level, chance, self.threshold, last)
                 found.append((LevelAlert, self.name, message, evidence))
             self.calm = 0
         elif self.calm < _CALM:
             self.calm = 0 if past else self.calm + 1
 
-    def _chance(self, view: View) -> float:
-        forecaster, reached = view.forecaster(), view.detector.extreme
+    def _chance(self, context: RuleContext) -> float:
+        forecaster, reached = context.forecaster(), context.detector.extreme
         swings, origin = forecaster.swings(), forecaster.origin
         past = self.sign * reached >= self.sign * self.level
-        if forecaster.free:
+        if forecaster.every_value:
             if past or not swings.is_known():  # the newest value is itself a keypoint
                 return 1.0 if past else 0.0
             rises = swings.chance(origin, -math.inf, self.level, self.sign < 0.0)
             return rises if self.sign > 0.0 else 1.0 - rises
-        trend = float(view.detector.trend)
+        trend = float(context.detector.trend)
         heads_for_level = trend == (-self.sign if past else self.sign)
         if not heads_for_level:
             return 1.0 if past else 0.0

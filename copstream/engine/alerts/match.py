@@ -2,21 +2,21 @@
 
 from typing import final
 
-from copstream.base.text import figure
-from copstream.engine.alerts.rule import Finding, Rule, View
-from copstream.engine.settings import spell
+from copstream.base.text import format_number
+from copstream.engine.alerts.rule import Finding, Rule, RuleContext
+from copstream.engine.settings import format_pattern
 from copstream.events import CopSupport, MatchAlert
 from copstream.mining.stream.node import Node
 
 
 @final
-class Match(Rule):
+class MatchRule(Rule):
     """Each occurrence is an episode."""
 
-    def check(self, view: View, confirmed: bool, found: list[Finding]) -> None:
-        window = view.window
-        for track in view.tracks:
-            node = track.tree.context
+    def check(self, context: RuleContext, confirmed: bool, found: list[Finding]) -> None:
+        window = context.window
+        for tracker in context.trackers:
+            node = tracker.tree.context
             if confirmed and node is not None:
                 first, follows = window.end - node.length, _commonest(node)
                 keypoints = [window.value(position) for position in range(first, window.end)]
@@ -33,7 +33,8 @@ def _commonest(node: Node) -> list[CopSupport]:
 
 def _sentence(node: Node, keypoints: list[float], follows: list[CopSupport]) -> str:
     opening = (
-        f"The shape {spell(node.pattern())} has just formed, ending at {figure(keypoints[-1])}."
+        f"The shape {format_pattern(node.pattern())} has just formed, "
+        f"ending at {format_number(keypoints[-1])}."
     )
     if not follows:
         return f"{opening} The window holds no earlier case that shows what follows."
@@ -41,11 +42,13 @@ def _sentence(node: Node, keypoints: list[float], follows: list[CopSupport]) -> 
     below = [value for value, rank in zip(keypoints, old, strict=True) if rank < new]
     above = [value for value, rank in zip(keypoints, old, strict=True) if rank >= new]
     if new in old:
-        where = f"at {figure(min(above))}"
+        where = f"at {format_number(min(above))}"
     elif below and above:
-        where = f"between {figure(max(below))} and {figure(min(above))}"
+        where = f"between {format_number(max(below))} and {format_number(min(above))}"
     else:
-        where = f"above {figure(max(below))}" if below else f"below {figure(min(above))}"
+        where = (
+            f"above {format_number(max(below))}" if below else f"below {format_number(min(above))}"
+        )
     return (
         f"{opening} Its commonest sequel ({follows[0].support} of {node.support - 1} earlier "
         f"cases) would put the next turn {where}."

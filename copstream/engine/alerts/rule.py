@@ -5,7 +5,7 @@ from typing import Any, final
 from mypy_extensions import i64
 
 from copstream.engine.forecast.forecaster import Forecaster
-from copstream.engine.prefix import Track
+from copstream.engine.prefix import PrefixTracker
 from copstream.events import AlertEvent
 from copstream.mining.stream.keypoints import Detector
 
@@ -14,13 +14,13 @@ Finding = tuple[type[AlertEvent], str, str, tuple[Any, ...]]
 
 
 @final
-class View:
+class RuleContext:
     def __init__(
-        self, detector: Detector, tracks: list[Track], forecaster: Forecaster | None
+        self, detector: Detector, trackers: list[PrefixTracker], forecaster: Forecaster | None
     ) -> None:
         self.detector = detector
-        self.tracks = tracks
-        self.window = tracks[0].tree.window
+        self.trackers = trackers
+        self.window = trackers[0].tree.window
         self._forecaster = forecaster
 
     def forecaster(self) -> Forecaster:
@@ -31,7 +31,7 @@ class View:
 
 
 class Rule:
-    def check(self, view: View, confirmed: bool, found: list[Finding]) -> None:
+    def check(self, context: RuleContext, confirmed: bool, found: list[Finding]) -> None:
         """Called after each value, but after a missing one only if it `confirmed` a keypoint."""
         raise NotImplementedError
 
@@ -42,7 +42,7 @@ class Rule:
         pass
 
 
-def is_new_value(view: View) -> bool:
+def is_new_value(context: RuleContext) -> bool:
     """False when a gap or the series' end has brought the call."""
-    seen: i64 = view.detector.seen
+    seen: i64 = context.detector.seen
     return seen > 0

@@ -8,7 +8,7 @@ from copstream.engine.alerts.rule import Finding
 from copstream.events import StaleAlert
 
 
-class Silence:
+class StaleRule:
     def __init__(self, duration: int) -> None:
         self.duration = duration
         self.now = 0.0

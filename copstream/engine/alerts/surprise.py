@@ -3,9 +3,9 @@
 import math
 from typing import Final, final
 
-from copstream.base.text import figure
+from copstream.base.text import format_number
 from copstream.engine.alerts.extremes import Peak, Range
-from copstream.engine.alerts.rule import Finding, Rule, View, is_new_value
+from copstream.engine.alerts.rule import Finding, Rule, RuleContext, is_new_value
 from copstream.engine.forecast.swings import finite
 from copstream.events import SurpriseAlert
 
@@ -63,7 +63,7 @@ class Rhythm:
 
 
 @final
-class Surprise(Rule):
+class SurpriseRule(Rule):
     """All but the rhythm is judged on the running value, so it need not wait for the turn."""
 
     def __init__(self) -> None:
@@ -79,10 +79,10 @@ class Surprise(Rule):
         self.turned_at = 0.0  # `seen` when it was confirmed
         self.calm_at = 0.0  # `seen` at which the episode ends
 
-    def check(self, view: View, confirmed: bool, found: list[Finding]) -> None:
-        if not is_new_value(view):
+    def check(self, context: RuleContext, confirmed: bool, found: list[Finding]) -> None:
+        if not is_new_value(context):
             return
-        detector, window = view.detector, view.window
+        detector, window = context.detector, context.window
         value, index = detector.last, float(detector.last_index)
         oldest = min(float(window.index(window.start)), index - _LEAST_MEMORY)
         self.seen += 1.0
@@ -90,12 +90,12 @@ class Surprise(Rule):
         if detector.seen == 1:  # no swing or wait spans a gap
             self.turn, self.turned_at = value, self.seen
         elif confirmed and detector.lags:
-            self._turn(view, index, oldest, found)
+            self._turn(context, index, oldest, found)
         flat_so_far = self.values.top.highest == -self.values.bottom.highest
         if self.seen > _WARM_VALUES and (window.end >= _WARM_KEYPOINTS or flat_so_far):
             self._judge(value, window.end >= _WARM_KEYPOINTS, found)
         if detector.seen > 1 and not detector.lags:
-            self._turn(view, index, oldest, found)
+            self._turn(context, index, oldest, found)
         self.values.add(value, 1.0 / min(self.seen, index - oldest))
         if self.seen > _BLOCK:
             self.averages.add(self.average, 1.0 / min(self.seen - _BLOCK, index - oldest))
@@ -103,15 +103,17 @@ class Surprise(Rule):
             self.values.settle(index, oldest)
             self.averages.settle(index, oldest)
 
-    def _turn(self, view: View, index: float, oldest: float, found: list[Finding]) -> None:
-        turn, outlook = view.detector.value, view.forecaster().judged
+    def _turn(
+        self, context: RuleContext, index: float, oldest: float, found: list[Finding]
+    ) -> None:
+        turn, odds = context.detector.value, context.forecaster().judged
         swing = abs(finite(turn - self.turn))
-        if outlook is not None:
+        if odds is not None:
             # Which of two all but equal turns is the higher is chance, so either is foreseen.
-            given = outlook.chance_near(turn, _SLACK * swing)
-            excess = self.rhythm.add(given, not view.detector.lags and self._is_smooth(turn))
+            given = odds.chance_near(turn, _SLACK * swing)
+            excess = self.rhythm.add(given, not context.detector.lags and self._is_smooth(turn))
             if excess > 0.0:
-                self._signal("rhythm", excess, _RHYTHM_LIMIT, view.detector.last, found)
+                self._signal("rhythm", excess, _RHYTHM_LIMIT, context.detector.last, found)
         self.swings.add(index, swing, oldest)
         self.waits.add(index, self.seen - self.turned_at, oldest)
         self.turn_before, self.turn, self.turned_at = self.turn, turn, self.seen
@@ -139,7 +141,9 @@ class Surprise(Rule):
     ) -> None:
         if self.seen > self.calm_at:
             side = "above" if observed > limit else "below"
-            message = _SENTENCES[name].format(figure(observed), figure(limit), side, observed)
+            message = _SENTENCES[name].format(
+                format_number(observed), format_number(limit), side, observed
+            )
             found.append((SurpriseAlert, "surprise", message, (name, observed, limit, last)))
         self.calm_at = self.seen + _CALM
 

@@ -4,7 +4,7 @@ from mypy_extensions import i64
 
 from copstream.engine.forecast.adaptive import LEVEL
 from copstream.engine.forecast.bands import band_of, edges_of, make_bands, shares_of, supports_of
-from copstream.engine.forecast.odds import Outlook
+from copstream.engine.forecast.odds import BandOdds
 from copstream.events import ForecastEvent, Interval
 from copstream.mining.stream.keypoints import Detector
 from copstream.mining.stream.node import Node
@@ -20,20 +20,20 @@ def forecast_event(
     width: i64,
     node: Node | None,
     detector: Detector,
-    outlook: Outlook | None,
+    odds: BandOdds | None,
 ) -> ForecastEvent:
-    """`node` is the pattern of the last `width` keypoints. With no `outlook`, the paper's model."""
+    """`node` is the pattern of the last `width` keypoints. With no `odds`, the paper's model."""
     first, interval = window.end - width, None
-    if outlook is None:
+    if odds is None:
         edges = edges_of(window, first, window.end)
         probabilities = shares_of(supports_of(node, len(edges) + 1))
     else:
-        edges, probabilities = outlook.edges, outlook.probabilities()
-        if outlook.has_interval:
-            interval = Interval(outlook.low, outlook.high, LEVEL)
+        edges, probabilities = odds.edges, odds.probabilities()
+        if odds.has_interval:
+            interval = Interval(odds.low, odds.high, LEVEL)
     trend = detector.trend
     if not detector.lags:  # the next value may go either way: name the likeliest
-        falls, stays = 0.0, 0.0 if outlook is None else outlook.stays
+        falls, stays = 0.0, 0.0 if odds is None else odds.stays
         for band in range(band_of(edges, detector.last)):
             falls += probabilities[band]
         rises = 1.0 - falls - stays

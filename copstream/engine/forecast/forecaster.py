@@ -6,9 +6,9 @@ from typing import final
 from mypy_extensions import i64
 
 from copstream.engine.forecast.adaptive import Predictor, PredictorState
-from copstream.engine.forecast.odds import Outlook
+from copstream.engine.forecast.odds import BandOdds
 from copstream.engine.forecast.swings import Swings, next_scale
-from copstream.mining.stream.matcher import Shape
+from copstream.mining.stream.matcher import CompiledPrefix
 from copstream.mining.stream.window import Window
 
 ForecasterState = tuple[float, list[list[tuple[int, float]]], list[PredictorState]]
@@ -16,30 +16,37 @@ ForecasterState = tuple[float, list[list[tuple[int, float]]], list[PredictorStat
 
 @final
 class Forecaster:
-    """A predictor for each of `shapes`, where None stands for any `context` keypoints.
+    """A predictor for each prefix, where None stands for any `context` keypoints.
 
-    It has seen the window's keypoints from `start` up to `end`. `free` says that every value is a
-    keypoint, so that the next one may lie on either side.
+    It has seen the window's keypoints from `start` up to `end`. `every_value` says that every
+    value is a keypoint, so that the next one may lie on either side.
     """
 
     def __init__(
-        self, window: Window, start: i64, shapes: list[Shape | None], context: i64, free: bool
+        self,
+        window: Window,
+        start: i64,
+        compiled_prefixes: list[CompiledPrefix | None],
+        context: i64,
+        every_value: bool,
     ) -> None:
         self.window = window
         self.start = start
         self.end = start
         self.stretch_start = start
-        self.free = free
+        self.every_value = every_value
         self.rises = Swings(1.0)
         self.falls = Swings(-1.0)
         self.scale = 0.0
         self.origin = 0.0  # of the swing under way
         self.trend: i64 = 0
         self.predictors = [
-            Predictor(window, context if shape is None else shape.length, shape, free)
-            for shape in shapes
+            Predictor(
+                window, context if compiled is None else compiled.length, compiled, every_value
+            )
+            for compiled in compiled_prefixes
         ]
-        self.judged: Outlook | None = None  # the last predictor's view of the newest keypoint
+        self.judged: BandOdds | None = None  # the last predictor's view of the newest keypoint
 
     def swings(self) -> Swings:
         return self.falls if self.trend < 0 else self.rises
@@ -52,12 +59,12 @@ class Forecaster:
         if position > self.stretch_start and window.ends_stretch(position - 1):
             self.stretch_start = position
         # The value before a gap is a keypoint, but no turn.
-        if position > self.stretch_start and (self.free or not math.isnan(confirmer)):
+        if position > self.stretch_start and (self.every_value or not math.isnan(confirmer)):
             self._learn(position, value, learning)
         self.end += 1
         self.start = max(self.start, window.start)
-        self.origin = value if self.free else confirmer
-        self.trend = 0 if self.free else i64(confirmer > value) - i64(confirmer < value)
+        self.origin = value if self.every_value else confirmer
+        self.trend = 0 if self.every_value else i64(confirmer > value) - i64(confirmer < value)
         self.rises.forget(self.start)
         self.falls.forget(self.start)
         for predictor in self.predictors:
@@ -68,41 +75,41 @@ class Forecaster:
 
     def _learn(self, position: i64, value: float, learning: bool) -> None:
         for predictor in self.predictors:
-            outlook = self.judged = predictor.pending
-            if outlook is not None:
-                predictor.count(outlook, position, value)
+            odds = self.judged = predictor.pending
+            if odds is not None:
+                predictor.count(odds, position, value)
                 if learning:
-                    predictor.learn(outlook, value)
+                    predictor.learn(odds, value)
         if learning:
-            if self.free or self.trend != 0:
+            if self.every_value or self.trend != 0:
                 self.swings().learn(position, self.origin, value, self.scale)
             self.scale = next_scale(self.scale, value - self.window.value(position - 1))
 
-    def _survey(self, predictor: Predictor) -> Outlook | None:
+    def _survey(self, predictor: Predictor) -> BandOdds | None:
         earliest = max(self.start, self.stretch_start)
         return predictor.survey(earliest, self.end, self.origin, self.trend)
 
     def weigh_pending(self) -> None:
         for predictor in self.predictors:
-            outlook = predictor.pending
-            if outlook is not None:
-                predictor.weigh(outlook, self.swings(), self.scale, self.origin)
+            odds = predictor.pending
+            if odds is not None:
+                predictor.weigh(odds, self.swings(), self.scale, self.origin)
 
-    def outlook(self, number: i64, reached: float) -> Outlook | None:
+    def odds(self, number: i64, reached: float) -> BandOdds | None:
         """One predictor's view, now that the swing has got as far as `reached`."""
         predictor = self.predictors[number]
         if reached == self.origin:
             return predictor.pending
-        outlook = self._survey(predictor)
-        if outlook is not None:
-            predictor.weigh(outlook, self.swings(), self.scale, reached)
-        return outlook
+        odds = self._survey(predictor)
+        if odds is not None:
+            predictor.weigh(odds, self.swings(), self.scale, reached)
+        return odds
 
     def save(self) -> ForecasterState:
         samples = [
-            recent.save()
+            sample.save()
             for swings in (self.rises, self.falls)
-            for recent in (swings.runs, swings.scaled, swings.ends)
+            for sample in (swings.runs, swings.scaled, swings.ends)
         ]
         return self.scale, samples, [predictor.save() for predictor in self.predictors]
 

@@ -1,4 +1,4 @@
-"""The way ahead of a swing, as a run of yes-or-no questions."""
+"""The odds of each band, worked out as the chance of passing one edge after another."""
 
 from typing import final
 
@@ -11,18 +11,18 @@ from copstream.engine.forecast.bands import band_of
 
 @final
 @mypyc_attr(acyclic=True)
-class Outlook:
+class BandOdds:
     """The next keypoint starts in the band `home`, and passes each edge ahead of it or stops.
 
     Bands behind `home` are out of reach. Where any value may come next, as when every value is a
     keypoint, `home` is the lowest band and the way leads up.
     """
 
-    def __init__(self, edges: vec[float], origin: float, trend: i64, free: bool) -> None:
+    def __init__(self, edges: vec[float], origin: float, trend: i64, every_value: bool) -> None:
         self.edges = edges
         self.origin = origin
-        self.trend: i64 = 1 if free else trend
-        self.home: i64 = 0 if free else band_of(edges, origin)
+        self.trend: i64 = 1 if every_value else trend
+        self.home: i64 = 0 if every_value else band_of(edges, origin)
         self.steps: i64 = (
             0 if self.trend == 0 else len(edges) - self.home if self.trend > 0 else self.home
         )

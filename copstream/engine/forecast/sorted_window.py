@@ -9,7 +9,7 @@ from copstream.mining.stream.fifo import Fifo
 
 
 @final
-class Recent:
+class SortedWindow:
     """Counting is O(log capacity) and adding O(capacity), all on unboxed floats."""
 
     def __init__(self, capacity: i64) -> None:

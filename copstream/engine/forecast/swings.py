@@ -5,7 +5,7 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from copstream.engine.forecast.sorted_window import Recent
+from copstream.engine.forecast.sorted_window import SortedWindow
 
 LARGEST: Final[float] = sys.float_info.max
 _ENOUGH: Final = 20  # swings in one direction before an interval or a chance is given
@@ -27,9 +27,9 @@ class Swings:
 
     def __init__(self, sign: float) -> None:
         self.sign = sign
-        self.runs = Recent(_KEPT)  # from the origin to the next keypoint
-        self.scaled = Recent(_KEPT)  # the same, in units of the moves of their day
-        self.ends = Recent(_KEPT_ENDS)  # the next keypoint itself
+        self.runs = SortedWindow(_KEPT)  # from the origin to the next keypoint
+        self.scaled = SortedWindow(_KEPT)  # the same, in units of the moves of their day
+        self.ends = SortedWindow(_KEPT_ENDS)  # the next keypoint itself
 
     def learn(self, position: i64, origin: float, end: float, scale: float) -> None:
         run = finite(self.sign * (end - origin))

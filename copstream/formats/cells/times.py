@@ -84,7 +84,7 @@ def is_time_of_day(cell: object) -> bool:
     return isinstance(cell, dt.time)
 
 
-class Clock:
+class TimeParser:
     """Reads the times of one run. If it `remembers`, earlier times help to read later ones."""
 
     def __init__(

@@ -10,7 +10,7 @@ import msgspec
 
 from copstream.base.times import NO_TIME
 from copstream.errors import DataError, SettingsError
-from copstream.formats.builder import Collector, text_of
+from copstream.formats.builder import RecordsBuilder, text_of
 from copstream.formats.fields import Fields, Origin, Sample, choose, listed
 from copstream.formats.json.nested import records_of
 from copstream.formats.json.paths import ABSENT, flatten, lookup
@@ -66,9 +66,9 @@ class Documents:
     message, so the result does not depend on which message happens to come first.
     """
 
-    def __init__(self, options: ReadOptions, collector: Collector) -> None:
+    def __init__(self, options: ReadOptions, builder: RecordsBuilder) -> None:
         self.options = options
-        self.collector = collector
+        self.builder = builder
         self._conditions = options.conditions
         self._fixed: tuple[Fields, list[str]] | None = None
         self._by_shape: dict[tuple[str, ...], tuple[Fields, list[str]]] = {}
@@ -88,7 +88,7 @@ class Documents:
         for name in fields.used if whole or len(kept) > 20 else ():
             if name not in sample and all(lookup(each, name) is ABSENT for each in kept):
                 raise SettingsError(f"there is no field {name!r}; there are {listed(list(sample))}")
-        self.collector.learn(sample, fields)
+        self.builder.learn(sample, fields)
         self._fixed = fields, fields.used
 
     def add_all(self, messages: Messages) -> None:
@@ -109,7 +109,7 @@ class Documents:
                 return False
             fields, used = self._fixed or self._fields_of(documents[0])
             columns = {name: list(map(itemgetter(name), documents)) for name in used}
-            return self.collector.add_columns(
+            return self.builder.add_columns(
                 columns, fields, messages.places, messages.keys, messages.times
             )
         except (ValueError, KeyError, msgspec.DecodeError):  # some record needs a closer look
@@ -122,12 +122,10 @@ class Documents:
         try:
             document = parse(data)
         except DataError as error:
-            self.collector.reject(
-                place, str(error), data[: 200 if len(data) > MAX_RECORD else None]
-            )
+            self.builder.reject(place, str(error), data[: 200 if len(data) > MAX_RECORD else None])
             return
         records = self.unwrap(document)
-        self.collector.filtered += not records  # a heartbeat, or the answer to a subscription
+        self.builder.filtered += not records  # a heartbeat, or the answer to a subscription
         for record in records:
             self.add(place, record, data, key, time)
 
@@ -146,29 +144,29 @@ class Documents:
         key: str | None = None,
         time: int = NO_TIME,
     ) -> None:
-        collector = self.collector
+        builder = self.builder
         if self._conditions and not self._is_wanted(document):
-            collector.filtered += 1
+            builder.filtered += 1
             return
         if type(document) is not dict and not isinstance(document, list):
             document = {self._bare_name: document}
         try:
             fields, used = self._fixed or self._fields_of(document)
         except SettingsError as error:
-            collector.reject(place, str(error), record)
+            builder.reject(place, str(error), record)
             return
         cells = document
         if type(document) is not dict or not all([name in document for name in used]):  # noqa: C419
             found = [(name, lookup(document, name)) for name in used]
             cells = {name: cell for name, cell in found if cell is not ABSENT}
-        collector.add(place, cells, fields, record, key, time)
+        builder.add(place, cells, fields, record, key, time)
 
     def _is_wanted(self, document: Any) -> bool:
         return all(text_of(lookup(document, f)) in wanted for f, wanted in self._conditions.items())
 
     def _choose(self, sample: Sample, origin: Origin) -> Fields:
-        """With no conditions left for the collector, which gets only what `_is_wanted`."""
-        return choose(sample, self.options, self.collector.numbers, origin)._replace(where={})
+        """With no conditions left for the builder, which gets only what `_is_wanted`."""
+        return choose(sample, self.options, self.builder.numbers, origin)._replace(where={})
 
     def _fields_of(self, document: Any) -> tuple[Fields, list[str]]:
         flat = document

@@ -40,7 +40,7 @@ def read_lines(
     documents.learn(sample, ended)
     for block in blocks(chunks):
         if block.too_long:
-            documents.collector.reject(block.line, TOO_LONG, block.data)
+            documents.builder.reject(block.line, TOO_LONG, block.data)
         else:
             data = block.data if block.data.isascii() else decode(block.data).encode()
             lines = {
@@ -50,7 +50,7 @@ def read_lines(
             documents.add_all(
                 Messages(list(lines), list(lines.values()), [None] * count, [NO_TIME] * count)
             )
-        records = documents.collector.take()
+        records = documents.builder.take()
         records.unfinished = block.unfinished
         yield records
 
@@ -65,7 +65,7 @@ def read_document(chunks: Chunks, documents: Documents) -> Iterator[Records]:
     while batch:
         for line, item, text in batch:
             documents.add(line, item, text)
-        yield documents.collector.take()
+        yield documents.builder.take()
         batch = list(islice(items, 10 * _SAMPLE))
 
 

@@ -1,9 +1,9 @@
 """The messages of a live source."""
 
 from copstream.errors import SettingsError
-from copstream.formats.builder import Collector
+from copstream.formats.builder import RecordsBuilder
 from copstream.formats.cells.numbers import NumberParser
-from copstream.formats.cells.times import Clock
+from copstream.formats.cells.times import TimeParser
 from copstream.formats.json.documents import Documents
 from copstream.formats.options import ReadOptions
 
@@ -12,7 +12,8 @@ def message_reader(origin: str, options: ReadOptions) -> Documents:
     """Each message is read on its own, so that it reads the same when it is read again."""
     if options.format not in (None, "json", "jsonl", "numbers"):
         raise SettingsError(f"a message is JSON or a bare number, not --format {options.format}")
-    clock = Clock(options.time_format, options.timezone, remembers=False)
+    time_parser = TimeParser(options.time_format, options.timezone, remembers=False)
     return Documents(
-        options, Collector(origin, NumberParser(options.na, options.decimal or "."), clock)
+        options,
+        RecordsBuilder(origin, NumberParser(options.na, options.decimal or "."), time_parser),
     )

@@ -17,9 +17,9 @@ from copstream.base.arrays import Floats, Ints
 from copstream.base.records import Records
 from copstream.base.times import LIMIT, UNITS
 from copstream.errors import DataError
-from copstream.formats.builder import Collector, text_of, time_cell
+from copstream.formats.builder import RecordsBuilder, text_of, time_cell
 from copstream.formats.cells.numbers import PADDING, NumberParser
-from copstream.formats.cells.times import EPOCH_UNITS, Clock
+from copstream.formats.cells.times import EPOCH_UNITS, TimeParser
 from copstream.formats.fields import Fields
 from copstream.formats.tables.table import Table
 from copstream.formats.text import Block
@@ -29,7 +29,7 @@ _NO_MARK = "\x01"
 
 
 def read_block(block: Block, table: Table) -> Records | None:
-    fields, layout, collector = table.fields, table.layout, table.collector
+    fields, layout, builder = table.fields, table.layout, table.builder
     roles = len(fields.values) + len(fields.time) + len(fields.where) + (fields.key is not None)
     if (
         table.delimiter == " "
@@ -43,16 +43,16 @@ def read_block(block: Block, table: Table) -> Records | None:
     if len(fields.time) == 1:
         cells = block.data[: block.data.index(b"\n")].split(table.delimiter.encode())
         first = cells[min(table.used[fields.time[0]], len(cells) - 1)]
-        types[fields.time[0]] = _time_type(first.strip(b'"'), collector.clock)
+        types[fields.time[0]] = _time_type(first.strip(b'"'), builder.time_parser)
     numbered = {table.used[name]: kind for name, kind in types.items()}
     numbered |= {column: pa.null() for column in range(table.width, layout.cells)}
-    parsed = _parse(block.data, layout.cells, numbered, table.delimiter, collector.numbers)
+    parsed = _parse(block.data, layout.cells, numbered, table.delimiter, builder.numbers)
     if parsed is None or parsed.num_rows != block.lines:  # blank lines, or line ends in quotes
         return None
     columns = {name: parsed[str(column)].chunk(0) for name, column in table.used.items()}
     if not fields.time and all(columns[name].null_count for name in fields.values):
         return None  # an empty row would pass for a missing value
-    return to_records(columns, fields, collector, block.line)
+    return to_records(columns, fields, builder, block.line)
 
 
 def _may_differ(data: bytes) -> bool:
@@ -99,28 +99,28 @@ def _parse(
         return None
 
 
-def _time_type(first: bytes, clock: Clock) -> Any:
+def _time_type(first: bytes, time_parser: TimeParser) -> Any:
     if first.isdigit():
         return pa.int64()
-    if clock.format is None and first[4:5] == first[7:8] == b"-":
+    if time_parser.format is None and first[4:5] == first[7:8] == b"-":
         if first.endswith(b"Z") or any(sign in first[10:] for sign in (b"+", b"-")):
             return pa.timestamp("ns", "UTC")
-        if clock.zone is dt.UTC:
+        if time_parser.zone is dt.UTC:
             return pa.timestamp("ns")
     return pa.string()
 
 
 def to_records(
-    columns: Mapping[str, Any], fields: Fields, collector: Collector, first_place: int
+    columns: Mapping[str, Any], fields: Fields, builder: RecordsBuilder, first_place: int
 ) -> Records | None:
-    values = [_values(columns[name], collector.numbers) for name in fields.values]
+    values = [_values(columns[name], builder.numbers) for name in fields.values]
     if any(column is None for column in values):
         return None
     count = len(columns[fields.values[0]])
     records = Records(
         np.stack(values, 1) if len(values) > 1 else values[0][:, None],  # type: ignore[arg-type,index]
         columns=fields.columns,
-        origin=collector.origin,
+        origin=builder.origin,
         places=np.arange(first_place, first_place + count),
     )
     if fields.key is not None:
@@ -134,7 +134,7 @@ def to_records(
             return None
         keep &= np.array([label in wanted for label in labelled[1]])[labelled[0]]
     if fields.time:
-        records.times = _times([columns[name] for name in fields.time], collector.clock)
+        records.times = _times([columns[name] for name in fields.time], builder.time_parser)
         if records.times is None:
             return None
     if fields.where:
@@ -174,30 +174,30 @@ def _labels(column: Any) -> tuple[Ints, list[str]] | None:
     return _raw(column.indices, str(column.type.index_type)).astype(np.int64), labels
 
 
-def _times(parts: list[Any], clock: Clock) -> Ints | None:
+def _times(parts: list[Any], time_parser: TimeParser) -> Ints | None:
     column = parts[0]
     if any(part.null_count for part in parts):
         return None
-    if len(parts) == 1 and (unit := _unit(column, clock)):
+    if len(parts) == 1 and (unit := _unit(column, time_parser)):
         counts: Ints = _raw(column, np.int64)
         if int(counts.min()) * unit >= -LIMIT and int(counts.max()) * unit < LIMIT:
             return counts if unit == 1 else counts * unit
         return None
     try:
         cells = zip(*(part.to_pylist() for part in parts), strict=True)
-        return np.array([clock.parse(time_cell(cell)) for cell in cells], np.int64)
+        return np.array([time_parser.parse(time_cell(cell)) for cell in cells], np.int64)
     except (DataError, ValueError, OverflowError):
         return None
 
 
-def _unit(column: Any, clock: Clock) -> int | None:
+def _unit(column: Any, time_parser: TimeParser) -> int | None:
     """The nanoseconds in one count of a column of timestamps or epochs."""
     if pa.types.is_timestamp(column.type):
-        return UNITS[column.type.unit] if column.type.tz or clock.zone is dt.UTC else None
+        return UNITS[column.type.unit] if column.type.tz or time_parser.zone is dt.UTC else None
     if column.type != pa.int64():
         return None
-    if clock.format:
-        return UNITS[clock.format] if clock.format in EPOCH_UNITS else None
+    if time_parser.format:
+        return UNITS[time_parser.format] if time_parser.format in EPOCH_UNITS else None
     counts = _raw(column, np.int64)
     least, most = int(counts.min()), int(counts.max())
     for unit, low, high in _PLAIN_EPOCHS:

@@ -16,11 +16,11 @@ def read_delimited(chunks: Chunks, table: Table, decode: Decoder) -> Iterator[Re
     rows = _RowReader(table)
     for block in blocks(chunks):
         if block.too_long:
-            table.collector.reject(block.line, TOO_LONG, block.data)
+            table.builder.reject(block.line, TOO_LONG, block.data)
         else:
             if rows.above_data and len(block.data) > WORTH_ARROW:
                 block = rows.read_heading(block, decode)
-                yield table.collector.take()
+                yield table.builder.take()
             if len(block.data) > WORTH_ARROW and not rows.open_lines and not rows.above_data:
                 from copstream.formats.tables.arrow import read_block
 
@@ -28,12 +28,12 @@ def read_delimited(chunks: Chunks, table: Table, decode: Decoder) -> Iterator[Re
                     yield records
                     continue
             rows.read(decode(block.data), block.line, block.unfinished)
-        records = table.collector.take()
+        records = table.builder.take()
         records.unfinished = block.unfinished
         yield records
     if rows.open_lines:
         rows.read("", 0, True)
-        records = table.collector.take()
+        records = table.builder.take()
         records.unfinished = True
         yield records
 
@@ -62,7 +62,7 @@ class _RowReader:
             if not lines or not (last or sum(map(len, lines)) > MAX_RECORD):
                 break
             reason = "a quote opens here and is not closed" + ("" if last else " within 1 MiB")
-            self.table.collector.reject(line, reason, lines[0][:-1])
+            self.table.builder.reject(line, reason, lines[0][:-1])
             lines, line = lines[1:], line + 1
         self.open_lines, self.open_line = lines, line
 

@@ -8,35 +8,37 @@ from pyarrow import parquet
 
 from copstream.base.records import Records
 from copstream.errors import DataError
-from copstream.formats.builder import Collector
+from copstream.formats.builder import RecordsBuilder
 from copstream.formats.fields import choose
 from copstream.formats.options import ReadOptions
 from copstream.formats.tables.arrow import to_records
 
 
-def read_parquet(file: IO[bytes], options: ReadOptions, collector: Collector) -> Iterator[Records]:
+def read_parquet(
+    file: IO[bytes], options: ReadOptions, builder: RecordsBuilder
+) -> Iterator[Records]:
     try:
-        yield from _read(parquet.ParquetFile(file), options, collector)
+        yield from _read(parquet.ParquetFile(file), options, builder)
     except (pa.ArrowException, OSError, UnicodeDecodeError, OverflowError) as error:
         raise DataError(f"the Parquet file is damaged: {error}") from None
 
 
-def _read(file: Any, options: ReadOptions, collector: Collector) -> Iterator[Records]:
+def _read(file: Any, options: ReadOptions, builder: RecordsBuilder) -> Iterator[Records]:
     first = next(file.iter_batches(200), None)
     if first is None:
         return
     sample = {name: _cells(column) for name, column in _columns(first).items()}
-    fields = choose(sample, options, collector.numbers, "table")
-    collector.learn(sample, fields)
+    fields = choose(sample, options, builder.numbers, "table")
+    builder.learn(sample, fields)
     row = 1
     for batch in file.iter_batches(1 << 17, columns=fields.used, use_threads=False):
         columns = _columns(batch)
-        records = to_records(columns, fields, collector, row)
+        records = to_records(columns, fields, builder, row)
         if records is None:
             for offset, cells in enumerate(zip(*map(_cells, columns.values()), strict=True)):
                 record = dict(zip(columns, cells, strict=True))
-                collector.add(row + offset, record, fields, ",".join(map(str, cells)))
-            records = collector.take()
+                builder.add(row + offset, record, fields, ",".join(map(str, cells)))
+            records = builder.take()
         row += len(batch)
         yield records
 

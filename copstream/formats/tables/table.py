@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Sequence
 
-from copstream.formats.builder import Collector
+from copstream.formats.builder import RecordsBuilder
 from copstream.formats.fields import VALUE_NAMES, choose
 from copstream.formats.options import ReadOptions
 from copstream.formats.tables.header import Layout, Row, trimmed
@@ -20,11 +20,11 @@ class Table:
         layout: Layout,
         sample: Sequence[Row],
         options: ReadOptions,
-        collector: Collector,
+        builder: RecordsBuilder,
         delimiter: str,
     ) -> None:
         self.layout = layout
-        self.collector = collector
+        self.builder = builder
         self.delimiter = delimiter
         self.width = len(layout.names)
         self.rejoins = delimiter == "," and options.decimal == ","
@@ -33,12 +33,12 @@ class Table:
             name: [row[column].strip() for row in rows if column < len(row)]
             for column, name in enumerate(layout.names)
         }
-        self.fields = choose(cells, options, collector.numbers, "table")
+        self.fields = choose(cells, options, builder.numbers, "table")
         self.used = {name: layout.names.index(name) for name in self.fields.used}
-        collector.learn(cells, self.fields)
+        builder.learn(cells, self.fields)
         # If the values leave the decimal mark open, another column may show it.
         others = [name for name in cells if name not in self.fields.time]
-        collector.numbers.learn(cell for name in others for cell in cells[name])
+        builder.numbers.learn(cell for name in others for cell in cells[name])
         name = layout.names[0]
         if (
             layout.header
@@ -46,30 +46,30 @@ class Table:
             and not options.value
             and name.lower() not in VALUE_NAMES
         ):
-            log.info("%s %d: %.40r is taken as the header", collector.origin, layout.skip, name)
+            log.info("%s %d: %.40r is taken as the header", builder.origin, layout.skip, name)
         if layout.titles:
             log.info(
                 "%s %d: the data starts here, below a title or units",
-                collector.origin,
+                builder.origin,
                 layout.skip + 1,
             )
 
     def add(self, place: int, row: Row, record: str) -> None:
         """Take a row below the header. Empty rows and comments are not records."""
-        collector = self.collector
+        builder = self.builder
         if (not any(row) and (self.width > 1 or not row)) or record.startswith("# "):
             return
         fitted = row if len(row) == self.width else self._fitted(row)
-        rejects, filtered = len(collector.rejects), collector.filtered
+        rejects, filtered = len(builder.rejects), builder.filtered
         if fitted is None:
-            collector.reject(place, self._ragged(row), record)
+            builder.reject(place, self._ragged(row), record)
         elif row[0].strip() or trimmed(row) or record.strip() == '""':
             cells = {name: fitted[column] for name, column in self.used.items()}
-            collector.add(place, cells, self.fields, record)
-        unused = len(collector.rejects) > rejects or collector.filtered > filtered
+            builder.add(place, cells, self.fields, record)
+        unused = len(builder.rejects) > rejects or builder.filtered > filtered
         if unused and self._is_furniture(trimmed(row)):
-            del collector.rejects[rejects:]
-            collector.filtered = filtered
+            del builder.rejects[rejects:]
+            builder.filtered = filtered
 
     def _is_furniture(self, cells: Row) -> bool:
         """An empty row, a comment, or the header again, as where files were joined."""

@@ -7,7 +7,7 @@ from typing import IO
 from copstream.base.extras import require
 from copstream.base.records import Records
 from copstream.errors import DataError, SettingsError
-from copstream.formats.builder import Collector, text_of
+from copstream.formats.builder import RecordsBuilder, text_of
 from copstream.formats.fields import listed
 from copstream.formats.options import ReadOptions
 from copstream.formats.tables.header import SAMPLE_ROWS, find_layout
@@ -16,7 +16,7 @@ from copstream.formats.tables.table import Table
 log = logging.getLogger("copstream")
 
 
-def read_xlsx(file: IO[bytes], options: ReadOptions, collector: Collector) -> Iterator[Records]:
+def read_xlsx(file: IO[bytes], options: ReadOptions, builder: RecordsBuilder) -> Iterator[Records]:
     """Reads --sheet, or else the first visible sheet that holds a table."""
     calamine = require("python_calamine", "xlsx")
     try:
@@ -31,7 +31,7 @@ def read_xlsx(file: IO[bytes], options: ReadOptions, collector: Collector) -> It
             rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             margin = min((_indent(row) for row in rows[:SAMPLE_ROWS]), default=0)
             sample = [list(map(text_of, row[margin:])) for row in rows[:SAMPLE_ROWS]]
-            if layout := find_layout(sample, collector.numbers, options.value):
+            if layout := find_layout(sample, builder.numbers, options.value):
                 break
         else:
             return
@@ -39,17 +39,17 @@ def read_xlsx(file: IO[bytes], options: ReadOptions, collector: Collector) -> It
         raise DataError(f"the workbook is damaged: {error}") from None
     if options.sheet is None and len(names) > 1:
         log.info("reading the sheet %r of %s; see --sheet", name, listed(names))
-    table = Table(layout, sample, options, collector, "\t")
+    table = Table(layout, sample, options, builder, "\t")
     for number, row in enumerate(rows[layout.skip :], layout.skip + 1):
         cells = list(map(text_of, row[margin:]))
         for name in table.fields.values:
             # A cell that is a number needs no decimal mark, whichever the text cells use.
-            if collector.numbers.mark == "," and isinstance(row[margin + table.used[name]], float):
+            if builder.numbers.mark == "," and isinstance(row[margin + table.used[name]], float):
                 cells[table.used[name]] = cells[table.used[name]].replace(".", ",")
         table.add(number, cells, "\t".join(cells))
         if number % 50_000 == 0:
-            yield collector.take()
-    yield collector.take()
+            yield builder.take()
+    yield builder.take()
 
 
 def _indent(row: list[object]) -> int:

@@ -1,4 +1,4 @@
-"""COP-Miner (Algorithm 6) on a series' keypoints."""
+"""COP-Miner (Algorithm 6): grows the COPs of a prefix from a series' keypoints."""
 
 from collections.abc import Iterator
 

@@ -18,7 +18,7 @@ from copstream.mining.stream.window import Window
 
 
 @final
-class Shape:
+class CompiledPrefix:
     """A prefix, laid out for matching. It holds nothing of any series, so miners can share it."""
 
     def __init__(self, prefix: Pattern) -> None:
@@ -67,28 +67,30 @@ class Shape:
 class Matcher:
     """Finds the prefix's occurrences and keeps those of its fusion patterns."""
 
-    def __init__(self, shape: Shape, window: Window, keep_ties: bool) -> None:
-        self.shape = shape
+    def __init__(self, compiled: CompiledPrefix, window: Window, keep_ties: bool) -> None:
+        self.compiled = compiled
         self.window = window
         self.keep_ties = keep_ties
         self.word: i64 = 0
         self.previous = 0.0
         self.after_suffix = False
-        self.fusions: list[Fifo | None] = [None] * (2 * len(shape.levels) + 1)
+        self.fusions: list[Fifo | None] = [None] * (2 * len(compiled.levels) + 1)
 
     def advance(self, value: float) -> bool:
         """Take the window's newest keypoint, and say whether it completes the prefix. O(prefix)."""
-        shape, window = self.shape, self.window
-        first = window.end - shape.length
+        compiled, window = self.compiled, self.window
+        first = window.end - compiled.length
         earliest = max(window.start, window.stretch_start)
         if self.after_suffix and first >= earliest:
-            self._join_fusion(first, window.slot(shape.levels, first, value))
-        self.word = ((self.word << 1) | i64(value > self.previous)) & shape.word_mask
+            self._join_fusion(first, window.slot(compiled.levels, first, value))
+        self.word = ((self.word << 1) | i64(value > self.previous)) & compiled.word_mask
         self.previous = value
         self.after_suffix = (
-            self.word == shape.word and first + 1 >= earliest and shape.suffix_at(window, first + 1)
+            self.word == compiled.word
+            and first + 1 >= earliest
+            and compiled.suffix_at(window, first + 1)
         )
-        return self.after_suffix and first >= earliest and shape.first_fits(window, first)
+        return self.after_suffix and first >= earliest and compiled.first_fits(window, first)
 
     def _join_fusion(self, first: i64, slot: i64) -> None:
         if slot & 1 and not self.keep_ties:
@@ -108,5 +110,5 @@ class Matcher:
             if starts is not None:
                 live = [int(first) for first in starts.snapshot() if first >= self.window.start]
                 if live:
-                    found[extended(self.shape.suffix, slot)] = live
+                    found[extended(self.compiled.suffix, slot)] = live
         return found

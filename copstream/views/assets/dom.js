@@ -2,7 +2,7 @@
 const byId = (id) => document.getElementById(id);
 const count = (number) => number.toLocaleString("en");
 const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
-// As `figure` in printable.py.
+// As `format_number` in base/text.py.
 const figure = (number) => String(Number(number.toPrecision(Math.min(Math.max(Math.abs(number).toFixed(0).length + 3, 7), 15))));
 const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();

@@ -102,7 +102,9 @@ class Dashboard(Sink):
 
     def _message(self, wish: _Wish, loop: Loop) -> bytes:
         engines = {
-            key: e for each in loop.keeper.pipelines() for key, e in each.fleet.engines.items()
+            key: e
+            for each in loop.store.pipelines()
+            for key, e in each.engines_by_key.engines.items()
         }
         engine = engines.get(wish.key) or next(iter(engines.values()), None)
         keys = (key for key in engines if wish.find in (key or "").casefold())

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from copstream.engine.forecast.counts import Counts
-from copstream.engine.forecast.sorted_window import Recent
+from copstream.engine.forecast.sorted_window import SortedWindow
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -24,7 +24,7 @@ def test_counts_equal_a_counter(seed):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_recent_equals_a_list(seed):
-    rng, recent, expected = random.Random(seed), Recent(12), []
+    rng, recent, expected = random.Random(seed), SortedWindow(12), []
     for position in range(600):
         number = float(rng.randrange(8))
         recent.add(position, number)
