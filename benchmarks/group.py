@@ -22,7 +22,7 @@ from topics import Topics
 
 from copstream.app.run import Run
 from copstream.connectors.kafka.client import POLL
-from copstream.engine.settings import make_settings
+from copstream.runtime.options import make_options
 
 MESSAGES, KEYS = 400_000, 1000
 
@@ -45,9 +45,9 @@ def bare_rate(topics):
 
 
 def worker_rate(topics, group):
-    flags, started = {"group": group, "stop_at_end": True}, []
+    options, started = make_options(prefix=PREFIX, group=group, stop_at_end=True), []
     source, sinks = topics.url(topics.input), [topics.url(topics.output)]
-    with Run(source, sinks, make_settings(PREFIX), flags, threading.Event()) as run:
+    with Run(source, sinks, options, threading.Event()) as run:
 
         def start_the_clock(loop):
             if loop.summary.read and not started:

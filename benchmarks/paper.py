@@ -12,7 +12,7 @@ import numpy as np
 from harness import PREFIX, ROOT, best, peak_bytes, series, table
 from rivals import RIVALS
 
-from copstream.engine.settings import prefix_pattern
+from copstream.engine.arguments import prefix_pattern
 from copstream.mining.batch.keypoints import extract
 
 CASES = {

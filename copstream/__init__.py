@@ -1,7 +1,7 @@
 """Mine trend patterns from live streams.
 
-The names in `__all__` are the library, and are kept from release to release. A module that says
-"Internal", and all below it, may change at any time.
+The names in `__all__` here, in `copstream.events` and in `copstream.spark` are the library, and are
+kept from release to release. What lies in the folders of the package may change at any time.
 """
 
 from importlib import import_module
@@ -11,15 +11,14 @@ from copstream.base.moved import keep_former_paths
 from copstream.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from copstream.analysis.backtest import Backtest, backtest
+    from copstream.analysis.backtest import backtest
     from copstream.analysis.mine import mine
     from copstream.app.run import run
     from copstream.errors import CopstreamError, DataError, SettingsError, StateError
     from copstream.events import AlertEvent, CopsEvent, Event, ForecastEvent, KeypointEvent
     from copstream.miner import Miner
     from copstream.ports import Batch, Sink, Source
-    from copstream.results import Cop, Cops
-    from copstream.runtime.intake import Summary
+    from copstream.results import Backtest, Cop, Cops, Occurrences, Scores, Summary, Tenth
 
 keep_former_paths()
 
@@ -36,11 +35,14 @@ __all__ = [
     "ForecastEvent",
     "KeypointEvent",
     "Miner",
+    "Occurrences",
+    "Scores",
     "SettingsError",
     "Sink",
     "Source",
     "StateError",
     "Summary",
+    "Tenth",
     "backtest",
     "mine",
     "run",

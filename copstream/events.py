@@ -23,7 +23,20 @@ __all__ = [
 
 
 class Event(msgspec.Struct, frozen=True, gc=False, tag_field="type"):
-    """What all events share. `index` and `time` are those of the value that caused the event."""
+    """What all events share. Events are frozen.
+
+    Attributes:
+        type: `keypoint`, `cops`, `forecast` or `alert`.
+        key: The series' name, or None.
+        seq: Counts the events of a series from 0, with no gaps. With `key`, it tells a repeat.
+        index: Of the value that caused the event.
+        time: That value's time, as ISO 8601 in UTC, or None.
+
+    Example:
+        >>> [event] = copstream.Miner(emit="keypoint", key="pump").update(5)
+        >>> event.type, event.key, event.seq, event.index
+        ('keypoint', 'pump', 0, 0)
+    """
 
     type: ClassVar[str]
     key: str | None
@@ -32,13 +45,32 @@ class Event(msgspec.Struct, frozen=True, gc=False, tag_field="type"):
     time: str | None
 
     def to_dict(self) -> dict[str, Any]:
-        """The event as its JSON reads."""
+        """The event as its JSON reads.
+
+        Returns:
+            A dictionary of plain numbers, texts and lists.
+
+        Example:
+            >>> copstream.Miner(emit="keypoint").update(5)[0].to_dict()["value"]
+            5.0
+        """
         fields: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(self))
         return fields
 
 
 class KeypointEvent(Event, frozen=True, gc=False, tag="keypoint"):
-    """A turning point was confirmed. It lies at index `at`."""
+    """A turning point was confirmed, by the value at `index`.
+
+    Attributes:
+        value: The keypoint's value.
+        at: Its own index.
+        at_time: Its own time, or None.
+
+    Example:
+        >>> event = copstream.Miner(emit="keypoint").extend([1, 5, 2])[-1]
+        >>> event.value, event.at, event.index
+        (5.0, 1, 2)
+    """
 
     type: ClassVar[str] = "keypoint"
     value: float
@@ -47,7 +79,19 @@ class KeypointEvent(Event, frozen=True, gc=False, tag="keypoint"):
 
 
 class CopSupport(msgspec.Struct, frozen=True, gc=False):
-    """One COP in a `cops` event."""
+    """One pattern in a `cops` event or a `match` alert.
+
+    Attributes:
+        pattern: The ranks of its keypoints.
+        support: How many times it occurs in the window.
+        confidence: Its support over the prefix's, or None without a prefix.
+
+    Example:
+        >>> miner = copstream.Miner([1, 3, 2], minsup=2, emit="cops")
+        >>> event = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])[-1]
+        >>> event.cops[0].pattern, event.cops[0].support
+        ((1, 4, 2, 5, 3), 2)
+    """
 
     pattern: Pattern
     support: int
@@ -55,7 +99,22 @@ class CopSupport(msgspec.Struct, frozen=True, gc=False):
 
 
 class CopsEvent(Event, frozen=True, gc=False, tag="cops"):
-    """The COPs whose support changed or, if `full`, all of them."""
+    """The support of some COPs has changed.
+
+    Attributes:
+        prefix: The prefix's pattern, or None.
+        prefix_support: How many times it occurs in the window, or None.
+        cops: The COPs that are new or changed.
+        removed: The patterns that are no longer COPs.
+        full: Whether `cops` lists all COPs, changed or not.
+        truncated: Whether a COP has reached `max_length`.
+
+    Example:
+        >>> miner = copstream.Miner([1, 3, 2], minsup=2, emit="cops")
+        >>> event = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])[-1]
+        >>> event.prefix_support, len(event.cops), event.removed
+        (3, 1, [])
+    """
 
     type: ClassVar[str] = "cops"
     prefix: Pattern | None
@@ -67,7 +126,22 @@ class CopsEvent(Event, frozen=True, gc=False, tag="cops"):
 
 
 class Band(msgspec.Struct, frozen=True, gc=False):
-    """A range for the next keypoint, from `low` (included) to `high`. None is an open end."""
+    """A range in which the next keypoint may fall.
+
+    Attributes:
+        low: Its lower edge, which is included, or None for an open end.
+        high: Its upper edge, which is not, or None.
+        probability: That the next keypoint falls here.
+        pattern: What a keypoint here would make, or None if a tie leaves no pattern.
+        support: How many times that pattern occurs in the window.
+
+    Example:
+        >>> miner = copstream.Miner([1, 3, 2], minsup=2, emit="forecast")
+        >>> event = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])[-1]
+        >>> band = event.bands[-1]
+        >>> band.low, band.high, band.pattern
+        (7.0, None, (1, 3, 2, 4))
+    """
 
     low: float | None
     high: float | None
@@ -77,7 +151,18 @@ class Band(msgspec.Struct, frozen=True, gc=False):
 
 
 class Interval(msgspec.Struct, frozen=True, gc=False):
-    """A range, both ends included, that holds the next keypoint `level` of the time."""
+    """A range that likely holds the next keypoint.
+
+    Attributes:
+        low: Its lower end, which is included.
+        high: Its upper end, which is too.
+        level: The share of the time that it holds the keypoint.
+
+    Example:
+        >>> event = copstream.Miner(emit="forecast").extend([1, 3, 5, 2] * 50)[-1]
+        >>> event.interval.level
+        0.9
+    """
 
     low: float
     high: float
@@ -85,7 +170,22 @@ class Interval(msgspec.Struct, frozen=True, gc=False):
 
 
 class ForecastEvent(Event, frozen=True, gc=False, tag="forecast"):
-    """Where the next keypoint will likely fall."""
+    """Where the next keypoint will likely fall.
+
+    Attributes:
+        pattern: Of the last keypoints, or None if a tie leaves none.
+        keypoints: Their values.
+        last: The newest value.
+        direction: Where the next keypoint lies from the last one: `up`, `down` or `flat`.
+        bands: The ranges that `keypoints` cut the number line into, upward.
+        interval: None while history is short, and under the model `cop`.
+
+    Example:
+        >>> miner = copstream.Miner([1, 3, 2], minsup=2, emit="forecast")
+        >>> event = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])[-1]
+        >>> event.keypoints, event.direction, len(event.bands)
+        ([3.0, 7.0, 4.0], 'up', 4)
+    """
 
     type: ClassVar[str] = "forecast"
     pattern: Pattern | None
@@ -102,7 +202,17 @@ class ForecastEvent(Event, frozen=True, gc=False, tag="forecast"):
 
 
 class AlertEvent(Event, frozen=True, gc=False, tag="alert"):
-    """A rule fired. Each rule has a subclass, which adds its evidence."""
+    """A rule fired. Each rule has a subclass, which adds its evidence.
+
+    Attributes:
+        rule: The rule's name.
+        message: What happened, in a sentence for a person.
+
+    Example:
+        >>> [alert] = copstream.Miner(keypoints="none", alerts="above:80").extend([70, 85])
+        >>> alert.rule, alert.message
+        ('above', 'The series is at 85 and has reached the level 80.')
+    """
 
     type: ClassVar[str] = "alert"
     rule: str
@@ -110,7 +220,21 @@ class AlertEvent(Event, frozen=True, gc=False, tag="alert"):
 
 
 class MatchAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
-    """The prefix has occurred. `follows` are its commonest continuations by one keypoint."""
+    """The prefix has just occurred.
+
+    Attributes:
+        pattern: The ranks of the occurrence.
+        keypoints: Its values.
+        occurrence: Its first and last index.
+        support: How many times it occurs in the window, this one included.
+        follows: Its three commonest continuations by one keypoint.
+
+    Example:
+        >>> miner = copstream.Miner([1, 3, 2], minsup=2, alerts="match")
+        >>> event = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])[-1]
+        >>> event.occurrence, event.follows[0].pattern
+        ((4, 6), (1, 3, 2, 4))
+    """
 
     pattern: Pattern
     keypoints: list[float]
@@ -120,7 +244,19 @@ class MatchAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
 
 
 class LevelAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
-    """The next keypoint will likely be above, or below, `level`."""
+    """The next keypoint will likely be at or past a level.
+
+    Attributes:
+        level: The rule's level.
+        probability: That the next keypoint is at or past it.
+        threshold: The probability at which the rule fires.
+        last: The newest value.
+
+    Example:
+        >>> [alert] = copstream.Miner(keypoints="none", alerts="above:80").extend([70, 85])
+        >>> alert.level, alert.last, alert.probability
+        (80.0, 85.0, 1.0)
+    """
 
     level: float
     probability: float
@@ -129,7 +265,19 @@ class LevelAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
 
 
 class SurpriseAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
-    """By the measure `signal`, the series shows `observed` where it kept within `limit`."""
+    """The series does what its past gives no reason to expect.
+
+    Attributes:
+        signal: The name of the measure that showed it.
+        observed: That measure now.
+        limit: What it had kept within.
+        last: The newest value.
+
+    Example:
+        >>> [alert] = copstream.Miner(emit=(), alerts="surprise").extend([1] * 400 + [9])
+        >>> alert.signal, alert.observed, alert.limit
+        ('level', 9.0, 1.0)
+    """
 
     signal: str
     observed: float
@@ -138,6 +286,14 @@ class SurpriseAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
 
 
 class StaleAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
-    """The series has gone silent. `index` and `time` are those of its last value."""
+    """The series has gone silent. `index` and `time` are those of its last value.
+
+    Attributes:
+        silent_seconds: How long nothing has come.
+
+    Example:
+        >>> StaleAlert("pump", 7, 41, None, "stale", "No value has come.", 60.0).silent_seconds
+        60.0
+    """
 
     silent_seconds: float

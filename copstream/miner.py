@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from copstream.base.arrays import CHUNK, Ints
+from copstream.base import defaults
+from copstream.base.arrays import Ints
 from copstream.base.convert import (
     missing_error,
     refuse_missing,
@@ -16,20 +17,21 @@ from copstream.base.convert import (
     to_values,
     untimed_error,
 )
-from copstream.base.patterns import Pattern
+from copstream.base.patterns import Pattern, format_pattern
 from copstream.base.times import NO_TIME, to_time
 from copstream.engine import state
-from copstream.engine.engine import Engine
-from copstream.engine.prefix import PrefixTracker
-from copstream.engine.settings import (
+from copstream.engine.alerts.registry import rules_that_need
+from copstream.engine.arguments import (
     Prefixes,
     PrefixLike,
     WindowLike,
-    format_pattern,
     make_settings,
     prefix_pattern,
     split_prefixes,
 )
+from copstream.engine.engine import Engine
+from copstream.engine.prefix import PrefixTracker
+from copstream.engine.replay import replay
 from copstream.errors import DataError, SettingsError
 from copstream.events import Event, ForecastEvent
 from copstream.results import Cops, Occurrences, collect
@@ -40,16 +42,42 @@ __all__ = ["Miner"]
 class Miner:
     """Keeps the COPs of one series up to date, and forecasts its next keypoint.
 
-    `docs/concepts.md` explains the settings. `prefix` may be a list of prefixes, and `key` names
-    the series in its events. Reading never changes a miner, and neither does a call that raises.
-    A miner is not safe to share between threads.
+    Reading never changes a miner, and neither does a call that raises. A miner is not safe to share
+    between threads.
 
-    >>> miner = Miner(prefix=[2, 1, 4, 3], minsup=3, emit=["cops"])
-    >>> miner.extend([16, 8, 11, 10, 17, 13, 20, 18, 22, 14, 24, 23, 27])
-    []
-    >>> [event] = miner.update(25)  # confirms the high at 27
-    >>> event.cops
-    [CopSupport(pattern=(2, 1, 4, 3, 5), support=3, confidence=1.0)]
+    Args:
+        prefix: The pattern to start from, as ranks or values, or a list of such patterns. Without
+            one, all frequent patterns are kept.
+        minsup: The least support of a COP.
+        keypoints: The rule that finds turning points: `lep`, `swing` or `none`. It is `lep` unless
+            `min_swing` is given.
+        min_swing: The move back that confirms a turn, as an amount (`2.5`) or a share (`"0.5%"`).
+        ties: With `skip`, keypoints that hold two equal values match no pattern. With `equal`,
+            they share a rank.
+        max_length: The most keypoints in a pattern.
+        missing: What a None, NaN or infinity does: `skip` joins its neighbours, `break` lets no
+            pattern span it, and `error` raises `DataError`.
+        window: The keypoints that count: a number of them, a duration such as `"6h"`, or `"all"`.
+        context: Without a prefix, forecasts follow so many of the last keypoints.
+        emit: The types of event to make, of `keypoint`, `cops` and `forecast`.
+        every: At most one `cops` event is made for so many keypoints.
+        full: Whether every `cops` event lists all COPs, and not only those that changed.
+        model: Of the forecasts: `adaptive`, or `cop` for the paper's.
+        alerts: Alert rules, such as `["surprise", "above:80"]`.
+        key: The series' name in its events.
+        default_key: Stands in where `key` is None. `settings` carries the name in it, so that
+            `Miner(**other.settings, key="new")` can still give another.
+
+    Raises:
+        SettingsError: A setting is wrong.
+
+    Example:
+        >>> miner = Miner(prefix=[2, 1, 4, 3], minsup=3, emit=["cops"])
+        >>> miner.extend([16, 8, 11, 10, 17, 13, 20, 18, 22, 14, 24, 23, 27])
+        []
+        >>> [event] = miner.update(25)  # confirms the high at 27
+        >>> event.cops
+        [CopSupport(pattern=(2, 1, 4, 3, 5), support=3, confidence=1.0)]
     """
 
     __slots__ = ("__weakref__", "_engine", "_strict")
@@ -57,22 +85,24 @@ class Miner:
     def __init__(
         self,
         prefix: Prefixes = None,
-        minsup: int = 10,
-        window: WindowLike = 10_000,
+        minsup: int = defaults.MINSUP,
+        window: WindowLike = defaults.WINDOW,
         *,
         keypoints: str | None = None,
         min_swing: float | str | None = None,
-        ties: str = "skip",
-        max_length: int = 64,
-        missing: str = "skip",
-        emit: str | Iterable[str] = ("cops", "forecast"),
-        every: int = 1,
+        ties: str = defaults.TIES,
+        max_length: int = defaults.MAX_LENGTH,
+        missing: str = defaults.MISSING,
+        emit: str | Iterable[str] = defaults.EMIT,
+        every: int = defaults.EVERY,
         full: bool = False,
-        model: str = "adaptive",
-        context: int = 4,
+        model: str = defaults.MODEL,
+        context: int = defaults.CONTEXT,
         alerts: str | Iterable[str] = (),
         key: str | None = None,
+        default_key: str | None = None,
     ) -> None:
+        key = default_key if key is None else key
         if key is not None and not isinstance(key, str):
             raise SettingsError(f"key must be text or None, not {key!r}")
         settings = make_settings(
@@ -91,8 +121,8 @@ class Miner:
             context=context,
             alerts=alerts,
         )
-        if any(alert.name == "stale" for alert in settings.alerts):
-            raise SettingsError("a Miner has no clock; the alert stale is for copstream.run")
+        for rule in rules_that_need("clock", settings.alerts):
+            raise SettingsError(f"a Miner has no clock; the alert {rule.name} is for copstream.run")
         self._adopt(Engine(settings, None if key is None else str(key)))
 
     def _adopt(self, engine: Engine) -> None:
@@ -102,17 +132,38 @@ class Miner:
 
     @property
     def key(self) -> str | None:
+        """The series' name in its events, or None."""
         return self._engine.key
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The arguments that make a miner like this one. `prefix` is a list of patterns or None."""
-        return self._engine.settings.arguments()
+        """The arguments that make a new miner like this one, as plain JSON.
+
+        Example:
+            >>> twin = Miner(**Miner("1,3,2", window="6h", key="pump").settings)
+            >>> twin
+            Miner(prefix=[[1, 3, 2]], window='6h', key='pump')
+        """
+        named = {} if self.key is None else {"default_key": self.key}
+        return self._engine.settings.arguments() | named
 
     def update(self, value: float | None, time: object = None) -> list[Event]:
-        """Take one value and return the events that it caused. The window's size adds no cost.
+        """Take one value. The window's size adds no cost.
 
-        `time` is a datetime, ISO 8601 text or an epoch; without a zone it is in UTC.
+        Args:
+            value: A number, or None where it is missing.
+            time: A datetime, ISO 8601 text or an epoch. Without a zone it is in UTC.
+
+        Returns:
+            The events that the value caused, which are often none.
+
+        Raises:
+            DataError: The value or the time cannot be used, or the series is finished.
+
+        Example:
+            >>> [event] = Miner(emit="keypoint").update(5, "2024-01-31")
+            >>> event.value, event.time
+            (5.0, '2024-01-31T00:00:00Z')
         """
         if type(value) is not float:
             value = float(value) if isinstance(value, float) else to_value(value)
@@ -126,7 +177,22 @@ class Miner:
     def extend(
         self, values: Iterable[float | None], times: Iterable[object] | None = None
     ) -> list[Event]:
-        """The same events as `update` in a loop, faster. If one value is refused, none is taken."""
+        """Take many values, faster than `update` in a loop. If one is refused, none is taken.
+
+        Args:
+            values: A list, an array or a Series of numbers.
+            times: A time for each value.
+
+        Returns:
+            The events that `update` would have given.
+
+        Raises:
+            DataError: A value or a time cannot be used, or the series is finished.
+
+        Example:
+            >>> [event.value for event in Miner(emit="keypoint").extend([1, 2, 3, 2, 4])]
+            [1.0, 3.0, 2.0]
+        """
         engine = self._engine
         first = engine.index + 1
         array = to_values(values, first)
@@ -138,22 +204,44 @@ class Miner:
             if engine.settings.duration:
                 refuse_untimed(array, stamps, first)
         events: list[Event] = []
-        for start in range(0, len(array), CHUNK):
-            part = slice(start, start + CHUNK)
-            engine.feed_all(array[part], stamps[:0] if times is None else stamps[part], events)
+        for more in replay(engine, array, None if times is None else stamps):
+            events += more
         return events
 
     def finish(self) -> list[Event]:
-        """End the series: its last value becomes a keypoint. Returns the closing events."""
+        """End the series, so that its last value becomes a keypoint. It then takes no more.
+
+        Returns:
+            The closing events, with a full `cops` event for each prefix if those are emitted.
+
+        Example:
+            >>> miner = Miner(emit="keypoint")
+            >>> _ = miner.extend([1, 2, 3])
+            >>> [event.value for event in miner.finish()]
+            [3.0]
+        """
         events: list[Event] = []
         self._engine.finish(events)
         self._strict = True
         return events
 
     def cops(self, prefix: PrefixLike | None = None) -> Cops:
-        """What `mine` finds in the window's keypoints. O(window + the sum of the supports).
+        """The COPs in the window now. The cost is O(window + the sum of the supports).
 
-        Here and below, `prefix` picks one of a miner's prefixes if it has several.
+        Args:
+            prefix: Which of the miner's prefixes, if it has several.
+
+        Returns:
+            What `mine` finds in the window's keypoints.
+
+        Raises:
+            SettingsError: The miner has no such prefix.
+
+        Example:
+            >>> miner = Miner([1, 3, 2], minsup=2)
+            >>> _ = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])
+            >>> [(cop.pattern, cop.support) for cop in miner.cops()]
+            [((1, 3, 2, 4), 2), ((1, 4, 2, 5, 3), 2)]
         """
         tracker = self._tracker(prefix)
         starts = tracker.tree.cop_starts()
@@ -162,7 +250,23 @@ class Miner:
         return collect(found, tracker.prefix, tracker.tree.root.support, longest, self._locator())
 
     def occurrences(self, prefix: PrefixLike | None = None) -> Occurrences:
-        """The prefix's occurrences in the window; none without a prefix."""
+        """Where the prefix occurs in the window.
+
+        Args:
+            prefix: Which of the miner's prefixes, if it has several.
+
+        Returns:
+            The first and last index of each occurrence. Without a prefix there are none.
+
+        Raises:
+            SettingsError: The miner has no such prefix.
+
+        Example:
+            >>> miner = Miner([1, 3, 2], minsup=2)
+            >>> _ = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])
+            >>> miner.occurrences()
+            [(0, 2), (2, 4), (4, 6)]
+        """
         tracker = self._tracker(prefix)
         starts = (
             np.asarray(tracker.tree.prefix_starts()) if tracker.prefix else np.empty(0, np.int64)
@@ -170,15 +274,44 @@ class Miner:
         return Occurrences(starts, tracker.width, self._locator())
 
     def fusion_patterns(self, prefix: PrefixLike | None = None) -> dict[Pattern, Occurrences]:
-        """The patterns in the window that start as the prefix ends (Definition 10)."""
+        """The patterns in the window that start as the prefix ends (the paper's Definition 10).
+
+        Args:
+            prefix: Which of the miner's prefixes, if it has several.
+
+        Returns:
+            Each such pattern with its occurrences.
+
+        Raises:
+            SettingsError: The miner has no such prefix.
+
+        Example:
+            >>> miner = Miner([1, 3, 2], minsup=2)
+            >>> _ = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])
+            >>> miner.fusion_patterns()
+            {(2, 1, 3): [(1, 3), (3, 5)]}
+        """
         matcher, locate = self._tracker(prefix).matcher, self._locator()
         found = {} if matcher is None else matcher.fusion_starts()
         return {f: Occurrences(np.array(starts), len(f), locate) for f, starts in found.items()}
 
     def forecast(self, prefix: PrefixLike | None = None) -> ForecastEvent | None:
-        """The forecast for the next keypoint, in the light of the newest value.
+        """Forecast the next keypoint, in the light of the newest value.
 
-        None unless the newest keypoints are the prefix or, without one, number `context`.
+        Args:
+            prefix: Which of the miner's prefixes, if it has several.
+
+        Returns:
+            None unless the newest keypoints are the prefix or, without one, number `context`.
+
+        Raises:
+            SettingsError: The miner has no such prefix.
+
+        Example:
+            >>> miner = Miner([1, 3, 2], minsup=2)
+            >>> _ = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])
+            >>> miner.forecast().direction
+            'up'
         """
         engine, tracker = self._engine, self._tracker(prefix)
         if not tracker.can_forecast():
@@ -186,12 +319,34 @@ class Miner:
         return engine.forecast(engine.trackers.index(tracker), engine.seq)
 
     def to_bytes(self) -> bytes:
-        """The whole state, versioned and checksummed. Every later release can open it."""
+        """Save the miner.
+
+        Returns:
+            The whole state, versioned and checksummed. Every later release can open it.
+
+        Example:
+            >>> Miner.from_bytes(Miner(minsup=3).to_bytes())
+            Miner(minsup=3)
+        """
         return state.dump(self._engine)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        """A miner that goes on exactly as the saved one would. Raises `StateError`."""
+        """Load a saved miner.
+
+        Args:
+            data: What `to_bytes` gave, in this release or an earlier one.
+
+        Returns:
+            A miner that goes on exactly as the saved one would.
+
+        Raises:
+            StateError: The data is damaged, or is from a newer release.
+
+        Example:
+            >>> Miner.from_bytes(Miner(key="pump").to_bytes()).key
+            'pump'
+        """
         miner = cls.__new__(cls)
         miner._adopt(state.load(data))
         return miner
@@ -201,7 +356,8 @@ class Miner:
 
     def __repr__(self) -> str:
         usual = make_settings().arguments()
-        given = {name: value for name, value in self.settings.items() if value != usual[name]}
+        arguments = self._engine.settings.arguments() | {"key": self.key}
+        given = {name: value for name, value in arguments.items() if value != usual.get(name)}
         return f"Miner({', '.join(f'{name}={value!r}' for name, value in given.items())})"
 
     def _check_open(self) -> None:
@@ -236,7 +392,7 @@ class Miner:
 
 
 def miner_of(engine: Engine) -> Miner:
-    """Internal. To read an engine that the loop runs."""
+    """A miner through which to read an engine that the loop runs."""
     miner = Miner.__new__(Miner)
     miner._adopt(engine)
     return miner

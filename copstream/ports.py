@@ -5,12 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import msgspec
-import numpy as np
-
-from copstream.base.convert import to_times, to_values
-from copstream.base.records import Records
-from copstream.errors import DataError
+from copstream.base import defaults
 from copstream.events import Event
 
 __all__ = ["Batch", "Sink", "Source"]
@@ -18,9 +13,18 @@ __all__ = ["Batch", "Sink", "Source"]
 
 @dataclass(frozen=True)
 class Batch:
-    """Some values, with a time and a key for each if the source has them.
+    """Some values from a `Source`. An empty one says that nothing has come for a moment.
 
-    `position` is any JSON value that tells the source where to go on after this batch.
+    Attributes:
+        values: Numbers, with None where one is missing.
+        times: A time for each value, if the source has them.
+        keys: The name of each value's series, if there are several.
+        position: Any JSON value that tells the source where to go on after this batch. None
+            leaves the last position standing.
+
+    Example:
+        >>> Batch([20.5, 7.0], keys=["boiler", "fridge"], position={"row": 2}).position
+        {'row': 2}
     """
 
     values: Iterable[float | None] = ()
@@ -29,63 +33,97 @@ class Batch:
     position: Any = None
 
 
-def as_records(batch: Batch | Records, read: int) -> Records:
-    """Internal. `read` records have come before."""
-    if isinstance(batch, Records):
-        return batch
-    if not isinstance(batch, Batch):
-        raise DataError(f"a source must yield copstream.Batch, not {type(batch).__name__}")
-    values = to_values(batch.values, read)
-    try:
-        position = msgspec.to_builtins(batch.position)
-    except TypeError:
-        raise DataError(f"a batch's position must be JSON, not {batch.position!r:.60}") from None
-    records = Records(values[:, None], places=np.arange(len(values)) + read + 1, position=position)
-    if batch.times is not None:
-        records.times = to_times(batch.times, len(values), read)
-    if batch.keys is not None and len(values):
-        codes: dict[str | None, int] = {}
-        names = (None if key is None else str(key) for key in batch.keys)
-        records.codes = np.array([codes.setdefault(name, len(codes)) for name in names], np.int64)
-        records.keys = list(codes)
-        if len(records.codes) != len(values):
-            raise DataError(f"a batch has {len(values)} values but {len(records.codes)} keys")
-    return records
-
-
 class Source(ABC):
+    """Where a run's values come from. Subclass it, and give `read`.
+
+    The run calls every method from its own thread, and never two at once. Under `state`, the
+    position is saved together with the miners, so after a crash no value is lost or mined twice.
+
+    Attributes:
+        is_live: If true, a record that cannot be used is skipped, unless `on_error` says otherwise,
+            and a source that falls quiet is committed within a second.
+        ends_series: If true, the end of the batches finishes each series, unless the run has a
+            `state` or was stopped.
+
+    Example:
+        >>> class Numbers(Source):
+        ...     def read(self, position):
+        ...         for row in range(position or 0, 3):
+        ...             yield Batch([row], position=row + 1)
+        >>> copstream.run(Numbers()).used
+        3
+    """
+
     is_live = False  # a live source's malformed records are skipped unless the user says otherwise
     ends_series = True  # whether the end of the batches is the end of the series
 
     @abstractmethod
-    def read(self, position: Any) -> Iterator[Batch | Records]:
-        """Yield the batches after `position`, which is None unless the run resumes.
+    def read(self, position: Any) -> Iterator[Batch]:
+        """Yield batches. It is called once, and the run ends when it returns.
 
-        While there is nothing to read, yield an empty `Batch()` now and then, so that the loop can
+        While there is nothing to read, yield an empty `Batch()` now and then, so that the run can
         save and stop. The next batch is asked for only when the sinks have taken the last one's
         events, so a slow sink slows the source.
+
+        Args:
+            position: That of the last batch before the saved state, or None unless the run resumes.
+
+        Yields:
+            The batches after that position.
         """
 
     def commit_within(self) -> float:
-        """The seconds that may pass from one commit to the next."""
-        return 1.0
+        """Say how soon `commit` should be called. It is asked after each batch.
+
+        Returns:
+            The seconds that may pass from one commit to the next. A run that is slow to save waits
+            longer, so that saving takes a sixth of its time at most.
+        """
+        return defaults.COMMIT_WITHIN
 
     def commit(self) -> None:  # noqa: B027
-        """The effects of all batches so far are safe: flushed, and saved if there is a state."""
+        """Called when the batches so far are safe, so that they can be acknowledged.
+
+        Their events have been flushed and, if the run has a `state`, their effects saved.
+        """
 
     def close(self) -> None:  # noqa: B027
         """Called once, however the run ends."""
 
 
 class Sink(ABC):
-    """`types` are the types of event that the sink takes; None is all."""
+    """Where a run's events go. Subclass it, and give `write`.
+
+    The run calls every method from its own thread, and an exception from one ends the run. After a
+    crash, a run with a `state` sends again what followed its last checkpoint. An event's `key` and
+    `seq` tell such a repeat.
+
+    Attributes:
+        types: The types of event that the sink takes, or None for all.
+
+    Example:
+        >>> class Numbers(Source):
+        ...     def read(self, position):
+        ...         yield Batch([1, 3, 2])
+        >>> class Printer(Sink):
+        ...     def write(self, events):
+        ...         print(*(event.value for event in events))
+        >>> _ = copstream.run(Numbers(), Printer(), emit="keypoint")
+        1.0 3.0
+        2.0
+    """
 
     types: frozenset[str] | None = None
     _rewinds = False  # whether a resumed run takes back what followed its checkpoint
 
     @abstractmethod
     def write(self, events: Sequence[Event]) -> None:
-        """Take events, in order. Block to push back."""
+        """Take events. Block to slow the source down.
+
+        Args:
+            events: One or more, with those of each series in order. Other sinks may get the same
+                list, so do not change it.
+        """
 
     def flush(self) -> None:  # noqa: B027
         """Return once all events so far are safe. Called before each checkpoint, and at the end."""

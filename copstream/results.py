@@ -1,23 +1,30 @@
-"""What `mine` and `Miner.cops` return."""
+"""What the library's functions return."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, overload
 
+import msgspec
 import numpy as np
 
 from copstream.base.arrays import Ints
 from copstream.base.extras import require
 from copstream.base.patterns import Pattern
 
-__all__ = ["Cop", "Cops", "Occurrences"]
+__all__ = ["Backtest", "Cop", "Cops", "Occurrences", "Scores", "Summary", "Tenth"]
 
 
 class Occurrences(Sequence[tuple[int, int]]):
-    """The (first, last) index pairs of a pattern, oldest first.
+    """Where a pattern occurs: the (first, last) index of each occurrence, oldest first.
 
     It equals any sequence of the same pairs, and `numpy.asarray` gives them as an n by 2 array.
+    Results make these; a program has no need to.
+
+    Example:
+        >>> cops = copstream.mine([1, 5, 2, 6, 3, 7, 4, 8], prefix=[1, 3, 2], minsup=3)
+        >>> list(cops[0].occurrences)
+        [(0, 3), (2, 5), (4, 7)]
     """
 
     def __init__(self, starts: Ints, length: int, locate: Callable[[Ints], Ints]) -> None:
@@ -69,7 +76,19 @@ class Occurrences(Sequence[tuple[int, int]]):
 
 @dataclass(frozen=True, slots=True)
 class Cop:
-    """A frequent pattern. `confidence` is its support over the prefix's, or None without one."""
+    """A frequent pattern that starts as the prefix does.
+
+    Attributes:
+        pattern: The ranks of its keypoints.
+        support: How many times it occurs.
+        confidence: Its support over the prefix's, or None without a prefix.
+        occurrences: Where it occurs.
+
+    Example:
+        >>> cops = copstream.mine([1, 5, 2, 6, 3, 7, 4, 8], prefix=[1, 3, 2], minsup=3)
+        >>> cops[0].pattern, cops[0].support, cops[0].confidence
+        ((1, 3, 2, 4), 3, 1.0)
+    """
 
     pattern: Pattern
     support: int
@@ -85,8 +104,16 @@ class Cop:
 class Cops(list[Cop]):
     """A list of COPs, by length, then falling support, then pattern.
 
-    `prefix` is the pattern that the keypoint rule left of the prefix, and `prefix_support` its
-    support; both are None without a prefix. `truncated` says that a COP has reached `max_length`.
+    Args:
+        cops: The items of the list.
+        prefix: The pattern that the keypoint rule left of the prefix, or None without one.
+        prefix_support: How many times the prefix occurs, or None without one.
+        truncated: Whether a COP has reached `max_length`, so that longer ones may be missing.
+
+    Example:
+        >>> cops = copstream.mine([1, 5, 2, 6, 3, 7, 4, 8], prefix=[1, 3, 2], minsup=3)
+        >>> len(cops), cops.prefix, cops.prefix_support
+        (1, (1, 3, 2), 3)
     """
 
     def __init__(
@@ -102,7 +129,16 @@ class Cops(list[Cop]):
         self.truncated = truncated
 
     def to_dataframe(self) -> Any:
-        """A pandas DataFrame of `pattern`, `length`, `support` and `confidence`."""
+        """The COPs as a table. It needs the extra `pandas`.
+
+        Returns:
+            A pandas DataFrame of `pattern`, `length`, `support` and `confidence`.
+
+        Example:
+            >>> cops = copstream.mine([1, 5, 2, 6, 3, 7, 4, 8], prefix=[1, 3, 2], minsup=3)
+            >>> cops.to_dataframe().support.tolist()
+            [3]
+        """
         rows = [(cop.pattern, len(cop.pattern), cop.support, cop.confidence) for cop in self]
         return require("pandas", "pandas").DataFrame(
             rows, columns=["pattern", "length", "support", "confidence"]
@@ -121,7 +157,7 @@ def collect(
     max_length: int,
     locate: Callable[[Ints], Ints],
 ) -> Cops:
-    """Internal. `found` is in the order of results; `locate` turns positions into indexes."""
+    """`found` is in the order of results; `locate` turns positions into indexes."""
     cops = [
         Cop(
             pattern,
@@ -133,3 +169,143 @@ def collect(
     ]
     truncated = bool(cops) and len(cops[-1].pattern) == max_length
     return Cops(cops, prefix, prefix_support if prefix else None, truncated)
+
+
+class Tenth(msgspec.Struct, frozen=True):
+    """The bands whose stated probability fell in one tenth of the scale, such as 30% to 40%.
+
+    Attributes:
+        stated: The mean of their stated probabilities.
+        observed: The share of them that came true. An honest model has the two alike.
+        count: How many bands there were.
+
+    Example:
+        >>> result = copstream.backtest([1, 3, 5, 4, 2, 3, 9, 7, 4, 5, 6, 3] * 100)
+        >>> result.adaptive.calibration[-1].observed
+        1.0
+    """
+
+    stated: float
+    observed: float
+    count: int
+
+
+class Scores(msgspec.Struct, frozen=True):
+    """How well one model forecast the next keypoint.
+
+    Attributes:
+        forecasts: How many forecasts were scored.
+        log_loss: The mean surprise at the band that came true, in bits. Lower is better.
+        top1: How often the likeliest band came true.
+        top2: How often one of the two likeliest did.
+        calibration_gap: The mean gap between stated and observed in `calibration`, by count.
+        calibration: The bands, grouped by their stated probability.
+        coverage: How often the interval held the keypoint, or None for a model without intervals.
+        width: The interval's mean width, in the series' units.
+
+    Example:
+        >>> result = copstream.backtest([1, 3, 5, 4, 2, 3, 9, 7, 4, 5, 6, 3] * 100)
+        >>> result.adaptive.log_loss < result.swings.log_loss
+        True
+    """
+
+    forecasts: int
+    log_loss: float
+    top1: float
+    top2: float
+    calibration_gap: float
+    calibration: list[Tenth]
+    coverage: float | None
+    width: float | None
+
+
+class Backtest(msgspec.Struct, frozen=True):
+    """The scores of the adaptive model and its rivals, and what they show.
+
+    Attributes:
+        prefix: The pattern that the scored forecasts followed, or None.
+        adaptive: The scores of the model that a miner uses by default.
+        cop: Those of the paper's model.
+        swings: Those of a model that knows only the sizes of swings.
+        shuffled: The adaptive model's on the shuffled series, or None if it gave too few.
+        gain: The log loss that patterns save over swing sizes alone, in bits a forecast.
+        gain_error: Its standard error.
+        shuffled_gain: The gain on the shuffled series.
+        informative: Whether the gain is clearly more than chance gives.
+        verdict: The same in words, with the figures behind it.
+
+    Example:
+        >>> result = copstream.backtest([1, 3, 5, 4, 2, 3, 9, 7, 4, 5, 6, 3] * 100)
+        >>> result.informative
+        True
+    """
+
+    prefix: Pattern | None
+    adaptive: Scores
+    cop: Scores
+    swings: Scores
+    shuffled: Scores | None
+    gain: float
+    gain_error: float
+    shuffled_gain: float | None
+    informative: bool
+    verdict: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as its JSON reads.
+
+        Returns:
+            A dictionary of plain numbers, texts and lists.
+
+        Example:
+            >>> result = copstream.backtest([1, 3, 5, 4, 2, 3, 9, 7, 4, 5, 6, 3] * 100)
+            >>> result.to_dict()["informative"]
+            True
+        """
+        fields: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(self))
+        return fields
+
+
+@dataclass
+class Summary:
+    """What a run did. Each record that was read counts in exactly one of the first four figures.
+
+    Attributes:
+        used: The records with a value.
+        missing: Those whose value was missing.
+        filtered: Those that `where` or the source passed over, such as heartbeats.
+        rejected: Those that were malformed or too late.
+        series: How many series were mined.
+        events: How many events were made.
+
+    Example:
+        >>> Summary(used=7, rejected=1).read
+        8
+    """
+
+    used: int = 0
+    missing: int = 0
+    filtered: int = 0
+    rejected: int = 0
+    series: int = 0
+    events: int = 0
+
+    @property
+    def read(self) -> int:
+        """How many records were read in all."""
+        return self.used + self.missing + self.filtered + self.rejected
+
+    def account(self) -> str:
+        """Say what became of the records.
+
+        Returns:
+            One line, as the commands print it.
+
+        Example:
+            >>> Summary(used=7, rejected=1).account()
+            'read 8 = used 7 + missing 0 + filtered 0 + rejected 1'
+        """
+        return (
+            f"read {self.read:,} = used {self.used:,} + missing {self.missing:,} "
+            f"+ filtered {self.filtered:,} + rejected {self.rejected:,}"
+        )

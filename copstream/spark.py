@@ -11,10 +11,12 @@ import msgspec
 import numpy as np
 
 from copstream.analysis import mine as batch
+from copstream.base import defaults
 from copstream.base.convert import to_times, to_values
 from copstream.base.extras import require
 from copstream.base.times import NO_TIME
-from copstream.engine.settings import PrefixLike, differences
+from copstream.engine.arguments import PrefixLike
+from copstream.engine.settings import differences
 from copstream.errors import SettingsError, StateError
 from copstream.miner import Miner
 
@@ -28,12 +30,30 @@ def mine(
     time: str,
     value: str,
     prefix: PrefixLike | None = None,
-    minsup: int = 10,
+    minsup: int = defaults.MINSUP,
     **settings: Any,
 ) -> Any:
-    """`copstream.mine` for each key, as a DataFrame of `key`, `pattern`, `support`, `confidence`.
+    """Find the COPs of each series in a DataFrame. One series must fit in an executor's memory.
 
-    One series must fit in an executor's memory.
+    Args:
+        df: A Spark DataFrame.
+        key: The column that names each row's series, or None for one series.
+        time: The column that puts the rows in order.
+        value: The column of numbers.
+        prefix: The pattern to start from. Without one, all frequent patterns are found.
+        minsup: The least support of a COP.
+        **settings: The other settings of `copstream.mine`.
+
+    Returns:
+        A DataFrame of `key`, `pattern`, `support` and `confidence`.
+
+    Raises:
+        SettingsError: A setting is wrong.
+
+    Example:
+        >>> df = spark.createDataFrame(enumerate([1, 5, 2, 6, 3]), "t long, v long")
+        >>> mine(df, time="t", value="v", prefix="1,3,2", minsup=1).first().pattern
+        [1, 3, 2, 4]
     """
     batch.mine([], prefix, minsup, **settings)  # a wrong setting fails here, and not in a task
     rows, in_micros = _select(df, key, time, value)
@@ -50,20 +70,39 @@ def mine(
 
 
 def run(df: Any, key: str | None = None, *, time: str, value: str, **settings: Any) -> Any:
-    """A `Miner` for each key of a stream, as a stream of `key`, `seq`, `type` and `event` (JSON).
+    """Keep a `Miner` for each series of a stream.
 
-    Write it in append mode with a checkpoint location, which then holds the miners. Rows are put
-    in order within a micro-batch; across micro-batches, arrival counts.
+    Write the result in append mode with a checkpoint location, which then holds the miners. Rows
+    are put in order within a micro-batch; across micro-batches, arrival counts.
+
+    Args:
+        df: A streaming Spark DataFrame.
+        key: The column that names each row's series, or None for one series.
+        time: The column that puts the rows in order.
+        value: The column of numbers.
+        **settings: The settings of `Miner`, but for its `key`.
+
+    Returns:
+        A stream of `key`, `seq`, `type` and `event`, which is the event as JSON.
+
+    Raises:
+        SettingsError: A setting is wrong, or `df` is not a stream.
+
+    Example:
+        >>> ticks = spark.readStream.format("rate").load()
+        >>> run(ticks, time="timestamp", value="value", prefix="1,3,2").columns
+        ['key', 'seq', 'type', 'event']
     """
     if not df.isStreaming:
         raise SettingsError("spark.run takes a streaming DataFrame; use spark.mine for history")
     wanted = Miner(**settings).settings
+    wanted.pop("default_key", None)  # the rows name the series
     rows, in_micros = _select(df, key, time, value)
     pandas = require("pandas", "spark")
 
     def advance(keys: tuple[str | None], frames: Iterable[Any], state: Any) -> Iterator[Any]:
         miner = Miner.from_bytes(state.get[0]) if state.exists else Miner(**wanted, key=_name(keys))
-        if changed := differences(miner.settings, wanted):
+        if changed := differences(miner.settings | {"default_key": None}, wanted):
             raise StateError(f"the checkpoint was saved with other settings: {changed}")
         events = miner.extend(*_in_order(pandas.concat(frames), in_micros))
         state.update((miner.to_bytes(),))

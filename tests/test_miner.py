@@ -1,6 +1,7 @@
 import copy
 import datetime as dt
 import math
+from collections import Counter
 from itertools import accumulate
 
 import naive
@@ -38,6 +39,15 @@ def fold(known, events):
                 for pattern in event.removed:
                     del known[pattern]
             known.update({cop.pattern: cop.support for cop in event.cops})
+
+
+def test_the_seeded_cases_give_something_to_compare():
+    made = Counter()
+    for seed in range(100):
+        _, values, times, _, settings = stream_case(seed)
+        events = Miner(**settings, alerts="above:2").extend(values, times)
+        made.update({event.type for event in events})
+    assert min(made[kind] for kind in (*ALL_EVENTS, "alert")) >= 50, made
 
 
 @pytest.mark.parametrize("seed", range(300))
@@ -80,6 +90,7 @@ def test_cops_are_right_however_seldom_they_are_read(seed):
         quiet.update(value, time)
         if rng.random() < seldom:
             assert plain(quiet.cops()) == plain(watched.cops())
+    assert plain(quiet.cops()) == plain(watched.cops())
 
 
 @pytest.mark.parametrize("seed", range(150))
@@ -87,10 +98,11 @@ def test_the_papers_forecast_is_the_supports_of_the_extensions(seed):
     _, values, times, window, settings = stream_case(seed)
     prefix, ties = settings["prefix"], settings["ties"]
     width = len(prefix) if prefix else settings["context"]
-    miner = Miner(**settings, model="cop")
+    miner, count = Miner(**settings, model="cop"), 0
     for step, value in enumerate(values):
         events = miner.update(value, times[step])
-        if naive.is_missing(value) or not events:
+        before, count = count, len(points_of(values[: step + 1], settings, False))
+        if naive.is_missing(value) or count == before:
             assert all(event.type != "forecast" for event in events)
             continue
         points = naive.in_window(points_of(values[: step + 1], settings, False), window, times)

@@ -1,4 +1,5 @@
 import datetime as dt
+import doctest
 import json
 import os
 import random
@@ -11,6 +12,9 @@ from cases import walk
 from real import absent
 
 import copstream
+
+# Recent PySpark says this with pandas 3. These tests are what shows that copstream's use works.
+pytestmark = pytest.mark.filterwarnings("ignore:.*PySpark does not yet fully support pandas")
 
 START = dt.datetime(2024, 3, 31, tzinfo=dt.UTC)  # the night that Rome's clocks go forward
 TIMES = [START + dt.timedelta(seconds=20 * n) for n in range(600)]
@@ -86,3 +90,9 @@ def test_run_equals_a_miner_across_a_restart(session, tmp_path):
         expected = copstream.Miner(**settings, key=key).extend(values, TIMES)
         rows = [(row.seq, row.type, json.loads(row.event)) for row in found if row.key == key]
         assert rows == [(event.seq, event.type, event.to_dict()) for event in expected] != []
+
+
+def test_docstring_examples(session):
+    from copstream import spark
+
+    assert doctest.testmod(spark, extraglobs={"spark": session}) == (0, 4)

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import msgspec
 import numpy as np
 
-from copstream.analysis.scores import Replay, Scores, replay
+from copstream.analysis.scores import Judged, judge_forecasts
+from copstream.base import defaults
 from copstream.base.arrays import Floats, Ints
+from copstream.base.checks import check_int
 from copstream.base.convert import refuse_missing, refuse_untimed, to_times, to_values
-from copstream.base.patterns import Pattern
+from copstream.engine.arguments import PrefixLike, WindowLike, make_settings
 from copstream.engine.engine import Engine
-from copstream.engine.settings import PrefixLike, Settings, WindowLike, check_int, make_settings
+from copstream.engine.settings import Settings
 from copstream.errors import DataError, SettingsError
+from copstream.results import Backtest, Scores
 
 LEAST_FORECASTS = 40
 _BLOCKS = 20
@@ -21,50 +23,50 @@ _SURE = 2.86  # Student's t for 20 blocks, exceeded by chance once in 200 times
 _LEAST_GAIN = 0.002  # bits a forecast
 
 
-class Backtest(msgspec.Struct, frozen=True):
-    """The scores of the adaptive model and its rivals, and what they show.
-
-    `gain` is the log loss that patterns save over swing sizes alone, in bits a forecast, and
-    `gain_error` its standard error. `shuffled` is None if that series gave too few forecasts.
-    """
-
-    prefix: Pattern | None
-    adaptive: Scores
-    cop: Scores
-    swings: Scores
-    shuffled: Scores | None
-    gain: float
-    gain_error: float
-    shuffled_gain: float | None
-    informative: bool
-    verdict: str
-
-    def to_dict(self) -> dict[str, Any]:
-        fields: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(self))
-        return fields
-
-
 def backtest(
     values: Iterable[float | None],
     prefix: PrefixLike | None = None,
     *,
     times: Iterable[object] | None = None,
-    minsup: int = 10,
-    window: WindowLike = 10_000,
+    minsup: int = defaults.MINSUP,
+    window: WindowLike = defaults.WINDOW,
     keypoints: str | None = None,
     min_swing: float | str | None = None,
-    ties: str = "skip",
-    max_length: int = 64,
-    missing: str = "skip",
-    context: int = 4,
-    seed: int = 0,
+    ties: str = defaults.TIES,
+    max_length: int = defaults.MAX_LENGTH,
+    missing: str = defaults.MISSING,
+    context: int = defaults.CONTEXT,
+    seed: int = defaults.SEED,
 ) -> Backtest:
     """Replay a series, and score each forecast before the miner learns from its outcome.
 
-    The settings are those of `Miner`. `seed` is for the shuffle.
+    Args:
+        values: A list, an array or a Series of numbers.
+        prefix: Score only the forecasts that follow this pattern. Without one, all are scored.
+        times: A time for each value. Only a window by duration needs them.
+        minsup: The least support of a COP.
+        keypoints: The rule that finds turning points: `lep`, `swing` or `none`. It is `lep` unless
+            `min_swing` is given.
+        min_swing: The move back that confirms a turn, as an amount (`2.5`) or a share (`"0.5%"`).
+        ties: With `skip`, keypoints that hold two equal values match no pattern. With `equal`,
+            they share a rank.
+        max_length: The most keypoints in a pattern.
+        missing: What a None, NaN or infinity does: `skip` joins its neighbours, `break` lets no
+            pattern span it, and `error` raises `DataError`.
+        window: The keypoints that count: a number of them, a duration such as `"6h"`, or `"all"`.
+        context: Without a prefix, forecasts follow so many of the last keypoints.
+        seed: Of the shuffled series that the real one is compared with.
 
-    >>> backtest([1, 3, 5, 4, 2, 3, 9, 7, 4, 5, 6, 3] * 100).informative
-    True
+    Returns:
+        The scores of the model and its rivals, and a verdict on whether patterns tell anything.
+
+    Raises:
+        SettingsError: A setting is wrong.
+        DataError: A value is not a number, or the series is too short to score.
+
+    Example:
+        >>> backtest([1, 3, 5, 4, 2, 3, 9, 7, 4, 5, 6, 3] * 100).informative
+        True
     """
     settings = make_settings(
         prefix, minsup, window, keypoints, min_swing, ties, max_length, missing, context=context
@@ -75,8 +77,10 @@ def backtest(
     return evaluate(array, to_times(times, len(array)), settings, seed)
 
 
-def evaluate(values: Floats, times: Ints, settings: Settings, seed: int = 0) -> Backtest:
-    """Internal. `settings` has one prefix at most."""
+def evaluate(
+    values: Floats, times: Ints, settings: Settings, seed: int = defaults.SEED
+) -> Backtest:
+    """`settings` has one prefix at most."""
     if settings.missing == "error":
         refuse_missing(values)
     if settings.duration:
@@ -121,15 +125,17 @@ def _way_to_more(settings: Settings) -> str:
     return "a forecast is made at each turn, so use more data or a smaller min_swing"
 
 
-def _replays(values: Floats, times: Ints, settings: Settings) -> tuple[Replay, Replay]:
+def _replays(values: Floats, times: Ints, settings: Settings) -> tuple[Judged, Judged]:
     """With patterns, and without."""
     swings_only = Engine(settings, None)
     assert swings_only.forecaster is not None
     swings_only.forecaster.predictors[0].swings_only = True
-    return replay(Engine(settings, None), values, times), replay(swings_only, values, times)
+    return judge_forecasts(Engine(settings, None), values, times), judge_forecasts(
+        swings_only, values, times
+    )
 
 
-def _gain(full: Replay, alone: Replay) -> tuple[float, float]:
+def _gain(full: Judged, alone: Judged) -> tuple[float, float]:
     """Neighbouring forecasts are alike, so the error comes from the means of long blocks."""
     gains = alone.losses() - full.losses()
     means = [block.mean() for block in np.array_split(gains, _BLOCKS)]

@@ -3,38 +3,18 @@
 from bisect import bisect_right
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
-from copstream.base.arrays import CHUNK, Bools, Floats, Ints
+from copstream.base.arrays import Bools, Floats, Ints
 from copstream.engine.engine import Engine
-from copstream.events import Event, ForecastEvent, KeypointEvent
+from copstream.engine.replay import replay
+from copstream.events import ForecastEvent, KeypointEvent
+from copstream.results import Scores, Tenth
 
 WARM_UP = 0.2  # the share of forecasts that are learnt from but not scored
 
 
-class Tenth(msgspec.Struct, frozen=True):
-    """The bands whose stated probability fell in one tenth, and how often they came true."""
-
-    stated: float
-    observed: float
-    count: int
-
-
-class Scores(msgspec.Struct, frozen=True):
-    """`log_loss` is in bits. `calibration_gap` is the mean gap in `calibration`, by count."""
-
-    forecasts: int
-    log_loss: float
-    top1: float
-    top2: float
-    calibration_gap: float
-    calibration: list[Tenth]
-    coverage: float | None
-    width: float | None
-
-
-class Replay(NamedTuple):
+class Judged(NamedTuple):
     """A row for each forecast. Bands that a forecast lacks are NaN, as is a missing interval."""
 
     probabilities: Floats
@@ -43,7 +23,7 @@ class Replay(NamedTuple):
     intervals: Floats
     values: Floats
 
-    def as_paper(self) -> "Replay":
+    def as_paper(self) -> "Judged":
         """The paper's model, with half a case added to each band so that its loss is finite."""
         shares = (self.supports + 0.5) / np.nansum(self.supports + 0.5, 1, keepdims=True)
         return self._replace(probabilities=shares, intervals=np.full_like(self.intervals, np.nan))
@@ -84,15 +64,13 @@ def _tenths(stated: Floats, came_true: Bools) -> list[Tenth]:
     ]
 
 
-def replay(engine: Engine, values: Floats, times: Ints) -> Replay:
+def judge_forecasts(engine: Engine, values: Floats, times: Ints) -> Judged:
     """Runs an engine that emits keypoints and forecasts. A forecast across a break is left out."""
     bands = engine.trackers[0].width + 1
     gaps = np.cumsum(~np.isfinite(values) & engine.breaks)
     parts: list[Floats] = [np.empty((0, 2 * bands + 4))]
     waiting: ForecastEvent | None = None
-    for start in range(0, len(values), CHUNK):
-        events: list[Event] = []
-        engine.feed_all(values[start : start + CHUNK], times[start : start + CHUNK], events)
+    for events in replay(engine, values, times):
         rows = []
         for event in events:
             if isinstance(event, ForecastEvent):
@@ -105,7 +83,7 @@ def replay(engine: Engine, values: Floats, times: Ints) -> Replay:
     table = np.concatenate(parts)
     table = table[int(WARM_UP * len(table)) :]
     outcomes = table[:, -4].astype(np.int64)
-    return Replay(table[:, :bands], table[:, bands:-4], outcomes, table[:, -3:-1], table[:, -1])
+    return Judged(table[:, :bands], table[:, bands:-4], outcomes, table[:, -3:-1], table[:, -1])
 
 
 def _row(forecast: ForecastEvent, value: float, bands: int) -> list[float]:

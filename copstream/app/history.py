@@ -1,51 +1,57 @@
 """Reads files to their end, for the commands other than `run`."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
+import os
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing
 
 from copstream.base.records import Records
-from copstream.base.series import Series, gather
-from copstream.cli.options import Flags
-from copstream.cli.progress import progress
+from copstream.base.series import Series, SeriesBuilder
 from copstream.connectors.files.sink import FileSink, refuse_overwriting
 from copstream.connectors.files.source import FileSource
 from copstream.connectors.registry import is_address
-from copstream.engine.settings import Settings
 from copstream.errors import DataError, SettingsError
-from copstream.formats.options import ReadOptions
-from copstream.runtime.intake import Intake, Summary
-from copstream.runtime.options import RunOptions, options_from
+from copstream.results import Summary
+from copstream.runtime.loop import Loop
+from copstream.runtime.options import Options
+from copstream.runtime.pipeline import ForwardingPipeline
 from copstream.runtime.rejects import Rejects
+from copstream.runtime.store import MemoryStore
 
 log = logging.getLogger("copstream")
 
+# Takes a label, and a function that tells the share of the work that is done.
+Progress = Callable[[str, Callable[[], float | None]], AbstractContextManager[None]]
 
-def admitted(paths: Sequence[str], flags: Flags, settings: Settings) -> Iterator[Records]:
-    """The usable records. It keeps the rejects, and ends with the summary."""
-    if any(map(is_address, [*paths, flags["rejects"] or ""])):
+
+def read_records(
+    paths: Sequence[str],
+    options: Options,
+    use: Callable[[Records], None],
+    progress: Progress,
+    output: str | None = None,
+) -> None:
+    """Hand the usable records to `use`. `output` is a file that the caller will write."""
+    running, summary = options.running, Summary()
+    rejects = os.fspath(running.rejects or "")
+    if any(map(is_address, [*paths, rejects])):
         raise SettingsError("this command takes files; addresses are for copstream run")
-    options, summary = options_from(RunOptions, flags), Summary()
-    source = FileSource(paths, options_from(ReadOptions, flags), speed=options.speed)
-    refuse_overwriting(source.paths, [flags["rejects"], flags.get("output")])
-    intake = Intake(settings, options.policy(live=False), summary)
+    source = FileSource(paths, options.reading, speed=running.speed)
+    refuse_overwriting(source.paths, [rejects, output])
+    pipeline = ForwardingPipeline(options.settings, running.policy(live=False), summary, use)
     with ExitStack() as stack, progress("reading", source.share):
-        kept = flags["rejects"] and stack.enter_context(closing(FileSink(flags["rejects"])))
-        rejects = Rejects(kept)
-        for batch in stack.enter_context(closing(source.read(None))):
-            records, error = intake.admit(batch)
-            rejects.take(records.rejects)
-            yield intake.reorder.push(records) if intake.reorder else records
-            if error:
-                raise error
-        if intake.reorder:
-            yield intake.reorder.drain()
-        rejects.flush()
+        kept = stack.enter_context(closing(FileSink(rejects))) if rejects else None
+        Loop(source, MemoryStore(pipeline), [], Rejects(kept), summary, threading.Event()).run()
     log.info("%s", summary.account())
     if not summary.used:
         hint = "; no record passed --where" if summary.filtered == summary.read else ""
         raise DataError(f"{source.name} holds no usable values{hint}")
 
 
-def read_history(paths: Sequence[str], flags: Flags, settings: Settings) -> list[Series]:
-    return gather(admitted(paths, flags, settings))
+def read_history(
+    paths: Sequence[str], options: Options, progress: Progress, output: str | None = None
+) -> list[Series]:
+    builder = SeriesBuilder()
+    read_records(paths, options, builder.add, progress, output)
+    return builder.series()

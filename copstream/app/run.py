@@ -3,7 +3,7 @@
 import contextlib
 import os
 import threading
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, Self
 
@@ -19,16 +19,16 @@ from copstream.connectors.addresses import (
 )
 from copstream.connectors.files.sink import FileSink, refuse_overwriting
 from copstream.connectors.files.source import FileSource
-from copstream.engine.settings import ARGUMENTS, Settings, make_settings
 from copstream.errors import SettingsError
 from copstream.formats.options import ReadOptions
 from copstream.ports import Sink, Source
-from copstream.runtime.intake import Summary
+from copstream.results import Summary
 from copstream.runtime.loop import Loop
-from copstream.runtime.options import RunOptions, options_from
-from copstream.runtime.pipeline import Pipeline
+from copstream.runtime.mining import MiningPipeline
+from copstream.runtime.options import Options, make_options
 from copstream.runtime.rejects import Rejects
-from copstream.runtime.store import MemoryStore, StateStore
+from copstream.runtime.source import RecordSource, UserSource
+from copstream.runtime.store import GroupStore, MemoryStore, StateStore
 
 __all__ = ["Summary", "run"]
 
@@ -40,18 +40,37 @@ def run(
     stop: threading.Event | None = None,
     **options: Any,
 ) -> Summary:
-    """What `copstream run` does. Returns when the source ends or `stop` is set.
+    """Mine a source as its values arrive, and send the events to sinks, as `copstream run` does.
 
-    `source` and `sinks` are addresses as the command takes them, or your own `Source` and `Sink`.
-    `options` are the settings of `Miner` and the command's flags, such as `key="symbol"` and
-    `state="folder"`; a flag that may be repeated takes a list.
+    Args:
+        source: A path or a list of paths, an address such as `kafka://host/topic`, or a `Source`.
+        sinks: Paths, addresses and `Sink` objects, or one of them.
+        stop: Set this from another thread to make the run flush, save and return.
+        **options: The command's flags, as in `min_swing="0.5%"`, `key="symbol"` and
+            `state="folder"`. A flag that may be repeated takes a list, and `--alert` is `alerts`.
+            `--sink`, `--live`, `--config` and `--log-format` are the command's alone.
+
+    Returns:
+        What became of the records, once the source has ended or `stop` is set.
+
+    Raises:
+        SettingsError: An option is unknown or wrong.
+        DataError: The input cannot be used.
+        StateError: The saved state is damaged or does not fit this run.
+        CopstreamError: A source or a sink has failed for good.
+
+    Example:
+        >>> import copstream
+        >>> class Numbers(copstream.Source):
+        ...     def read(self, position):
+        ...         yield copstream.Batch([1, 3, None, 2])
+        >>> run(Numbers(), prefix="1,3,2").account()
+        'read 4 = used 3 + missing 1 + filtered 0 + rejected 0'
     """
-    known = {*ARGUMENTS, *ReadOptions.__struct_fields__, *RunOptions.__struct_fields__}
-    if unknown := options.keys() - known:
-        raise SettingsError(f"run has no option {', '.join(sorted(unknown))}")
-    settings = make_settings(**{name: options[name] for name in ARGUMENTS if name in options})
+    options.pop("default_key", None)  # from `Miner.settings`; here the input names the series
+    checked = make_options(**options)
     with Run(
-        source, _listed(sinks, Sink, "a sink"), settings, options, stop or threading.Event()
+        source, _listed(sinks, Sink, "a sink"), checked, stop or threading.Event()
     ) as assembled:
         assembled.loop.run()
     return assembled.summary
@@ -68,26 +87,22 @@ def _listed(given: Any, own: type, name: str) -> list[Any]:
 
 
 class Run:
-    """Internal. Everything that a run has open, closed again in the right order."""
+    """Everything that a run has open, closed again in the right order."""
 
     def __init__(
         self,
         source: Source | Address | Sequence[Address],
         sinks: Sequence[Sink | Address],
-        settings: Settings,
-        flags: Mapping[str, Any],
+        options: Options,
         stop: threading.Event,
     ) -> None:
-        self.settings = settings
-        self.reading, self.options = (
-            options_from(ReadOptions, flags),
-            options_from(RunOptions, flags),
-        )
+        self.options = options
+        settings, running = options.settings, options.running
         self.summary, self.stop = Summary(), stop
         with contextlib.ExitStack() as self._open:
             self.source = self._closing(self._open_source(source))
             inputs = self.source.paths if isinstance(self.source, FileSource) else []
-            outputs = [s for s in (*sinks, self.options.rejects) if s and not isinstance(s, Sink)]
+            outputs = [s for s in (*sinks, running.rejects) if s and not isinstance(s, Sink)]
             refuse_overwriting(inputs, [split_types(output)[1] for output in outputs])
             self.sinks = list(map(self._open_sink, sinks))
             for sink in self.sinks:
@@ -96,16 +111,14 @@ class Run:
                         f"a sink takes {min(unmade)} events, but none are made; "
                         "see --emit and --alert"
                     )
-            kept = self._open_sink(self.options.rejects) if self.options.rejects else None
+            kept = self._open_sink(running.rejects) if running.rejects else None
             self.store = self._closing(self._open_store([*self.sinks, kept]))
             self.loop = Loop(self.source, self.store, self.sinks, Rejects(kept), self.summary, stop)
-            if self.options.serve:
+            if running.serve:
                 from copstream.views.serve.service import Service
 
                 service = self._closing(
-                    Service(
-                        str(self.options.serve), self.options.serve_host, bool(settings.prefixes)
-                    )
+                    Service(str(running.serve), running.serve_host, bool(settings.prefixes))
                 )
                 self.sinks += service.sinks
                 service.watch(self.loop)
@@ -115,46 +128,42 @@ class Run:
         self._open.callback(part.close)
         return part
 
-    def _open_source(self, source: Source | Address | Sequence[Address]) -> Source:
+    def _open_source(self, source: Source | Address | Sequence[Address]) -> RecordSource:
         if isinstance(source, Source):
-            refuse_foreign_flags(self.options, "your own")
-            if self.reading != ReadOptions():
+            refuse_foreign_flags(self.options.running, None)
+            if self.options.reading != ReadOptions():
                 raise SettingsError(
                     "a source of your own gives finished values, so it takes no options of "
                     "reading, such as value, where, na or timezone"
                 )
-            return source
+            return UserSource(source)
         addresses = _listed(source, Source, "the source")
         if any(isinstance(address, Source) for address in addresses):
             raise SettingsError("give a source of your own by itself, not in a list")
-        timed = bool(self.settings.duration or self.options.lateness)
-        return open_source(addresses, self.reading, self.options, timed)
+        return open_source(addresses, self.options)
 
     def _open_sink(self, sink: Sink | Address) -> Any:
         return self._closing(
             sink
             if isinstance(sink, Sink)
-            else open_sink(sink, self.source, self.options, self.stop)
+            else open_sink(sink, self.options, self.source, self.stop)
         )
 
     def _open_store(self, outputs: list[Sink | None]) -> StateStore:
-        policy = self.options.policy(self.source.is_live)
-        new_pipeline = partial(Pipeline, self.settings, policy, self.summary)
-        fixed = self.settings.arguments() | msgspec.to_builtins(self.reading)
+        policy = self.options.running.policy(self.source.is_live)
+        new_pipeline = partial(MiningPipeline, self.options.settings, policy, self.summary)
+        fixed = self.options.settings.arguments() | msgspec.to_builtins(self.options.reading)
         fixed["lateness"] = format_duration(policy.lateness) if policy.lateness else None
-        if self.options.group:
-            from copstream.connectors.kafka.worker import Worker
-
-            assert isinstance(self.source, Worker)
+        if isinstance(self.source, GroupStore):
             self.source.join(new_pipeline, fixed | {"max_keys": policy.max_keys})
             return self.source
-        if not self.options.state:
+        if not self.options.running.state:
             return MemoryStore(new_pipeline())
         from copstream.runtime.checkpoint import CheckpointStore
 
         del fixed["na"]  # a new spelling is the way on from an error, and changes no earlier record
         files = [output for output in outputs if isinstance(output, FileSink) and output._rewinds]
-        return CheckpointStore(new_pipeline(), os.fspath(self.options.state), fixed, files)
+        return CheckpointStore(new_pipeline(), os.fspath(self.options.running.state), fixed, files)
 
     def __enter__(self) -> Self:
         return self

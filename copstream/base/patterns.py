@@ -4,7 +4,7 @@ A pattern's distinct ranks are its *levels*. A new keypoint falls in a *slot*: s
 above k levels and below the rest, and slot 2k + 1 is a tie with level k (counted from 0).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 Pattern = tuple[int, ...]
 
@@ -59,3 +59,8 @@ def neighbours_of_first(pattern: Pattern) -> tuple[int, int, int]:
     rest = pattern[1:]
     found = [rest.index(r) + 1 if r in rest else 0 for r in range(pattern[0] - 1, pattern[0] + 2)]
     return found[0], found[1], found[2]
+
+
+def format_pattern(pattern: Iterable[int]) -> str:
+    """A pattern as the commands take it."""
+    return ",".join(map(str, pattern))

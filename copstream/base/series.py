@@ -1,7 +1,6 @@
 """Whole series from a source, for the commands that work on finished ones."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,20 +44,31 @@ class _Column:
         return self._room[: self.size]
 
 
-def gather(batches: Iterable[Records]) -> list[Series]:
-    """In the order that their keys first came."""
-    values: dict[str | None, _Column] = defaultdict(lambda: _Column(np.float64))
-    times: dict[str | None, _Column] = defaultdict(lambda: _Column(np.int64))
-    for records in batches:
+class SeriesBuilder:
+    """Gathers batches of records into whole series."""
+
+    def __init__(self) -> None:
+        self._values: dict[str | None, _Column] = defaultdict(lambda: _Column(np.float64))
+        self._times: dict[str | None, _Column] = defaultdict(lambda: _Column(np.int64))
+
+    def add(self, records: Records) -> None:
+        values, times = self._values, self._times
         for key, rows in _groups(records):
             for name, column in zip(records.series_names(key), records.values[rows].T, strict=True):
                 if records.times is not None:
                     times[name].fill_to(values[name].size)
                     times[name].add(records.times[rows])
                 values[name].add(column)
-    for name, stamps in times.items():
-        stamps.fill_to(values[name].size)
-    return [Series(n, values[n].items(), times[n].items() if n in times else None) for n in values]
+
+    def series(self) -> list[Series]:
+        """In the order that their keys first came."""
+        values, times = self._values, self._times
+        for name, stamps in times.items():
+            stamps.fill_to(values[name].size)
+        return [
+            Series(name, column.items(), times[name].items() if name in times else None)
+            for name, column in values.items()
+        ]
 
 
 def _groups(records: Records) -> list[tuple[str | None, slice | Ints]]:

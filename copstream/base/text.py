@@ -4,7 +4,7 @@
 def format_number(number: float) -> str:
     """Seven digits, or as many as reach the third decimal.
 
-    >>> figure(104523.125), figure(395.089996), figure(1e6 / 3)
+    >>> format_number(104523.125), format_number(395.089996), format_number(1e6 / 3)
     ('104523.125', '395.09', '333333.333')
     """
     digits = len(f"{abs(number):.0f}") + 3
@@ -25,3 +25,11 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def either(choices: list[str]) -> str:
+    """
+    >>> either(["csv", "json", "xlsx"])
+    'csv, json or xlsx'
+    """
+    return " or ".join(filter(None, [", ".join(choices[:-1]), choices[-1]]))

@@ -1,24 +1,25 @@
-"""copstream backtest"""
+"""The command `backtest`, which scores the forecasts on history."""
 
 import logging
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from copstream.base import defaults
 from copstream.cli.options import (
-    Flags,
     flag,
     general_flags,
     mining_flags,
     reading_flags,
-    settings_from,
     stream_flags,
+    with_options,
 )
 from copstream.errors import DataError, SettingsError
 
 if TYPE_CHECKING:
     from copstream.base.series import Series
     from copstream.engine.settings import Settings
+    from copstream.runtime.options import Options
 
 log = logging.getLogger("copstream")
 
@@ -28,11 +29,19 @@ log = logging.getLogger("copstream")
 @mining_flags
 @stream_flags
 @flag("--paper", None, "Run the paper's prediction test instead. Needs --prefix.")
-@flag("--seed", "N", "For the shuffle.", default=0, type=click.IntRange(0))
-@flag("--json", None, "Print one object for each series and prefix.")
+@flag("--seed", "N", "For the shuffle.", default=defaults.SEED, type=click.IntRange(0))
+@flag("--json", None, "Print one object for each series and prefix.", "as_json")
 @reading_flags
 @general_flags
-def backtest(files: tuple[str, ...], **flags: Any) -> None:
+@with_options()
+def backtest(
+    files: tuple[str, ...],
+    options: "Options",
+    prefix: tuple[str, ...],
+    paper: bool,
+    seed: int,
+    as_json: bool,
+) -> None:
     """Replay FILE, and score each forecast before the miner learns from its outcome.
 
     Ends with a verdict: do patterns tell anything about this series?
@@ -42,22 +51,21 @@ def backtest(files: tuple[str, ...], **flags: Any) -> None:
     from copstream.cli.progress import progress
     from copstream.connectors.files.sink import StdoutSink
 
-    if flags["paper"] and not flags["prefix"]:
+    if paper and not prefix:
         raise SettingsError("--paper needs a --prefix")
-    settings = settings_from(flags)
-    jobs = [(s, p) for s in read_history(files, flags, settings) for p in flags["prefix"] or [None]]
+    jobs = [(s, p) for s in read_history(files, options, progress) for p in prefix or [None]]
     scored = 0
-    for series, prefix in jobs:
-        title = ", ".join(filter(None, [series.key, prefix and f"prefix {prefix}"]))
+    for series, text in jobs:
+        title = ", ".join(filter(None, [series.key, text and f"prefix {text}"]))
         try:
             with progress("scoring"):
-                fields, lines = _score(series, prefix, settings, flags)
+                fields, lines = _score(series, text, options.settings, paper, seed)
         except DataError as error:
             if len(jobs) == 1:
                 raise
             log.warning("%s: %s", title, error)
             continue
-        if flags["json"]:
+        if as_json:
             StdoutSink().write([{"key": series.key, **fields}])
         else:
             print(
@@ -70,20 +78,20 @@ def backtest(files: tuple[str, ...], **flags: Any) -> None:
 
 
 def _score(
-    series: "Series", prefix: str | None, settings: "Settings", flags: Flags
+    series: "Series", prefix: str | None, settings: "Settings", paper: bool, seed: int
 ) -> tuple[dict[str, Any], list[str]]:
     """The result as JSON and as text."""
     from copstream.analysis.backtest import evaluate
     from copstream.analysis.paper import paper_test
     from copstream.base.patterns import rank
-    from copstream.engine.settings import make_settings, split_prefixes
+    from copstream.engine.arguments import make_settings, split_prefixes
     from copstream.views.scores import backtest_lines, paper_lines
 
     arguments = settings.arguments()
     arguments["prefix"] = prefix
     settings = make_settings(**arguments)
-    if not flags["paper"]:
-        result = evaluate(series.values, series.stamps(), settings, flags["seed"])
+    if not paper:
+        result = evaluate(series.values, series.stamps(), settings, seed)
         return result.to_dict(), backtest_lines(result)
     [pattern], [given] = settings.prefixes, split_prefixes(prefix)
     methods = paper_test(series.values, pattern, rank(given), settings)

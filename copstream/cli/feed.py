@@ -1,15 +1,16 @@
-"""copstream feed"""
+"""The command `feed`, which replays files into a Kafka topic."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
-from copstream.cli.options import flag, general_flags, reading_flags, speed_flag
+from copstream.cli.options import flag, general_flags, reading_flags, speed_flag, with_options
 from copstream.errors import SettingsError
 
 if TYPE_CHECKING:
     from copstream.base.records import Records
     from copstream.connectors.kafka.sink import KafkaSink
+    from copstream.runtime.options import Options
 
 
 @click.command(short_help="Replay files into a Kafka topic.")
@@ -19,23 +20,23 @@ if TYPE_CHECKING:
 @speed_flag
 @reading_flags
 @general_flags
-def feed(files: tuple[str, ...], topic: str, **flags: Any) -> None:
+@with_options()
+def feed(files: tuple[str, ...], topic: str, options: "Options", partitions: int) -> None:
     """Send each value of FILE to a topic as {"value": ..., "time": ...}, keyed by its series."""
     from contextlib import closing
 
-    from copstream.app.history import admitted
+    from copstream.app.history import read_records
+    from copstream.cli.progress import progress
     from copstream.connectors.endpoint import Endpoint
     from copstream.connectors.kafka.client import Cluster
     from copstream.connectors.kafka.sink import KafkaSink
     from copstream.connectors.registry import is_address
-    from copstream.engine.settings import make_settings
 
     if not is_address(topic) or (endpoint := Endpoint.parse(topic)).family != "KAFKA":
         raise SettingsError("the last argument must be kafka://HOST:PORT/TOPIC")
-    with closing(KafkaSink(Cluster(endpoint), flags["partitions"])) as sink:
+    with closing(KafkaSink(Cluster(endpoint), partitions)) as sink:
         try:
-            for records in admitted(files, flags, make_settings()):
-                _send(records, sink)
+            read_records(files, options, lambda records: _send(records, sink), progress)
         finally:
             sink.flush()
 

@@ -1,12 +1,12 @@
-"""copstream mine"""
+"""The command `mine`, which finds all COPs of finished series."""
 
 import logging
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from copstream.base.text import label, printable
-from copstream.cli.options import flag, general_flags, mining_flags, reading_flags, settings_from
+from copstream.cli.options import flag, general_flags, mining_flags, reading_flags, with_options
 from copstream.errors import DataError, SettingsError
 
 if TYPE_CHECKING:
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from copstream.base.series import Series
     from copstream.engine.settings import Settings
     from copstream.results import Cops
+    from copstream.runtime.options import Options
 
 log = logging.getLogger("copstream")
 
@@ -23,10 +24,11 @@ log = logging.getLogger("copstream")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @mining_flags
 @flag("--latest", "N", "Take the last N keypoints as the prefix.", type=click.IntRange(2, 63))
-@flag("--json", None, "Print one full cops event for each series and prefix.")
+@flag("--json", None, "Print one full cops event for each series and prefix.", "as_json")
 @reading_flags
 @general_flags
-def mine(files: tuple[str, ...], **flags: Any) -> None:
+@with_options(window="all")
+def mine(files: tuple[str, ...], options: "Options", latest: int | None, as_json: bool) -> None:
     """Find all COPs in FILE, or in standard input if FILE is -.
 
     Without a prefix it finds all frequent patterns.
@@ -39,26 +41,26 @@ def mine(files: tuple[str, ...], **flags: Any) -> None:
     from copstream.cli.progress import progress
     from copstream.views.explain import why_nothing
 
-    if flags["latest"] and flags["prefix"]:
+    settings = options.settings
+    if latest and settings.prefixes:
         raise SettingsError("give --prefix or --latest, not both")
-    if (flags["latest"] or 0) >= flags["max_length"]:
+    if (latest or 0) >= settings.max_length:
         raise SettingsError("--max-length must be more than --latest")
-    settings = settings_from(flags, window="all")
-    every = read_history(files, flags, settings)
+    every = read_history(files, options, progress)
     for series in every:
         name = label(series.key)
         keypoints = keypoints_of(series.values, settings)
         try:
-            latest = flags["latest"] and [_latest(keypoints.values, flags["latest"], settings)]
+            last = [_latest(keypoints.values, latest, settings)] if latest else []
         except DataError as error:
             if len(every) == 1:
                 raise
             log.warning("%s%s", name, error)
             continue
-        for seq, prefix in enumerate(latest or settings.prefixes or [None]):
+        for seq, prefix in enumerate(last or settings.prefixes or [None]):
             with progress("mining"):
                 cops = mine_keypoints(keypoints, prefix, settings)
-            if flags["json"]:
+            if as_json:
                 _print_event(series, seq, cops)
             else:
                 _print_table(
@@ -75,8 +77,7 @@ def mine(files: tuple[str, ...], **flags: Any) -> None:
 def _latest(keypoints: "Floats", count: int, settings: "Settings") -> "Pattern":
     import numpy as np
 
-    from copstream.base.patterns import has_ties, rank
-    from copstream.engine.settings import format_pattern
+    from copstream.base.patterns import format_pattern, has_ties, rank
 
     end = len(keypoints) - 1 - (len(keypoints) > 1 and np.isnan(keypoints[-2]))
     last = keypoints[max(0, end - count) : end]

@@ -1,21 +1,25 @@
 """The flags that the commands share."""
 
+import functools
+import inspect
 import logging
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import click
 
+from copstream.base import defaults
+from copstream.base.text import either
 from copstream.cli.config import load_config
 from copstream.cli.logs import set_up_logs
+from copstream.formats.registry import FORMATS
 
 if TYPE_CHECKING:
-    from copstream.engine.settings import Settings
+    from copstream.runtime.options import Options
 
 log = logging.getLogger("copstream")
 
 F = TypeVar("F", bound=Callable[..., Any])
-Flags = dict[str, Any]
 
 
 class Decorator(Protocol):
@@ -26,7 +30,21 @@ class _Text(click.types.StringParamType):
     envvar_list_splitter = "\n"  # these values may hold blanks
 
 
-def flag(name: str, metavar: str | None, text: str, *aliases: str, **more: Any) -> Decorator:
+class _Flag(click.Option):
+    """Its help may be a function, which then runs only for `--help`."""
+
+    def __init__(self, *names: Any, help: str | Callable[[], str], **more: Any) -> None:
+        super().__init__(*names, **more)
+        self._help = help
+
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        self.help = self._help() if callable(self._help) else self._help
+        return super().get_help_record(ctx)
+
+
+def flag(
+    name: str, metavar: str | None, text: str | Callable[[], str], *aliases: str, **more: Any
+) -> Decorator:
     """An option, or with no `metavar` a switch."""
     if more.get("multiple") and name not in ("--prefix", "--sink", "--alert"):
         more["type"] = _Text()
@@ -34,6 +52,7 @@ def flag(name: str, metavar: str | None, text: str, *aliases: str, **more: Any) 
         name,
         *aliases,
         metavar=metavar,
+        cls=_Flag,
         help=text,
         envvar=f"COPSTREAM_{name[2:].replace('-', '_').upper()}",
         is_flag=True if metavar is None else None,  # False would refuse a value such as -200
@@ -79,17 +98,19 @@ mining_flags = together(
         "The shape to look for, such as 1,3,2,4. May be repeated.",
         multiple=True,
     ),
-    flag("--minsup", "N", "The least support of a COP.", default=10),
-    flag("--keypoints", "RULE", "lep (the default), swing or none."),
+    flag("--minsup", "N", "The least support of a COP.", default=defaults.MINSUP),
+    flag("--keypoints", "RULE", f"lep, swing or none. [default: {defaults.KEYPOINTS}]"),
     flag("--min-swing", "SIZE", "The move back that confirms a turn: 2.5 or 0.5%. Selects swing."),
     flag(
         "--ties",
         "RULE",
         "skip: equal values match no pattern. equal: they share a rank.",
-        default="skip",
+        default=defaults.TIES,
     ),
-    flag("--max-length", "N", "The longest pattern.", default=64),
-    flag("--missing", "RULE", "For a missing value: skip, break or error.", default="skip"),
+    flag("--max-length", "N", "The longest pattern.", default=defaults.MAX_LENGTH),
+    flag(
+        "--missing", "RULE", "For a missing value: skip, break or error.", default=defaults.MISSING
+    ),
 )
 
 
@@ -98,16 +119,27 @@ stream_flags = together(
         "--window",
         "SIZE",
         "A number of keypoints, a duration such as 6h, or all.",
-        default="10000",
+        default=str(defaults.WINDOW),
     ),
-    flag("--context", "N", "Without a prefix, forecasts follow so many keypoints.", default=4),
+    flag(
+        "--context",
+        "N",
+        "Without a prefix, forecasts follow so many keypoints.",
+        default=defaults.CONTEXT,
+    ),
 )
+
+
+def _alert_help() -> str:
+    from copstream.engine.alerts.registry import usage
+
+    return f"{usage()}. May be repeated."
 
 
 alert_flag = flag(
     "--alert",
     "RULE",
-    "match, surprise, above:LEVEL[:P], below:LEVEL[:P] or stale:DURATION. May be repeated.",
+    _alert_help,
     "alerts",
     multiple=True,
 )
@@ -125,14 +157,14 @@ reading_flags = together(
     flag("--key", "FIELD", "Splits the input into series."),
     flag("--where", "FIELD=VALUE", "Keep only such records. May be repeated.", multiple=True),
     flag("--records", "PATH", "The dotted path of the records in each JSON document or message."),
-    flag("--format", "NAME", "csv, jsonl, json, parquet, xlsx, numbers or rows."),
+    flag("--format", "NAME", f"{either(list(FORMATS))}."),
     flag("--na", "TEXT", "One more spelling of a missing value. May be repeated.", multiple=True),
     flag(
         "--time-format",
         "FORMAT",
         "day-first, month-first, s, ms, us, ns, excel, or as for strptime.",
     ),
-    flag("--timezone", "ZONE", "Of times that name none.", default="UTC"),
+    flag("--timezone", "ZONE", "Of times that name none.", default=defaults.TIMEZONE),
     flag("--delimiter", "CHAR", "Between CSV cells: a character, tab or space."),
     flag("--decimal", "MARK", "The decimal mark: . or ,"),
     flag("--encoding", "NAME", "Of text that is not UTF-8 and has no byte-order mark."),
@@ -145,25 +177,39 @@ reading_flags = together(
     ),
     flag("--rejects", "PATH", "Skip malformed records, and keep them here with the reason."),
     flag("--lateness", "DURATION", "Put records in time order within this; reject later ones."),
-    flag("--max-keys", "N", "The most series.", default=100_000, type=click.IntRange(1)),
+    flag("--max-keys", "N", "The most series.", default=defaults.MAX_KEYS, type=click.IntRange(1)),
 )
 
 
-def settings_from(flags: Flags, **fixed: Any) -> "Settings":
-    """Says so if the keypoint rule has shortened a prefix."""
-    from copstream.engine.settings import (
-        ARGUMENTS,
-        format_pattern,
-        make_settings,
-        prefix_pattern,
-        split_prefixes,
-    )
+def with_options(**fixed: Any) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Hands a command the flags that it shares with the library as one typed `options`.
 
-    given = {name: flags[name] for name in ARGUMENTS if name in flags}
-    given["prefix"] = [split_prefixes(text)[0] for text in flags["prefix"]] or None
-    settings = make_settings(**given | fixed)
-    for text, values in zip(flags["prefix"], given["prefix"] or (), strict=True):
-        pattern = prefix_pattern(values, settings.keypoints, settings.ties)
+    It gets any other flag, and any shared one that it asks for, as the parameter of that name.
+    """
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def call(**flags: Any) -> None:
+            asked = inspect.signature(command).parameters
+            own = {name: value for name, value in flags.items() if name in asked}
+            command(options=_options(flags | fixed), **own)
+
+        return call
+
+    return decorate
+
+
+def _options(flags: dict[str, Any]) -> "Options":
+    """Says so if the keypoint rule has shortened a prefix."""
+    from copstream.base.patterns import format_pattern
+    from copstream.engine.arguments import prefix_pattern, split_prefixes
+    from copstream.runtime.options import KEYWORDS, make_options
+
+    prefixes = {text: split_prefixes(text)[0] for text in flags.get("prefix", ())}
+    keywords = {name: value for name, value in flags.items() if name in KEYWORDS}
+    options = make_options(**keywords | {"prefix": list(prefixes.values()) or None})
+    for text, values in prefixes.items():
+        pattern = prefix_pattern(values, options.settings.keypoints, options.settings.ties)
         if len(pattern) < len(values):
             log.warning(
                 "the prefix %s is shortened to %s, because only its turning points are keypoints; "
@@ -171,4 +217,4 @@ def settings_from(flags: Flags, **fixed: Any) -> "Settings":
                 text,
                 format_pattern(pattern),
             )
-    return settings
+    return options

@@ -1,9 +1,9 @@
-"""copstream report"""
+"""The command `report`, which writes a page about finished series."""
 
 import logging
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -13,10 +13,13 @@ from copstream.cli.options import (
     general_flags,
     mining_flags,
     reading_flags,
-    settings_from,
     stream_flags,
+    with_options,
 )
 from copstream.errors import SettingsError
+
+if TYPE_CHECKING:
+    from copstream.runtime.options import Options
 
 log = logging.getLogger("copstream")
 
@@ -29,7 +32,8 @@ log = logging.getLogger("copstream")
 @alert_flag
 @reading_flags
 @general_flags
-def report(files: tuple[str, ...], **flags: Any) -> None:
+@with_options()
+def report(files: tuple[str, ...], options: "Options", output: str) -> None:
     """Write a page about FILE that works offline.
 
     Its COPs are those of the whole series. --window is for its forecast, alerts and backtest.
@@ -37,20 +41,21 @@ def report(files: tuple[str, ...], **flags: Any) -> None:
     from copstream.app.history import read_history
     from copstream.base.extras import require
     from copstream.cli.progress import progress
+    from copstream.engine.alerts.registry import rules_that_need
     from copstream.views import report as view
 
-    settings, output = settings_from(flags), Path(flags["output"])
-    if not output.parent.is_dir():
-        raise SettingsError(f"there is no folder {output.parent} to write {output.name} into")
-    if any(rule.name == "stale" for rule in settings.alerts):
-        log.warning("the alert stale follows the clock, so it fires only in a run")
+    settings, path = options.settings, Path(output)
+    if not path.parent.is_dir():
+        raise SettingsError(f"there is no folder {path.parent} to write {path.name} into")
+    for rule in rules_that_need("clock", settings.alerts):
+        log.warning("the alert %s follows the clock, so it fires only in a run", rule.name)
     require("plotly", "report")
-    series = read_history(files, flags, settings)
+    series = read_history(files, options, progress, output)
     title = ", ".join("standard input" if file == "-" else Path(file).name for file in files[:3])
     with progress("mining and scoring"):
         page = view.report(title, series, settings)
-    if flags["output"] == "-":
+    if output == "-":
         sys.stdout.buffer.write(page)
     else:
-        output.write_bytes(page)
-        log.info("wrote %s", output)
+        path.write_bytes(page)
+        log.info("wrote %s", path)

@@ -1,48 +1,80 @@
-"""copstream run"""
+"""The command `run`, which mines a source as its values arrive."""
 
 import contextlib
+import functools
 import logging
 import signal
 import sys
 import threading
+from collections.abc import Callable
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from copstream.base.text import label
+from copstream.base import defaults
+from copstream.base.text import either, label
 from copstream.cli.options import (
     alert_flag,
     flag,
     general_flags,
     mining_flags,
     reading_flags,
-    settings_from,
     speed_flag,
     stream_flags,
+    with_options,
 )
+from copstream.connectors.registry import CONNECTORS
 
 if TYPE_CHECKING:
     from copstream.app.run import Run
+    from copstream.runtime.options import Options
 
 log = logging.getLogger("copstream")
 
 _EXPLAINED = 3  # series
 
 
+def _stopped_by_signals(command: Callable[..., None]) -> Callable[..., None]:
+    """The first signal sets the command's `stop`, so that it saves. A second ends it at once."""
+
+    @functools.wraps(command)
+    def call(**flags: Any) -> None:
+        stop = threading.Event()
+
+        def handle(*_: object) -> None:
+            if stop.is_set():
+                raise KeyboardInterrupt
+            stop.set()
+
+        signal.signal(signal.SIGINT, handle)
+        signal.signal(signal.SIGTERM, handle)
+        command(stop=stop, **flags)
+
+    return call
+
+
 @click.command(short_help="Mine as values arrive, and send events to sinks.")
 @click.argument("source", metavar="SOURCE...", nargs=-1, required=True, envvar="COPSTREAM_SOURCE")
 @mining_flags
 @stream_flags
-@flag("--model", "NAME", "Of the forecasts: adaptive, or cop for the paper's.", default="adaptive")
-@flag("--emit", "TYPES", "Which of keypoint, cops and forecast to make.", default="cops,forecast")
-@flag("--every", "N", "At most one cops event for so many keypoints.", default=1)
+@flag(
+    "--model", "NAME", "Of the forecasts: adaptive, or cop for the paper's.", default=defaults.MODEL
+)
+@flag(
+    "--emit",
+    "TYPES",
+    "Which of keypoint, cops and forecast to make.",
+    default=",".join(defaults.EMIT),
+)
+@flag("--every", "N", "At most one cops event for so many keypoints.", default=defaults.EVERY)
 @flag("--full", None, "List all COPs in every cops event.")
 @alert_flag
 @flag(
     "--sink",
     "WHERE",
-    "-, a path, kafka://, mqtt:// or http(s)://; alert=WHERE takes only alerts. May be repeated.",
+    f"-, a path, {either([f'{each.scheme}(s)://' for each in CONNECTORS if each.sink])}; "
+    "alert=WHERE takes only alerts. May be repeated.",
     multiple=True,
 )
 @flag("--live", None, "Show the live view, even with --sink or without a terminal.")
@@ -59,7 +91,15 @@ _EXPLAINED = 3  # series
 )
 @flag("--serve-host", "NAME", "One more host name that the server answers to.", multiple=True)
 @general_flags
-def run(source: tuple[str, ...], **flags: Any) -> None:
+@_stopped_by_signals
+@with_options()
+def run(
+    source: tuple[str, ...],
+    options: "Options",
+    sink: tuple[str, ...],
+    live: bool,
+    stop: threading.Event,
+) -> None:
     """Mine SOURCE as its values arrive.
 
     SOURCE is files, - for standard input, kafka://HOST:PORT/TOPIC, mqtt://HOST:PORT/TOPIC, ws://...
@@ -67,19 +107,17 @@ def run(source: tuple[str, ...], **flags: Any) -> None:
 
     With no --sink, a terminal gets a live view and a pipe gets JSON Lines.
     """
-    stop = _stop_on_signals()
-
     from copstream.app.run import Run
     from copstream.cli.progress import progress
     from copstream.connectors.files.source import FileSource
 
-    sinks: list[Any] = list(flags["sink"])
+    sinks: list[Any] = list(sink)
     view = None
-    if flags["live"] or (not sinks and sys.stdout.isatty()):
+    if live or (not sinks and sys.stdout.isatty()):
         from copstream.views.terminal import TerminalSink
 
         sinks.append(view := TerminalSink())
-    with Run(source, sinks or ["-"], settings_from(flags), flags, stop) as running:
+    with Run(source, sinks or ["-"], options, stop) as running:
         files = running.source if isinstance(running.source, FileSource) else None
         share = files.share if files and files.size else None
         if view:
@@ -90,36 +128,18 @@ def run(source: tuple[str, ...], **flags: Any) -> None:
     _close_with_summary(running)
 
 
-def _stop_on_signals() -> threading.Event:
-    """The first signal asks the run to flush and save. A second ends it at once."""
-    stop = threading.Event()
-
-    def handle(*_: object) -> None:
-        if stop.is_set():
-            raise KeyboardInterrupt
-        stop.set()
-
-    signal.signal(signal.SIGINT, handle)
-    signal.signal(signal.SIGTERM, handle)
-    return stop
-
-
 def _close_with_summary(running: "Run") -> None:
     from copstream.views.explain import keypoints_in, why_nothing
     from copstream.views.text import counted
 
-    summary, settings = running.summary, running.settings
-    engines = [
-        e
-        for pipeline in running.store.pipelines()
-        for e in pipeline.engines_by_key.engines.values()
-    ]
+    summary, settings = running.summary, running.options.settings
+    engines = [e for pipeline in running.store.pipelines() for e in pipeline.engines.values()]
     trackers = ((engine, tracker) for engine in engines for tracker in engine.trackers)
     barren = ((engine, tracker) for engine, tracker in trackers if not tracker.tree.frequent())
     for engine, tracker in islice(barren, _EXPLAINED if "cops" in settings.emit else 0):
         reason = why_nothing(keypoints_in(engine.window), tracker.prefix, settings)
         log.info("%sno COPs in the window: %s", label(engine.key), reason)
-    if running.reading.where and summary.read and summary.filtered == summary.read:
+    if running.options.reading.where and summary.read and summary.filtered == summary.read:
         log.warning("no record passed --where")
     if (
         "forecast" in settings.emit

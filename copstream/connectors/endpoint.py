@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from urllib.parse import quote, unquote
 
 from copstream.base.secrets import secret
-from copstream.connectors.registry import SCHEMES
+from copstream.connectors.registry import SCHEMES, Connector
 from copstream.errors import CopstreamError, SettingsError
 
 _ADDRESS = re.compile(r"([\w+]+)://(?:([^/]*)@)?([^/?]*)(.*)", re.DOTALL)
@@ -21,7 +21,8 @@ _HOST = re.compile(r"(\[[0-9a-fA-F:.]+\]|(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?)(?::([
 class Endpoint:
     """As text it shows no login, and no path or query of a web address, for these hold tokens."""
 
-    scheme: str
+    connector: Connector
+    scheme: str  # without the service before a +
     hosts: tuple[tuple[str, int], ...]
     path: str = field(repr=False)
     login: str = field(repr=False)
@@ -34,23 +35,25 @@ class Endpoint:
                 f"an address must start with one of {'://, '.join(SCHEMES)}://, or for a sink "
                 "with event types, as in alert,forecast=https://"
             )
-        scheme = match[1].lower()
+        connector, scheme = SCHEMES[match[1].lower()], match[1].lower().rpartition("+")[2]
+        usual_port = connector.ports[match[1].lower() != connector.scheme]
         hosts = [_HOST.fullmatch(host) for host in match[3].split(",")]
-        pairs = [(h[1].strip("[]"), int(h[2] or SCHEMES[scheme][2])) for h in hosts if h]
+        pairs = [(h[1].strip("[]"), int(h[2] or usual_port)) for h in hosts if h]
         wrong = len(pairs) < len(hosts) or not all(0 < port < 65536 for _, port in pairs)
-        if (
-            wrong
-            or (len(pairs) > 1 and not scheme.startswith("kafka"))
-            or not address.isprintable()
-        ):
+        if wrong or (len(pairs) > 1 and not connector.many_hosts) or not address.isprintable():
             raise SettingsError(
                 f"the {scheme} address is malformed; write {scheme}://HOST:PORT/..."
             )
-        return cls(scheme, tuple(pairs), match[4], match[2] or "")
+        return cls(connector, scheme, tuple(pairs), match[4], match[2] or "")
 
     @property
     def family(self) -> str:
-        return SCHEMES[self.scheme][0]
+        """The word in the names of its environment variables."""
+        return self.connector.scheme.rpartition("+")[2].upper()
+
+    @property
+    def has_tls(self) -> bool:
+        return self.scheme != self.family.lower()
 
     @property
     def servers(self) -> list[str]:
@@ -67,13 +70,13 @@ class Endpoint:
     @property
     def url(self) -> str:
         """With no login, and with the port only if it is not the usual one."""
-        server = self.servers[0].removesuffix(f":{SCHEMES[self.scheme][2]}")
+        server = self.servers[0].removesuffix(f":{self.connector.ports[self.has_tls]}")
         return (
             f"{self.scheme}://{server}{quote(self.path.partition('#')[0], safe=string.punctuation)}"
         )
 
     def __str__(self) -> str:
-        path = self.path.partition("?")[0] if self.family in ("KAFKA", "MQTT") else ""
+        path = self.path.partition("?")[0] if self.connector.has_topics else ""
         return f"{self.scheme}://{','.join(self.servers)}{path}"
 
     def is_on_server_of(self, other: "Endpoint") -> bool:
@@ -127,7 +130,7 @@ class Endpoint:
         raise CopstreamError(f"cannot reach {self}: {reason}")
 
     def tls(self) -> ssl.SSLContext | None:
-        if not SCHEMES[self.scheme][1]:
+        if not self.has_tls:
             return None
         name = "CA_FILE"
         try:

@@ -1,20 +1,55 @@
-"""The kinds of address. Commands that only read files import this, so it stays light."""
+"""The table of connectors. Commands that only read files import it, so it loads none of them."""
 
 import re
+from typing import NamedTuple
 
-# Each scheme's family of environment variables, whether it has TLS, and its usual port.
-SCHEMES = {
-    "kafka": ("KAFKA", False, 9092),
-    "kafkas": ("KAFKA", True, 9093),
-    "mqtt": ("MQTT", False, 1883),
-    "mqtts": ("MQTT", True, 8883),
-    "ws": ("WS", False, 80),
-    "wss": ("WS", True, 443),
-    "http": ("HTTP", False, 80),
-    "https": ("HTTP", True, 443),
-}
+
+class Connector(NamedTuple):
+    """One kind of address. With an `s` after `scheme` it speaks TLS.
+
+    `source` and `sink` name a function in this package, as `module:function`. `addresses` says what
+    it is called with.
+    """
+
+    title: str
+    scheme: str
+    ports: tuple[int, int]  # the usual ones, without TLS and with it
+    source: str | None = None
+    sink: str | None = None
+    flags: tuple[str, ...] = ()  # the options of a run that only this source takes
+    has_topics: bool = False  # if so its path may be shown; other paths may hold tokens
+    many_hosts: bool = False
+
+
+FILE_FLAGS = ("speed", "follow")
+
+CONNECTORS = (
+    Connector(
+        "Kafka",
+        "kafka",
+        (9092, 9093),
+        "kafka.opening:open_source",
+        "kafka.opening:open_sink",
+        ("group", "stop_at_end", "from_latest"),
+        has_topics=True,
+        many_hosts=True,
+    ),
+    Connector(
+        "MQTT",
+        "mqtt",
+        (1883, 8883),
+        "mqtt.source:open_source",
+        "mqtt.sink:open_sink",
+        has_topics=True,
+    ),
+    Connector("WebSocket", "ws", (80, 443), "websocket.source:open_source", flags=("subscribe",)),
+    Connector("webhook", "http", (80, 443), sink="webhook.sink:open_sink"),
+    Connector("Slack", "slack+http", (80, 443), sink="webhook.sink:open_sink"),
+)
+
+SCHEMES = {each.scheme + tls: each for each in CONNECTORS for tls in ("", "s")}
 
 
 def is_address(text: str) -> bool:
     """Also of a mistyped one, which may hold a token and must not be quoted as a file's name."""
-    return bool(re.search(rf"(?i)://|\b({'|'.join(SCHEMES)}):/", text))
+    return bool(re.search(rf"(?i)://|\b({'|'.join(map(re.escape, SCHEMES))}):/", text))

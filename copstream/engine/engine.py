@@ -9,14 +9,12 @@ from copstream.base.patterns import Pattern
 from copstream.base.text import label
 from copstream.base.times import NO_TIME, iso
 from copstream.base.vectors import floats, integers
-from copstream.engine.alerts.level import LevelRule
-from copstream.engine.alerts.match import MatchRule
-from copstream.engine.alerts.rule import Finding, Rule, RuleContext
-from copstream.engine.alerts.surprise import SurpriseRule
+from copstream.engine.alerts.registry import rules_that_need, series_rules
+from copstream.engine.alerts.rule import Finding, RuleContext
 from copstream.engine.forecast.event import forecast_event
 from copstream.engine.forecast.forecaster import Forecaster
 from copstream.engine.prefix import PrefixTracker
-from copstream.engine.settings import AlertRule, Settings
+from copstream.engine.settings import Settings
 from copstream.events import Event, ForecastEvent, KeypointEvent
 from copstream.mining.stream.keypoints import make_detector
 from copstream.mining.stream.matcher import CompiledPrefix
@@ -33,16 +31,6 @@ def _compile(prefix: Pattern) -> CompiledPrefix:
     if compiled is None:
         compiled = _compiled[prefix] = CompiledPrefix(prefix)
     return compiled
-
-
-def _rule(alert: AlertRule) -> Rule:
-    if alert.name == "match":
-        return MatchRule()
-    return (
-        SurpriseRule()
-        if alert.name == "surprise"
-        else LevelRule(alert.name, alert.level, alert.chance)
-    )
 
 
 @final
@@ -75,14 +63,13 @@ class Engine:
         self.finished = False
         self.log_changes(self.emits_cops)
 
-        alerts = {alert.name for alert in settings.alerts}
-        if "surprise" in alerts and settings.prefixes:
-            self.compiled_prefixes.append(None)  # it needs a forecast at every keypoint
+        if settings.prefixes and rules_that_need("every forecast", settings.alerts):
+            self.compiled_prefixes.append(None)
         self.forecaster: Forecaster | None = None
-        if (self.adaptive and self.emits_forecasts) or alerts & {"surprise", "above", "below"}:
+        if (self.adaptive and self.emits_forecasts) or rules_that_need("swings", settings.alerts):
             self.forecaster = self._new_forecaster(0)
         self._stand_in: Forecaster | None = None
-        self.rules = [_rule(alert) for alert in settings.alerts if alert.name != "stale"]
+        self.rules = series_rules(settings.alerts)
         self._context = (
             RuleContext(self.detector, self.trackers, self.forecaster) if self.rules else None
         )

@@ -11,9 +11,10 @@ import msgspec
 import numpy as np
 
 from copstream.base.envelope import seal, unseal
+from copstream.engine.arguments import make_settings
 from copstream.engine.engine import Engine
 from copstream.engine.forecast.forecaster import ForecasterState
-from copstream.engine.settings import Settings, make_settings
+from copstream.engine.settings import Settings
 from copstream.errors import StateError
 from copstream.mining.stream.keypoints import DetectorState
 

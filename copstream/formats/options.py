@@ -4,9 +4,10 @@ import codecs
 
 import msgspec
 
+from copstream.base import defaults
 from copstream.errors import SettingsError
+from copstream.formats.registry import FORMATS
 
-FORMATS = ("csv", "jsonl", "json", "parquet", "xlsx", "numbers", "rows")
 MAX_RECORD = 1 << 20
 TOO_LONG = "the record is longer than the limit of 1 MiB"
 
@@ -21,7 +22,7 @@ class ReadOptions(msgspec.Struct, frozen=True):
     format: str | None = None
     na: tuple[str, ...] = ()
     time_format: str | None = None
-    timezone: str = "UTC"
+    timezone: str = defaults.TIMEZONE
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None

@@ -11,15 +11,55 @@ from copstream.base.arrays import Floats
 from copstream.base.records import Records
 from copstream.errors import DataError, SettingsError
 from copstream.formats.builder import RecordsBuilder
-from copstream.formats.cells.numbers import AmbiguousError
-from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
+from copstream.formats.cells.numbers import AmbiguousError, is_number
+from copstream.formats.options import MAX_RECORD, TOO_LONG
 from copstream.formats.tables.csv import WORTH_ARROW
 from copstream.formats.text import Chunks, Decoder
+from copstream.formats.text_input import SAMPLE_ROWS, TextInput, UndecidedError
 
 
-def read_plain(
-    chunks: Chunks, kind: str, options: ReadOptions, builder: RecordsBuilder, decode: Decoder
-) -> Iterator[Records]:
+def is_numbers(text: TextInput) -> bool:
+    """Whether it is one series of bare numbers, and not a table."""
+    options, numbers, final = text.options, text.builder.numbers, text.final
+    shown = text.filled or [text.start.rstrip("-+.eE")]
+    lines = [line for line in shown if not line.startswith("#")][:SAMPLE_ROWS]
+    if not lines or options.separator or options.names_fields or len(text.carried.header) > 1:
+        return False
+    between = r"\s*;\s*|\s+" if options.decimal == "," else r"\s*[;,]\s*|\s+"
+    rows = [re.split(between, line[:20_000].rstrip(",;")) for line in lines]
+    if not all(is_number(word) or numbers.is_missing(word) for word in rows[0][:100]):
+        return False
+    good = [row for row in rows if is_number(row[0]) or numbers.is_missing(row[0])]
+    widths = [len(row) for row in good]
+    commas = [line for line in lines if "," in line and options.decimal is None]
+    if len(lines) == 1 and widths != [1] and not final and re.search("[,;\t]", lines[0]):
+        raise UndecidedError
+    if commas and len(lines) > 1 and all(re.fullmatch(r"[-+]?\d+,\d+", line) for line in commas):
+        raise AmbiguousError(
+            f"{commas[0]!r} may be one number or two columns; "
+            "give --decimal , for a number, or pick a column with --value"
+        )
+    usual = max(set(widths), key=widths.count)
+    if usual == 1 or len(lines) == 1 or not (commas or ";" in lines[0] or len(set(widths)) == 1):
+        return True
+    if "," not in lines[0] and ";" not in lines[0]:
+        raise AmbiguousError(
+            f"its lines hold {usual} numbers each; pick a column with --value, or give "
+            "--format numbers for one series or --format rows for a named series a line"
+        )
+    return False
+
+
+def read_numbers(text: TextInput) -> Iterator[Records]:
+    return _read(text, "numbers")
+
+
+def read_rows(text: TextInput) -> Iterator[Records]:
+    return _read(text, "rows")
+
+
+def _read(text: TextInput, kind: str) -> Iterator[Records]:
+    options = text.options
     wanted = options.conditions.get("key") if kind == "rows" else None
     if (
         options.value
@@ -29,7 +69,7 @@ def read_plain(
     ):
         hint = "; pick a series with --where key=NAME" if kind == "rows" else ""
         raise SettingsError(f"the format {kind} has no columns to name{hint}")
-    for records in PlainReader(builder, decode, named=kind == "rows").read(chunks):
+    for records in PlainReader(text.builder, text.decode, kind == "rows").read(text.chunks):
         yield records.only_keys(wanted) if wanted else records
 
 
@@ -93,10 +133,10 @@ class PlainReader:
             try:
                 for data in pieces:
                     if len(data) > WORTH_ARROW and data.endswith(b"\n") and not self.named:
-                        from copstream.formats.tables.arrow import read_numbers
+                        from copstream.formats.tables.arrow import parse_numbers
 
                         waiting.append(
-                            (data, pool.submit(read_numbers, data, self.builder.numbers))
+                            (data, pool.submit(parse_numbers, data, self.builder.numbers))
                         )
                         yield from finished(2)
                     else:

@@ -1,34 +1,23 @@
 """Tells an input's format, and hands it to that format's module."""
 
 import contextlib
-import re
 from collections.abc import Iterator
 from itertools import chain
 from typing import IO
 
+from copstream.base.lazy import load
 from copstream.base.records import Records
 from copstream.errors import CopstreamError, DataError, SettingsError
 from copstream.formats import containers
 from copstream.formats.builder import RecordsBuilder
 from copstream.formats.cells.numbers import NumberParser
 from copstream.formats.cells.times import TimeParser
-from copstream.formats.detect import json_kind, plain_kind
-from copstream.formats.json.documents import Documents
-from copstream.formats.json.files import read_document, read_lines
-from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
-from copstream.formats.plain import read_plain
-from copstream.formats.tables.csv import read_delimited
-from copstream.formats.tables.header import SAMPLE_ROWS, Layout, find_delimiter, find_layout, split
-from copstream.formats.tables.table import Table
-from copstream.formats.text import Chunks, Decoder, refuse_binary, to_utf8
+from copstream.formats.options import MAX_RECORD, ReadOptions
+from copstream.formats.registry import FORMATS, Format
+from copstream.formats.text import Chunks, Decoder, to_utf8
+from copstream.formats.text_input import Carried, TextInput, UndecidedError
 
-_ONE_COLUMN = "\x1f"  # a delimiter that no text holds
-_INDEXED = (b"PAR1\x15", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # Parquet, zip and xlsx, xls
 _MAX_NESTING = 3  # of archives in archives
-
-
-class NoValuesError(DataError):
-    """The input is a header at most."""
 
 
 class Reader:
@@ -37,8 +26,7 @@ class Reader:
     def __init__(self, options: ReadOptions) -> None:
         self.options = options
         self.time_parser = TimeParser(options.time_format, options.timezone)
-        self.header: list[str] = []  # the last table's
-        self.following = False  # whether the input is a file that is read as it grows
+        self.carried = Carried()
 
     def read(self, name: str, chunks: Chunks, file: IO[bytes] | None = None) -> Iterator[Records]:
         """The records in `chunks`. `file` holds the same bytes and can seek, if it is given."""
@@ -52,7 +40,7 @@ class Reader:
                 name + (", " if message.startswith("line ") else ": ") + message
             ) from None
 
-    def _collector(self, origin: str) -> RecordsBuilder:
+    def _builder(self, origin: str) -> RecordsBuilder:
         return RecordsBuilder(
             origin, NumberParser(self.options.na, self.options.decimal), self.time_parser
         )
@@ -69,33 +57,33 @@ class Reader:
         chunks = chain([first], chunks)
         if depth > _MAX_NESTING:
             raise DataError(f"archives are nested deeper than the limit of {_MAX_NESTING}")
-        codec, indexed = containers.codec_of(first), first.startswith(_INDEXED)
-        if self.following and (codec or indexed):
+        codec, binary = containers.codec_of(first), self._binary_format(first)
+        if self.carried.following and (codec or binary):
             raise SettingsError("--follow is for plain text, not for a compressed or binary file")
         if codec:
             yield from self._unpack(name, containers.decompressed(chunks, codec), None, depth + 1)
-        elif indexed or (first and self.options.format in ("parquet", "xlsx")):
+        elif binary:
             with contextlib.nullcontext(file) if file else containers.spooled(chunks) as seekable:
-                yield from self._read_indexed(name, first, seekable, depth)
+                yield from self._read_binary(name, first, binary, seekable, depth)
         else:
             yield from self._read_text(name, to_utf8(chunks, self.options.encoding))
 
-    def _read_indexed(
-        self, name: str, first: bytes, file: IO[bytes], depth: int
+    def _binary_format(self, first: bytes) -> Format | None:
+        """By its mark, or else as --format says."""
+        marked = (each for each in FORMATS.values() if first.startswith(each.marks))
+        named = FORMATS.get(self.options.format or "")
+        return next(marked, named if first and named and named.marks else None)
+
+    def _read_binary(
+        self, name: str, first: bytes, kind: Format, file: IO[bytes], depth: int
     ) -> Iterator[Records]:
-        builder = self._collector(f"{name}, row")
         if first.startswith(b"PK") and (members := containers.zip_members(file)):
             for member, chunks in members:
                 yield from self._unpack(f"{name}/{member}", chunks, None, depth + 1)
-        elif first.startswith(b"PAR1") or self.options.format == "parquet":
-            from copstream.formats.tables.parquet import read_parquet
-
-            yield from read_parquet(file, self.options, builder)
         else:
-            from copstream.formats.tables.xlsx import read_xlsx
-
             file.seek(0)
-            yield from read_xlsx(file, self.options, builder)
+            read = load(__package__, kind.read)
+            yield from read(file, self.options, self._builder(f"{name}, row"))
 
     def _read_text(self, name: str, chunks: Chunks) -> Iterator[Records]:
         """Waits for no more of a live input than it takes to tell the format."""
@@ -120,73 +108,16 @@ class Reader:
         self, name: str, head: bytes, ended: bool, chunks: Chunks, decode: Decoder
     ) -> Iterator[Records] | None:
         """The reader for text that starts with `head`, or None if that takes more to tell."""
-        refuse_binary(head)
-        options, builder = self.options, self._collector(f"{name}, line")
-        final = ended or len(head) > MAX_RECORD
-        *whole, rest = head.split(b"\n", 5 * SAMPLE_ROWS)
-        lines = [
-            decode(line) for line in (*whole, *([rest] if ended and b"\n" not in rest else []))
-        ]
-        filled = [line.strip() for line in lines if line.strip()]
-        start = filled[0] if filled else rest[:100_000].decode(errors="replace").strip()
-        if not start and len(head) > MAX_RECORD:
-            raise DataError(
-                f"line {len(whole) + 1}: {TOO_LONG}"
-                if len(rest) > MAX_RECORD
-                else "it starts with 1 MiB of blanks"
+        builder = self._builder(f"{name}, line")
+        try:
+            text = TextInput(name, head, ended, chunks, decode, self.options, builder, self.carried)
+            recognised = (
+                kind
+                for kind, each in FORMATS.items()
+                if each.recognise and load(__package__, each.recognise)(text)
             )
-        if not start or not (filled or final or (start[-1].isdigit() and rest[-1:] == b" ")):
+            kind = self.options.format or next(recognised, "csv")
+            records: Iterator[Records] = load(__package__, FORMATS[kind].read)(text)
+        except UndecidedError:
             return None
-        kind = options.format or json_kind(name, start, filled, final, options)
-        if kind == "json" and self.following:
-            raise SettingsError(
-                "--follow cannot read one JSON document as it grows; write JSON Lines"
-            )
-        if kind == "json":
-            return read_document(chunks, Documents(options, builder))
-        if kind == "jsonl":
-            return read_lines(head, ended, chunks, Documents(options, builder), decode)
-        if kind is None and not options.names_fields and len(self.header) < 2:
-            kind = plain_kind(filled or [start.rstrip("-+.eE")], builder.numbers, final, options)
-        if kind == "undecided":
-            return None
-        if kind in ("numbers", "rows"):
-            return read_plain(chunks, kind, options, builder, decode)
-        if not filled:
-            raise DataError(f"line {len(whole) + 1}: {TOO_LONG}")
-        table = self._table(lines, builder, final and bool(filled[1:]))
-        if table is not None:
-            return read_delimited(chunks, table, decode)
-        if final:
-            line = next(number for number, text in enumerate(lines, 1) if text.strip())
-            raise NoValuesError(
-                f"line {line}: {start!r:.60} is not a number, and no values follow it"
-            )
-        return None
-
-    def _table(self, lines: list[str], builder: RecordsBuilder, final: bool) -> Table | None:
-        options = self.options
-        declared = re.fullmatch(r'"?sep=([ -~\t])"?', lines[0])  # a hint that Excel understands
-        delimiter = options.separator or (declared and declared[1])
-        delimiter = delimiter or find_delimiter(lines, options.decimal) or _ONE_COLUMN
-        rows = list(split([line + "\n" for line in lines], delimiter))
-        if declared:
-            rows[0] = []
-        builder.numbers.wary = delimiter == ";"
-        wanted = [*options.value, *filter(None, [options.time, options.key])]
-        layout = find_layout(rows, builder.numbers, wanted)
-        if layout is None:
-            if not final:
-                return None
-            # No row holds a number. Read on, so that the first of them is named in the error.
-            header = next(n for n, row in enumerate([*rows, ["1"]]) if row)
-            names = (
-                list(dict.fromkeys(cell.strip() for cell in rows[header]))
-                if header < len(rows)
-                else ["1"]
-            )
-            layout = Layout(names, names, header + 1, 0, len(names))
-        if not layout.header and len(self.header) in (len(layout.names), layout.cells):
-            layout = layout._replace(names=self.header, header=self.header)
-        self.header = layout.names if layout.header else []
-        return Table(layout, rows, options, builder, delimiter)
+        return records

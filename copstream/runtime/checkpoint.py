@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 from copstream.base.envelope import NewerStateError, seal, unseal
 from copstream.engine.settings import differences
 from copstream.errors import CopstreamError, StateError
-from copstream.runtime.pipeline import Pipeline, PipelineState
+from copstream.runtime.mining import MiningPipeline, PipelineState
 from copstream.runtime.store import MemoryStore
 
 log = logging.getLogger("copstream")
@@ -41,10 +41,11 @@ class CheckpointStore(MemoryStore):
     """A checkpoint is replaced atomically. The one before is kept in case the disk tears it."""
 
     durable = True
+    pipeline: MiningPipeline
 
     def __init__(
         self,
-        pipeline: Pipeline,
+        pipeline: MiningPipeline,
         folder: str,
         settings: dict[str, Any],
         outputs: Sequence[Rewindable],

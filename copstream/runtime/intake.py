@@ -1,6 +1,5 @@
 """Decides which records are used, and accounts for every one."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import msgspec
@@ -11,31 +10,10 @@ from copstream.base.records import Records, Reject
 from copstream.base.times import NO_TIME, iso
 from copstream.engine.settings import Settings
 from copstream.errors import DataError, SettingsError
+from copstream.results import Summary
 from copstream.runtime.reorder import Reorder
 
 LONGEST_KEY = 1000  # every event repeats its key, and must fit in a message
-
-
-@dataclass
-class Summary:
-    """What a run did. Always, read = used + missing + filtered + rejected."""
-
-    used: int = 0
-    missing: int = 0
-    filtered: int = 0
-    rejected: int = 0
-    series: int = 0
-    events: int = 0
-
-    @property
-    def read(self) -> int:
-        return self.used + self.missing + self.filtered + self.rejected
-
-    def account(self) -> str:
-        return (
-            f"read {self.read:,} = used {self.used:,} + missing {self.missing:,} "
-            f"+ filtered {self.filtered:,} + rejected {self.rejected:,}"
-        )
 
 
 class Policy(NamedTuple):

@@ -8,9 +8,10 @@ from typing import Any
 
 from copstream.base.records import Records
 from copstream.events import Event
-from copstream.ports import Sink, Source, as_records
-from copstream.runtime.intake import Summary
+from copstream.ports import Sink
+from copstream.results import Summary
 from copstream.runtime.rejects import Rejects
+from copstream.runtime.source import RecordSource
 from copstream.runtime.store import StateStore
 
 log = logging.getLogger("copstream")
@@ -23,7 +24,7 @@ _WORK_TO_COMMIT = 5  # a commit may take a sixth of the time at most
 class Loop:
     def __init__(
         self,
-        source: Source,
+        source: RecordSource,
         store: StateStore,
         sinks: Sequence[Sink],
         rejects: Rejects,
@@ -47,8 +48,7 @@ class Loop:
 
     def run(self) -> None:
         self._position = self.store.resume()
-        for batch in self.source.read(self._position):
-            records = as_records(batch, self.summary.read)
+        for records in self.source.read(self._position):
             if records.unfinished:
                 self._end_with_unfinished(records)
                 return
@@ -62,7 +62,7 @@ class Loop:
             for pipeline in self.store.pipelines():
                 self._deliver(pipeline.drain())
                 if self.source.ends_series and not self.stop.is_set():
-                    self._deliver(pipeline.engines_by_key.finish())
+                    self._deliver(pipeline.finish())
         self._commit(closing=True)
 
     def _step(self, records: Records) -> None:
@@ -92,9 +92,7 @@ class Loop:
                 watcher(self)
 
     def _count_series(self) -> None:
-        self.summary.series = sum(
-            len(each.engines_by_key.engines) for each in self.store.pipelines()
-        )
+        self.summary.series = sum(len(each.engines) for each in self.store.pipelines())
 
     def _deliver(self, events: list[Event]) -> None:
         if not events:

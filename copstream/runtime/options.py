@@ -1,25 +1,29 @@
-"""The options of a run that are neither about mining nor about reading."""
+"""The typed options of a run, from the library's keywords or the commands' flags."""
 
 import datetime
 import os
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 
+from copstream.base import defaults
 from copstream.base.times import parse_duration
+from copstream.engine.arguments import ARGUMENTS, make_settings
+from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
+from copstream.formats.options import ReadOptions
 from copstream.runtime.intake import Policy
 
 S = TypeVar("S", bound=msgspec.Struct)
 
 
 class RunOptions(msgspec.Struct, frozen=True):
-    """Each field is the flag of its name."""
+    """Those that are neither about mining nor about reading. Each field is the flag of its name."""
 
     on_error: str | None = None
     rejects: str | os.PathLike[str] | None = None
-    max_keys: int = 100_000
+    max_keys: int = defaults.MAX_KEYS
     lateness: str | datetime.timedelta | None = None
     state: str | os.PathLike[str] | None = None
     speed: float | None = None
@@ -47,6 +51,28 @@ class RunOptions(msgspec.Struct, frozen=True):
         skip = self.on_error == "skip" if self.on_error else live or bool(self.rejects)
         lateness = 0 if self.lateness is None else parse_duration(self.lateness, "--lateness")
         return Policy(skip, self.max_keys, lateness)
+
+
+class Options(NamedTuple):
+    settings: Settings
+    reading: ReadOptions
+    running: RunOptions
+
+    @property
+    def needs_times(self) -> bool:
+        return bool(self.settings.duration or self.running.lateness)
+
+
+KEYWORDS = frozenset([*ARGUMENTS, *ReadOptions.__struct_fields__, *RunOptions.__struct_fields__])
+
+
+def make_options(**keywords: Any) -> Options:
+    if unknown := keywords.keys() - KEYWORDS:
+        raise SettingsError(f"run has no option {', '.join(sorted(unknown))}")
+    settings = make_settings(**{name: keywords[name] for name in ARGUMENTS if name in keywords})
+    return Options(
+        settings, options_from(ReadOptions, keywords), options_from(RunOptions, keywords)
+    )
 
 
 def options_from(kind: type[S], options: Mapping[str, Any]) -> S:

@@ -1,10 +1,11 @@
 """Where a run's miners are held, and made to last."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from copstream.base.records import Records
+from copstream.runtime.mining import MiningPipeline
 from copstream.runtime.pipeline import Pipeline
 
 
@@ -42,3 +43,13 @@ class MemoryStore(StateStore):
 
     def pipelines(self) -> Iterator[Pipeline]:
         yield self.pipeline
+
+
+class GroupStore(StateStore):
+    """A source that shares its series among workers, and keeps their state itself."""
+
+    durable = True
+
+    @abstractmethod
+    def join(self, new_pipeline: Callable[[], MiningPipeline], settings: dict[str, Any]) -> None:
+        """`settings` are those that all workers must agree on."""

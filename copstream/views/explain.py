@@ -3,8 +3,8 @@
 import numpy as np
 
 from copstream.base.arrays import Floats
-from copstream.base.patterns import Pattern
-from copstream.engine.settings import Settings, format_pattern
+from copstream.base.patterns import Pattern, format_pattern
+from copstream.engine.settings import Settings
 from copstream.mining.batch.grow import ANY_KEYPOINT, extensions, find
 from copstream.mining.stream.window import Window
 from copstream.views.text import counted

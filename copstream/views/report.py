@@ -8,14 +8,14 @@ import numpy as np
 
 from copstream.analysis.backtest import evaluate
 from copstream.analysis.mine import keypoints_of, mine_keypoints
-from copstream.base.arrays import CHUNK
 from copstream.base.patterns import Pattern
 from copstream.base.series import Series
 from copstream.base.times import NO_TIME
 from copstream.engine.engine import Engine
+from copstream.engine.replay import replay
 from copstream.engine.settings import Settings
 from copstream.errors import DataError
-from copstream.events import AlertEvent, Event, ForecastEvent
+from copstream.events import AlertEvent, ForecastEvent
 from copstream.mining.batch.keypoints import Keypoints
 from copstream.views import scene
 from copstream.views.explain import why_nothing
@@ -93,11 +93,7 @@ def _replay(
     first = 0 if settings.alerts else max(len(series.values) - _REPLAYED, 0)
     engine.index = first - 1
     forecasts, alerts, count = {}, deque[AlertEvent](maxlen=scene.MOST_ALERTS), 0
-    for start in range(first, len(series.values), CHUNK):
-        events: list[Event] = []
-        engine.feed_all(
-            series.values[start : start + CHUNK], series.stamps()[start : start + CHUNK], events
-        )
+    for events in replay(engine, series.values[first:], series.stamps()[first:]):
         for event in events:
             if isinstance(event, ForecastEvent):
                 forecasts[event.pattern if settings.prefixes else None] = event

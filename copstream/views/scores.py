@@ -3,9 +3,9 @@
 import textwrap
 from collections.abc import Mapping
 
-from copstream.analysis.backtest import Backtest
 from copstream.analysis.paper import Recall
-from copstream.engine.settings import format_pattern
+from copstream.base.patterns import format_pattern
+from copstream.results import Backtest
 from copstream.views.text import columns
 
 MODELS = {

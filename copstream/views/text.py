@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-from copstream.base.patterns import Pattern
+from copstream.base.patterns import Pattern, format_pattern
 from copstream.base.text import format_number, label
-from copstream.engine.settings import format_pattern
 from copstream.events import Band, ForecastEvent, Interval
 
 _BARS = "▁▂▃▄▅▆▇█"

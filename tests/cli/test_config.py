@@ -66,6 +66,7 @@ def test_every_flag_has_a_variable():
         for p in command.params
         if p.param_type_name == "option"
     ]
+    assert len(flags) > 100
     assert all(
         flag.envvar == "COPSTREAM_" + max(flag.opts, key=len)[2:].upper().replace("-", "_")
         for flag in flags

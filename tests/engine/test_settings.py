@@ -49,8 +49,11 @@ def test_the_prefix_goes_through_the_keypoint_rule(prefix):
     assert Miner(prefix).cops().prefix == (1, 4, 3, 5, 2)
 
 
-def test_settings_make_the_same_miner_again():
-    miner = Miner([1, 2, 1], window=dt.timedelta(minutes=90), min_swing="0.5%", ties="equal")
+@pytest.mark.parametrize("key", [None, "pump"])
+def test_settings_make_the_same_miner_again(key):
+    window = dt.timedelta(minutes=90)
+    miner = Miner([1, 2, 1], window=window, min_swing="0.5%", ties="equal", key=key)
+    assert Miner(**miner.settings, key="another").key == "another"
     assert (miner.settings["window"], miner.settings["keypoints"]) == ("90m", "swing")
     assert Miner(**miner.settings).to_bytes() == miner.to_bytes()
 

@@ -1,4 +1,3 @@
-import contextlib
 import zlib
 
 import pytest
@@ -40,8 +39,18 @@ def test_text_is_not_state():
         Miner.from_bytes("COPM")
 
 
-@given(st.integers(10, len(SAVED) - 1), st.binary(min_size=1, max_size=9))
-def test_nonsense_under_a_right_checksum_loads_or_is_refused(place, junk):
-    with contextlib.suppress(StateError):
-        miner = Miner.from_bytes(resealed(SAVED[8:place] + junk + SAVED[place + len(junk) :]))
-        assert Miner.from_bytes(miner.to_bytes()).cops() == miner.cops()
+def test_nonsense_under_a_right_checksum_loads_or_is_refused():
+    loaded = set()
+
+    @given(st.integers(10, len(SAVED) - 1), st.binary(min_size=1, max_size=9))
+    def check(place, junk):
+        try:
+            miner = Miner.from_bytes(resealed(SAVED[8:place] + junk + SAVED[place + len(junk) :]))
+        except StateError:
+            loaded.add(False)
+        else:
+            loaded.add(True)
+            assert Miner.from_bytes(miner.to_bytes()).cops() == miner.cops()
+
+    check()
+    assert loaded == {True, False}

@@ -3,17 +3,19 @@
 import contextlib
 import json
 import random
+from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from copstream import CopstreamError, Miner, StateError
 from copstream.formats import plain
 from copstream.formats.json import documents
-from copstream.formats.options import FORMATS, ReadOptions
+from copstream.formats.options import ReadOptions
 from copstream.formats.reader import Reader
+from copstream.formats.registry import FORMATS
 from copstream.formats.tables import csv
 
 PIECES = [
@@ -65,15 +67,43 @@ def read(chunks, options):
     return rows, rejects, filtered
 
 
-@settings(max_examples=2000)
-@given(TEXT | BINARY, OPTIONS, st.integers(0, 40))
-@example(b"1\n", ReadOptions(), 0)
-def test_readers_never_crash(data, options, cut):
-    for chunks in [data], [data[:cut], b"", data[cut:]]:
-        with contextlib.suppress(CopstreamError):
-            rows, rejects, _ = read(chunks, options)
-            assert all(place.startswith("input, ") for place, *_ in rows)
-            assert all(reason for _, _, reason, _ in rejects)
+def test_readers_never_crash():
+    outcomes = Counter()
+
+    @settings(max_examples=2000)
+    @given(TEXT | BINARY, OPTIONS, st.integers(0, 40))
+    def check(data, options, cut):
+        for chunks in [data], [data[:cut], b"", data[cut:]]:
+            try:
+                rows, rejects, _ = read(chunks, options)
+            except CopstreamError:
+                outcomes.update(errors=1)
+            else:
+                outcomes.update(rows=bool(rows), rejects=bool(rejects))
+                assert all(place.startswith("input, ") for place, *_ in rows)
+                assert all(reason for _, _, reason, _ in rejects)
+
+    check()
+    assert min(outcomes["rows"], outcomes["rejects"], outcomes["errors"]) >= 10, outcomes
+
+
+FORMS = {
+    "numbers": lambda values: "".join(f"{value!r}\n" for value in values),
+    "csv": lambda values: "name,value\n" + "".join(f"x,{value!r}\n" for value in values),
+    "jsonl": lambda values: "".join(json.dumps({"value": value}) + "\n" for value in values),
+    "json": lambda values: json.dumps({"data": [{"value": value} for value in values]}, indent=1),
+}
+
+
+@given(
+    st.sampled_from(list(FORMS)),
+    st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=2, max_size=9),
+    st.integers(1, 60),
+)
+def test_what_is_well_formed_is_read_whole_wherever_it_is_cut(form, values, cut):
+    data = FORMS[form](values).encode()
+    rows, rejects, filtered = read([data[:cut], b"", data[cut:]], ReadOptions())
+    assert ([row[-1][0] for row in rows], rejects, filtered) == (values, [], 0)
 
 
 NAMES = st.sampled_from(["value", "data", "columns", "index", "0", "1", "2024-01-02", ""])
@@ -83,12 +113,19 @@ DOCUMENTS = st.recursive(
 )
 
 
-@settings(max_examples=500)
-@given(DOCUMENTS, st.none() | NAMES)
-def test_json_of_any_shape_gives_only_its_own_numbers(document, records):
-    with contextlib.suppress(CopstreamError):
-        rows, _, _ = read([json.dumps(document).encode()], ReadOptions(records=records))
-        assert {values[0] for *_, values in rows} <= {1, 2.5, 3, -1}
+def test_json_of_any_shape_gives_only_its_own_numbers():
+    seen = set()
+
+    @settings(max_examples=500)
+    @given(DOCUMENTS, st.none() | NAMES)
+    def check(document, records):
+        with contextlib.suppress(CopstreamError):
+            rows, _, _ = read([json.dumps(document).encode()], ReadOptions(records=records))
+            seen.update(values[0] for *_, values in rows)
+            assert seen <= {1, 2.5, 3, -1}
+
+    check()
+    assert seen == {1, 2.5, 3, -1}
 
 
 @given(st.binary(max_size=80))
@@ -149,6 +186,7 @@ def test_the_fast_path_gives_the_slow_paths_records_and_errors(seed, monkeypatch
     for module in csv, plain:
         monkeypatch.setattr(module, "WORTH_ARROW", 100)
     assert read(chunks, options) == slow
+    assert len(slow[0]) > 500
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -170,3 +208,4 @@ def test_json_by_columns_gives_the_records_and_errors_of_json_by_rows(seed, monk
     by_columns = read(chunks, options)
     monkeypatch.setattr(documents, "_WORTH_COLUMNS", 10**6)
     assert read(chunks, options) == by_columns
+    assert len(by_columns[0]) > 300

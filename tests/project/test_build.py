@@ -39,6 +39,7 @@ def test_the_suite_runs_on_the_build_that_was_asked_for():
         module.name
         for module in pkgutil.walk_packages(copstream.__path__, "copstream.")
         if (source := ROOT / f"{module.name.replace('.', '/')}.py").exists()
+        and module.name != "copstream.spark"  # test_spark runs these, with its session
         and ">>>" in source.read_text(encoding="utf-8")
     ],
 )
@@ -47,6 +48,6 @@ def test_docstring_examples(name):
     source = (
         (ROOT / f"{name.replace('.', '/')}.py").read_text(encoding="utf-8").replace('"""', "\n")
     )
-    names = dict(vars(importlib.import_module(name)))
+    names = {**vars(importlib.import_module(name)), "copstream": copstream}
     examples = doctest.DocTestParser().get_doctest(source, names, name, None, 0)
     assert doctest.DocTestRunner().run(examples).failed == 0

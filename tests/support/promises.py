@@ -17,13 +17,14 @@ from interface import offered
 from runs import ListSink
 
 import copstream
-from copstream.connectors.kafka import state_topic as store
+from copstream.connectors.kafka import state_topic
 from copstream.engine import state
-from copstream.engine.settings import make_settings
-from copstream.ports import as_records
+from copstream.engine.arguments import make_settings
+from copstream.results import Summary
 from copstream.runtime import checkpoint
-from copstream.runtime.intake import Policy, Summary
-from copstream.runtime.pipeline import Pipeline
+from copstream.runtime.intake import Policy
+from copstream.runtime.mining import MiningPipeline
+from copstream.runtime.source import as_records
 
 FOLDER = Path(__file__).parents[1] / "promises"
 SETTINGS = {
@@ -81,7 +82,7 @@ def save_checkpoint(sample):
 
 
 def _pipeline():
-    return Pipeline(make_settings(**SETTINGS), Policy(True, 100, 0), Summary())
+    return MiningPipeline(make_settings(**SETTINGS), Policy(True, 100, 0), Summary())
 
 
 def _records(part):
@@ -89,7 +90,10 @@ def _records(part):
 
 
 def go_on_from_snapshot(sample):
-    snapshot, pipeline = store.unpack((sample / "state").read_bytes(), "the sample"), _pipeline()
+    snapshot, pipeline = (
+        state_topic.unpack((sample / "state").read_bytes(), "the sample"),
+        _pipeline(),
+    )
     pipeline.restore(snapshot.pipeline)
     return pipeline.process(_records(slice(snapshot.offset, None))).events
 
@@ -97,13 +101,15 @@ def go_on_from_snapshot(sample):
 def save_snapshot(sample):
     pipeline = _pipeline()
     pipeline.process(_records(slice(SAVED_AT)))
-    (sample / "state").write_bytes(store.pack(store.Snapshot(SAVED_AT, SETTINGS, pipeline.save())))
+    (sample / "state").write_bytes(
+        state_topic.pack(state_topic.Snapshot(SAVED_AT, SETTINGS, pipeline.save()))
+    )
 
 
 KINDS = {
     "miner": (state.VERSION, save_miner, go_on_from_miner),
     "checkpoint": (checkpoint.VERSION, save_checkpoint, go_on_from_checkpoint),
-    "snapshot": (store.VERSION, save_snapshot, go_on_from_snapshot),
+    "snapshot": (state_topic.VERSION, save_snapshot, go_on_from_snapshot),
 }
 
 

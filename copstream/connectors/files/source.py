@@ -18,8 +18,9 @@ from copstream.connectors.files.position import Bookmark, after
 from copstream.errors import CopstreamError, DataError, SettingsError, StateError
 from copstream.formats.containers import natural_order
 from copstream.formats.options import ReadOptions
-from copstream.formats.reader import NoValuesError, Reader
-from copstream.ports import Source
+from copstream.formats.reader import Reader
+from copstream.formats.text_input import NoValuesError
+from copstream.runtime.source import RecordSource
 
 log = logging.getLogger("copstream")
 
@@ -27,7 +28,7 @@ _WORTH_A_THREAD = 2_000_000  # bytes
 _STEPS_IN_A_PIPE = 20  # a few swapped times must not make a live feed wait for its end
 
 
-class FileSource(Source):
+class FileSource(RecordSource):
     """Replays `patterns` in order. With `follow` it then waits for the last file to grow."""
 
     def __init__(
@@ -62,7 +63,7 @@ class FileSource(Source):
         except msgspec.ValidationError:
             raise StateError("the state was saved from another kind of source") from None
         paths = self.paths[-1:] if mark.rotated_among == len(self.paths) else self.paths
-        self.reader.header = mark.header
+        self.reader.carried.header = mark.header
         if self.follow and mark.rows:  # it would wait for ever for the rest of a shorter file
             with _quiet():
                 any(map(len, after(self._batches(paths, False), mark, self.name)))
@@ -80,7 +81,7 @@ class FileSource(Source):
             log.info("%s was rotated; reading the new file", paths[-1])
             paths, mark = (
                 paths[-1:],
-                Bookmark(rotated_among=len(self.paths), header=self.reader.header),
+                Bookmark(rotated_among=len(self.paths), header=self.reader.carried.header),
             )
             yield Records(position=msgspec.to_builtins(mark))
 
@@ -104,7 +105,7 @@ class FileSource(Source):
 
     def _file(self, path: str, follow: bool) -> Iterator[Records]:
         with _open(path) as file, contextlib.ExitStack() as stack:
-            self.reader.following = follow
+            self.reader.carried.following = follow
             if follow:
                 with contextlib.suppress(NoValuesError):
                     yield from self.reader.read(_name(path), follow_chunks(file, path))

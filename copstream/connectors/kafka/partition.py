@@ -9,8 +9,8 @@ from kafka import OffsetAndMetadata
 from copstream.base.records import Records
 from copstream.connectors.kafka.client import close_producer, send
 from copstream.connectors.kafka.state_topic import Message, Snapshot, StateTopic, pack
-from copstream.runtime.intake import Summary
-from copstream.runtime.pipeline import Pipeline
+from copstream.results import Summary
+from copstream.runtime.mining import MiningPipeline
 
 _INPUT_A_SNAPSHOT = 3  # a snapshot is written once the input since the last is so many times it
 _LEAST_INPUT = 4_000_000  # bytes: about a second of replay
@@ -21,7 +21,7 @@ class Partition:
     """`offset` is the pipeline's next message. Below `committed`, it is replayed."""
 
     def __init__(
-        self, partition: Any, pipeline: Pipeline, offset: int, committed: int | None
+        self, partition: Any, pipeline: MiningPipeline, offset: int, committed: int | None
     ) -> None:
         self.partition = partition
         self.pipeline = pipeline

@@ -15,9 +15,9 @@ from copstream.connectors.kafka.client import START_MS, Cluster, is_lasting
 from copstream.errors import StateError
 from copstream.formats.json.documents import Documents, Messages
 from copstream.formats.json.messages import message_reader
-from copstream.formats.options import ReadOptions
-from copstream.ports import Source
+from copstream.runtime.options import Options
 from copstream.runtime.outage import Outage
+from copstream.runtime.source import RecordSource
 
 log = logging.getLogger("copstream")
 
@@ -26,26 +26,18 @@ offset_of, _value_of = attrgetter("offset"), attrgetter("value")
 _CHECK_EVERY = 3.0  # seconds of silence after which the broker is asked whether it is there
 
 
-class KafkaSource(Source):
-    """With `timed`, a message's timestamp stands in where the record has no time."""
+class KafkaSource(RecordSource):
+    """Where the run needs times, a message's timestamp stands in where the record has no time."""
 
     is_live = True
     ends_series = False
 
-    def __init__(
-        self,
-        cluster: Cluster,
-        options: ReadOptions,
-        timed: bool,
-        stop_at_end: bool,
-        latest: bool,
-        **client: Any,
-    ) -> None:
+    def __init__(self, cluster: Cluster, options: Options, **client: Any) -> None:
         self.cluster = cluster
         self.topic = cluster.topic
-        self.options = options
-        self.timed = timed
-        self.latest = latest
+        self.options = options.reading
+        self.timed = options.needs_times
+        self.latest = options.running.from_latest
         self.outage = Outage(cluster.endpoint)
         self._readers: dict[int, Documents] = {}
         self._reader(0)
@@ -57,7 +49,9 @@ class KafkaSource(Source):
         with cluster.explained():
             self.consumer = cluster.consumer(**client)
             self.ends = (
-                self.consumer.end_offsets(self.partitions, START_MS) if stop_at_end else None
+                self.consumer.end_offsets(self.partitions, START_MS)
+                if options.running.stop_at_end
+                else None
             )
 
     def read(self, position: Any) -> Iterator[Records]:

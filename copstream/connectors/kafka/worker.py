@@ -25,11 +25,11 @@ from copstream.connectors.kafka.sink import as_message
 from copstream.connectors.kafka.source import KafkaSource, offset_of
 from copstream.connectors.kafka.state_topic import StateTopic
 from copstream.errors import StateError
-from copstream.formats.options import ReadOptions
 from copstream.ports import Sink
 from copstream.runtime.intake import LONGEST_KEY
-from copstream.runtime.pipeline import Pipeline
-from copstream.runtime.store import StateStore
+from copstream.runtime.mining import MiningPipeline
+from copstream.runtime.options import Options
+from copstream.runtime.store import GroupStore
 
 log = logging.getLogger("copstream")
 
@@ -59,25 +59,12 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
         self.settled = True
 
 
-class Worker(KafkaSource, StateStore):
-    durable = True
-
-    def __init__(
-        self,
-        cluster: Cluster,
-        options: ReadOptions,
-        timed: bool,
-        stop_at_end: bool,
-        latest: bool,
-        group: str,
-    ) -> None:
+class Worker(KafkaSource, GroupStore):
+    def __init__(self, cluster: Cluster, options: Options, group: str) -> None:
         self.group = checked_name(group, "a --group")
         super().__init__(
             cluster,
             options,
-            timed,
-            stop_at_end,
-            latest,
             group_id=group,
             session_timeout_ms=SESSION_MS,
             heartbeat_interval_ms=int(1000 * _HEARTBEAT),
@@ -93,7 +80,7 @@ class Worker(KafkaSource, StateStore):
         self._closers = contextlib.ExitStack()
         self._closers.callback(super().close)
 
-    def join(self, new_pipeline: Callable[[], Pipeline], settings: dict[str, Any]) -> None:
+    def join(self, new_pipeline: Callable[[], MiningPipeline], settings: dict[str, Any]) -> None:
         self._new_pipeline = new_pipeline
         self.state_topic = StateTopic(
             self.cluster, self.group, len(self.partitions), settings | {"topic": self.topic}
@@ -224,11 +211,11 @@ class Worker(KafkaSource, StateStore):
     def commit_within(self) -> float:
         return _COMMIT_WITHIN_BEHIND if self._behind else _COMMIT_WITHIN
 
-    def pipeline_for(self, records: Records) -> Pipeline:
+    def pipeline_for(self, records: Records) -> MiningPipeline:
         self.current = self.held_partitions[records.partition]
         return self.current.pipeline
 
-    def pipelines(self) -> Iterator[Pipeline]:
+    def pipelines(self) -> Iterator[MiningPipeline]:
         for self.current in self.held_partitions.values():  # noqa: B020
             if not self.current.is_replaying():
                 yield self.current.pipeline

@@ -1,5 +1,6 @@
 """Events to an MQTT topic, at QoS 1."""
 
+import re
 import threading
 from collections.abc import Sequence
 from typing import Any
@@ -7,10 +8,12 @@ from typing import Any
 import msgspec
 
 from copstream.connectors.endpoint import Endpoint
-from copstream.connectors.mqtt.client import Connection, new_client_id
+from copstream.connectors.mqtt.client import Connection, new_client_id, paho
+from copstream.connectors.mqtt.source import MqttSource
 from copstream.errors import CopstreamError, SettingsError
 from copstream.ports import Sink
 from copstream.runtime.outage import StopDeadline
+from copstream.runtime.source import RecordSource
 
 _MOST_UNCONFIRMED = 1000
 _HEADER = 10  # bytes at most
@@ -67,3 +70,15 @@ class MqttSink(Connection, Sink):
 
     def close(self) -> None:
         self.disconnect(keep_session=False)
+
+
+def open_sink(endpoint: Endpoint, source: RecordSource, stop: threading.Event) -> MqttSink:
+    if (
+        isinstance(source, MqttSource)
+        and source.endpoint.is_on_server_of(endpoint)
+        and paho.topic_matches_sub(re.sub(r"^\$share/[^/]+/", "", source.topic), endpoint.topic)
+    ):
+        raise SettingsError(
+            f"{endpoint} matches the source's topic, so its events would be read back"
+        )
+    return MqttSink(endpoint, stop)

@@ -16,7 +16,8 @@ from copstream.errors import CopstreamError, SettingsError, StateError
 from copstream.formats.json.documents import Messages
 from copstream.formats.json.messages import message_reader
 from copstream.formats.options import MAX_RECORD, ReadOptions
-from copstream.ports import Source
+from copstream.runtime.options import Options
+from copstream.runtime.source import RecordSource
 
 log = logging.getLogger("copstream")
 
@@ -25,7 +26,7 @@ _GATHER = 0.001  # seconds
 _EXPIRY, _EXPIRY_WITH_STATE = 3600, 7 * 86_400  # seconds
 
 
-class MqttSource(Connection, Source):
+class MqttSource(Connection, RecordSource):
     """A message is acknowledged at the first commit after it."""
 
     is_live = True
@@ -149,3 +150,7 @@ class MqttSource(Connection, Source):
             self.client.unsubscribe("copstream/nothing")
             answered.wait(5)
         self.disconnect(keep_session=self.durable)
+
+
+def open_source(endpoint: Endpoint, options: Options) -> MqttSource:
+    return MqttSource(endpoint, options.reading, options.needs_times, bool(options.running.state))

@@ -19,6 +19,7 @@ from copstream.connectors.endpoint import Endpoint
 from copstream.errors import CopstreamError
 from copstream.ports import Sink
 from copstream.runtime.outage import Outage, StopDeadline
+from copstream.runtime.source import RecordSource
 
 _BATCH, _SLACK_BATCH = 500, 10
 _WORTH_A_RETRY = (408, 409, 423, 425, 429)  # and every 5xx
@@ -120,3 +121,7 @@ def _for_slack(events: Sequence[Any]) -> dict[str, Any]:
         "text": html.escape("\n".join(line[:3000] for line in lines), quote=False),
         "mrkdwn": False,
     }
+
+
+def open_sink(endpoint: Endpoint, source: RecordSource, stop: threading.Event) -> WebhookSink:
+    return WebhookSink(endpoint, stop, slack=endpoint.connector.title == "Slack")

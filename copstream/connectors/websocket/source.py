@@ -15,8 +15,9 @@ from copstream.errors import CopstreamError
 from copstream.formats.json.documents import Messages
 from copstream.formats.json.messages import message_reader
 from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
-from copstream.ports import Source
+from copstream.runtime.options import Options
 from copstream.runtime.outage import Outage
+from copstream.runtime.source import RecordSource
 
 log = logging.getLogger("copstream")
 
@@ -57,7 +58,7 @@ class _Pulse:
             self._pong = self._connection.ping()
 
 
-class WebSocketSource(Source):
+class WebSocketSource(RecordSource):
     """Nothing is sent again after a break, so each break is a gap."""
 
     is_live = True
@@ -163,3 +164,8 @@ class WebSocketSource(Source):
 
     def close(self) -> None:
         self._open.close()
+
+
+def open_source(endpoint: Endpoint, options: Options) -> WebSocketSource:
+    subscribe = options.running.subscribe
+    return WebSocketSource(endpoint, options.reading, options.needs_times, subscribe)

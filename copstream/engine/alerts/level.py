@@ -7,18 +7,30 @@ from mypy_extensions import i64
 
 from copstream.base.text import format_number
 from copstream.engine.alerts.rule import Finding, Rule, RuleContext, is_new_value
+from copstream.engine.settings import AlertRule
 from copstream.events import LevelAlert
 
 _CALM: Final = 10  # values in a row on the safe side that end an episode
+_THRESHOLD: Final = 0.8
+
+
+def parse(arguments: list[str]) -> list[str]:
+    try:
+        numbers = [float(argument) for argument in arguments] + [_THRESHOLD] * (len(arguments) == 1)
+    except ValueError:
+        numbers = []
+    if len(numbers) != 2 or not math.isfinite(numbers[0]) or not 0.0 < numbers[1] <= 1.0:
+        raise ValueError("a number for LEVEL, and P above 0 and at most 1")
+    return [repr(number) for number in numbers]
 
 
 @final
 class LevelRule(Rule):
-    def __init__(self, name: str, level: float, threshold: float) -> None:
-        self.name = name
-        self.sign = 1.0 if name == "above" else -1.0
-        self.level = level
-        self.threshold = threshold
+    def __init__(self, rule: AlertRule) -> None:
+        super().__init__(rule)
+        self.sign = 1.0 if rule.name == "above" else -1.0
+        self.level = float(rule.arguments[0])
+        self.threshold = float(rule.arguments[1])
         self.calm: i64 = _CALM
 
     def check(self, context: RuleContext, confirmed: bool, found: list[Finding]) -> None:

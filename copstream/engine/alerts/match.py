@@ -2,9 +2,9 @@
 
 from typing import final
 
+from copstream.base.patterns import format_pattern
 from copstream.base.text import format_number
 from copstream.engine.alerts.rule import Finding, Rule, RuleContext
-from copstream.engine.settings import format_pattern
 from copstream.events import CopSupport, MatchAlert
 from copstream.mining.stream.node import Node
 

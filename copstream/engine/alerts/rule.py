@@ -1,11 +1,13 @@
 """What a rule sees of a series, and what it may do."""
 
+from collections.abc import Iterable
 from typing import Any, final
 
 from mypy_extensions import i64
 
 from copstream.engine.forecast.forecaster import Forecaster
 from copstream.engine.prefix import PrefixTracker
+from copstream.engine.settings import AlertRule
 from copstream.events import AlertEvent
 from copstream.mining.stream.keypoints import Detector
 
@@ -24,13 +26,18 @@ class RuleContext:
         self._forecaster = forecaster
 
     def forecaster(self) -> Forecaster:
-        """The engine makes one for the rules `above`, `below` and `surprise`."""
+        """The engine keeps one for a rule that needs `swings`."""
         forecaster = self._forecaster
         assert forecaster is not None
         return forecaster
 
 
 class Rule:
+    """Watches one series."""
+
+    def __init__(self, rule: AlertRule) -> None:
+        self.name = rule.name
+
     def check(self, context: RuleContext, confirmed: bool, found: list[Finding]) -> None:
         """Called after each value, but after a missing one only if it `confirmed` a keypoint."""
         raise NotImplementedError
@@ -40,6 +47,18 @@ class Rule:
 
     def restore(self, state: list[list[float]]) -> None:
         pass
+
+
+class ClockRule:
+    """Watches all series of a run, by the clock."""
+
+    def hear(self, keys: Iterable[str | None]) -> None:
+        """These series have just sent a value."""
+        raise NotImplementedError
+
+    def wait(self, seconds: float) -> list[tuple[str | None, Finding]]:
+        """So much time has passed. Returns each finding with its series."""
+        raise NotImplementedError
 
 
 def is_new_value(context: RuleContext) -> bool:

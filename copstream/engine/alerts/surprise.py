@@ -7,6 +7,7 @@ from copstream.base.text import format_number
 from copstream.engine.alerts.extremes import Peak, Range
 from copstream.engine.alerts.rule import Finding, Rule, RuleContext, is_new_value
 from copstream.engine.forecast.swings import finite
+from copstream.engine.settings import AlertRule
 from copstream.events import SurpriseAlert
 
 _WARM_VALUES: Final = 300.0
@@ -66,7 +67,8 @@ class Rhythm:
 class SurpriseRule(Rule):
     """All but the rhythm is judged on the running value, so it need not wait for the turn."""
 
-    def __init__(self) -> None:
+    def __init__(self, rule: AlertRule) -> None:
+        super().__init__(rule)
         self.values = Range(0.3)
         self.averages = Range(1.0)
         self.swings = Peak()

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any
 
+from copstream.base import defaults
 from copstream.base.times import (
     LIMIT,
     SECOND,
@@ -88,7 +89,10 @@ class TimeParser:
     """Reads the times of one run. If it `remembers`, earlier times help to read later ones."""
 
     def __init__(
-        self, time_format: str | None = None, timezone: str = "UTC", remembers: bool = True
+        self,
+        time_format: str | None = None,
+        timezone: str = defaults.TIMEZONE,
+        remembers: bool = True,
     ) -> None:
         if time_format not in (None, *ORDERS, *EPOCH_UNITS, "excel") and "%" not in str(
             time_format

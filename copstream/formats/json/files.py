@@ -21,7 +21,8 @@ from copstream.formats.json.documents import (
 from copstream.formats.json.nested import longest, tables_in
 from copstream.formats.json.scanner import Item, JsonText, TooLongError
 from copstream.formats.options import MAX_RECORD, TOO_LONG
-from copstream.formats.text import Chunks, Decoder, blocks
+from copstream.formats.text import blocks
+from copstream.formats.text_input import TextInput
 
 log = logging.getLogger("copstream")
 
@@ -29,16 +30,15 @@ _SAMPLE = 500
 _LARGE = MAX_RECORD // 4  # in a document over the limit, a member of this size holds the records
 
 
-def read_lines(
-    head: bytes, ended: bool, chunks: Chunks, documents: Documents, decode: Decoder
-) -> Iterator[Records]:
+def read_lines(text: TextInput) -> Iterator[Records]:
+    documents, decode = Documents(text.options, text.builder), text.decode
     sample: list[Any] = []
-    for line in head.split(b"\n", _SAMPLE)[:_SAMPLE]:
+    for line in text.head.split(b"\n", _SAMPLE)[:_SAMPLE]:
         with contextlib.suppress(DataError):
             document = parse(line if line.isascii() else decode(line).encode())
             sample += documents.unwrap(document)
-    documents.learn(sample, ended)
-    for block in blocks(chunks):
+    documents.learn(sample, text.ended)
+    for block in blocks(text.chunks):
         if block.too_long:
             documents.builder.reject(block.line, TOO_LONG, block.data)
         else:
@@ -55,16 +55,19 @@ def read_lines(
         yield records
 
 
-def read_document(chunks: Chunks, documents: Documents) -> Iterator[Records]:
+def read_document(text: TextInput) -> Iterator[Records]:
     """An array of records, an object that wraps them, or objects in a row."""
-    items = _items(JsonText(chunks), documents)
+    if text.carried.following:
+        raise SettingsError("--follow cannot read one JSON document as it grows; write JSON Lines")
+    documents = Documents(text.options, text.builder)
+    items = _items(JsonText(text.chunks), documents)
     batch = list(islice(items, _SAMPLE))
     if not batch and documents.options.records:
         raise SettingsError(f"--records: there are none at {documents.options.records!r}")
     documents.learn([item for _, item, _ in batch], len(batch) < _SAMPLE)
     while batch:
-        for line, item, text in batch:
-            documents.add(line, item, text)
+        for line, item, source in batch:
+            documents.add(line, item, source)
         yield documents.builder.take()
         batch = list(islice(items, 10 * _SAMPLE))
 

@@ -62,7 +62,7 @@ def _may_differ(data: bytes) -> bool:
     )
 
 
-def read_numbers(data: bytes, numbers: NumberParser) -> Floats | None:
+def parse_numbers(data: bytes, numbers: NumberParser) -> Floats | None:
     """Whole lines of one number each."""
     ends = np.flatnonzero(np.frombuffer(data, np.uint8) == 10)
     if numbers.mark == ".":

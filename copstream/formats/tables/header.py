@@ -9,12 +9,12 @@ from copstream.formats.cells.numbers import PADDING, NumberParser, is_number
 from copstream.formats.cells.times import is_date, is_time_of_day
 from copstream.formats.fields import TIME_NAMES, VALUE_NAMES, simplified
 from copstream.formats.options import MAX_RECORD
+from copstream.formats.text_input import SAMPLE_ROWS
 
 if TYPE_CHECKING:
     from _csv import Reader
 
 Row = list[str]
-SAMPLE_ROWS = 200
 _UNNAMED = ["", "0"]  # the header that pandas gives a Series with no name
 
 

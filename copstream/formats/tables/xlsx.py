@@ -10,8 +10,9 @@ from copstream.errors import DataError, SettingsError
 from copstream.formats.builder import RecordsBuilder, text_of
 from copstream.formats.fields import listed
 from copstream.formats.options import ReadOptions
-from copstream.formats.tables.header import SAMPLE_ROWS, find_layout
+from copstream.formats.tables.header import find_layout
 from copstream.formats.tables.table import Table
+from copstream.formats.text_input import SAMPLE_ROWS
 
 log = logging.getLogger("copstream")
 

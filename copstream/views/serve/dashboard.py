@@ -101,11 +101,7 @@ class Dashboard(Sink):
         self._due = started + _REST * (time.thread_time() - busy)
 
     def _message(self, wish: _Wish, loop: Loop) -> bytes:
-        engines = {
-            key: e
-            for each in loop.store.pipelines()
-            for key, e in each.engines_by_key.engines.items()
-        }
+        engines = {key: e for each in loop.store.pipelines() for key, e in each.engines.items()}
         engine = engines.get(wish.key) or next(iter(engines.values()), None)
         keys = (key for key in engines if wish.find in (key or "").casefold())
         return msgspec.json.encode(

@@ -15,7 +15,7 @@ from kafka.errors import KafkaTimeoutError
 from topics import Topics, shared_port
 
 from copstream.app.run import Run
-from copstream.engine.settings import make_settings
+from copstream.runtime.options import make_options
 
 
 @pytest.fixture
@@ -135,12 +135,12 @@ def test_quiet_input_is_committed_and_a_replay_that_is_gone_is_an_error(topics):
 def test_a_late_answer_about_an_offset_is_not_taken_for_a_new_one(topics):
     """A worker's question times out, another mines on and dies, and the first takes over."""
     settings = {"keypoints": "none", "emit": "keypoint"}
-    flags = {"group": topics.group}
+    options = make_options(**settings, group=topics.group)
     sinks, stop = [topics.url(topics.output)], threading.Event()
     with running(*topics.worker(*EVERY_VALUE)) as other:
         topics.send([("k", 1)])
         wait_for(lambda: len(topics.events()["k"]) == 1)
-        with Run(topics.url(topics.input), sinks, make_settings(**settings), flags, stop) as late:
+        with Run(topics.url(topics.input), sinks, options, stop) as late:
             for partition in late.source.partitions:
                 late.source.consumer.committed(partition)  # connects
                 with pytest.raises(KafkaTimeoutError):

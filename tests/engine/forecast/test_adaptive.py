@@ -35,7 +35,9 @@ def test_a_forecast_covers_just_what_can_still_happen(seed):
                 side = np.sign(turn - forecast.keypoints[-1])
                 assert free or forecast.direction == {1: "up", -1: "down", 0: "flat"}[side]
         waiting = [] if events else waiting
-        if forecast := miner.forecast():
+        forecast = miner.forecast()
+        assert forecast or all(event.type != "forecast" for event in events)
+        if forecast:
             waiting.append(forecast)
             assert sum(band.probability for band in forecast.bands) == pytest.approx(1)
             assert not forecast.interval or forecast.interval.low <= forecast.interval.high

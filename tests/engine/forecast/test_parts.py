@@ -23,7 +23,7 @@ def test_counts_equal_a_counter(seed):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_recent_equals_a_list(seed):
+def test_a_sorted_window_equals_a_list(seed):
     rng, recent, expected = random.Random(seed), SortedWindow(12), []
     for position in range(600):
         number = float(rng.randrange(8))

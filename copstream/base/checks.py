@@ -1,0 +1,38 @@
+"""Checks of single settings. Each returns the value, or names the setting in its error."""
+
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from copstream.errors import SettingsError
+
+
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise SettingsError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    return value
+
+
+def check_switch(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise SettingsError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def check_list(name: str, words: Any) -> list[Any]:
+    if isinstance(words, str):
+        return [word.strip() for word in words.split(",") if word.strip()]
+    if not isinstance(words, Iterable):
+        raise SettingsError(f"{name} must be a list of names, not {words!r}")
+    return list(words)
+
+
+def check_int(name: str, value: Any, least: int, most: int = 2**60) -> int:
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Integral):
+        raise SettingsError(f"{name} must be a whole number, not {value!r}")
+    if not least <= int(value) <= most:
+        bound = f"at least {least}" if int(value) < least else f"at most {most}"
+        raise SettingsError(f"{name} must be {bound}, not {value}")
+    return int(value)

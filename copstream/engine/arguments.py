@@ -1,0 +1,165 @@
+"""Checks the arguments that the library and the commands share, and makes `Settings` of them."""
+
+import datetime
+import inspect
+import math
+import re
+from collections.abc import Iterable, Set
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from copstream.base import defaults
+from copstream.base.checks import check_choice, check_int, check_list, check_switch
+from copstream.base.patterns import Pattern, format_pattern, has_ties, rank
+from copstream.base.times import parse_duration
+from copstream.engine.alerts.registry import parse_rule, rules_that_need
+from copstream.engine.settings import EVENT_TYPES, Settings
+from copstream.errors import SettingsError
+from copstream.mining.stream.keypoints import feed_all, make_detector
+
+PrefixLike: TypeAlias = str | Iterable[float]
+Prefixes: TypeAlias = PrefixLike | Iterable[PrefixLike] | None
+WindowLike: TypeAlias = int | str | datetime.timedelta
+MAX_PREFIX = 63
+
+
+def make_settings(
+    prefix: Prefixes = None,
+    minsup: int = defaults.MINSUP,
+    window: WindowLike = defaults.WINDOW,
+    keypoints: str | None = None,
+    min_swing: float | str | None = None,
+    ties: str = defaults.TIES,
+    max_length: int = defaults.MAX_LENGTH,
+    missing: str = defaults.MISSING,
+    emit: str | Iterable[str] = defaults.EMIT,
+    every: int = defaults.EVERY,
+    full: bool = False,
+    model: str = defaults.MODEL,
+    context: int = defaults.CONTEXT,
+    alerts: str | Iterable[str] = (),
+) -> Settings:
+    amount, percent = _swing(min_swing)
+    if keypoints is None:
+        keypoints = defaults.KEYPOINTS if min_swing is None else "swing"
+    check_choice("keypoints", keypoints, ("lep", "swing", "none"))
+    if (amount or percent) and keypoints != "swing":
+        raise SettingsError(f"min_swing needs keypoints set to swing, not {keypoints}")
+    check_choice("ties", ties, ("skip", "equal"))
+    patterns = [prefix_pattern(values, keypoints, ties) for values in split_prefixes(prefix)]
+    longest = max(map(len, patterns), default=0)
+    count, duration = _window(window)
+    if 0 < count < longest:
+        raise SettingsError(
+            f"the window of {count} keypoints is shorter than the prefix, which has {longest}"
+        )
+    if check_int("max_length", max_length, 2) <= longest:
+        raise SettingsError(
+            f"max_length must be more than the prefix's {longest} keypoints, not {max_length}"
+        )
+    kinds = {check_choice("emit", kind, EVENT_TYPES) for kind in check_list("emit", emit)}
+    rules = tuple(dict.fromkeys(map(parse_rule, check_list("alerts", alerts))))
+    if rules:
+        kinds.add("alert")
+    if not patterns and (needy := rules_that_need("prefix", rules)):
+        raise SettingsError(f"the alert {needy[0].name} needs a prefix")
+    return Settings(
+        prefixes=tuple(dict.fromkeys(patterns)),
+        minsup=check_int("minsup", minsup, 1),
+        count=count,
+        duration=duration,
+        keypoints=keypoints,
+        swing_amount=amount,
+        swing_percent=percent,
+        ties=ties,
+        max_length=int(max_length),
+        missing=check_choice("missing", missing, ("skip", "break", "error")),
+        emit=tuple(kind for kind in EVENT_TYPES if kind in kinds),
+        every=check_int("every", every, 1),
+        full=check_switch("full", full),
+        model=check_choice("model", model, ("adaptive", "cop")),
+        context=check_int("context", context, 2, MAX_PREFIX),
+        alerts=rules,
+    )
+
+
+ARGUMENTS = tuple(inspect.signature(make_settings).parameters)
+
+
+def split_prefixes(prefix: Any) -> list[list[float]]:
+    """The values of each prefix, from one prefix or a list of them."""
+    if prefix is None:
+        return []
+    if isinstance(prefix, Set):
+        raise SettingsError("the prefix must be in order, so give a list and not a set")
+    if isinstance(prefix, Iterable) and not isinstance(prefix, str | bytes):
+        prefix = list(prefix)
+        if prefix and all(_is_prefix(item) for item in prefix):
+            return [_prefix_values(item) for item in prefix]
+    return [_prefix_values(prefix)]
+
+
+def _is_prefix(item: Any) -> bool:
+    return "," in item if isinstance(item, str) else isinstance(item, Iterable)
+
+
+def _prefix_values(prefix: Any) -> list[float]:
+    try:
+        text = isinstance(prefix, str)
+        values = list(
+            map(float, re.split(r"\s*,\s*|\s+", prefix.strip("()[] ")) if text else prefix)
+        )
+        if all(map(math.isfinite, values)):
+            return values
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise SettingsError(f"the prefix must be numbers, such as 1,3,2,4, not {prefix!r:.80}")
+
+
+def prefix_pattern(values: list[float], keypoints: str, ties: str) -> Pattern:
+    """The pattern that the keypoint rule leaves of a prefix."""
+    detector = make_detector(keypoints)
+    kept = feed_all(detector, values, 0)
+    if detector.close():
+        kept.append(detector.index)
+    if not 2 <= len(kept) <= MAX_PREFIX:
+        raise SettingsError(
+            f"the prefix is too {'short' if len(kept) < 2 else 'long'}: it must have 2 to "
+            f"{MAX_PREFIX} keypoints, and has {len(kept)}"
+        )
+    pattern = rank([values[index] for index in kept])
+    if ties == "skip" and has_ties(pattern):
+        raise SettingsError(
+            f"the prefix {format_pattern(pattern)} has ties, which match nothing while ties is "
+            "skip; set ties to equal, or use distinct values"
+        )
+    return pattern
+
+
+def _window(window: Any) -> tuple[int, int]:
+    if isinstance(window, np.timedelta64):
+        window = f"{window.astype('timedelta64[ns]').astype(np.int64)}ns"
+    if isinstance(window, str):
+        if window == "all":
+            return 0, 0
+        if re.fullmatch(r"-?\d+(_\d+)*", window):
+            window = int(window)
+    if not isinstance(window, str | datetime.timedelta):
+        return check_int("window", window, 2), 0
+    return 0, parse_duration(window, "window (a number of keypoints, a duration, or all)")
+
+
+def _swing(swing: Any) -> tuple[float, float]:
+    if swing is None:
+        return 0.0, 0.0
+    percent = isinstance(swing, str) and swing.strip().endswith("%")
+    try:
+        size = float(swing.strip()[:-1] if percent else swing)
+    except (TypeError, ValueError):
+        size = math.nan
+    if not 0 <= size < math.inf:
+        raise SettingsError(
+            f"min_swing must be 0 or more, as an amount (2.5) or a share (0.5%), not {swing!r}"
+        )
+    return (0.0, size) if percent else (size, 0.0)

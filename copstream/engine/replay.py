@@ -1,0 +1,20 @@
+"""Replays a series through an engine, for `Miner.extend`, backtests and reports."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from copstream.base.arrays import CHUNK, Floats, Ints
+from copstream.engine.engine import Engine
+from copstream.events import Event
+
+_NO_TIMES = np.empty(0, np.int64)
+
+
+def replay(engine: Engine, values: Floats, times: Ints | None) -> Iterator[list[Event]]:
+    """The events, a chunk of values at a time, so that a long series need not hold them all."""
+    for start in range(0, len(values), CHUNK):
+        part = slice(start, start + CHUNK)
+        events: list[Event] = []
+        engine.feed_all(values[part], _NO_TIMES if times is None else times[part], events)
+        yield events

@@ -1,0 +1,46 @@
+"""Tells JSON Lines from one JSON document, and both from other text."""
+
+import re
+
+from copstream.errors import DataError
+from copstream.formats.json.documents import parse
+from copstream.formats.json.nested import tables_in
+from copstream.formats.text_input import TextInput, UndecidedError
+
+
+def is_lines(text: TextInput) -> bool:
+    return _kind(text) == "jsonl"
+
+
+def is_document(text: TextInput) -> bool:
+    return _kind(text) == "json"
+
+
+def _kind(text: TextInput) -> str | None:
+    filled = [line for line in text.filled if not line.startswith(("#", "//", "```"))]
+    start, final, options = filled[0] if filled else text.start, text.final, text.options
+    if not re.match(r'\{\s*("|\}|$)|\[\s*([-\d"[{\]]|null|NaN|$)', start):
+        return None
+    if start in ("{", "["):  # printed with indents
+        return "json"
+    if re.search(r"\.(jsonl|ndjson)\b", text.name):
+        return "jsonl"
+    if len(filled) > 1:  # one bad first line does not make it a document
+        whole_lines = filled[:2] if start[0] == "{" else filled[:1]
+        return "jsonl" if any(_container(line) is not None for line in whole_lines) else "json"
+    if (document := _container(start)) is None:
+        return "json"
+    if not options.records and tables_in(document, options):
+        if not final:
+            raise UndecidedError
+        return "json"
+    return "json" if final and (start[0] == "[" or options.records) else "jsonl"
+
+
+def _container(line: str) -> object:
+    """The object or array that is the whole line, or None."""
+    try:
+        document = parse(line.encode(errors="replace"))
+    except DataError:
+        return None
+    return document if isinstance(document, dict | list) else None
