@@ -12,8 +12,8 @@ import numpy as np
 from harness import PREFIX, ROOT, best, peak_bytes, series, table
 from rivals import RIVALS
 
-from copstream.engine.arguments import prefix_pattern
-from copstream.mining.batch.keypoints import extract
+from copstream.analysis.mine import keypoints_of
+from copstream.engine.arguments import make_settings, prefix_pattern
 
 CASES = {
     "heart_rate": (1, 5, 2, 6, 3, 4),
@@ -36,7 +36,10 @@ def measure(names, values, prefix, minsup, rounds=15):
 
     def job(name, tally=None):
         return lambda: RIVALS[name](
-            extract(values, "lep").values, prefix, minsup, [] if tally is None else tally
+            keypoints_of(values, make_settings()).values,
+            prefix,
+            minsup,
+            [] if tally is None else tally,
         )
 
     tallies = {name: [] for name in names}

@@ -23,6 +23,7 @@ BENCHMARKS = [
     "group",
     "feeds",
     "pages",
+    "chance",
     "forecasts",
     "surprise",
     "paper",

@@ -1,7 +1,7 @@
 """Mine trend patterns from live streams.
 
-The names in `__all__` here, in `copstream.events` and in `copstream.spark` are the library, and are
-kept from release to release. What lies in the folders of the package may change at any time.
+The names in `__all__` here, in `copstream.events`, `copstream.river` and `copstream.spark` are the
+library, and are kept from release to release. What lies in the package's folders may change.
 """
 
 from importlib import import_module
@@ -12,13 +12,34 @@ from copstream.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from copstream.analysis.backtest import backtest
-    from copstream.analysis.mine import mine
+    from copstream.analysis.discovery import discover
+    from copstream.analysis.features import features
+    from copstream.analysis.mine import mine, shapes
+    from copstream.analysis.outcomes import after
     from copstream.app.run import run
     from copstream.errors import CopstreamError, DataError, SettingsError, StateError
-    from copstream.events import AlertEvent, CopsEvent, Event, ForecastEvent, KeypointEvent
+    from copstream.events import (
+        AlertEvent,
+        CopsEvent,
+        Event,
+        ForecastEvent,
+        KeypointEvent,
+        to_dataframe,
+    )
+    from copstream.findings import Discovery, Finding, Outcome, Outcomes
     from copstream.miner import Miner
     from copstream.ports import Batch, Sink, Source
-    from copstream.results import Backtest, Cop, Cops, Occurrences, Scores, Summary, Tenth
+    from copstream.results import (
+        Backtest,
+        ByKey,
+        Cop,
+        Cops,
+        Occurrence,
+        Occurrences,
+        Scores,
+        Summary,
+        Tenth,
+    )
 
 keep_former_paths()
 
@@ -26,16 +47,22 @@ __all__ = [
     "AlertEvent",
     "Backtest",
     "Batch",
+    "ByKey",
     "Cop",
     "Cops",
     "CopsEvent",
     "CopstreamError",
     "DataError",
+    "Discovery",
     "Event",
+    "Finding",
     "ForecastEvent",
     "KeypointEvent",
     "Miner",
+    "Occurrence",
     "Occurrences",
+    "Outcome",
+    "Outcomes",
     "Scores",
     "SettingsError",
     "Sink",
@@ -43,32 +70,39 @@ __all__ = [
     "StateError",
     "Summary",
     "Tenth",
+    "after",
     "backtest",
+    "discover",
+    "features",
     "mine",
     "run",
+    "shapes",
+    "to_dataframe",
 ]
 
 # Names load on first use, so that `copstream --help` does not wait for numpy.
-_MODULES = (
-    "errors",
-    "events",
-    "results",
-    "analysis.mine",
-    "miner",
-    "analysis.backtest",
-    "ports",
-    "app.run",
-)
+_HOMES = {
+    "errors": "CopstreamError DataError SettingsError StateError",
+    "events": "AlertEvent CopsEvent Event ForecastEvent KeypointEvent to_dataframe",
+    "results": "Backtest ByKey Cop Cops Occurrence Occurrences Scores Summary Tenth",
+    "findings": "Discovery Finding Outcome Outcomes",
+    "ports": "Batch Sink Source",
+    "miner": "Miner",
+    "analysis.mine": "mine shapes",
+    "analysis.backtest": "backtest",
+    "analysis.discovery": "discover",
+    "analysis.outcomes": "after",
+    "analysis.features": "features",
+    "app.run": "run",
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("events", "spark"):
+    if name in ("events", "river", "spark"):
         return import_module(f"copstream.{name}")
-    if name in __all__:
-        for module in _MODULES:
-            names = vars(import_module(f"copstream.{module}"))
-            if name in names:
-                return globals().setdefault(name, names[name])
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return globals().setdefault(name, getattr(import_module(f"copstream.{module}"), name))
     raise AttributeError(f"module 'copstream' has no attribute {name!r}")
 
 

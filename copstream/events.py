@@ -1,5 +1,6 @@
 """What a miner reports. `docs/events.md` describes each field."""
 
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import msgspec
@@ -19,10 +20,11 @@ __all__ = [
     "MatchAlert",
     "StaleAlert",
     "SurpriseAlert",
+    "to_dataframe",
 ]
 
 
-class Event(msgspec.Struct, frozen=True, gc=False, tag_field="type"):
+class Event(msgspec.Struct, frozen=True, gc=False, tag_field="type", omit_defaults=True):
     """What all events share. Events are frozen.
 
     Attributes:
@@ -103,11 +105,12 @@ class CopsEvent(Event, frozen=True, gc=False, tag="cops"):
 
     Attributes:
         prefix: The prefix's pattern, or None.
-        prefix_support: How many times it occurs in the window, or None.
+        prefix_support: How many times it or the shape occurs in the window, or None.
         cops: The COPs that are new or changed.
         removed: The patterns that are no longer COPs.
         full: Whether `cops` lists all COPs, changed or not.
         truncated: Whether a COP has reached `max_length`.
+        shape: The name of the chart shape that stands in place of `prefix`, if one does.
 
     Example:
         >>> miner = copstream.Miner([1, 3, 2], minsup=2, emit="cops")
@@ -123,6 +126,7 @@ class CopsEvent(Event, frozen=True, gc=False, tag="cops"):
     removed: list[Pattern]
     full: bool
     truncated: bool
+    shape: str | None = None
 
 
 class Band(msgspec.Struct, frozen=True, gc=False):
@@ -179,6 +183,7 @@ class ForecastEvent(Event, frozen=True, gc=False, tag="forecast"):
         direction: Where the next keypoint lies from the last one: `up`, `down` or `flat`.
         bands: The ranges that `keypoints` cut the number line into, upward.
         interval: None while history is short, and under the model `cop`.
+        shape: The name of the chart shape that the keypoints make, if it is for one.
 
     Example:
         >>> miner = copstream.Miner([1, 3, 2], minsup=2, emit="forecast")
@@ -194,6 +199,7 @@ class ForecastEvent(Event, frozen=True, gc=False, tag="forecast"):
     direction: str
     bands: list[Band]
     interval: Interval | None
+    shape: str | None = None
 
     def _repr_html_(self) -> str:
         from copstream.views.notebook import forecast_html
@@ -220,7 +226,7 @@ class AlertEvent(Event, frozen=True, gc=False, tag="alert"):
 
 
 class MatchAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
-    """The prefix has just occurred.
+    """A prefix or a shape has just occurred.
 
     Attributes:
         pattern: The ranks of the occurrence.
@@ -228,6 +234,8 @@ class MatchAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
         occurrence: Its first and last index.
         support: How many times it occurs in the window, this one included.
         follows: Its three commonest continuations by one keypoint.
+        confirmed_at: The index at which it could first be known, which is this alert's.
+        shape: The name of the chart shape, if it is one.
 
     Example:
         >>> miner = copstream.Miner([1, 3, 2], minsup=2, alerts="match")
@@ -241,6 +249,8 @@ class MatchAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
     occurrence: tuple[int, int]
     support: int
     follows: list[CopSupport]
+    confirmed_at: int | None = None
+    shape: str | None = None
 
 
 class LevelAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
@@ -297,3 +307,29 @@ class StaleAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
     """
 
     silent_seconds: float
+
+
+def to_dataframe(events: Iterable[Event], library: str = "pandas") -> Any:
+    """Lay events out as a table, with a row for each event and a column for each field.
+
+    Args:
+        events: Of any types. A field that an event lacks is missing in its row.
+        library: `pandas` or `polars`, which must be installed.
+
+    Returns:
+        A DataFrame of that library, whose times are datetimes in UTC.
+
+    Example:
+        >>> events = copstream.Miner(emit="keypoint").extend([1, 5, 2, 6])
+        >>> to_dataframe(events).value.tolist()
+        [1.0, 5.0, 2.0]
+    """
+    from copstream.base.convert import to_times
+    from copstream.base.tables import make_frame
+
+    rows = [event.to_dict() for event in events]
+    names = dict.fromkeys(["type", *Event.__struct_fields__, *(n for row in rows for n in row)])
+    columns: dict[str, Any] = {name: [row.get(name) for row in rows] for name in names}
+    for name in columns.keys() & {"time", "at_time"}:
+        columns[name] = to_times(columns[name], len(rows)).view("datetime64[ns]")
+    return make_frame(columns, library)

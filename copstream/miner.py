@@ -9,6 +9,7 @@ import numpy as np
 from copstream.base import defaults
 from copstream.base.arrays import Ints
 from copstream.base.convert import (
+    index_times,
     missing_error,
     refuse_missing,
     refuse_untimed,
@@ -17,13 +18,16 @@ from copstream.base.convert import (
     to_values,
     untimed_error,
 )
-from copstream.base.patterns import Pattern, format_pattern
+from copstream.base.patterns import Pattern
+from copstream.base.shapes import describe
 from copstream.base.times import NO_TIME, to_time
 from copstream.engine import state
 from copstream.engine.alerts.registry import rules_that_need
 from copstream.engine.arguments import (
+    BarsLike,
     Prefixes,
     PrefixLike,
+    ShapesLike,
     WindowLike,
     make_settings,
     prefix_pattern,
@@ -34,6 +38,7 @@ from copstream.engine.prefix import PrefixTracker
 from copstream.engine.replay import replay
 from copstream.errors import DataError, SettingsError
 from copstream.events import Event, ForecastEvent
+from copstream.formats.frames import is_frame, one_series
 from copstream.results import Cops, Occurrences, collect
 
 __all__ = ["Miner"]
@@ -48,10 +53,17 @@ class Miner:
     Args:
         prefix: The pattern to start from, as ranks or values, or a list of such patterns. Without
             one, all frequent patterns are kept.
+        shape: A chart shape to look for, beside or in place of `prefix`: a name such as
+            `"double-top"`, or `"NAME=DEFINITION"`. It may be a list of these.
+        tolerance: How near two keypoints of a shape must be to count as level: an amount, or a
+            share such as `"0.5%"`. By default it is a fifth of the occurrence's height.
+        bars: Use one value for each period (`"1m"`) or each so many values (`100`): the last,
+            or with `:mean`, `:max` or `:min` after it, that. Indexes then count bars.
         minsup: The least support of a COP.
         keypoints: The rule that finds turning points: `lep`, `swing` or `none`. It is `lep` unless
             `min_swing` is given.
-        min_swing: The move back that confirms a turn, as an amount (`2.5`) or a share (`"0.5%"`).
+        min_swing: The move back that confirms a turn, as an amount (`2.5`), a share (`"0.5%"`),
+            or `"auto"` for three times the recent mean step.
         ties: With `skip`, keypoints that hold two equal values match no pattern. With `equal`,
             they share a rank.
         max_length: The most keypoints in a pattern.
@@ -101,6 +113,9 @@ class Miner:
         alerts: str | Iterable[str] = (),
         key: str | None = None,
         default_key: str | None = None,
+        shape: ShapesLike = None,
+        tolerance: float | str | None = None,
+        bars: BarsLike = None,
     ) -> None:
         key = default_key if key is None else key
         if key is not None and not isinstance(key, str):
@@ -120,6 +135,9 @@ class Miner:
             model=model,
             context=context,
             alerts=alerts,
+            shape=shape,
+            tolerance=tolerance,
+            bars=bars,
         )
         for rule in rules_that_need("clock", settings.alerts):
             raise SettingsError(f"a Miner has no clock; the alert {rule.name} is for copstream.run")
@@ -128,7 +146,7 @@ class Miner:
     def _adopt(self, engine: Engine) -> None:
         self._engine = engine
         settings = engine.settings
-        self._strict = engine.finished or settings.missing == "error" or settings.duration > 0
+        self._strict = engine.finished or settings.missing == "error" or bool(settings.needs_times)
 
     @property
     def key(self) -> str | None:
@@ -180,8 +198,8 @@ class Miner:
         """Take many values, faster than `update` in a loop. If one is refused, none is taken.
 
         Args:
-            values: A list, an array or a Series of numbers.
-            times: A time for each value.
+            values: A list, an array or a Series of numbers, or a DataFrame of one series.
+            times: A time for each value. By default they are a pandas Series' DatetimeIndex.
 
         Returns:
             The events that `update` would have given.
@@ -195,14 +213,17 @@ class Miner:
         """
         engine = self._engine
         first = engine.index + 1
+        if is_frame(values):
+            values, times = one_series(values, times)
+        times = index_times(values) if times is None else times
         array = to_values(values, first)
         stamps = to_times(times, len(array), first)
         if self._strict:
             self._check_open()
             if engine.settings.missing == "error":
                 refuse_missing(array, first)
-            if engine.settings.duration:
-                refuse_untimed(array, stamps, first)
+            if needy := engine.settings.needs_times:
+                refuse_untimed(array, stamps, needy, first)
         events: list[Event] = []
         for more in replay(engine, array, None if times is None else stamps):
             events += more
@@ -225,17 +246,18 @@ class Miner:
         self._strict = True
         return events
 
-    def cops(self, prefix: PrefixLike | None = None) -> Cops:
+    def cops(self, prefix: PrefixLike | None = None, *, shape: str | None = None) -> Cops:
         """The COPs in the window now. The cost is O(window + the sum of the supports).
 
         Args:
-            prefix: Which of the miner's prefixes, if it has several.
+            prefix: Which of the miner's prefixes, if it looks for several things.
+            shape: Or the name of one of its shapes.
 
         Returns:
             What `mine` finds in the window's keypoints.
 
         Raises:
-            SettingsError: The miner has no such prefix.
+            SettingsError: The miner has no such prefix or shape.
 
         Example:
             >>> miner = Miner([1, 3, 2], minsup=2)
@@ -243,23 +265,27 @@ class Miner:
             >>> [(cop.pattern, cop.support) for cop in miner.cops()]
             [((1, 3, 2, 4), 2), ((1, 4, 2, 5, 3), 2)]
         """
-        tracker = self._tracker(prefix)
+        tracker = self._tracker(prefix, shape)
         starts = tracker.tree.cop_starts()
         found = [(node.pattern(), np.asarray(starts[node].snapshot())) for node in starts]
         longest = self._engine.settings.max_length
-        return collect(found, tracker.prefix, tracker.tree.root.support, longest, self._locator())
+        own = np.asarray(tracker.tree.prefix_starts())
+        return collect(found, tracker.target, own, longest, *self._locators())
 
-    def occurrences(self, prefix: PrefixLike | None = None) -> Occurrences:
-        """Where the prefix occurs in the window.
+    def occurrences(
+        self, prefix: PrefixLike | None = None, *, shape: str | None = None
+    ) -> Occurrences:
+        """Where the prefix or the shape occurs in the window.
 
         Args:
-            prefix: Which of the miner's prefixes, if it has several.
+            prefix: Which of the miner's prefixes, if it looks for several things.
+            shape: Or the name of one of its shapes.
 
         Returns:
             The first and last index of each occurrence. Without a prefix there are none.
 
         Raises:
-            SettingsError: The miner has no such prefix.
+            SettingsError: The miner has no such prefix or shape.
 
         Example:
             >>> miner = Miner([1, 3, 2], minsup=2)
@@ -267,23 +293,26 @@ class Miner:
             >>> miner.occurrences()
             [(0, 2), (2, 4), (4, 6)]
         """
-        tracker = self._tracker(prefix)
+        tracker = self._tracker(prefix, shape)
         starts = (
-            np.asarray(tracker.tree.prefix_starts()) if tracker.prefix else np.empty(0, np.int64)
+            np.asarray(tracker.tree.prefix_starts()) if tracker.target else np.empty(0, np.int64)
         )
-        return Occurrences(starts, tracker.width, self._locator())
+        return Occurrences(starts, tracker.width, *self._locators())
 
-    def fusion_patterns(self, prefix: PrefixLike | None = None) -> dict[Pattern, Occurrences]:
+    def fusion_patterns(
+        self, prefix: PrefixLike | None = None, *, shape: str | None = None
+    ) -> dict[Pattern, Occurrences]:
         """The patterns in the window that start as the prefix ends (the paper's Definition 10).
 
         Args:
-            prefix: Which of the miner's prefixes, if it has several.
+            prefix: Which of the miner's prefixes, if it looks for several things.
+            shape: Or the name of one of its shapes.
 
         Returns:
-            Each such pattern with its occurrences.
+            Each such pattern with its occurrences. A shape has no one pattern, and so none.
 
         Raises:
-            SettingsError: The miner has no such prefix.
+            SettingsError: The miner has no such prefix or shape.
 
         Example:
             >>> miner = Miner([1, 3, 2], minsup=2)
@@ -291,21 +320,24 @@ class Miner:
             >>> miner.fusion_patterns()
             {(2, 1, 3): [(1, 3), (3, 5)]}
         """
-        matcher, locate = self._tracker(prefix).matcher, self._locator()
+        matcher, locators = self._tracker(prefix, shape).matcher, self._locators()
         found = {} if matcher is None else matcher.fusion_starts()
-        return {f: Occurrences(np.array(starts), len(f), locate) for f, starts in found.items()}
+        return {f: Occurrences(np.array(starts), len(f), *locators) for f, starts in found.items()}
 
-    def forecast(self, prefix: PrefixLike | None = None) -> ForecastEvent | None:
+    def forecast(
+        self, prefix: PrefixLike | None = None, *, shape: str | None = None
+    ) -> ForecastEvent | None:
         """Forecast the next keypoint, in the light of the newest value.
 
         Args:
-            prefix: Which of the miner's prefixes, if it has several.
+            prefix: Which of the miner's prefixes, if it looks for several things.
+            shape: Or the name of one of its shapes.
 
         Returns:
             None unless the newest keypoints are the prefix or, without one, number `context`.
 
         Raises:
-            SettingsError: The miner has no such prefix.
+            SettingsError: The miner has no such prefix or shape.
 
         Example:
             >>> miner = Miner([1, 3, 2], minsup=2)
@@ -313,7 +345,7 @@ class Miner:
             >>> miner.forecast().direction
             'up'
         """
-        engine, tracker = self._engine, self._tracker(prefix)
+        engine, tracker = self._engine, self._tracker(prefix, shape)
         if not tracker.can_forecast():
             return None
         return engine.forecast(engine.trackers.index(tracker), engine.seq)
@@ -370,25 +402,24 @@ class Miner:
         if not math.isfinite(value):
             if engine.settings.missing == "error":
                 raise missing_error(engine.index + 1)
-        elif engine.settings.duration and time == NO_TIME:
-            raise untimed_error(engine.index + 1)
+        elif time == NO_TIME and (needy := engine.settings.needs_times):
+            raise untimed_error(needy, engine.index + 1)
 
-    def _tracker(self, prefix: PrefixLike | None) -> PrefixTracker:
+    def _tracker(self, prefix: PrefixLike | None, shape: str | None) -> PrefixTracker:
         trackers, settings = self._engine.trackers, self._engine.settings
-        if prefix is None and len(trackers) == 1:
+        if prefix is None and shape is None and len(trackers) == 1:
             return trackers[0]
-        wanted = [
-            prefix_pattern(v, settings.keypoints, settings.ties) for v in split_prefixes(prefix)
-        ]
+        rules = settings.keypoints, settings.ties
+        wanted = [prefix_pattern(values, *rules) for values in split_prefixes(prefix)]
         for tracker in trackers:
-            if [tracker.prefix] == wanted:
+            if [tracker.prefix] * bool(tracker.prefix) == wanted and tracker.shape == shape:
                 return tracker
-        known = " and ".join(map(format_pattern, settings.prefixes)) or "none"
-        raise SettingsError(f"give one of this miner's prefixes; it has {known}")
+        known = " and ".join(f"the {describe(target)}" for target in settings.targets) or "none"
+        raise SettingsError(f"give one of this miner's prefixes or shapes; it has {known}")
 
-    def _locator(self) -> "_Locator":
+    def _locators(self) -> tuple["_Locator", "_Locator"]:
         window = self._engine.window
-        return _Locator(np.array(window.indexes))
+        return _Locator(np.array(window.indexes)), _Locator(np.array(window.confirmed))
 
 
 def miner_of(engine: Engine) -> Miner:

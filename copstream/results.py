@@ -3,19 +3,52 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, overload
+from typing import Any, Protocol, TypeVar, overload
 
 import msgspec
 import numpy as np
 
 from copstream.base.arrays import Ints
-from copstream.base.extras import require
 from copstream.base.patterns import Pattern
+from copstream.base.shapes import Target, prefix_of, shape_name
+from copstream.base.tables import Table, Tabular
 
-__all__ = ["Backtest", "Cop", "Cops", "Occurrences", "Scores", "Summary", "Tenth"]
+__all__ = [
+    "Backtest",
+    "ByKey",
+    "Cop",
+    "Cops",
+    "Occurrence",
+    "Occurrences",
+    "Scores",
+    "Summary",
+    "Tenth",
+]
 
 
-class Occurrences(Sequence[tuple[int, int]]):
+class Occurrence(tuple[int, int]):
+    """The first and the last index of one occurrence, as a pair.
+
+    Attributes:
+        confirmed_at: The index at which it could first be known. It is None only where the
+            occurrence comes from state that was saved before copstream kept this.
+
+    Example:
+        >>> occurrence = copstream.mine([1, 5, 2, 6, 3], prefix=[1, 3, 2]).occurrences[0]
+        >>> occurrence, occurrence.confirmed_at
+        ((0, 2), 3)
+    """
+
+    confirmed_at: int | None
+
+
+def _occurrence(pair: list[int], confirmed_at: int) -> Occurrence:
+    occurrence = Occurrence(pair)
+    occurrence.confirmed_at = None if confirmed_at < 0 else confirmed_at
+    return occurrence
+
+
+class Occurrences(Sequence[Occurrence]):
     """Where a pattern occurs: the (first, last) index of each occurrence, oldest first.
 
     It equals any sequence of the same pairs, and `numpy.asarray` gives them as an n by 2 array.
@@ -27,30 +60,51 @@ class Occurrences(Sequence[tuple[int, int]]):
         [(0, 3), (2, 5), (4, 7)]
     """
 
-    def __init__(self, starts: Ints, length: int, locate: Callable[[Ints], Ints]) -> None:
+    def __init__(
+        self,
+        starts: Ints,
+        length: int,
+        locate: Callable[[Ints], Ints],
+        confirm: Callable[[Ints], Ints] | None = None,
+    ) -> None:
         self._starts = starts
         self._length = length
         self._locate = locate
+        self._confirm = confirm
 
     @cached_property
     def _pairs(self) -> Ints:
         return self._locate(self._starts[:, None] + np.array([0, self._length - 1]))
 
+    @cached_property
+    def _confirmed(self) -> Ints:
+        if self._confirm is None:
+            return np.full(len(self), -1)
+        return self._confirm(self._starts + (self._length - 1))
+
+    @property
+    def confirmed_at(self) -> list[int | None]:
+        """For each occurrence, the index at which it could first be known.
+
+        Measure what followed a pattern from here. The values between its last keypoint and this
+        index are what made that a turning point, so they always move away from it.
+        """
+        return [None if index < 0 else index for index in self._confirmed.tolist()]
+
     def __len__(self) -> int:
         return len(self._starts)
 
     @overload
-    def __getitem__(self, place: int) -> tuple[int, int]: ...
+    def __getitem__(self, place: int) -> Occurrence: ...
     @overload
     def __getitem__(self, place: slice) -> "Occurrences": ...
-    def __getitem__(self, place: int | slice) -> "tuple[int, int] | Occurrences":
+    def __getitem__(self, place: int | slice) -> "Occurrence | Occurrences":
         if isinstance(place, slice):
-            return Occurrences(self._starts[place], self._length, self._locate)
-        first, last = self._pairs[place].tolist()
-        return first, last
+            return Occurrences(self._starts[place], self._length, self._locate, self._confirm)
+        return _occurrence(self._pairs[place].tolist(), int(self._confirmed[place]))
 
-    def __iter__(self) -> Iterator[tuple[int, int]]:
-        return map(tuple, self._pairs.tolist())
+    def __iter__(self) -> Iterator[Occurrence]:
+        return map(_occurrence, self._pairs.tolist(), self._confirmed.tolist())
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Ints:
         return np.array(self._pairs, dtype)
@@ -67,7 +121,8 @@ class Occurrences(Sequence[tuple[int, int]]):
         return hash(tuple(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Occurrences, (2 * np.arange(len(self)), 2, self._pairs.ravel().take)
+        locate, confirm = self._pairs.ravel().take, self._confirmed.repeat(2).take
+        return Occurrences, (2 * np.arange(len(self)), 2, locate, confirm)
 
     def __repr__(self) -> str:
         rest = f", ... {len(self) - 6} more" if len(self) > 6 else ""
@@ -101,7 +156,7 @@ class Cop:
         return cops_html([self])
 
 
-class Cops(list[Cop]):
+class Cops(Tabular, list[Cop]):
     """A list of COPs, by length, then falling support, then pattern.
 
     Args:
@@ -109,6 +164,8 @@ class Cops(list[Cop]):
         prefix: The pattern that the keypoint rule left of the prefix, or None without one.
         prefix_support: How many times the prefix occurs, or None without one.
         truncated: Whether a COP has reached `max_length`, so that longer ones may be missing.
+        shape: The name of the chart shape that stands in place of the prefix, if one does.
+        occurrences: Where the prefix or the shape occurs, or None without one.
 
     Example:
         >>> cops = copstream.mine([1, 5, 2, 6, 3, 7, 4, 8], prefix=[1, 3, 2], minsup=3)
@@ -116,33 +173,28 @@ class Cops(list[Cop]):
         (1, (1, 3, 2), 3)
     """
 
+    shape: str | None = None  # for the pickles of a release that had neither
+    occurrences: Occurrences | None = None
+
     def __init__(
         self,
         cops: Iterable[Cop] = (),
         prefix: Pattern | None = None,
         prefix_support: int | None = None,
         truncated: bool = False,
+        shape: str | None = None,
+        occurrences: Occurrences | None = None,
     ) -> None:
         super().__init__(cops)
         self.prefix = prefix
         self.prefix_support = prefix_support
         self.truncated = truncated
+        self.shape = shape
+        self.occurrences = occurrences
 
-    def to_dataframe(self) -> Any:
-        """The COPs as a table. It needs the extra `pandas`.
-
-        Returns:
-            A pandas DataFrame of `pattern`, `length`, `support` and `confidence`.
-
-        Example:
-            >>> cops = copstream.mine([1, 5, 2, 6, 3, 7, 4, 8], prefix=[1, 3, 2], minsup=3)
-            >>> cops.to_dataframe().support.tolist()
-            [3]
-        """
+    def _rows(self) -> Table:
         rows = [(cop.pattern, len(cop.pattern), cop.support, cop.confidence) for cop in self]
-        return require("pandas", "pandas").DataFrame(
-            rows, columns=["pattern", "length", "support", "confidence"]
-        )
+        return ["pattern", "length", "support", "confidence"], rows
 
     def _repr_html_(self) -> str:
         from copstream.views.notebook import cops_html
@@ -152,23 +204,49 @@ class Cops(list[Cop]):
 
 def collect(
     found: Iterable[tuple[Pattern, Ints]],
-    prefix: Pattern | None,
-    prefix_support: int,
+    target: Target | None,
+    starts: Ints,
     max_length: int,
     locate: Callable[[Ints], Ints],
+    confirm: Callable[[Ints], Ints],
 ) -> Cops:
-    """`found` is in the order of results; `locate` turns positions into indexes."""
+    """`found` is in the order of results, and `starts` are the target's own."""
     cops = [
         Cop(
             pattern,
-            len(starts),
-            len(starts) / prefix_support if prefix else None,
-            Occurrences(starts, len(pattern), locate),
+            len(places),
+            len(places) / len(starts) if target else None,
+            Occurrences(places, len(pattern), locate, confirm),
         )
-        for pattern, starts in found
+        for pattern, places in found
     ]
     truncated = bool(cops) and len(cops[-1].pattern) == max_length
-    return Cops(cops, prefix, prefix_support if prefix else None, truncated)
+    if target is None:
+        return Cops(cops, truncated=truncated)
+    occurrences = Occurrences(starts, len(target), locate, confirm)
+    return Cops(cops, prefix_of(target), len(starts), truncated, shape_name(target), occurrences)
+
+
+R = TypeVar("R", bound=Tabular)
+
+
+class ByKey(Tabular, dict[str | None, R]):
+    """The results for the series of a DataFrame: a dictionary from each one's name to its result.
+
+    Its table has the rows of all of them, with a column `key`.
+
+    Example:
+        >>> import pandas
+        >>> frame = pandas.DataFrame({"a": [1, 5, 2, 6, 3], "b": [9, 4, 8, 3, 7]})
+        >>> found = copstream.mine(frame, value="*", prefix="1,3,2", minsup=1)
+        >>> found["a"].prefix_support, found["b"].prefix_support
+        (2, 0)
+    """
+
+    def _rows(self) -> Table:
+        tables = {key: result._rows() for key, result in self.items()}
+        names = next(iter(tables.values()), ([], []))[0]
+        return ["key", *names], [(key, *row) for key, (_, rows) in tables.items() for row in rows]
 
 
 class Tenth(msgspec.Struct, frozen=True):
@@ -219,7 +297,7 @@ class Scores(msgspec.Struct, frozen=True):
     width: float | None
 
 
-class Backtest(msgspec.Struct, frozen=True):
+class Backtest(Tabular, msgspec.Struct, frozen=True, omit_defaults=True):
     """The scores of the adaptive model and its rivals, and what they show.
 
     Attributes:
@@ -233,6 +311,7 @@ class Backtest(msgspec.Struct, frozen=True):
         shuffled_gain: The gain on the shuffled series.
         informative: Whether the gain is clearly more than chance gives.
         verdict: The same in words, with the figures behind it.
+        shape: The name of the chart shape that stands in place of `prefix`, if one does.
 
     Example:
         >>> result = copstream.backtest([1, 3, 5, 4, 2, 3, 9, 7, 4, 5, 6, 3] * 100)
@@ -250,6 +329,13 @@ class Backtest(msgspec.Struct, frozen=True):
     shuffled_gain: float | None
     informative: bool
     verdict: str
+    shape: str | None = None
+
+    def _rows(self) -> Table:
+        names = [name for name in Scores.__struct_fields__ if name != "calibration"]
+        models = {name: getattr(self, name) for name in ("adaptive", "cop", "swings", "shuffled")}
+        rows = [(model, *(getattr(s, name) for name in names)) for model, s in models.items() if s]
+        return ["model", *names], rows
 
     def to_dict(self) -> dict[str, Any]:
         """The result as its JSON reads.
@@ -309,3 +395,10 @@ class Summary:
             f"read {self.read:,} = used {self.used:,} + missing {self.missing:,} "
             f"+ filtered {self.filtered:,} + rejected {self.rejected:,}"
         )
+
+
+class DataFrameLike(Protocol):
+    """A DataFrame of pandas or polars, for type checkers."""
+
+    @property
+    def columns(self) -> Any: ...

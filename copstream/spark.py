@@ -42,10 +42,11 @@ def mine(
         value: The column of numbers.
         prefix: The pattern to start from. Without one, all frequent patterns are found.
         minsup: The least support of a COP.
-        **settings: The other settings of `copstream.mine`.
+        **settings: The other settings of `copstream.mine`, such as `shape` and `bars`, but not
+            those that name a DataFrame's columns.
 
     Returns:
-        A DataFrame of `key`, `pattern`, `support` and `confidence`.
+        A DataFrame of `key`, `pattern`, `support` and `confidence`, and for a shape `shape`.
 
     Raises:
         SettingsError: A setting is wrong.
@@ -55,18 +56,20 @@ def mine(
         >>> mine(df, time="t", value="v", prefix="1,3,2", minsup=1).first().pattern
         [1, 3, 2, 4]
     """
-    batch.mine([], prefix, minsup, **settings)  # a wrong setting fails here, and not in a task
+    shape = batch.mine([], prefix, minsup, **settings).shape  # a wrong setting fails here
     rows, in_micros = _select(df, key, time, value)
     pandas = require("pandas", "spark")
 
     def mine_one(keys: tuple[str | None], frame: Any) -> Any:
-        cops = batch.mine(_in_order(frame, in_micros).values, prefix, minsup, **settings)
+        values, times = _in_order(frame, in_micros)
+        cops = batch.mine(values, prefix, minsup, times=times, **settings)
         found = [(_name(keys), list(cop.pattern), cop.support, cop.confidence) for cop in cops]
         return pandas.DataFrame(found, columns=["key", "pattern", "support", "confidence"])
 
-    return rows.applyInPandas(
-        mine_one, "key string, pattern array<int>, support long, confidence double"
-    )
+    schema = "key string, pattern array<int>, support long, confidence double"
+    found = rows.applyInPandas(mine_one, schema)
+    named = require("pyspark.sql.functions", "spark").lit(shape)
+    return found if shape is None else found.withColumn("shape", named)
 
 
 def run(df: Any, key: str | None = None, *, time: str, value: str, **settings: Any) -> Any:

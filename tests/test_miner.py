@@ -187,7 +187,7 @@ def test_several_prefixes_share_keypoints_and_seq():
     assert [(event.key, event.seq) for event in events] == [("k", n) for n in range(len(events))]
     for prefix in prefixes:
         assert miner.cops(prefix) == mine(values, prefix, 5)
-    with pytest.raises(SettingsError, match="1,3,2 and 2,1,4,3"):
+    with pytest.raises(SettingsError, match="1,3,2 and the prefix 2,1,4,3"):
         miner.cops()
 
 

@@ -76,7 +76,7 @@ def test_mine_equals_the_library_for_each_key(session, prefix):
 def test_run_equals_a_miner_across_a_restart(session, tmp_path):
     from copstream import spark
 
-    settings = {"prefix": [1, 3, 2], "minsup": 4, "window": "1h"}
+    settings = {"prefix": [1, 3, 2], "shape": "double-top", "minsup": 4, "window": "1h"}
     source, output, checkpoint = (str(tmp_path / name) for name in ("in", "out", "checkpoint"))
     for part in slice(250), slice(250, None):
         session.createDataFrame(shuffled_rows(part), SCHEMA).write.mode("append").parquet(source)
@@ -96,3 +96,13 @@ def test_docstring_examples(session):
     from copstream import spark
 
     assert doctest.testmod(spark, extraglobs={"spark": session}) == (0, 4)
+
+
+def test_shapes_and_bars(session):
+    from copstream import spark
+
+    settings = {"shape": "double-top", "bars": "1m", "minsup": 1}
+    found = spark.mine(session.createDataFrame(shuffled_rows(), SCHEMA), **COLUMNS, **settings)
+    expected = copstream.mine(SERIES["a"], times=TIMES, **settings)
+    rows = [(tuple(row.pattern), row.shape) for row in found.collect() if row.key == "a"]
+    assert sorted(rows) == sorted((cop.pattern, "double-top") for cop in expected) != []

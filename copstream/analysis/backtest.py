@@ -1,21 +1,24 @@
 """The backtest: how good are the forecasts, and do patterns make them better?"""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any, overload
 
 import msgspec
 import numpy as np
 
+from copstream.analysis.inputs import columns_named, each_usable, one_or_by_key, series_of
+from copstream.analysis.mine import only_target
 from copstream.analysis.scores import Judged, judge_forecasts
+from copstream.analysis.surrogates import decimals_of
 from copstream.base import defaults
 from copstream.base.arrays import Floats, Ints
 from copstream.base.checks import check_int
-from copstream.base.convert import refuse_missing, refuse_untimed, to_times, to_values
-from copstream.engine.arguments import PrefixLike, WindowLike, make_settings
+from copstream.engine.arguments import BarsLike, PrefixLike, ShapesLike, WindowLike, make_settings
 from copstream.engine.engine import Engine
 from copstream.engine.settings import Settings
-from copstream.errors import DataError, SettingsError
-from copstream.results import Backtest, Scores
+from copstream.errors import DataError
+from copstream.results import Backtest, DataFrameLike, Scores
 
 LEAST_FORECASTS = 40
 _BLOCKS = 20
@@ -23,8 +26,14 @@ _SURE = 2.86  # Student's t for 20 blocks, exceeded by chance once in 200 times
 _LEAST_GAIN = 0.002  # bits a forecast
 
 
+@overload
+def backtest(values: DataFrameLike, prefix: PrefixLike | None = ..., **settings: Any) -> Any: ...
+@overload
 def backtest(
-    values: Iterable[float | None],
+    values: Iterable[float | None], prefix: PrefixLike | None = ..., **settings: Any
+) -> Backtest: ...
+def backtest(  # type: ignore[misc]
+    values: Iterable[float | None] | DataFrameLike,
     prefix: PrefixLike | None = None,
     *,
     times: Iterable[object] | None = None,
@@ -37,17 +46,35 @@ def backtest(
     missing: str = defaults.MISSING,
     context: int = defaults.CONTEXT,
     seed: int = defaults.SEED,
-) -> Backtest:
+    shape: ShapesLike = None,
+    tolerance: float | str | None = None,
+    bars: BarsLike = None,
+    key: str | None = None,
+    time: str | None = None,
+    value: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
+) -> Any:
     """Replay a series, and score each forecast before the miner learns from its outcome.
 
     Args:
-        values: A list, an array or a Series of numbers.
+        values: A list, an array or a Series of numbers, or a DataFrame of pandas or polars.
         prefix: Score only the forecasts that follow this pattern. Without one, all are scored.
-        times: A time for each value. Only a window by duration needs them.
+        times: A time for each value. By default they are a pandas Series' DatetimeIndex.
+        key: The DataFrame's column that names each row's series. By default one called `key`.
+        time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
+        value: Its column of values, several of them, or a pattern such as `"T_*"`.
+        exclude: Columns that a pattern should leave out.
+        shape: A chart shape to look for, beside or in place of `prefix`: a name such as
+            `"double-top"`, or `"NAME=DEFINITION"`.
+        tolerance: How near two keypoints of a shape must be to count as level: an amount, or a
+            share such as `"0.5%"`. By default it is a fifth of the occurrence's height.
+        bars: Use one value for each period (`"1m"`) or each so many values (`100`): the last,
+            or with `:mean`, `:max` or `:min` after it, that. Indexes then count bars.
         minsup: The least support of a COP.
         keypoints: The rule that finds turning points: `lep`, `swing` or `none`. It is `lep` unless
             `min_swing` is given.
-        min_swing: The move back that confirms a turn, as an amount (`2.5`) or a share (`"0.5%"`).
+        min_swing: The move back that confirms a turn, as an amount (`2.5`), a share (`"0.5%"`),
+            or `"auto"` for three times the recent mean step.
         ties: With `skip`, keypoints that hold two equal values match no pattern. With `equal`,
             they share a rank.
         max_length: The most keypoints in a pattern.
@@ -59,6 +86,7 @@ def backtest(
 
     Returns:
         The scores of the model and its rivals, and a verdict on whether patterns tell anything.
+        For a DataFrame with a key or several columns of values, a `ByKey` of them.
 
     Raises:
         SettingsError: A setting is wrong.
@@ -69,24 +97,25 @@ def backtest(
         True
     """
     settings = make_settings(
-        prefix, minsup, window, keypoints, min_swing, ties, max_length, missing, context=context
+        *(prefix, minsup, window, keypoints, min_swing, ties, max_length, missing),
+        context=context,
+        shape=shape,
+        tolerance=tolerance,
+        bars=bars,
     )
-    if len(settings.prefixes) > 1:
-        raise SettingsError("backtest takes one prefix; call it once for each")
-    array, seed = to_values(values), check_int("seed", seed, 0)
-    return evaluate(array, to_times(times, len(array)), settings, seed)
+    only_target(settings, "backtest")
+    seed = check_int("seed", seed, 0)
+    every = series_of(values, times, columns_named(key, time, value, exclude), settings)
+    scored = each_usable(every, lambda each: evaluate(each.values, each.stamps(), settings, seed))
+    return one_or_by_key({series.key: result for series, result in scored})
 
 
 def evaluate(
     values: Floats, times: Ints, settings: Settings, seed: int = defaults.SEED
 ) -> Backtest:
-    """`settings` has one prefix at most."""
-    if settings.missing == "error":
-        refuse_missing(values)
-    if settings.duration:
-        refuse_untimed(values, times)
+    """`settings` has one target at most, and the values are already its bars."""
     settings = msgspec.structs.replace(
-        settings, emit=("keypoint", "forecast"), model="adaptive", alerts=()
+        settings, emit=("keypoint", "forecast"), model="adaptive", alerts=(), bars=None
     )
     full, alone = _replays(values, times, settings)
     if len(full.outcomes) < LEAST_FORECASTS:
@@ -114,12 +143,13 @@ def evaluate(
         shuffled_gain=shuffled_gain,
         informative=informative,
         verdict=_verdict(informative, gain, error, scores, shuffled),
+        shape=next((shape.name for shape in settings.shapes), None),
     )
 
 
 def _way_to_more(settings: Settings) -> str:
-    if settings.prefixes:
-        return "use more data or a shorter prefix"
+    if settings.targets:
+        return f"use more data or a {'shorter prefix' if settings.prefixes else 'commoner shape'}"
     if 0 < settings.count < settings.context:
         return f"the window must hold the context of {settings.context} keypoints"
     return "a forecast is made at each turn, so use more data or a smaller min_swing"
@@ -151,8 +181,7 @@ def _shuffled(values: Floats, settings: Settings, seed: int) -> Floats:
         levels = np.log(known) if by_ratio else known
         path = np.concatenate([levels[:1], rng.permutation(np.diff(levels))]).cumsum()
         path = np.exp(path) if by_ratio else path
-        # Rounded data keeps its ties only if the sums are rounded as it was.
-        decimals = next((d for d in range(7) if (known.round(d) == known).all()), None)
+        decimals = decimals_of(known)
         shuffled = values.copy()
         shuffled[present] = path if decimals is None or by_ratio else path.round(decimals)
     return shuffled

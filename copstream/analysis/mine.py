@@ -1,23 +1,38 @@
 """Mining a finished series."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any, overload
 
+from copstream.analysis.inputs import columns_named, one_or_by_key, series_of
 from copstream.base import defaults
 from copstream.base.arrays import Floats
-from copstream.base.convert import refuse_missing, to_values
-from copstream.base.patterns import Pattern
-from copstream.engine.arguments import PrefixLike, make_settings
+from copstream.base.checks import check_int
+from copstream.base.convert import to_values
+from copstream.base.shapes import NAMED, Target
+from copstream.engine.arguments import BarsLike, PrefixLike, ShapesLike, make_settings
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
-from copstream.mining.batch.grow import ANY_KEYPOINT, find, grow
+from copstream.formats.frames import is_frame
+from copstream.mining.batch.grow import find, grow
 from copstream.mining.batch.keypoints import Keypoints, extract
-from copstream.results import Cops, collect
+from copstream.results import Cops, DataFrameLike, collect
 
-__all__ = ["mine"]
+__all__ = ["mine", "shapes"]
 
 
+@overload
+def mine(
+    values: DataFrameLike, prefix: PrefixLike | None = ..., minsup: int = ..., **settings: Any
+) -> Any: ...
+@overload
 def mine(
     values: Iterable[float | None],
+    prefix: PrefixLike | None = ...,
+    minsup: int = ...,
+    **settings: Any,
+) -> Cops: ...
+def mine(  # type: ignore[misc]
+    values: Iterable[float | None] | DataFrameLike,
     prefix: PrefixLike | None = None,
     minsup: int = defaults.MINSUP,
     *,
@@ -26,25 +41,48 @@ def mine(
     ties: str = defaults.TIES,
     max_length: int = defaults.MAX_LENGTH,
     missing: str = defaults.MISSING,
-) -> Cops:
+    shape: ShapesLike = None,
+    tolerance: float | str | None = None,
+    bars: BarsLike = None,
+    top: int | None = None,
+    times: Iterable[object] | None = None,
+    key: str | None = None,
+    time: str | None = None,
+    value: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
+) -> Any:
     """Find the frequent continuations (COPs) of a prefix in a finished series.
 
     Args:
-        values: A list, an array or a Series of numbers.
+        values: A list, an array or a Series of numbers, or a DataFrame of pandas or polars.
         prefix: The pattern to start from, as ranks or values: `[1, 3, 2, 4]` or `"1,3,2,4"`.
             Without one, all frequent patterns are found.
+        shape: A chart shape to look for, beside or in place of `prefix`: a name such as
+            `"double-top"`, or `"NAME=DEFINITION"`.
+        tolerance: How near two keypoints of a shape must be to count as level: an amount, or a
+            share such as `"0.5%"`. By default it is a fifth of the occurrence's height.
+        bars: Use one value for each period (`"1m"`) or each so many values (`100`): the last,
+            or with `:mean`, `:max` or `:min` after it, that. Indexes then count bars.
         minsup: The least support of a COP.
         keypoints: The rule that finds turning points: `lep`, `swing` or `none`. It is `lep` unless
             `min_swing` is given.
-        min_swing: The move back that confirms a turn, as an amount (`2.5`) or a share (`"0.5%"`).
+        min_swing: The move back that confirms a turn, as an amount (`2.5`), a share (`"0.5%"`),
+            or `"auto"` for three times the recent mean step.
         ties: With `skip`, keypoints that hold two equal values match no pattern. With `equal`,
             they share a rank.
         max_length: The most keypoints in a pattern.
         missing: What a None, NaN or infinity does: `skip` joins its neighbours, `break` lets no
             pattern span it, and `error` raises `DataError`.
+        top: Keep only so many COPs, with the most frequent first.
+        times: A time for each value. By default they are a pandas Series' DatetimeIndex.
+        key: The DataFrame's column that names each row's series. By default one called `key`.
+        time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
+        value: Its column of values, several of them, or a pattern such as `"T_*"`.
+        exclude: Columns that a pattern should leave out.
 
     Returns:
-        The COPs, by length, then falling support, then pattern.
+        `Cops`: by length, then falling support, then pattern. For a DataFrame with a key or
+        several columns of values, a `ByKey` of them.
 
     Raises:
         SettingsError: A setting is wrong.
@@ -58,31 +96,62 @@ def mine(
         >>> cop.occurrences
         [(2, 8), (6, 11), (11, 17), (15, 19)]
     """
-    settings = make_settings(prefix, minsup, "all", keypoints, min_swing, ties, max_length, missing)
-    if len(settings.prefixes) > 1:
-        raise SettingsError("mine takes one prefix; call it once for each")
-    found = keypoints_of(to_values(values), settings)
-    return mine_keypoints(found, next(iter(settings.prefixes), None), settings)
+    settings = make_settings(
+        *(prefix, minsup, "all", keypoints, min_swing, ties, max_length, missing),
+        shape=shape,
+        tolerance=tolerance,
+        bars=bars,
+    )
+    target = only_target(settings, "mine")
+    if not is_frame(values) and times is None and not settings.needs_times:
+        values = to_values(values)  # whatever its index is, it plays no part
+    every = series_of(values, times, columns_named(key, time, value, exclude), settings)
+    found = {
+        each.key: most_frequent(
+            mine_keypoints(keypoints_of(each.values, settings), target, settings), top
+        )
+        for each in every
+    }
+    return one_or_by_key(found)
+
+
+def only_target(settings: Settings, name: str) -> Target | None:
+    if len(settings.targets) > 1:
+        raise SettingsError(f"{name} takes one prefix or shape; call it once for each")
+    return next(iter(settings.targets), None)
+
+
+def most_frequent(cops: Cops, top: int | None) -> Cops:
+    """With `top`, that many, the most frequent first. No pattern is rarer than its extensions."""
+    if top is None:
+        return cops
+    ranked = sorted(cops, key=lambda cop: (-cop.support, len(cop.pattern), cop.pattern))
+    return Cops(ranked[: check_int("top", top, 1)], **vars(cops))
 
 
 def keypoints_of(values: Floats, settings: Settings) -> Keypoints:
-    """The keypoints of a finished series. Raises `DataError` where `missing` is `error`."""
-    if settings.missing == "error":
-        refuse_missing(values)
-    return extract(
-        values,
-        settings.keypoints,
-        settings.swing_amount,
-        settings.swing_share,
-        settings.missing == "break",
-    )
+    return extract(values, settings.detector, settings.missing == "break")
 
 
-def mine_keypoints(keypoints: Keypoints, prefix: Pattern | None, settings: Settings) -> Cops:
-    """The COPs of one prefix, or with None all frequent patterns."""
-    root = prefix or ANY_KEYPOINT
-    starts = find(keypoints.values, root)
-    found = grow(
-        keypoints.values, root, starts, settings.minsup, settings.max_length, settings.keep_ties
+def mine_keypoints(keypoints: Keypoints, target: Target | None, settings: Settings) -> Cops:
+    """The COPs of one prefix or shape, or with None all frequent patterns."""
+    starts, locator, longest = (
+        find(keypoints.values, target),
+        keypoints.locator,
+        settings.max_length,
     )
-    return collect(found, prefix, len(starts), settings.max_length, keypoints.locator)
+    found = grow(keypoints.values, target, starts, settings.minsup, longest, settings.keep_ties)
+    return collect(found, target, starts, longest, locator, locator.confirmed_at)
+
+
+def shapes() -> dict[str, str]:
+    """List the named chart shapes.
+
+    Returns:
+        Each name with its definition, in the notation that `shape="NAME=DEFINITION"` takes.
+
+    Example:
+        >>> shapes()["double-top"]
+        'H1 L1 H2: H1 ~ H2'
+    """
+    return dict(NAMED)

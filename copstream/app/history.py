@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing
 
+from copstream.analysis.inputs import in_bars
 from copstream.base.records import Records
 from copstream.base.series import Series, SeriesBuilder
 from copstream.connectors.files.sink import FileSink, refuse_overwriting
@@ -54,4 +55,4 @@ def read_history(
 ) -> list[Series]:
     builder = SeriesBuilder()
     read_records(paths, options, builder.add, progress, output)
-    return builder.series()
+    return [in_bars(series, options.settings) for series in builder.series()]

@@ -17,12 +17,14 @@ from copstream.connectors.addresses import (
     refuse_foreign_flags,
     split_types,
 )
+from copstream.connectors.files.frame import FrameSource
 from copstream.connectors.files.sink import FileSink, refuse_overwriting
 from copstream.connectors.files.source import FileSource
 from copstream.errors import SettingsError
+from copstream.formats.frames import is_frame
 from copstream.formats.options import ReadOptions
 from copstream.ports import Sink, Source
-from copstream.results import Summary
+from copstream.results import DataFrameLike, Summary
 from copstream.runtime.loop import Loop
 from copstream.runtime.mining import MiningPipeline
 from copstream.runtime.options import Options, make_options
@@ -34,7 +36,7 @@ __all__ = ["Summary", "run"]
 
 
 def run(
-    source: Source | Address | Sequence[Address],
+    source: Source | DataFrameLike | Address | Sequence[Address],
     sinks: Sink | Address | Iterable[Sink | Address] = (),
     *,
     stop: threading.Event | None = None,
@@ -43,7 +45,8 @@ def run(
     """Mine a source as its values arrive, and send the events to sinks, as `copstream run` does.
 
     Args:
-        source: A path or a list of paths, an address such as `kafka://host/topic`, or a `Source`.
+        source: A path or a list of paths, an address such as `kafka://host/topic`, a DataFrame
+            of pandas or polars, or a `Source`.
         sinks: Paths, addresses and `Sink` objects, or one of them.
         stop: Set this from another thread to make the run flush, save and return.
         **options: The command's flags, as in `min_swing="0.5%"`, `key="symbol"` and
@@ -91,7 +94,7 @@ class Run:
 
     def __init__(
         self,
-        source: Source | Address | Sequence[Address],
+        source: Source | DataFrameLike | Address | Sequence[Address],
         sinks: Sequence[Sink | Address],
         options: Options,
         stop: threading.Event,
@@ -118,7 +121,7 @@ class Run:
                 from copstream.views.serve.service import Service
 
                 service = self._closing(
-                    Service(str(running.serve), running.serve_host, bool(settings.prefixes))
+                    Service(str(running.serve), running.serve_host, bool(settings.targets))
                 )
                 self.sinks += service.sinks
                 service.watch(self.loop)
@@ -128,7 +131,9 @@ class Run:
         self._open.callback(part.close)
         return part
 
-    def _open_source(self, source: Source | Address | Sequence[Address]) -> RecordSource:
+    def _open_source(
+        self, source: Source | DataFrameLike | Address | Sequence[Address]
+    ) -> RecordSource:
         if isinstance(source, Source):
             refuse_foreign_flags(self.options.running, None)
             if self.options.reading != ReadOptions():
@@ -137,6 +142,9 @@ class Run:
                     "reading, such as value, where, na or timezone"
                 )
             return UserSource(source)
+        if is_frame(source):
+            refuse_foreign_flags(self.options.running, "files")
+            return FrameSource(source, self.options.reading, self.options.running.speed)
         addresses = _listed(source, Source, "the source")
         if any(isinstance(address, Source) for address in addresses):
             raise SettingsError("give a source of your own by itself, not in a list")
@@ -154,6 +162,7 @@ class Run:
         new_pipeline = partial(MiningPipeline, self.options.settings, policy, self.summary)
         fixed = self.options.settings.arguments() | msgspec.to_builtins(self.options.reading)
         fixed["lateness"] = format_duration(policy.lateness) if policy.lateness else None
+        fixed["key_from_file"] = fixed["key_from_file"] or None  # as an earlier release has it
         if isinstance(self.source, GroupStore):
             self.source.join(new_pipeline, fixed | {"max_keys": policy.max_keys})
             return self.source

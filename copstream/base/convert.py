@@ -34,6 +34,16 @@ def to_values(values: Any, first_index: int = 0) -> Floats:
     return np.array(_each(to_value, values, first_index), np.float64)
 
 
+def index_times(values: Any) -> Any:
+    """The DatetimeIndex of a pandas Series or DataFrame, if it has one of times in our range."""
+    index: Any = getattr(values, "index", None)
+    if type(index).__name__ == "PeriodIndex":
+        index = index.to_timestamp()
+    if type(index).__name__ != "DatetimeIndex":
+        return None
+    return index if index.min().year >= 1678 and index.max().year <= 2261 else None
+
+
 def to_times(times: Any, count: int, first_index: int = 0) -> Ints:
     """Nanoseconds for `count` values."""
     if times is None:
@@ -97,15 +107,15 @@ def refuse_missing(values: Floats, first_index: int = 0) -> None:
         raise missing_error(first_index + int(finite.argmin()))
 
 
-def refuse_untimed(values: Floats, times: Ints, first_index: int = 0) -> None:
-    """For a window by duration."""
+def refuse_untimed(values: Floats, times: Ints, needy: str, first_index: int = 0) -> None:
+    """`needy` is what needs the times."""
     bare = (times == NO_TIME) & np.isfinite(values)
     if bare.any():
-        raise untimed_error(first_index + int(bare.argmax()))
+        raise untimed_error(needy, first_index + int(bare.argmax()))
 
 
-def untimed_error(index: int) -> DataError:
-    return DataError(f"index {index}: a window by duration needs a time with each value")
+def untimed_error(needy: str, index: int) -> DataError:
+    return DataError(f"index {index}: {needy} needs a time with each value")
 
 
 def missing_error(index: int) -> DataError:

@@ -1,5 +1,6 @@
 """A run of records as columns: what every source hands to the loop."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -26,6 +27,7 @@ class Records:
     codes: Ints | None = None  # each record's place in `keys`; None if there is one key
     keys: list[str | None] = field(default_factory=lambda: [None])
     columns: tuple[str, ...] = ()  # the names of the values, if a record has several
+    absent: Bools | None = None  # as `values`: the fields that a record lacks altogether
     origin: str = "record"  # with a record's number in `places`, this says where it came from
     places: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     rejects: list[Reject] = field(default_factory=list)
@@ -53,6 +55,36 @@ class Records:
             return [key]
         return [column if key is None else f"{key}/{column}" for column in self.columns]
 
+    def one_value_each(self) -> "Records":
+        """A record for each value, keyed by the name of its series."""
+        if not self.columns:
+            return self
+        width = len(self.columns)
+        long = Records(
+            self.values.reshape(-1, 1),
+            None if self.times is None else self.times.repeat(width),
+            (self.key_codes()[:, None] * width + np.arange(width)).ravel(),
+            [name for key in self.keys for name in self.series_names(key)],
+            origin=self.origin,
+            places=self.places.repeat(width),
+        )
+        return long if self.absent is None else long.rows(~self.absent.ravel())
+
+    def fields(self) -> list[dict[str, float]]:
+        """Each record's values by their columns, or under the name "" if there are none."""
+        rows = [dict(zip(self.columns or [""], row, strict=True)) for row in self.values.tolist()]
+        for row, column in [] if self.absent is None else np.argwhere(self.absent).tolist():
+            del rows[row][self.columns[column]]
+        return rows
+
+    def set_fields(self, rows: Sequence[Mapping[str, float]]) -> None:
+        """The reverse of `fields`."""
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        self.columns = () if names == [""] else tuple(names)
+        self.values = np.array([[row.get(name, np.nan) for name in names] for row in rows])
+        if any(len(row) < len(names) for row in rows):
+            self.absent = np.array([[name not in row for name in names] for row in rows])
+
     def rows(self, chosen: slice | Bools | Ints) -> "Records":
         """Some of the good records, and nothing else of the batch."""
         return replace(
@@ -60,6 +92,7 @@ class Records:
             values=self.values[chosen],
             times=None if self.times is None else self.times[chosen],
             codes=None if self.codes is None else self.codes[chosen],
+            absent=None if self.absent is None else self.absent[chosen],
             places=self.places[chosen],
             rejects=[],
             filtered=0,

@@ -53,7 +53,8 @@ class SeriesBuilder:
 
     def add(self, records: Records) -> None:
         values, times = self._values, self._times
-        for key, rows in _groups(records):
+        records = records if records.absent is None else records.one_value_each()
+        for key, rows in groups_of(records):
             for name, column in zip(records.series_names(key), records.values[rows].T, strict=True):
                 if records.times is not None:
                     times[name].fill_to(values[name].size)
@@ -71,7 +72,8 @@ class SeriesBuilder:
         ]
 
 
-def _groups(records: Records) -> list[tuple[str | None, slice | Ints]]:
+def groups_of(records: Records) -> list[tuple[str | None, slice | Ints]]:
+    """Each key with its rows, in the order that the keys first come."""
     if not len(records):
         return []
     if records.codes is None:

@@ -1,5 +1,7 @@
 """Users' text and numbers, made fit to show."""
 
+import re
+
 
 def format_number(number: float) -> str:
     """Seven digits, or as many as reach the third decimal.
@@ -33,3 +35,14 @@ def either(choices: list[str]) -> str:
     'csv, json or xlsx'
     """
     return " or ".join(filter(None, [", ".join(choices[:-1]), choices[-1]]))
+
+
+def spreadsheet_text(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula.
+
+    >>> spreadsheet_text("=1+1"), spreadsheet_text("AAPL")
+    ("'=1+1", 'AAPL')
+    """
+    is_risky = text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r", "\n")
+    # Where the semicolon divides cells, one inside the text would start a cell of its own.
+    return "'" * is_risky + re.sub(r"(?<=[;\t\r\n])(?=[\s\"]*[-=+@])", "'", text)

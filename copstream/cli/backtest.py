@@ -1,27 +1,24 @@
 """The command `backtest`, which scores the forecasts on history."""
 
-import logging
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from copstream.base import defaults
 from copstream.cli.options import (
     flag,
     general_flags,
     mining_flags,
     reading_flags,
+    seed_flag,
     stream_flags,
+    top_flag,
     with_options,
 )
-from copstream.errors import DataError, SettingsError
+from copstream.errors import SettingsError
 
 if TYPE_CHECKING:
     from copstream.base.series import Series
-    from copstream.engine.settings import Settings
     from copstream.runtime.options import Options
-
-log = logging.getLogger("copstream")
 
 
 @click.command(short_help="Score the forecasts on history.")
@@ -29,7 +26,8 @@ log = logging.getLogger("copstream")
 @mining_flags
 @stream_flags
 @flag("--paper", None, "Run the paper's prediction test instead. Needs --prefix.")
-@flag("--seed", "N", "For the shuffle.", default=defaults.SEED, type=click.IntRange(0))
+@seed_flag
+@top_flag
 @flag("--json", None, "Print one object for each series and prefix.", "as_json")
 @reading_flags
 @general_flags
@@ -40,60 +38,68 @@ def backtest(
     prefix: tuple[str, ...],
     paper: bool,
     seed: int,
+    top: int | None,
     as_json: bool,
 ) -> None:
     """Replay FILE, and score each forecast before the miner learns from its outcome.
 
     Ends with a verdict: do patterns tell anything about this series?
     """
+    from copstream.analysis.backtest import evaluate
+    from copstream.analysis.inputs import each_usable
+    from copstream.analysis.paper import paper_test
     from copstream.app.history import read_history
+    from copstream.base.patterns import rank
     from copstream.base.text import printable
     from copstream.cli.progress import progress
     from copstream.connectors.files.sink import StdoutSink
+    from copstream.engine.arguments import prefix_pattern, split_prefixes
+    from copstream.views import scores
+    from copstream.views.text import FEW_SERIES
 
-    if paper and not prefix:
-        raise SettingsError("--paper needs a --prefix")
-    jobs = [(s, p) for s in read_history(files, options, progress) for p in prefix or [None]]
-    scored = 0
-    for series, text in jobs:
-        title = ", ".join(filter(None, [series.key, text and f"prefix {text}"]))
-        try:
-            with progress("scoring"):
-                fields, lines = _score(series, text, options.settings, paper, seed)
-        except DataError as error:
-            if len(jobs) == 1:
-                raise
-            log.warning("%s: %s", title, error)
-            continue
+    settings = options.settings
+    if paper and (not prefix or settings.shapes):
+        raise SettingsError(
+            "--paper needs a --prefix" + ", and takes no --shape" * bool(settings.shapes)
+        )
+    every = read_history(files, options, progress)
+    given = {f"prefix {text}": split_prefixes(text)[0] for text in prefix}
+    targets: dict[str, Any] = {
+        **{n: prefix_pattern(v, settings.keypoints, settings.ties) for n, v in given.items()},
+        **{f"shape {shape.name}": shape for shape in settings.shapes},
+    }
+    jobs = {
+        ", ".join(filter(None, [series.key, name])): (series, name)
+        for series in every
+        for name in targets or [""]
+    }
+
+    def score(titled: "Series") -> Any:
+        name = jobs[titled.key or ""][1]
+        with progress("scoring"):
+            if paper:
+                return paper_test(titled.values, targets[name], rank(given[name]), settings)
+            return evaluate(titled.values, titled.stamps(), settings.only(targets.get(name)), seed)
+
+    results: list[tuple[str, Any]] = []
+    titled = [series._replace(key=title or None) for title, (series, _) in jobs.items()]
+    for job, result in each_usable(titled, score):
+        title = job.key or ""
         if as_json:
+            series, name = jobs[title]
+            fields = _paper_fields(targets[name], result) if paper else result.to_dict()
             StdoutSink().write([{"key": series.key, **fields}])
-        else:
+        elif len(every) <= FEW_SERIES:
+            lines = (scores.paper_lines if paper else scores.backtest_lines)(result)
             print(
-                "\n" * bool(scored) + "\n".join([printable(title)] * bool(title) + lines),
+                "\n" * bool(results) + "\n".join([printable(title)] * bool(title) + lines),
                 flush=True,
             )
-        scored += 1
-    if not scored:
-        raise DataError("no series is long enough to score")
+        results.append((title, result))
+    if len(every) > FEW_SERIES and not as_json:
+        print("\n".join((scores.paper_summary if paper else scores.backtest_summary)(results, top)))
 
 
-def _score(
-    series: "Series", prefix: str | None, settings: "Settings", paper: bool, seed: int
-) -> tuple[dict[str, Any], list[str]]:
-    """The result as JSON and as text."""
-    from copstream.analysis.backtest import evaluate
-    from copstream.analysis.paper import paper_test
-    from copstream.base.patterns import rank
-    from copstream.engine.arguments import make_settings, split_prefixes
-    from copstream.views.scores import backtest_lines, paper_lines
-
-    arguments = settings.arguments()
-    arguments["prefix"] = prefix
-    settings = make_settings(**arguments)
-    if not paper:
-        result = evaluate(series.values, series.stamps(), settings, seed)
-        return result.to_dict(), backtest_lines(result)
-    [pattern], [given] = settings.prefixes, split_prefixes(prefix)
-    methods = paper_test(series.values, pattern, rank(given), settings)
-    fields = {"prefix": pattern, "recall": methods["cop"].recall, "f1": methods["cop"].f1}
-    return fields | {"methods": methods}, paper_lines(methods)
+def _paper_fields(prefix: object, methods: dict[str, Any]) -> dict[str, Any]:
+    ours = methods["cop"]
+    return {"prefix": prefix, "recall": ours.recall, "f1": ours.f1, "methods": methods}

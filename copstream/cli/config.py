@@ -61,7 +61,7 @@ def _as_flag(value: Any, parameter: click.Parameter, place: str) -> Any:
     many = parameter.multiple or parameter.nargs == -1
     items = value if isinstance(value, list) else [value]
     is_one_prefix = parameter.name == "prefix" and items and not isinstance(items[0], str | list)
-    if is_one_prefix or parameter.name == "emit":
+    if is_one_prefix or parameter.name in ("emit", "horizon"):
         items = [items]
     if any(isinstance(item, dict | bool) for item in items) or (len(items) != 1 and not many):
         raise SettingsError(f"{place} takes {'texts or numbers' if many else 'one text or number'}")

@@ -46,7 +46,7 @@ def _send(records: "Records", sink: "KafkaSink") -> None:
 
     from copstream.base.times import iso
 
-    for row, values in enumerate(records.values.tolist()):
+    records = records.one_value_each()
+    for row, [value] in enumerate(records.values.tolist()):
         time = {} if records.times is None else {"time": iso(int(records.times[row]))}
-        for name, value in zip(records.series_names(records.key(row)), values, strict=True):
-            sink.send((name or "").encode(), msgspec.json.encode({"value": value, **time}))
+        sink.send((records.key(row) or "").encode(), msgspec.json.encode({"value": value, **time}))

@@ -11,12 +11,16 @@ from importlib.util import find_spec
 import click
 
 from copstream.base.version import __version__
+from copstream.cli.after import after
 from copstream.cli.backtest import backtest
+from copstream.cli.discover import discover
+from copstream.cli.features import features
 from copstream.cli.feed import feed
 from copstream.cli.logs import set_up_logs
 from copstream.cli.mine import mine
 from copstream.cli.report import report
 from copstream.cli.run import run
+from copstream.cli.shapes import shapes
 from copstream.errors import CopstreamError, SettingsError
 
 log = logging.getLogger("copstream")
@@ -29,15 +33,16 @@ def build() -> str:
 
 
 @click.group(
-    commands=[mine, run, backtest, report, feed],
+    commands=[discover, after, shapes, mine, run, backtest, features, report, feed],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(f"{__version__} ({build()})", message="copstream %(version)s")
 def cli() -> None:
     """Mine trend patterns from live streams.
 
-    Name a shape by its ranks, such as 1,3,2,4 for "up, a dip, a higher high". copstream finds its
-    frequent continuations (COPs), and forecasts where the next turn will fall.
+    Start with `discover FILE`, which finds the patterns that beat chance. Or name a shape, such as
+    double-top, or give its ranks, such as 1,3,2,4 for "up, a dip, a higher high". copstream finds
+    its frequent continuations (COPs), and forecasts where the next turn will fall.
     """
 
 

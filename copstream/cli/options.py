@@ -91,28 +91,74 @@ general_flags = together(
 )
 
 
-mining_flags = together(
+tolerance_flag = flag(
+    "--tolerance",
+    "SIZE",
+    "How near two turns of a shape must be to count as level: 2.5 or 0.5%. By default a fifth of "
+    "the shape's height.",
+)
+
+target_flags = together(
+    flag(
+        "--shape",
+        "NAME",
+        "A chart shape to look for, such as double-top; `copstream shapes` draws them. "
+        "May be repeated.",
+        multiple=True,
+    ),
     flag(
         "--prefix",
         "RANKS",
-        "The shape to look for, such as 1,3,2,4. May be repeated.",
+        "A pattern to look for, such as 1,3,2,4. May be repeated.",
         multiple=True,
     ),
-    flag("--minsup", "N", "The least support of a COP.", default=defaults.MINSUP),
+    tolerance_flag,
+)
+
+keypoint_flags = together(
+    flag(
+        "--min-swing",
+        "SIZE",
+        "The move back that confirms a turn: 2.5, 0.5%, or auto[:K] for K (3) recent mean steps. "
+        "Selects swing.",
+    ),
     flag("--keypoints", "RULE", f"lep, swing or none. [default: {defaults.KEYPOINTS}]"),
-    flag("--min-swing", "SIZE", "The move back that confirms a turn: 2.5 or 0.5%. Selects swing."),
+    flag(
+        "--bars",
+        "SIZE[:HOW]",
+        "One value for each period (1m) or count (100): the last, or the mean, max or min.",
+    ),
     flag(
         "--ties",
         "RULE",
         "skip: equal values match no pattern. equal: they share a rank.",
         default=defaults.TIES,
     ),
-    flag("--max-length", "N", "The longest pattern.", default=defaults.MAX_LENGTH),
     flag(
         "--missing", "RULE", "For a missing value: skip, break or error.", default=defaults.MISSING
     ),
 )
 
+minsup_flag = flag("--minsup", "N", "The fewest occurrences that count.", default=defaults.MINSUP)
+
+mining_flags = together(
+    target_flags,
+    minsup_flag,
+    keypoint_flags,
+    flag("--max-length", "N", "The longest pattern.", default=defaults.MAX_LENGTH),
+)
+
+top_flag = flag("--top", "N", "Show only so many rows, the strongest.", type=click.IntRange(1))
+seed_flag = flag(
+    "--seed", "N", "Of the made-up series.", default=defaults.SEED, type=click.IntRange(0)
+)
+
+study_flags = together(
+    top_flag,
+    flag("--pool", None, "Count all series as one sample."),
+    seed_flag,
+    flag("--json", None, "Print an object for each series.", "as_json"),
+)
 
 stream_flags = together(
     flag(
@@ -150,11 +196,15 @@ reading_flags = together(
     flag(
         "--value",
         "FIELD",
-        "A column's name or number, or a dotted JSON path. May be repeated.",
+        "A column's name or number, a JSON path, or a pattern such as 'T_*'. May be repeated.",
         multiple=True,
     ),
+    flag("--exclude", "FIELD", "Leave it out of the values. May be repeated.", multiple=True),
     flag("--time", "FIELD", "The times. Date+Time joins two columns; none ignores them."),
     flag("--key", "FIELD", "Splits the input into series."),
+    flag(
+        "--key-from-file", None, "Each file, or member of an archive, is a series named after it."
+    ),
     flag("--where", "FIELD=VALUE", "Keep only such records. May be repeated.", multiple=True),
     flag("--records", "PATH", "The dotted path of the records in each JSON document or message."),
     flag("--format", "NAME", f"{either(list(FORMATS))}."),

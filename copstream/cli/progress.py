@@ -37,3 +37,11 @@ def _draw(label: str, share: Share, finished: threading.Event) -> None:
         while not finished.wait(0.1):
             if (done := share()) is not None:
                 bar.update(task, total=1, completed=done)
+
+
+@contextmanager
+def reported_progress(label: str) -> Iterator[Callable[[float], None]]:
+    """For work that tells its own share, through the function that this gives."""
+    latest = [0.0]
+    with progress(label, lambda: latest[0]):
+        yield lambda share: latest.__setitem__(0, share)

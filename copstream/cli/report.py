@@ -1,7 +1,6 @@
 """The command `report`, which writes a page about finished series."""
 
 import logging
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,7 +15,6 @@ from copstream.cli.options import (
     stream_flags,
     with_options,
 )
-from copstream.errors import SettingsError
 
 if TYPE_CHECKING:
     from copstream.runtime.options import Options
@@ -41,21 +39,18 @@ def report(files: tuple[str, ...], options: "Options", output: str) -> None:
     from copstream.app.history import read_history
     from copstream.base.extras import require
     from copstream.cli.progress import progress
+    from copstream.connectors.files.sink import replacing
     from copstream.engine.alerts.registry import rules_that_need
     from copstream.views import report as view
 
-    settings, path = options.settings, Path(output)
-    if not path.parent.is_dir():
-        raise SettingsError(f"there is no folder {path.parent} to write {path.name} into")
+    settings = options.settings
     for rule in rules_that_need("clock", settings.alerts):
         log.warning("the alert %s follows the clock, so it fires only in a run", rule.name)
     require("plotly", "report")
-    series = read_history(files, options, progress, output)
     title = ", ".join("standard input" if file == "-" else Path(file).name for file in files[:3])
-    with progress("mining and scoring"):
-        page = view.report(title, series, settings)
-    if output == "-":
-        sys.stdout.buffer.write(page)
-    else:
-        path.write_bytes(page)
-        log.info("wrote %s", path)
+    with replacing(output) as file:
+        series = read_history(files, options, progress, output)
+        with progress("mining and scoring"):
+            file.write(view.report(title, series, settings))
+    if output != "-":
+        log.info("wrote %s", output)

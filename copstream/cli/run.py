@@ -137,13 +137,13 @@ def _close_with_summary(running: "Run") -> None:
     trackers = ((engine, tracker) for engine in engines for tracker in engine.trackers)
     barren = ((engine, tracker) for engine, tracker in trackers if not tracker.tree.frequent())
     for engine, tracker in islice(barren, _EXPLAINED if "cops" in settings.emit else 0):
-        reason = why_nothing(keypoints_in(engine.window), tracker.prefix, settings)
+        reason = why_nothing(keypoints_in(engine.window), tracker.target, settings)
         log.info("%sno COPs in the window: %s", label(engine.key), reason)
     if running.options.reading.where and summary.read and summary.filtered == summary.read:
         log.warning("no record passed --where")
     if (
         "forecast" in settings.emit
-        and not settings.prefixes
+        and not settings.targets
         and 0 < settings.count < settings.context
     ):
         log.warning("no forecasts are made, for --window is shorter than --context")

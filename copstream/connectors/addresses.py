@@ -31,6 +31,8 @@ def open_source(addresses: Sequence[Address], options: Options) -> RecordSource:
     endpoint = Endpoint.parse(paths[0])
     if endpoint.connector.source is None:
         raise SettingsError(f"{endpoint} cannot be a source")
+    if options.reading.key_from_file:
+        raise SettingsError("--key-from-file is for files only")
     refuse_foreign_flags(running, endpoint.connector.title)
     source: RecordSource = load(__package__, endpoint.connector.source)(endpoint, options)
     return source

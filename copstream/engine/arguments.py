@@ -1,5 +1,6 @@
 """Checks the arguments that the library and the commands share, and makes `Settings` of them."""
 
+import contextlib
 import datetime
 import inspect
 import math
@@ -12,15 +13,20 @@ import numpy as np
 from copstream.base import defaults
 from copstream.base.checks import check_choice, check_int, check_list, check_switch
 from copstream.base.patterns import Pattern, format_pattern, has_ties, rank
+from copstream.base.shapes import Tolerance, parse_shapes
 from copstream.base.times import parse_duration
 from copstream.engine.alerts.registry import parse_rule, rules_that_need
 from copstream.engine.settings import EVENT_TYPES, Settings
 from copstream.errors import SettingsError
+from copstream.mining.stream.bars import AGGREGATES, BarRule
 from copstream.mining.stream.keypoints import feed_all, make_detector
 
 PrefixLike: TypeAlias = str | Iterable[float]
 Prefixes: TypeAlias = PrefixLike | Iterable[PrefixLike] | None
 WindowLike: TypeAlias = int | str | datetime.timedelta
+ShapesLike: TypeAlias = str | Iterable[str] | None
+BarsLike: TypeAlias = int | str | datetime.timedelta | None
+
 MAX_PREFIX = 63
 
 
@@ -39,31 +45,37 @@ def make_settings(
     model: str = defaults.MODEL,
     context: int = defaults.CONTEXT,
     alerts: str | Iterable[str] = (),
+    shape: ShapesLike = None,
+    tolerance: float | str | None = None,
+    bars: BarsLike = None,
 ) -> Settings:
-    amount, percent = _swing(min_swing)
+    amount, percent, steps = _swing(min_swing)
     if keypoints is None:
         keypoints = defaults.KEYPOINTS if min_swing is None else "swing"
     check_choice("keypoints", keypoints, ("lep", "swing", "none"))
-    if (amount or percent) and keypoints != "swing":
+    if (amount or percent or steps) and keypoints != "swing":
         raise SettingsError(f"min_swing needs keypoints set to swing, not {keypoints}")
     check_choice("ties", ties, ("skip", "equal"))
     patterns = [prefix_pattern(values, keypoints, ties) for values in split_prefixes(prefix)]
-    longest = max(map(len, patterns), default=0)
+    nearness = Tolerance() if tolerance is None else Tolerance(*_size("tolerance", tolerance))
+    shapes = parse_shapes(shape, nearness)
+    longest = max([*map(len, patterns), *map(len, shapes)], default=0)
+    kind = "prefix" if longest in map(len, patterns) else "shape"
     count, duration = _window(window)
     if 0 < count < longest:
         raise SettingsError(
-            f"the window of {count} keypoints is shorter than the prefix, which has {longest}"
+            f"the window of {count} keypoints is shorter than the {kind}, which has {longest}"
         )
     if check_int("max_length", max_length, 2) <= longest:
         raise SettingsError(
-            f"max_length must be more than the prefix's {longest} keypoints, not {max_length}"
+            f"max_length must be more than the {kind}'s {longest} keypoints, not {max_length}"
         )
     kinds = {check_choice("emit", kind, EVENT_TYPES) for kind in check_list("emit", emit)}
     rules = tuple(dict.fromkeys(map(parse_rule, check_list("alerts", alerts))))
     if rules:
         kinds.add("alert")
-    if not patterns and (needy := rules_that_need("prefix", rules)):
-        raise SettingsError(f"the alert {needy[0].name} needs a prefix")
+    if not longest and (needy := rules_that_need("prefix", rules)):
+        raise SettingsError(f"the alert {needy[0].name} needs a prefix or a shape")
     return Settings(
         prefixes=tuple(dict.fromkeys(patterns)),
         minsup=check_int("minsup", minsup, 1),
@@ -81,6 +93,10 @@ def make_settings(
         model=check_choice("model", model, ("adaptive", "cop")),
         context=check_int("context", context, 2, MAX_PREFIX),
         alerts=rules,
+        shapes=shapes,
+        tolerance=nearness,
+        swing_steps=steps,
+        bars=parse_bars(bars),
     )
 
 
@@ -119,10 +135,7 @@ def _prefix_values(prefix: Any) -> list[float]:
 
 def prefix_pattern(values: list[float], keypoints: str, ties: str) -> Pattern:
     """The pattern that the keypoint rule leaves of a prefix."""
-    detector = make_detector(keypoints)
-    kept = feed_all(detector, values, 0)
-    if detector.close():
-        kept.append(detector.index)
+    kept = feed_all(make_detector(keypoints), np.array([*values, np.nan]), 0)[:, 0].tolist()
     if not 2 <= len(kept) <= MAX_PREFIX:
         raise SettingsError(
             f"the prefix is too {'short' if len(kept) < 2 else 'long'}: it must have 2 to "
@@ -150,16 +163,40 @@ def _window(window: Any) -> tuple[int, int]:
     return 0, parse_duration(window, "window (a number of keypoints, a duration, or all)")
 
 
-def _swing(swing: Any) -> tuple[float, float]:
+def _swing(swing: Any) -> tuple[float, float, float]:
+    """As an amount, a percentage and a number of mean steps. One at most is not 0."""
     if swing is None:
-        return 0.0, 0.0
-    percent = isinstance(swing, str) and swing.strip().endswith("%")
+        return 0.0, 0.0, 0.0
+    if isinstance(swing, str) and (auto := re.fullmatch(r"\s*auto(?::(.*))?\s*", swing)):
+        with contextlib.suppress(ValueError):
+            if 0 < (steps := float(defaults.AUTO_SWING if auto[1] is None else auto[1])) < math.inf:
+                return 0.0, 0.0, steps
+        raise SettingsError(f"min_swing must be auto:K with a number K above 0, not {swing!r}")
+    amount, percent = _size("min_swing", swing, ", or auto")
+    return amount or 0.0, percent or 0.0, 0.0
+
+
+def _size(name: str, given: Any, more: str = "") -> tuple[float | None, float | None]:
+    """An amount or a percentage."""
+    percent = isinstance(given, str) and given.strip().endswith("%")
     try:
-        size = float(swing.strip()[:-1] if percent else swing)
+        size = float(given.strip()[:-1] if percent else given)
     except (TypeError, ValueError):
         size = math.nan
     if not 0 <= size < math.inf:
         raise SettingsError(
-            f"min_swing must be 0 or more, as an amount (2.5) or a share (0.5%), not {swing!r}"
+            f"{name} must be 0 or more, as an amount (2.5) or a share (0.5%){more}, not {given!r}"
         )
-    return (0.0, size) if percent else (size, 0.0)
+    return (None, size) if percent else (size, None)
+
+
+def parse_bars(bars: Any) -> BarRule | None:
+    if bars is None:
+        return None
+    size, _, how = bars.strip().partition(":") if isinstance(bars, str) else (bars, "", "")
+    how = check_choice("the value of a bar", how or "last", AGGREGATES)
+    if isinstance(size, str) and re.fullmatch(r"-?\d+", size):
+        size = int(size)
+    if isinstance(size, str | datetime.timedelta):
+        return BarRule(parse_duration(size, "bars (a number of values, or a duration)"), 0, how)
+    return BarRule(0, check_int("bars", size, 1), how)

@@ -1,11 +1,11 @@
 """The compiled heart of `Miner`: checked values in, events out."""
 
 import math
-from typing import Any, Final, final
+from typing import Any, final
 
 from mypy_extensions import i64
 
-from copstream.base.patterns import Pattern
+from copstream.base.shapes import Target
 from copstream.base.text import label
 from copstream.base.times import NO_TIME, iso
 from copstream.base.vectors import floats, integers
@@ -16,21 +16,8 @@ from copstream.engine.forecast.forecaster import Forecaster
 from copstream.engine.prefix import PrefixTracker
 from copstream.engine.settings import Settings
 from copstream.events import Event, ForecastEvent, KeypointEvent
-from copstream.mining.stream.keypoints import make_detector
-from copstream.mining.stream.matcher import CompiledPrefix
+from copstream.mining.stream.bars import Bars
 from copstream.mining.stream.window import Window
-
-_compiled: Final[dict[Pattern, CompiledPrefix]] = {}
-
-
-def _compile(prefix: Pattern) -> CompiledPrefix:
-    """Thousands of keys may ask for one prefix."""
-    if prefix not in _compiled and len(_compiled) > 256:
-        _compiled.clear()
-    compiled = _compiled.get(prefix)
-    if compiled is None:
-        compiled = _compiled[prefix] = CompiledPrefix(prefix)
-    return compiled
 
 
 @final
@@ -40,31 +27,26 @@ class Engine:
     def __init__(self, settings: Settings, key: str | None) -> None:
         self.settings = settings
         self.key = key
-        self.detector = make_detector(
-            settings.keypoints, settings.swing_amount, settings.swing_share
-        )
+        self.detector = settings.detector()
         self.window = Window(settings.count, settings.duration)
-        self.compiled_prefixes: list[CompiledPrefix | None] = [
-            _compile(prefix) for prefix in settings.prefixes
-        ]
-        if not self.compiled_prefixes:
-            self.compiled_prefixes.append(None)
-        self.trackers = [
-            PrefixTracker(compiled, self.window, settings) for compiled in self.compiled_prefixes
-        ]
+        targets: list[Target | None] = [*settings.targets] or [None]
+        self.trackers = [PrefixTracker(target, self.window, settings) for target in targets]
+        self.targets = [tracker.compiled for tracker in self.trackers]
         self.breaks: bool = settings.missing == "break"
+        self.bars = None if settings.bars is None else Bars(settings.bars, self.breaks)
         self.adaptive: bool = settings.model == "adaptive"
         self.emits_keypoints = "keypoint" in settings.emit
         self.emits_cops = "cops" in settings.emit
         self.emits_forecasts = "forecast" in settings.emit
-        self.index: i64 = -1  # of the newest value
+        self.index: i64 = -1  # of the newest value or, with bars, of the newest closed bar
         self.time: i64 = NO_TIME
+        self.arrived: i64 = NO_TIME  # the time of the newest value, bars or not
         self.seq: i64 = 0  # of the next event
         self.finished = False
         self.log_changes(self.emits_cops)
 
-        if settings.prefixes and rules_that_need("every forecast", settings.alerts):
-            self.compiled_prefixes.append(None)
+        if settings.targets and rules_that_need("every forecast", settings.alerts):
+            self.targets.append(None)
         self.forecaster: Forecaster | None = None
         if (self.adaptive and self.emits_forecasts) or rules_that_need("swings", settings.alerts):
             self.forecaster = self._new_forecaster(0)
@@ -76,9 +58,7 @@ class Engine:
 
     def _new_forecaster(self, start: i64) -> Forecaster:
         every_value = not self.detector.lags
-        return Forecaster(
-            self.window, start, self.compiled_prefixes, self.settings.context, every_value
-        )
+        return Forecaster(self.window, start, self.targets, self.settings.context, every_value)
 
     def log_changes(self, wanted: bool) -> None:
         for tracker in self.trackers:
@@ -86,6 +66,14 @@ class Engine:
 
     def feed(self, value: float, time: i64, out: list[Event]) -> None:
         """Take the next value, and add the events that it causes to `out`."""
+        self.arrived = time
+        bars = self.bars
+        if bars is None:
+            self._mine(value, time, out)
+        elif bars.add(value, time):
+            self._mine(bars.value, bars.time, out)
+
+    def _mine(self, value: float, time: i64, out: list[Event]) -> None:
         self.index += 1
         self.time = time
         if value - value != 0.0:
@@ -117,6 +105,9 @@ class Engine:
         if self.finished:
             return
         self.finished = True
+        bars = self.bars
+        if bars is not None and bars.close():
+            self._mine(bars.value, bars.time, out)
         if self._end_stretch(out):
             self._alert(True, out)
         if self.emits_cops and self.index >= 0:
@@ -135,14 +126,16 @@ class Engine:
     def _confirm(self, confirmer: float, out: list[Event]) -> None:
         detector = self.detector
         self.window.slide(detector.time)
-        self.add_keypoint(detector.value, detector.index, confirmer, True)
+        self.add_keypoint(detector.value, detector.index, confirmer, self.index, True)
         if self.emits_keypoints:
             seq, time = self._take_seq(), iso(self.time)
             at, at_time = detector.index, iso(detector.time)
             out.append(KeypointEvent(self.key, seq, self.index, time, detector.value, at, at_time))
 
-    def add_keypoint(self, value: float, index: i64, confirmer: float, learning: bool) -> None:
-        self.window.append(value, index, confirmer)
+    def add_keypoint(
+        self, value: float, index: i64, confirmer: float, confirmed: i64, learning: bool
+    ) -> None:
+        self.window.append(value, index, confirmer, confirmed)
         for tracker in self.trackers:
             tracker.advance(value)
         forecaster = self.forecaster
@@ -189,7 +182,16 @@ class Engine:
             odds = forecaster.odds(number, self.detector.extreme)
         node, time = tracker.tree.context, iso(self.time)
         return forecast_event(
-            self.key, seq, self.index, time, self.window, tracker.width, node, self.detector, odds
+            self.key,
+            seq,
+            self.index,
+            time,
+            self.window,
+            tracker.width,
+            node,
+            self.detector,
+            odds,
+            tracker.shape,
         )
 
     def _caught_up_stand_in(self) -> Forecaster:

@@ -1,14 +1,16 @@
-"""All that a miner keeps for one prefix."""
+"""All that a miner keeps for one prefix or shape."""
 
 from typing import Final, final
 
 from mypy_extensions import i64
 
 from copstream.base.patterns import Pattern
+from copstream.base.shapes import Target, prefix_of, shape_name
 from copstream.engine.settings import Settings
 from copstream.events import CopsEvent, CopSupport
 from copstream.mining.stream.changes import ChangeLog
 from copstream.mining.stream.matcher import CompiledPrefix, Matcher
+from copstream.mining.stream.shapes import compile_target
 from copstream.mining.stream.tree import Tree
 from copstream.mining.stream.window import Window
 
@@ -17,17 +19,22 @@ FULL_EVERY: Final = 1000  # every so many cops events one is full, for late join
 
 @final
 class PrefixTracker:
-    """The matcher and the tree of one prefix, or the tree of all patterns if `compiled` is None."""
+    """The matcher and the tree of one target, or with None the tree of all patterns."""
 
-    def __init__(self, compiled: CompiledPrefix | None, window: Window, settings: Settings) -> None:
-        self.prefix: Pattern | None = None if compiled is None else compiled.prefix
-        self.matcher = None if compiled is None else Matcher(compiled, window, settings.keep_ties)
-        self.width: i64 = (
-            settings.context if compiled is None else compiled.length
-        )  # of its forecasts
+    def __init__(self, target: Target | None, window: Window, settings: Settings) -> None:
+        self.target = target
+        self.prefix = prefix_of(target)
+        self.shape = shape_name(target)
+        compiled = self.compiled = None if target is None else compile_target(target)
+        self.matcher: Matcher | None = None
+        if isinstance(compiled, CompiledPrefix):
+            self.matcher = Matcher(compiled, window, settings.keep_ties)
+        self.width: i64 = settings.context if compiled is None else compiled.length  # of forecasts
+        self.completed = False  # whether the newest keypoint ends an occurrence
         self.tree = Tree(
             window,
-            (1,) if compiled is None else compiled.prefix,
+            self.prefix or (1,),
+            1 if compiled is None else compiled.length,
             settings.minsup,
             settings.max_length,
             self.width,
@@ -43,15 +50,23 @@ class PrefixTracker:
 
     def advance(self, value: float) -> None:
         """Take the window's newest keypoint."""
-        matcher = self.matcher
-        self.tree.advance(value, matcher is None or matcher.advance(value))
+        matcher, compiled = self.matcher, self.compiled
+        if matcher is not None:
+            self.completed = matcher.advance(value)
+        elif compiled is None:
+            self.completed = True
+        else:
+            window = self.tree.window
+            self.completed = self._fits() and compiled.occurs_at(window, window.end - self.width)
+        self.tree.advance(value, self.completed)
+
+    def _fits(self) -> bool:
+        window = self.tree.window
+        return window.end - self.width >= max(window.start, window.stretch_start)
 
     def can_forecast(self) -> bool:
-        """Whether the newest keypoints are the prefix or, without one, a whole context."""
-        window = self.tree.window
-        if window.end - self.width < max(window.start, window.stretch_start):
-            return False
-        return self.matcher is None or self.tree.context is not None
+        """Whether the newest keypoints are the target or, without one, a whole context."""
+        return self.completed and self._fits()
 
     def has_report(self) -> bool:
         return len(self.log.pending) > 0 and self.tree.window.end - self.reported_at >= self.every
@@ -72,13 +87,13 @@ class PrefixTracker:
                 cops.append(self._entry(change.pattern, change.now))
         if full:
             cops = [self._entry(node.pattern(), node.support) for node in self.tree.frequent()]
-        support = None if self.matcher is None else int(self.tree.root.support)
+        support = None if self.compiled is None else int(self.tree.root.support)
         truncated = self.tree.longest > 0
         return CopsEvent(
-            key, seq, index, time, self.prefix, support, cops, removed, full, truncated
+            key, seq, index, time, self.prefix, support, cops, removed, full, truncated, self.shape
         )
 
     def _entry(self, pattern: Pattern, support: i64) -> CopSupport:
-        if self.matcher is None:
+        if self.compiled is None:
             return CopSupport(pattern, support, None)
         return CopSupport(pattern, support, float(support) / float(self.tree.root.support))

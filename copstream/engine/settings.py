@@ -6,7 +6,10 @@ from typing import Any
 import msgspec
 
 from copstream.base.patterns import Pattern
+from copstream.base.shapes import Shape, Target, Tolerance, prefix_of
 from copstream.base.times import format_duration
+from copstream.mining.stream.bars import BarRule, format_bars
+from copstream.mining.stream.keypoints import Detector, make_detector
 
 EVENT_TYPES = ("keypoint", "cops", "forecast", "alert")
 
@@ -40,6 +43,29 @@ class Settings(msgspec.Struct, frozen=True):
     model: str
     context: int
     alerts: tuple[AlertRule, ...]
+    shapes: tuple[Shape, ...]
+    tolerance: Tolerance
+    swing_steps: float  # K of auto:K, or 0
+    bars: BarRule | None
+
+    @property
+    def targets(self) -> tuple[Target, ...]:
+        return *self.prefixes, *self.shapes
+
+    def only(self, target: Target | None) -> "Settings":
+        """These settings with one of their targets, or none."""
+        prefix, shapes = prefix_of(target), (target,) if isinstance(target, Shape) else ()
+        return msgspec.structs.replace(self, prefixes=(prefix,) if prefix else (), shapes=shapes)
+
+    @property
+    def needs_times(self) -> str | None:
+        """What needs a time with each value, if anything does."""
+        if self.bars and self.bars.period:
+            return "a bar by time"
+        return "a window by duration" if self.duration else None
+
+    def detector(self) -> Detector:
+        return make_detector(self.keypoints, self.swing_amount, self.swing_share, self.swing_steps)
 
     @property
     def keep_ties(self) -> bool:
@@ -52,6 +78,14 @@ class Settings(msgspec.Struct, frozen=True):
     def arguments(self) -> dict[str, Any]:
         """The arguments of `make_settings` that give these settings, as plain JSON."""
         swing = f"{self.swing_percent!r}%" if self.swing_percent else self.swing_amount
+        swing = f"auto:{self.swing_steps!r}".removesuffix(".0") if self.swing_steps else swing
+        amount, percent = self.tolerance.amount, self.tolerance.percent
+        # Left out unless they are given, so that the settings read as an earlier release's.
+        later = {
+            "shape": list(map(str, self.shapes)) or None,
+            "tolerance": amount if percent is None else f"{percent!r}%",
+            "bars": self.bars and format_bars(self.bars),
+        }
         return {
             "prefix": [list(prefix) for prefix in self.prefixes] or None,
             "minsup": self.minsup,
@@ -67,20 +101,22 @@ class Settings(msgspec.Struct, frozen=True):
             "model": self.model,
             "context": self.context,
             "alerts": list(map(str, self.alerts)),
+            **{name: value for name, value in later.items() if value is not None},
         }
 
 
 def differences(saved: Mapping[str, Any], now: Mapping[str, Any]) -> str:
     """How the settings of a saved run differ from these; empty if they do not.
 
-    A setting that the saved run did not know of is a later release's, and is not compared.
+    A setting that one side lacks counts as not given there.
     """
 
     def shown(value: Any) -> str:
-        return msgspec.json.encode(value).decode() if value not in (None, [], ()) else "not given"
+        absent = value is False or value in (None, [], ())
+        return "not given" if absent else msgspec.json.encode(value).decode()
 
     return ", ".join(
-        f"{name} was {shown(value)} and is now {shown(now.get(name))}"
-        for name, value in saved.items()
-        if shown(value) != shown(now.get(name))
+        f"{name} was {shown(saved.get(name))} and is now {shown(now.get(name))}"
+        for name in {**saved, **now}
+        if shown(saved.get(name)) != shown(now.get(name))
     )

@@ -16,10 +16,11 @@ from copstream.engine.engine import Engine
 from copstream.engine.forecast.forecaster import ForecasterState
 from copstream.engine.settings import Settings
 from copstream.errors import StateError
+from copstream.mining.stream.bars import BarsState
 from copstream.mining.stream.keypoints import DetectorState
 
 MARK = b"COPM"
-VERSION = 1
+VERSION = 2
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 
@@ -46,6 +47,10 @@ class MinerState(msgspec.Struct):
     trackers: list[TrackerState] = msgspec.field(name="tracks")
     model: ForecasterState | None
     rules: list[list[list[float]]]
+    # Format 1 lacks these.
+    confirmed: bytes = b""
+    steps: tuple[float, float] = (0.0, 0.0)
+    bars: BarsState | None = None
 
 
 def dump(engine: Engine) -> bytes:
@@ -79,6 +84,9 @@ def dump(engine: Engine) -> bytes:
         ],
         model=None if engine.forecaster is None else engine.forecaster.save(),
         rules=[rule.save() for rule in engine.rules],
+        confirmed=unrolled(window.confirmed, "<i8"),
+        steps=(engine.detector.steps, engine.detector.mean_step),
+        bars=None if engine.bars is None else engine.bars.save(),
     )
     return seal(MARK, VERSION, state)
 
@@ -104,13 +112,14 @@ def _rebuild(state: MinerState, settings: Settings) -> Engine:
     if 0 < settings.count < len(values) or not np.isfinite(values).all():
         raise ValueError("its window is impossible")
     engine.log_changes(False)
-    for value, index, confirmer in zip(
+    for value, index, confirmer, confirmed in zip(
         values.tolist(),
         np.frombuffer(state.indexes, "<i8").tolist(),
         np.frombuffer(state.confirmers, "<f8").tolist(),
+        np.frombuffer(state.confirmed, "<i8").tolist() or [-1] * len(values),
         strict=True,
     ):
-        engine.add_keypoint(value, index, confirmer, False)
+        engine.add_keypoint(value, index, confirmer, confirmed, False)
         if math.isnan(confirmer):
             window.cut()
     engine.log_changes(engine.emits_cops)
@@ -131,5 +140,9 @@ def _rebuild(state: MinerState, settings: Settings) -> Engine:
         rule.restore(memory)
     engine.detector.restore(state.detector)
     engine.index, engine.time, engine.seq = state.seen - 1, state.time, state.seq
+    engine.detector.steps, engine.detector.mean_step = state.steps
+    if engine.bars and state.bars:
+        engine.bars.restore(state.bars)
+    engine.arrived = state.time
     engine.finished = state.finished
     return engine

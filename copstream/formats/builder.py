@@ -38,11 +38,11 @@ class RecordsBuilder:
         self.origin = origin
         self.numbers = numbers
         self.time_parser = time_parser
-        self.columns: tuple[str, ...] = ()
         self._reset()
 
     def _reset(self) -> None:
         self.values: list[float] = []
+        self.columns: list[tuple[str, ...]] = []  # of each record, if they have names
         self.times: list[int] = []
         self.codes: list[int] = []
         self.keys: dict[str | None, int] = {}
@@ -83,7 +83,8 @@ class RecordsBuilder:
         except KeyError as error:
             self.reject(place, f"the record has no field {error}", record)
         else:
-            self.columns = fields.columns
+            if fields.columns:
+                self.columns.append(fields.columns)
             self.values += values
             self._keep(place, key, time)
 
@@ -96,7 +97,7 @@ class RecordsBuilder:
         times: Sequence[int],
     ) -> bool:
         """Take all of the records, or raise `DataError` or return false and take none."""
-        if len(fields.values) > 1 or len(fields.time) > 1:
+        if fields.columns or len(fields.time) > 1:
             return False
         values = columns[fields.values[0]]
         if self.numbers.missing_numbers or set(map(type, values)) != {float}:
@@ -131,16 +132,22 @@ class RecordsBuilder:
         """The records since the last call."""
         times = np.array(self.times, np.int64)
         records = Records(
-            values=np.array(self.values, np.float64).reshape(-1, len(self.columns) or 1),
             times=None if (times == NO_TIME).all() else times,
             codes=np.array(self.codes, np.int64) if len(self.keys) > 1 else None,
             keys=list(self.keys) or [None],
-            columns=self.columns,
             origin=self.origin,
             places=np.array(self.places, np.int64),
             rejects=self.rejects,
             filtered=self.filtered,
         )
+        if len(set(self.columns)) > 1:
+            values = iter(self.values)
+            records.set_fields([{name: next(values) for name in names} for names in self.columns])
+        else:
+            records.columns = next(iter(self.columns), ())
+            records.values = np.array(self.values, np.float64).reshape(
+                -1, len(records.columns) or 1
+            )
         self._reset()
         return records
 

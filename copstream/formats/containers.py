@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 from copstream.errors import DataError
+from copstream.formats.naming import series_names
 from copstream.formats.options import MAX_RECORD
 from copstream.formats.text import Chunks
 
@@ -63,20 +64,24 @@ def natural_order(name: str) -> str:
     return re.sub(r"\d+", lambda number: number[0].zfill(20), name)
 
 
-def zip_members(file: IO[bytes]) -> Iterator[tuple[str, Chunks]] | None:
-    """The data files of an archive in the order of their names, or None for a workbook."""
+def _is_data(name: str) -> bool:
+    base = name.rpartition("/")[2].lower()
+    return bool(base) and not base.startswith((".", "readme", "license", "thumbs.db"))
+
+
+def zip_members(file: IO[bytes]) -> Iterator[tuple[str, str, Chunks]] | None:
+    """The name, series and bytes of each data file in an archive, or None for a workbook."""
     import zipfile
 
-    def members(archive: zipfile.ZipFile) -> Iterator[tuple[str, Chunks]]:
-        for name in sorted(archive.namelist(), key=natural_order):
-            base = name.rpartition("/")[2].lower()
-            if base and not base.startswith((".", "readme", "license", "thumbs.db")):
-                try:
-                    member = archive.open(name)
-                except (RuntimeError, zipfile.BadZipFile, OSError, ValueError) as error:
-                    raise DataError(f"cannot unpack {name}: {error}") from None
-                with member:
-                    yield name, chunks_of(member, "zip")
+    def members(archive: zipfile.ZipFile) -> Iterator[tuple[str, str, Chunks]]:
+        names = sorted(filter(_is_data, archive.namelist()), key=natural_order)
+        for name, series in series_names(names).items():
+            try:
+                member = archive.open(name)
+            except (RuntimeError, zipfile.BadZipFile, OSError, ValueError) as error:
+                raise DataError(f"cannot unpack {name}: {error}") from None
+            with member:
+                yield name, series, chunks_of(member, "zip")
 
     try:
         archive = zipfile.ZipFile(file)

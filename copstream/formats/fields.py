@@ -1,8 +1,9 @@
 """Which fields hold the value, the time and the key."""
 
+import fnmatch
 import logging
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from copstream.errors import SettingsError
@@ -34,10 +35,11 @@ class Fields(NamedTuple):
     time: tuple[str, ...]
     key: str | None
     where: dict[str, set[str]]
+    matched: bool = False  # whether a pattern chose the values, so that even one names its series
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return self.values if len(self.values) > 1 else ()
+        return self.values if len(self.values) > 1 or self.matched else ()
 
     @property
     def used(self) -> list[str]:
@@ -58,7 +60,8 @@ def choose(sample: Sample, options: ReadOptions, numbers: NumberParser, origin: 
 
     key = None if options.key is None else find(options.key, "--key")
     where = {find(name, "--where"): values for name, values in options.conditions.items()}
-    values = tuple(find(name, "--value") for name in options.value)
+    patterns = [name for name in options.values if is_pattern(name, sample)]
+    values = tuple(find(name, "--value") for name in options.values if name not in patterns)
     rest = {name: cells for name, cells in sample.items() if name not in (key, *where, *values)}
     if options.time is None:
         time = _usual_time(rest, origin, options.time_format)
@@ -69,7 +72,60 @@ def choose(sample: Sample, options: ReadOptions, numbers: NumberParser, origin: 
     else:
         time = tuple(find(name, "--time") for name in options.time.split("+", 1))
     rest = {name: cells for name, cells in rest.items() if name not in time}
-    return Fields(values or (_usual_value(rest, sample, numbers),), time, key, where)
+    if patterns or options.exclude:
+        values = _matching(values, patterns, rest, options, numbers, origin)
+    return Fields(
+        values or (_usual_value(rest, sample, numbers),), time, key, where, bool(patterns)
+    )
+
+
+def is_pattern(wanted: str, names: Iterable[str] = ()) -> bool:
+    """A field whose real name is the text wins over the pattern."""
+    is_name = any(name.casefold() == wanted.strip().casefold() for name in names)
+    return not is_name and ("*" in wanted or "?" in wanted)
+
+
+def _matches(name: str, wanted: str) -> bool:
+    """Only `*` and `?` are special, for names often hold a unit in brackets."""
+    return fnmatch.fnmatchcase(name, wanted.replace("[", "[[]"))
+
+
+def _matching(
+    named: tuple[str, ...],
+    patterns: list[str],
+    rest: Sample,
+    options: ReadOptions,
+    numbers: NumberParser,
+    origin: Origin,
+) -> tuple[str, ...]:
+    """The named fields and the numeric ones that a pattern matches, less those to exclude."""
+    filled = {name: [c for c in cells if not numbers.is_missing(c)] for name, cells in rest.items()}
+    # A field that is empty so far may well hold numbers later.
+    numeric = [name for name, cells in filled.items() if _mostly(is_number, cells) or not cells]
+    found = dict.fromkeys(named)
+    for pattern in patterns:
+        matching = [name for name in numeric if name and _matches(name, pattern)]
+        if not matching and origin == "table":
+            raise SettingsError(
+                f"--value: no numeric field matches {pattern!r}; there are {listed(numeric)}"
+            )
+        found |= dict.fromkeys(matching)
+    every = [*named, *rest]
+    for wanted in options.exclude:
+        by_pattern = is_pattern(wanted, every)
+        excluded = [
+            name
+            for name in every
+            if (_matches(name, wanted) if by_pattern else name.casefold() == wanted.casefold())
+        ]
+        if not excluded and origin != "message":
+            log.warning("--exclude %s matches no field that could be a value", wanted)
+        found = {name: None for name in found if name not in excluded}
+    if not found:
+        raise SettingsError(
+            f"no numeric field is left to take as --value; there are {listed(every)}"
+        )
+    return tuple(found)
 
 
 def _find(sample: Sample, wanted: str, flag: str) -> str:

@@ -28,6 +28,8 @@ class ReadOptions(msgspec.Struct, frozen=True):
     encoding: str | None = None
     sheet: str | None = None
     records: str | None = None
+    exclude: tuple[str, ...] = ()
+    key_from_file: bool = False
 
     def __post_init__(self) -> None:
         if self.format not in (None, *FORMATS):
@@ -50,6 +52,11 @@ class ReadOptions(msgspec.Struct, frozen=True):
             raise SettingsError(f"--encoding: {self.encoding!r} is not a known encoding") from None
 
     @property
+    def values(self) -> tuple[str, ...]:
+        """To exclude some fields is to ask for all the others."""
+        return self.value or ("*",) * bool(self.exclude)
+
+    @property
     def separator(self) -> str | None:
         return {"tab": "\t", "\\t": "\t", "space": " "}.get(self.delimiter or "", self.delimiter)
 
@@ -64,4 +71,4 @@ class ReadOptions(msgspec.Struct, frozen=True):
 
     @property
     def names_fields(self) -> bool:
-        return bool(self.value or self.key or self.where or self.time not in (None, "none"))
+        return bool(self.values or self.key or self.where or self.time not in (None, "none"))

@@ -62,7 +62,7 @@ def _read(text: TextInput, kind: str) -> Iterator[Records]:
     options = text.options
     wanted = options.conditions.get("key") if kind == "rows" else None
     if (
-        options.value
+        options.values
         or options.key
         or options.time not in (None, "none")
         or len(options.conditions) > bool(wanted)

@@ -12,6 +12,7 @@ from copstream.formats import containers
 from copstream.formats.builder import RecordsBuilder
 from copstream.formats.cells.numbers import NumberParser
 from copstream.formats.cells.times import TimeParser
+from copstream.formats.naming import named_after
 from copstream.formats.options import MAX_RECORD, ReadOptions
 from copstream.formats.registry import FORMATS, Format
 from copstream.formats.text import Chunks, Decoder, to_utf8
@@ -28,10 +29,15 @@ class Reader:
         self.time_parser = TimeParser(options.time_format, options.timezone)
         self.carried = Carried()
 
-    def read(self, name: str, chunks: Chunks, file: IO[bytes] | None = None) -> Iterator[Records]:
-        """The records in `chunks`. `file` holds the same bytes and can seek, if it is given."""
+    def read(
+        self, name: str, chunks: Chunks, file: IO[bytes] | None = None, series: str = ""
+    ) -> Iterator[Records]:
+        """The records in `chunks`. `file` holds the same bytes and can seek, if it is given.
+
+        `series` is what --key-from-file calls them, unless they are an archive.
+        """
         try:
-            yield from self._unpack(name, chunks, file, 0)
+            yield from self._unpack(name, chunks, file, series, 0)
         except CopstreamError as error:
             message = str(error)
             if message.startswith(name):
@@ -40,13 +46,16 @@ class Reader:
                 name + (", " if message.startswith("line ") else ": ") + message
             ) from None
 
+    def _named(self, series: str, batches: Iterator[Records]) -> Iterator[Records]:
+        return named_after(series, batches) if self.options.key_from_file else batches
+
     def _builder(self, origin: str) -> RecordsBuilder:
         return RecordsBuilder(
             origin, NumberParser(self.options.na, self.options.decimal), self.time_parser
         )
 
     def _unpack(
-        self, name: str, chunks: Chunks, file: IO[bytes] | None, depth: int
+        self, name: str, chunks: Chunks, file: IO[bytes] | None, series: str, depth: int
     ) -> Iterator[Records]:
         first = b""
         for chunk in chunks:
@@ -61,12 +70,16 @@ class Reader:
         if self.carried.following and (codec or binary):
             raise SettingsError("--follow is for plain text, not for a compressed or binary file")
         if codec:
-            yield from self._unpack(name, containers.decompressed(chunks, codec), None, depth + 1)
+            yield from self._unpack(
+                name, containers.decompressed(chunks, codec), None, series, depth + 1
+            )
         elif binary:
             with contextlib.nullcontext(file) if file else containers.spooled(chunks) as seekable:
-                yield from self._read_binary(name, first, binary, seekable, depth)
+                yield from self._read_binary(name, first, binary, seekable, series, depth)
         else:
-            yield from self._read_text(name, to_utf8(chunks, self.options.encoding))
+            yield from self._named(
+                series, self._read_text(name, to_utf8(chunks, self.options.encoding))
+            )
 
     def _binary_format(self, first: bytes) -> Format | None:
         """By its mark, or else as --format says."""
@@ -75,15 +88,15 @@ class Reader:
         return next(marked, named if first and named and named.marks else None)
 
     def _read_binary(
-        self, name: str, first: bytes, kind: Format, file: IO[bytes], depth: int
+        self, name: str, first: bytes, kind: Format, file: IO[bytes], series: str, depth: int
     ) -> Iterator[Records]:
         if first.startswith(b"PK") and (members := containers.zip_members(file)):
-            for member, chunks in members:
-                yield from self._unpack(f"{name}/{member}", chunks, None, depth + 1)
+            for member, own_series, chunks in members:
+                yield from self._unpack(f"{name}/{member}", chunks, None, own_series, depth + 1)
         else:
             file.seek(0)
             read = load(__package__, kind.read)
-            yield from read(file, self.options, self._builder(f"{name}, row"))
+            yield from self._named(series, read(file, self.options, self._builder(f"{name}, row")))
 
     def _read_text(self, name: str, chunks: Chunks) -> Iterator[Records]:
         """Waits for no more of a live input than it takes to tell the format."""

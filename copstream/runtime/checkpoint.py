@@ -18,7 +18,7 @@ from copstream.runtime.store import MemoryStore
 log = logging.getLogger("copstream")
 
 MARK = b"COPC"
-VERSION = 1
+VERSION = 2
 
 
 class Rewindable(Protocol):

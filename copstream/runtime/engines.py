@@ -69,7 +69,7 @@ class EnginesByKey:
     ) -> None:
         no_time: i64 = NO_TIME
         time = times[row] if len(times) > 0 else no_time
-        if time < engine.time and time != no_time and not 0 <= self.first_step_back < row:
+        if time < engine.arrived and time != no_time and not 0 <= self.first_step_back < row:
             self.first_step_back = row
         engine.feed(values[row], time, out)
 

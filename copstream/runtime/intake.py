@@ -72,10 +72,10 @@ class Intake:
         return Admitted(records, error)
 
     def _timed(self, records: Records) -> Records:
-        if not self.settings.duration and not self.reorder:
+        if not self.settings.needs_times and not self.reorder:
             return records
         if records.times is None and not self.skip:
-            needy = "--lateness" if self.reorder else "a window by duration"
+            needy = "--lateness" if self.reorder else self.settings.needs_times
             raise SettingsError(f"{needy} needs times; name their field with --time")
         bare = np.ones(len(records), bool) if records.times is None else records.times == NO_TIME
         return reject(records, bare, "the record has no time; see --time")

@@ -45,18 +45,15 @@ class MiningPipeline(Pipeline):
         return events
 
     def take(self, records: Records) -> list[Event]:
-        keys, codes, times = records.keys, records.codes, records.times
-        width = records.values.shape[1]
-        if records.columns:  # a row for each value
-            keys = [name for key in keys for name in records.series_names(key)]
-            codes = (records.key_codes()[:, None] * width + np.arange(width)).ravel()
-            times = None if times is None else times.repeat(width)
-        events = self.engines_by_key.feed(keys, codes, records.values.ravel(), times)
+        records = records.one_value_each()
+        events = self.engines_by_key.feed(
+            records.keys, records.codes, records.values.ravel(), records.times
+        )
         if self.engines_by_key.first_step_back >= 0 and not self._warned:
             self._warned = True
             log.warning(
                 "%s: time goes back; records count in the order that they arrive (see --lateness)",
-                records.place(self.engines_by_key.first_step_back // width),
+                records.place(self.engines_by_key.first_step_back),
             )
         return events
 

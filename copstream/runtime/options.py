@@ -2,20 +2,18 @@
 
 import datetime
 import os
-from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import msgspec
 
 from copstream.base import defaults
+from copstream.base.options import options_from
 from copstream.base.times import parse_duration
 from copstream.engine.arguments import ARGUMENTS, make_settings
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
 from copstream.formats.options import ReadOptions
 from copstream.runtime.intake import Policy
-
-S = TypeVar("S", bound=msgspec.Struct)
 
 
 class RunOptions(msgspec.Struct, frozen=True):
@@ -60,7 +58,7 @@ class Options(NamedTuple):
 
     @property
     def needs_times(self) -> bool:
-        return bool(self.settings.duration or self.running.lateness)
+        return bool(self.settings.needs_times or self.running.lateness)
 
 
 KEYWORDS = frozenset([*ARGUMENTS, *ReadOptions.__struct_fields__, *RunOptions.__struct_fields__])
@@ -73,14 +71,3 @@ def make_options(**keywords: Any) -> Options:
     return Options(
         settings, options_from(ReadOptions, keywords), options_from(RunOptions, keywords)
     )
-
-
-def options_from(kind: type[S], options: Mapping[str, Any]) -> S:
-    """The options that are fields of `kind`. One text stands for a list of one."""
-    given = {}
-    for name, default in zip(kind.__struct_fields__, kind.__struct_defaults__, strict=True):
-        if (value := options.get(name)) is not None:
-            if default == ():
-                value = tuple(map(str, value if isinstance(value, list | tuple) else [value]))
-            given[name] = value
-    return kind(**given)

@@ -9,7 +9,8 @@ from copstream.base.arrays import Bools
 from copstream.base.records import Records
 from copstream.base.times import NO_TIME
 
-Waiting = tuple[int, int, list[float]]  # time, number of arrival, values
+# A record's time, its number of arrival, and its values by name. Format 1 has them as a list.
+Waiting = tuple[int, int, list[float] | dict[str, float]]
 
 
 class Lane(msgspec.Struct):
@@ -28,7 +29,7 @@ class Reorder:
     def __init__(self, lateness: int) -> None:
         self.lateness = lateness
         self.lanes: dict[str | None, Lane] = {}
-        self.columns: tuple[str, ...] = ()
+        self.columns: tuple[str, ...] = ()  # of the values that wait as lists
 
     def late(self, records: Records) -> Bools:
         newest = {key: self.lanes[key].newest for key in records.keys if key in self.lanes}
@@ -42,11 +43,7 @@ class Reorder:
     def push(self, records: Records) -> Records:
         """Take records that are not late, and return those whose turn has come."""
         ready: list[tuple[str | None, Waiting]] = []
-        if len(records):
-            self.columns = records.columns
-        for (key, time), values in zip(
-            _keys_and_times(records), records.values.tolist(), strict=True
-        ):
+        for (key, time), values in zip(_keys_and_times(records), records.fields(), strict=True):
             lane = self.lanes.get(key) or self.lanes.setdefault(key, Lane(key))
             lane.newest = max(lane.newest, time)
             lane.arrivals += 1
@@ -65,14 +62,19 @@ class Reorder:
         if not ready:
             return Records()
         keys: dict[str | None, int] = {}
-        return Records(
-            values=np.array([item[2] for _, item in ready]),
+        records = Records(
             times=np.array([item[0] for _, item in ready], np.int64),
             codes=np.array([keys.setdefault(key, len(keys)) for key, _ in ready], np.int64),
             keys=list(keys),
-            columns=self.columns,
             places=np.zeros(len(ready), np.int64),
         )
+        records.set_fields([self._named(item[2]) for _, item in ready])
+        return records
+
+    def _named(self, values: list[float] | dict[str, float]) -> dict[str, float]:
+        if isinstance(values, dict):
+            return values
+        return dict(zip(self.columns or [""], values, strict=True))
 
 
 def _keys_and_times(records: Records) -> list[tuple[str | None, int]]:

@@ -3,43 +3,46 @@
 import numpy as np
 
 from copstream.base.arrays import Floats
-from copstream.base.patterns import Pattern, format_pattern
+from copstream.base.shapes import Target, describe, shape_name
 from copstream.engine.settings import Settings
-from copstream.mining.batch.grow import ANY_KEYPOINT, extensions, find
+from copstream.mining.batch.grow import ANY_KEYPOINT, find, grow
 from copstream.mining.stream.window import Window
 from copstream.views.text import counted
 
 _MANY_TIES = 0.3
 
 
-def why_nothing(keypoints: Floats, prefix: Pattern | None, settings: Settings) -> str:
+def why_nothing(keypoints: Floats, target: Target | None, settings: Settings) -> str:
     """`keypoints` is an array as the batch miner takes it."""
-    root = prefix or ANY_KEYPOINT
+    length = len(target or ANY_KEYPOINT)
     count = int(np.isfinite(keypoints).sum())
-    if count <= len(root):
+    if count <= length:
         return (
             f"there {'is' if count == 1 else 'are'} only {counted(count, 'keypoint')}; "
             "try more data, a smaller --min-swing, or --keypoints none"
         )
-    starts = find(keypoints, root)
-    longer = extensions(keypoints, root, starts, 1, settings.keep_ties)
+    starts = find(keypoints, target)
+    longer = grow(keypoints, target, starts, 1, length + 1, settings.keep_ties)
     best = max((len(found) for _, found in longer), default=0)
-    subject = f"the prefix {format_pattern(root)}"
+    subject = f"the {describe(target or ANY_KEYPOINT)}"
     if not len(starts):
-        reason = f"{subject} never occurs in {count:,} keypoints; try a shorter prefix"
+        reason = f"{subject} never occurs in {count:,} keypoints; try "
+        reason += (
+            "a wider --tolerance or --min-swing auto" if shape_name(target) else "a shorter prefix"
+        )
     elif not best:
-        reason = f"{subject} is never continued" if prefix else "no two keypoints make a pattern"
+        reason = f"{subject} is never continued" if target else "no two keypoints make a pattern"
         reason += "; try more data"
     else:
         occurs = f"{subject} occurs {counted(len(starts), 'time')}, but its commonest continuation"
         reason = (
-            f"{occurs if prefix else 'the commonest pattern'} has a support of {best}, "
+            f"{occurs if target else 'the commonest pattern'} has a support of {best}, "
             f"below minsup {settings.minsup}; try --minsup {best}"
         )
-    tied = _tied_share(keypoints[:100_000], len(root) + 1)
+    tied = _tied_share(keypoints[:100_000], length + 1)
     if tied > _MANY_TIES and not settings.keep_ties:
         reason += (
-            f". {tied:.0%} of the runs of {len(root) + 1} keypoints hold ties, which match no "
+            f". {tied:.0%} of the runs of {length + 1} keypoints hold ties, which match no "
             "pattern; try --keypoints swing, or --ties equal"
         )
     return reason

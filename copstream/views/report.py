@@ -7,9 +7,9 @@ import msgspec
 import numpy as np
 
 from copstream.analysis.backtest import evaluate
-from copstream.analysis.mine import keypoints_of, mine_keypoints
-from copstream.base.patterns import Pattern
+from copstream.analysis.mine import keypoints_of, mine_keypoints, most_frequent
 from copstream.base.series import Series
+from copstream.base.shapes import Target
 from copstream.base.times import NO_TIME
 from copstream.engine.engine import Engine
 from copstream.engine.replay import replay
@@ -47,12 +47,10 @@ def _scene(series: Series, settings: Settings, sharers: int) -> scene.Json:
             None if time == NO_TIME else time // 10**6 for time in series.times[places].tolist()
         ]
     forecasts, alerts, count = _replay(series, settings)
-    prefixes = settings.prefixes or (None,)
-    groups = [
-        _group(keypoints, p, settings, sharers * len(prefixes), forecasts.get(p)) for p in prefixes
-    ]
-    for group in groups:
-        group["backtest"] = _backtest(series, settings, group["prefix"])
+    targets = settings.targets or (None,)
+    groups = [_group(keypoints, t, settings, sharers * len(targets), forecasts[t]) for t in targets]
+    for group, target in zip(groups, targets, strict=True):
+        group["backtest"] = _backtest(series, settings, target)
     return {
         "key": series.key,
         "values": len(series.values),
@@ -71,44 +69,48 @@ def _scene(series: Series, settings: Settings, sharers: int) -> scene.Json:
 
 def _group(
     keypoints: Keypoints,
-    prefix: Pattern | None,
+    target: Target | None,
     settings: Settings,
     sharers: int,
     forecast: scene.Latest | None,
 ) -> scene.Json:
-    cops = mine_keypoints(keypoints, prefix, settings)
-    shown = scene.most_frequent(cops, max(_COPS // sharers, 1))
+    cops = mine_keypoints(keypoints, target, settings)
+    shown = most_frequent(cops, max(_COPS // sharers, 1))
     supports, most = np.array([cop.support for cop in shown]), _MARKS_A_COP
     while most > 1 and np.minimum(supports, most).sum() > _MARKS // sharers:
         most = most * 3 // 4
-    why = "" if cops else why_nothing(keypoints.values, prefix, settings)
+    why = "" if cops else why_nothing(keypoints.values, target, settings)
     return scene.group(cops, shown, lambda _: most, forecast, why)
 
 
 def _replay(
     series: Series, settings: Settings
-) -> tuple[dict[Pattern | None, scene.Latest | None], list[AlertEvent], int]:
+) -> tuple[dict[Target | None, scene.Latest | None], list[AlertEvent], int]:
     """Each prefix's last forecast, the last alerts, and how many alerts there were."""
-    engine = Engine(msgspec.structs.replace(settings, emit=("forecast", "alert")), series.key)
+    engine = Engine(
+        msgspec.structs.replace(settings, emit=("forecast", "alert"), bars=None), series.key
+    )
     first = 0 if settings.alerts else max(len(series.values) - _REPLAYED, 0)
     engine.index = first - 1
     forecasts, alerts, count = {}, deque[AlertEvent](maxlen=scene.MOST_ALERTS), 0
     for events in replay(engine, series.values[first:], series.stamps()[first:]):
         for event in events:
             if isinstance(event, ForecastEvent):
-                forecasts[event.pattern if settings.prefixes else None] = event
+                forecasts[scene.forecast_subject(event, bool(settings.targets))] = event
             elif isinstance(event, AlertEvent):
                 alerts.append(event)
                 count += 1
-    latest = {prefix: scene.latest_forecast(engine, prefix, e) for prefix, e in forecasts.items()}
+    latest = {
+        target: scene.latest_forecast(engine, target, forecasts.get(scene.subject_of(target)))
+        for target in settings.targets or (None,)
+    }
     return latest, list(alerts), count
 
 
-def _backtest(series: Series, settings: Settings, prefix: Pattern | None) -> scene.Json:
-    single = msgspec.structs.replace(settings, prefixes=(prefix,) if prefix else ())
+def _backtest(series: Series, settings: Settings, target: Target | None) -> scene.Json:
     values, times = series.values[-_REPLAYED:], series.stamps()[-_REPLAYED:]
     try:
-        result = evaluate(values, times, single)
+        result = evaluate(values, times, settings.only(target))
     except DataError as error:
         return {"verdict": f"No verdict: {error}."}
     return {

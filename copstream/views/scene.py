@@ -7,11 +7,13 @@ import numpy as np
 
 from copstream.base.arrays import Floats, Ints
 from copstream.base.patterns import Pattern
+from copstream.base.shapes import Target, prefix_of, shape_name
 from copstream.engine.engine import Engine
 from copstream.events import AlertEvent, ForecastEvent
 from copstream.results import Cop, Cops
 
 Json = dict[str, Any]
+Subject = Pattern | str | None  # a prefix, or the name of a shape
 MOST_ALERTS = 200
 
 
@@ -22,10 +24,18 @@ class Latest(NamedTuple):
     settled: bool
 
 
+def forecast_subject(event: ForecastEvent, has_targets: bool) -> Subject:
+    return (event.shape or event.pattern) if has_targets else None
+
+
+def subject_of(target: Target | None) -> Subject:
+    return shape_name(target) or prefix_of(target)
+
+
 def latest_forecast(
-    engine: Engine, prefix: Pattern | None, event: ForecastEvent | None
+    engine: Engine, target: Target | None, event: ForecastEvent | None
 ) -> Latest | None:
-    tracker = next(tracker for tracker in engine.trackers if tracker.prefix == prefix)
+    tracker = next(tracker for tracker in engine.trackers if tracker.target == target)
     return None if event is None else Latest(event, not tracker.can_forecast())
 
 
@@ -55,11 +65,6 @@ def points(indexes: Ints, values: Floats) -> Json:
     return {"x": indexes.tolist(), "y": values.tolist()}
 
 
-def most_frequent(cops: Cops, room: int) -> list[Cop]:
-    """A pattern is never rarer than its extensions, so these still make a tree."""
-    return sorted(cops, key=lambda cop: (-cop.support, len(cop.pattern), cop.pattern))[:room]
-
-
 def group(
     cops: Cops,
     shown: Sequence[Cop],
@@ -75,6 +80,8 @@ def group(
 
     return {
         "prefix": cops.prefix,
+        "shape": cops.shape,
+        "length": cops.shape and len(cops[0].pattern) - 1 if cops else None,
         "support": cops.prefix_support,
         "count": len(cops),
         "truncated": cops.truncated,

@@ -1,12 +1,12 @@
 """Backtests as lines of text."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from copstream.analysis.paper import Recall
 from copstream.base.patterns import format_pattern
 from copstream.results import Backtest
-from copstream.views.text import columns
+from copstream.views.text import columns, series_table
 
 MODELS = {
     "adaptive": "adaptive model",
@@ -71,3 +71,28 @@ def paper_lines(results: Mapping[str, Recall]) -> list[str]:
         *columns(rows, "<<>>>"),
         "Pure noise scores a high recall too; backtest without --paper tells them apart.",
     ]
+
+
+def backtest_summary(results: Sequence[tuple[str, Backtest]], top: int | None) -> list[str]:
+    """Each result comes with its title."""
+    rows = [["series", "forecasts", "log loss", "top 1", "gain in bits", "informative"]]
+    for title, result in sorted(results, key=lambda pair: (-pair[1].informative, -pair[1].gain)):
+        scores, gain = result.adaptive, f"{result.gain:.3f} ± {2 * result.gain_error:.3f}"
+        figures = [f"{scores.forecasts:,}", f"{scores.log_loss:.3f}", f"{scores.top1:.1%}", gain]
+        rows.append([title, *figures, "yes" if result.informative else "no"])
+    count = sum(result.informative for _, result in results)
+    return [
+        f"Patterns carry information in {count:,} of {len(results):,} backtests; by chance alone, "
+        "up to 1 in 200 would say so.",
+        *series_table(rows, "<>>>><", top),
+    ]
+
+
+def paper_summary(
+    results: Sequence[tuple[str, Mapping[str, Recall]]], top: int | None
+) -> list[str]:
+    rows = [["series", *_METHODS.values()]] + [
+        [title, *(f"{found[name].recall:.4f}" if name in found else "" for name in _METHODS)]
+        for title, found in results
+    ]
+    return ["The recall of each method", *series_table(rows, "<>>>>", top)]

@@ -23,15 +23,15 @@ class _Panel:
     """What the events have said of one series."""
 
     def __init__(self) -> None:
-        self.reports: dict[Pattern | None, CopsEvent] = {}
-        self.supports: dict[Pattern | None, dict[Pattern, int]] = {}
+        self.reports: dict[Pattern | str | None, CopsEvent] = {}
+        self.supports: dict[Pattern | str | None, dict[Pattern, int]] = {}
         self.forecast: ForecastEvent | None = None
         self.keypoint: KeypointEvent | None = None
 
     def take(self, event: Event) -> None:
         if isinstance(event, CopsEvent):
-            self.reports[event.prefix] = event
-            supports = self.supports.setdefault(event.prefix, {})
+            self.reports[event.shape or event.prefix] = event
+            supports = self.supports.setdefault(event.shape or event.prefix, {})
             for pattern in list(supports) if event.full else event.removed:
                 supports.pop(pattern, None)
             supports.update((cop.pattern, cop.support) for cop in event.cops)
@@ -59,7 +59,7 @@ class _Panel:
             top = sorted(supports, key=lambda pattern: (-supports[pattern], pattern))[:room]
             cops = [CopSupport(p, supports[p], supports[p] / base if base else None) for p in top]
             header, *rows = cop_table(cops, prefix is not None)
-            lines += [(heading(key, prefix, base, len(supports)), "bold"), (header, "dim")]
+            lines += [(heading(key, report, len(supports)), "bold"), (header, "dim")]
             lines += [*((row, "") for row in rows), ("", "")]
         return lines + below
 

@@ -4,9 +4,12 @@ from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from copstream.base.patterns import Pattern, format_pattern
-from copstream.base.text import format_number, label
-from copstream.events import Band, ForecastEvent, Interval
+from copstream.base.text import format_number, label, printable
+from copstream.events import Band, CopsEvent, ForecastEvent, Interval
+from copstream.results import Cops
 
+FEW_SERIES = 3  # more than these get a line each, in place of a table each
+SCREENFUL = 15  # rows
 _BARS = "▁▂▃▄▅▆▇█"
 
 
@@ -67,13 +70,24 @@ def forecast_table(forecast: ForecastEvent) -> list[str]:
     return [forecast_heading(forecast), *columns(rows, "<<><")]
 
 
-def heading(key: str | None, prefix: Pattern | None, prefix_support: int | None, cops: int) -> str:
-    name = label(key)
-    if prefix is None:
-        return f"{name}{counted(cops, 'frequent pattern')}"
-    occurs = counted(prefix_support or 0, "time")
-    subject = f"prefix {picture(prefix)} {format_pattern(prefix)}"
-    return f"{name}{subject} occurs {occurs}; {counted(cops, 'COP')}"
+def heading(key: str | None, found: Cops | CopsEvent, cops: int) -> str:
+    if found.prefix_support is None:
+        return f"{label(key)}{counted(cops, 'frequent pattern')}"
+    subject = f"shape {found.shape}" if found.prefix is None else f"prefix {drawn(found.prefix)}"
+    occurs = counted(found.prefix_support, "time")
+    return f"{label(key)}{subject} occurs {occurs}; {counted(cops, 'COP')}"
+
+
+def drawn(pattern: Pattern) -> str:
+    return f"{picture(pattern)} {format_pattern(pattern)}"
+
+
+def series_table(rows: Sequence[Sequence[str]], alignment: str, top: int | None) -> list[str]:
+    """A header and a row for each series, cut to fit a screen. The first column is users' text."""
+    shown = [[printable(row[0])[:40], *row[1:]] for row in rows[: 1 + (top or SCREENFUL)]]
+    rest = len(rows) - len(shown)
+    more = f"and {rest:,} more; --top shows more rows, --json has all, and --where picks one series"
+    return [*columns(shown, alignment), *[more] * bool(rest)]
 
 
 def counted(count: int, noun: str) -> str:

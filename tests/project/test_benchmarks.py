@@ -7,7 +7,8 @@ from cases import walk
 from rivals import RIVALS
 
 from copstream import mine
-from copstream.mining.batch.keypoints import extract
+from copstream.analysis.mine import keypoints_of
+from copstream.engine.arguments import make_settings
 
 
 @pytest.mark.parametrize("name", RIVALS)
@@ -15,7 +16,11 @@ from copstream.mining.batch.keypoints import extract
 def test_each_rival_finds_what_mine_does(name, prefix):
     values, tally = np.round(walk(len(prefix), 2500), 1), []
     expected = {cop.pattern: cop.support for cop in mine(values, prefix, 4)}
-    assert RIVALS[name](extract(values, "lep").values, prefix, 4, tally) == expected != {}
+    assert (
+        RIVALS[name](keypoints_of(values, make_settings()).values, prefix, 4, tally)
+        == expected
+        != {}
+    )
     assert set(expected) <= set(tally)
 
 

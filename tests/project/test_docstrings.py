@@ -30,7 +30,9 @@ def documented(thing):
 
 
 def parameters(thing):
-    if thing is copstream.Occurrences or (inspect.isclass(thing) and issubclass(thing, Exception)):
+    if thing is copstream.Occurrences or (
+        inspect.isclass(thing) and issubclass(thing, (Exception, dict, tuple))
+    ):
         return set()
     return set(inspect.signature(thing).parameters) - {"self"}
 
@@ -45,8 +47,8 @@ def test_each_parameter_is_documented_and_no_other(name):
 @pytest.mark.parametrize("name", EVERYTHING)
 def test_each_has_an_example_and_says_what_it_returns(name):
     thing = EVERYTHING[name]
-    is_for_overriding = name.startswith(("Source.", "Sink."))
-    assert ">>>" in thing.__doc__ or is_for_overriding
+    has_the_example_of_its_class = name.startswith(("Source.", "Sink.")) or name.endswith("_one")
+    assert ">>>" in thing.__doc__ or has_the_example_of_its_class
     if inspect.isroutine(thing) and inspect.signature(thing).return_annotation is not None:
         assert re.search("Returns:|Yields:", thing.__doc__)
 
@@ -64,7 +66,10 @@ def test_no_internal_type_shows(name):
     if inspect.isclass(thing) and inspect.isfunction(thing.__init__):
         hints |= typing.get_type_hints(thing.__init__)
     shown = {each for hint in hints.values() for each in classes_in(hint) if inspect.isclass(each)}
-    assert {each for each in shown if each.__module__.startswith("copstream")} <= {*PUBLIC.values()}
+    assert {each for each in shown if each.__module__.startswith("copstream")} <= {
+        *PUBLIC.values(),
+        copstream.results.DataFrameLike,
+    }
 
 
 def test_each_module_opens_with_its_job():

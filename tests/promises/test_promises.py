@@ -85,12 +85,14 @@ def parsed(lines):
 def test_stored_state_goes_on_to_the_same_events(sample):
     events = promises.KINDS[sample.name.partition("-")[0]][2](sample)
     expected = parsed(gzip.decompress((sample / "events.jsonl.gz").read_bytes()))
-    assert [json.loads(line) for line in as_bytes(events).splitlines()] == expected != []
+    assert pickles.holds([json.loads(line) for line in as_bytes(events).splitlines()], expected)
+    assert expected
 
 
 def test_real_events_fit_the_schema():
     SCHEMA.check_schema(SCHEMA.schema)
     events = Miner(**promises.SETTINGS).extend(*promises.series())[-400:]
+    events += Miner(shape="double-top", minsup=1, alerts="match").extend(promises.series()[0])
     for seed in range(8):
         _, values, settings = case(seed, 40)
         events += Miner(**settings, model=("cop", "adaptive")[seed % 2]).extend(values)
@@ -111,7 +113,7 @@ def test_real_events_fit_the_schema():
     for document in documents:
         SCHEMA.validate(document)
     for document in examples.values():  # the schema knows every field
-        for name in document:
+        for name in document.keys() - {"shape"}:
             assert not SCHEMA.is_valid(
                 {other: document[other] for other in document if other != name}
             )

@@ -47,7 +47,7 @@ def case(seed, length=90):
         "prefix": None,
     }
     if settings["keypoints"] == "swing":
-        settings["min_swing"] = rng.choice([0, 0.3, 1, "20%"])
+        settings["min_swing"] = rng.choice([0, 0.3, 1, "20%", "auto:1.5"])
     points = [value for _, _, value in points_of(values, settings)]
     if rng.random() < 0.7:
         for _ in range(20):

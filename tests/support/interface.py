@@ -9,7 +9,7 @@ import click
 import msgspec
 
 import copstream
-from copstream import events, spark
+from copstream import events, river, spark
 from copstream.cli.main import cli
 from copstream.formats.options import ReadOptions
 from copstream.runtime.options import RunOptions
@@ -26,6 +26,7 @@ def public():
     named = {name: getattr(copstream, name) for name in copstream.__all__}
     named |= {f"events.{name}": getattr(events, name) for name in events.__all__}
     named |= {f"spark.{name}": getattr(spark, name) for name in spark.__all__}
+    named |= {f"river.{name}": getattr(river, name) for name in river.__all__}
     named["Occurrences"] = typing.get_type_hints(copstream.Cop)["occurrences"]
     named["Scores"] = typing.get_type_hints(copstream.Backtest)["adaptive"]
     [named["Tenth"]] = typing.get_args(typing.get_type_hints(named["Scores"])["calibration"])
@@ -75,8 +76,8 @@ def members_of(kind):
 
 
 def _parameters(name, thing):
-    is_error = inspect.isclass(thing) and issubclass(thing, Exception)
-    if inspect.isroutine(thing) or (inspect.isclass(thing) and not is_error):
+    is_built_in = inspect.isclass(thing) and issubclass(thing, (Exception, dict, tuple))
+    if inspect.isroutine(thing) or (inspect.isclass(thing) and not is_built_in):
         for place, parameter in enumerate(inspect.signature(thing).parameters.values()):
             position = f" at {place}" if parameter.kind == parameter.POSITIONAL_OR_KEYWORD else ""
             yield f"{name}({parameter.replace(annotation=parameter.empty)}){position}"

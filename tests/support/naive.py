@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from itertools import pairwise
 
 
 def is_missing(value):
@@ -29,8 +30,19 @@ def lep(run):
     return found
 
 
-def swings(run, min_swing):
+def mean_steps(runs):
+    """By index: the running average of up to 100 steps' sizes."""
+    found, mean = {}, 0.0
+    steps = [(index, abs(b - a)) for run in runs for (_, a), (index, b) in pairwise(run)]
+    for count, (index, size) in enumerate(steps, 1):
+        mean = found[index] = mean + (size - mean) / min(count, 100)
+    return found
+
+
+def swings(run, min_swing, steps):
     def far(extreme, value):
+        if min_swing == "auto:1.5":
+            return abs(value - extreme) > 1.5 * steps[point[0]]
         share = isinstance(min_swing, str)
         least = float(min_swing[:-1]) / 100 * abs(extreme) if share else min_swing or 0
         return abs(value - extreme) > least
@@ -46,7 +58,8 @@ def swings(run, min_swing):
             continue
         leg.append(point)
         extreme = pick(leg, key=lambda point: point[1])
-        if far(extreme[1], point[1]):
+        furthest = (min if pick is max else max)(value for _, value in leg[leg.index(extreme) :])
+        if point[1] == furthest and far(extreme[1], point[1]):
             found.append(extreme)
             leg, pick = [point], min if pick is max else max
     return found
@@ -59,7 +72,9 @@ def keypoints(values, rule="lep", min_swing=None, missing="skip", finished=True)
         if rule == "none":
             points = run
         else:
-            points = run[:1] + (lep(run) if rule == "lep" else swings(run, min_swing))
+            points = run[:1] + (
+                lep(run) if rule == "lep" else swings(run, min_swing, mean_steps(runs))
+            )
             if len(run) > 1 and (finished or number < len(runs) - 1):
                 points.append(run[-1])
         found += [(number, *point) for point in points]
@@ -110,3 +125,75 @@ def cops(points, prefix, minsup, ties="skip", max_length=64):
 def fusion_patterns(points, prefix, ties):
     every = patterns(points, len(prefix), ties)
     return {f: pairs for f, pairs in every.items() if ranks(f[:-1]) == ranks(prefix[1:])}
+
+
+def is_shape(name, v, tolerance=None):
+    """Whether the keypoints `v` make a named shape, as a chartist would put it."""
+
+    def near(a, b):
+        if tolerance is None:
+            return (max(v) - min(v)) / 5
+        return (
+            float(tolerance[:-1]) / 200 * (abs(a) + abs(b)) if "%" in str(tolerance) else tolerance
+        )
+
+    def level(points):
+        return all(abs(a - b) <= near(a, b) for a in points for b in points)
+
+    def rising(points):
+        return all(a < b for a, b in pairwise(points))
+
+    def falling(points):
+        return rising(points[::-1])
+
+    mirrors = {
+        "inverse-head-and-shoulders": "head-and-shoulders",
+        "double-bottom": "double-top",
+        "triple-bottom": "triple-top",
+        "descending-triangle": "ascending-triangle",
+        "falling-wedge": "rising-wedge",
+        "downtrend": "uptrend",
+    }
+    if name in mirrors:
+        return is_shape(mirrors[name], [-value for value in v], tolerance)
+    moves = [b - a for a, b in pairwise(v)]
+    if not all(a * b < 0 for a, b in pairwise(moves)):
+        return False
+    from_top = moves[0] < 0
+    highs, lows = (v[::2], v[1::2]) if from_top else (v[1::2], v[::2])
+    gains = [[b - a for a, b in pairwise(side)] for side in (highs, lows)]
+    return {
+        "head-and-shoulders": lambda: (
+            from_top and highs[1] > max(highs[::2]) and level(highs[::2]) and level(lows)
+        ),
+        "double-top": lambda: from_top and level(highs),
+        "triple-top": lambda: from_top and level(highs),
+        "rectangle": lambda: level(highs) and level(lows),
+        "triangle": lambda: falling(highs) and rising(lows),
+        "ascending-triangle": lambda: level(highs) and rising(lows) and not level(lows),
+        "broadening": lambda: rising(highs) and falling(lows),
+        "rising-wedge": lambda: rising(highs) and max(gains[0]) < min(gains[1]),
+        "uptrend": lambda: rising(highs) and rising(lows),
+    }[name]()
+
+
+def shape_starts(points, name, tolerance):
+    length = 3 if name.startswith("double") else 5
+    return length, [
+        start
+        for start in range(len(points) - length + 1)
+        if points[start][0] == points[start + length - 1][0]
+        and is_shape(name, [p[2] for p in points[start : start + length]], tolerance)
+    ]
+
+
+def shape_cops(points, name, tolerance, minsup, ties, max_length):
+    """As `cops`: the frequent patterns that go on from an occurrence of the shape."""
+    length, starts = shape_starts(points, name, tolerance)
+    firsts, found = {points[start][1] for start in starts}, []
+    for longer in range(length + 1, max_length + 1):
+        every = patterns(points, longer, ties).items()
+        own = [(pattern, [p for p in pairs if p[0] in firsts]) for pattern, pairs in every]
+        frequent = [(p, len(at), len(at) / len(starts), at) for p, at in own if len(at) >= minsup]
+        found += sorted(frequent, key=lambda cop: (-cop[1], cop[0]))
+    return found

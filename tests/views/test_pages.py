@@ -176,3 +176,16 @@ def test_results_draw_themselves_and_convert():
     assert list(frame.itertuples(False, None)) == [
         (c.pattern, len(c.pattern), c.support, c.confidence) for c in cops
     ]
+
+
+def test_a_report_of_a_shape_lists_and_marks_its_cops(browser, tmp_path):
+    values = walk(1, 3000)
+    flags = "-o", tmp_path / "r.html", "--shape", "double-top", "--shape", "uptrend"
+    copstream("report", "-", *flags, stdin=lines(values))
+    cops = mine(values, shape="double-top")
+    with visit(browser, (tmp_path / "r.html").as_uri()) as page:
+        expect(page.locator("#tree-note")).to_contain_text(
+            f"double-top occurs {cops.prefix_support}"
+        )
+        page.locator(f'[id="cop-{",".join(map(str, cops[0].pattern))}"]').click()
+        wait_for(lambda: marks(page) == cops[0].occurrences)

@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-HOME = HERE.parents[1] / ".broker"
+HOME = (HERE.parents[1] / ".broker").resolve()  # several checkouts may link to one
 LIBS = HOME / "libs"
 JAVA = ["java", "-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", f"{LIBS}/*"]
 

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -39,6 +40,13 @@ class Bookmark(msgspec.Struct):
             self.times = zlib.crc32(records.times.astype("<i8").tobytes(), self.times)
         keys = np.array([zlib.crc32((key or "").encode()) for key in records.keys], "<u4")
         self.keys = zlib.crc32(keys[records.key_codes()].tobytes(), self.keys)
+
+
+def bookmark_of(position: Any) -> Bookmark:
+    try:
+        return msgspec.convert(position or {}, Bookmark)
+    except msgspec.ValidationError:
+        raise StateError("the state was saved from another kind of source") from None
 
 
 def after(batches: Iterator[Records], saved: Bookmark, name: str) -> Iterator[Records]:

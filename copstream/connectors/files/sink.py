@@ -1,12 +1,14 @@
 """JSON Lines, to standard output or a file."""
 
+import contextlib
 import logging
 import os
 import stat
 import sys
 import zlib
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import IO, Any
 
 import msgspec
 
@@ -110,3 +112,28 @@ def _identity(path: str | int) -> object:
     except OSError:
         return os.path.realpath(str(path))
     return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+
+
+@contextlib.contextmanager
+def replacing(path: str) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is whole. `-` is standard output."""
+    if path == "-" or _identity(path) is None:
+        with open(sys.stdout.fileno() if path == "-" else path, "wb", closefd=path != "-") as file:
+            yield file
+        return
+    target = Path(os.path.realpath(path))
+    if not target.parent.is_dir():
+        raise SettingsError(f"there is no folder {Path(path).parent} to write {target.name} into")
+    partial = target.with_name(f".{target.name[:200]}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        if target.exists():
+            partial.chmod(target.stat().st_mode)
+        partial.replace(target)
+    except OSError as error:
+        if error.filename not in (None, str(partial)):
+            raise
+        raise CopstreamError(f"cannot write to {path}: {error.strerror or error}") from None
+    finally:
+        partial.unlink(missing_ok=True)

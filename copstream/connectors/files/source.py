@@ -6,6 +6,7 @@ import logging
 import os
 import sys
 from collections.abc import Generator, Iterator, Sequence
+from functools import partial
 from typing import IO, Any
 
 import msgspec
@@ -14,9 +15,10 @@ from copstream.base.records import Records
 from copstream.connectors.files.chunks import follow_chunks, is_regular, read_chunks
 from copstream.connectors.files.newest_first import oldest_first
 from copstream.connectors.files.pacing import paced
-from copstream.connectors.files.position import Bookmark, after
-from copstream.errors import CopstreamError, DataError, SettingsError, StateError
+from copstream.connectors.files.position import Bookmark, after, bookmark_of
+from copstream.errors import CopstreamError, DataError, SettingsError
 from copstream.formats.containers import natural_order
+from copstream.formats.naming import series_names
 from copstream.formats.options import ReadOptions
 from copstream.formats.reader import Reader
 from copstream.formats.text_input import NoValuesError
@@ -41,6 +43,7 @@ class FileSource(RecordSource):
     ) -> None:
         self.paths = [path for pattern in patterns for path in _expand(pattern)]
         self.name = _name(self.paths[0]) + (" and the files after it" if self.paths[1:] else "")
+        self.series = series_names(list(map(_name, self.paths))) if options.key_from_file else {}
         self.follow = follow
         self.speed = speed
         self.expects_more = follow or resumable
@@ -58,10 +61,7 @@ class FileSource(RecordSource):
         return self.done / self.size if self.size else None
 
     def read(self, position: Any) -> Generator[Records, None, None]:
-        try:
-            mark = msgspec.convert(position if position and self.resumable else {}, Bookmark)
-        except msgspec.ValidationError:
-            raise StateError("the state was saved from another kind of source") from None
+        mark = bookmark_of(position if self.resumable else None)
         paths = self.paths[-1:] if mark.rotated_among == len(self.paths) else self.paths
         self.reader.carried.header = mark.header
         if self.follow and mark.rows:  # it would wait for ever for the rest of a shorter file
@@ -106,12 +106,14 @@ class FileSource(RecordSource):
     def _file(self, path: str, follow: bool) -> Iterator[Records]:
         with _open(path) as file, contextlib.ExitStack() as stack:
             self.reader.carried.following = follow
+            name = _name(path)
+            read = partial(self.reader.read, name, series=self.series.get(name, ""))
             if follow:
                 with contextlib.suppress(NoValuesError):
-                    yield from self.reader.read(_name(path), follow_chunks(file, path))
+                    yield from read(follow_chunks(file, path))
                 return
             regular, done = is_regular(file), self.done
-            batches = self.reader.read(_name(path), read_chunks(file), file if regular else None)
+            batches = read(read_chunks(file), file if regular else None)
             if regular and os.fstat(file.fileno()).st_size > _WORTH_A_THREAD:
                 from copstream.connectors.files.prefetch import read_ahead
 

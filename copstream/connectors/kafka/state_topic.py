@@ -20,7 +20,7 @@ from copstream.errors import StateError
 from copstream.runtime.mining import PipelineState
 
 MARK = b"COPG"
-VERSION = 1
+VERSION = 2
 _SETTINGS = b"settings"
 _CLAIM = b"key/"
 

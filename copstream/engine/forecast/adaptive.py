@@ -12,7 +12,7 @@ from copstream.engine.forecast.contexts import DEPTHS, Contexts
 from copstream.engine.forecast.mixer import FROM_SWINGS, INPUTS, Mixer
 from copstream.engine.forecast.odds import BandOdds
 from copstream.engine.forecast.swings import Swings, finite
-from copstream.mining.stream.matcher import CompiledPrefix
+from copstream.mining.stream.matcher import CompiledTarget
 from copstream.mining.stream.window import Window
 
 LEVEL: Final = 0.9
@@ -29,7 +29,7 @@ class Predictor:
     """
 
     def __init__(
-        self, window: Window, width: i64, compiled: CompiledPrefix | None, every_value: bool
+        self, window: Window, width: i64, compiled: CompiledTarget | None, every_value: bool
     ) -> None:
         self.window = window
         self.width = width
@@ -46,9 +46,7 @@ class Predictor:
         window, compiled, first = self.window, self.compiled, end - self.width
         if first < earliest:
             return None
-        if compiled is not None and not (
-            compiled.suffix_at(window, first + 1) and compiled.first_fits(window, first)
-        ):
+        if compiled is not None and not compiled.occurs_at(window, first):
             return None
         odds = BandOdds(edges_of(window, first, end), origin, trend, self.every_value)
         if odds.steps > 0 and not self.swings_only:

@@ -21,6 +21,7 @@ def forecast_event(
     node: Node | None,
     detector: Detector,
     odds: BandOdds | None,
+    shape: str | None,
 ) -> ForecastEvent:
     """`node` is the pattern of the last `width` keypoints. With no `odds`, the paper's model."""
     first, interval = window.end - width, None
@@ -49,4 +50,5 @@ def forecast_event(
         "up" if trend > 0 else "down" if trend < 0 else "flat",
         make_bands(edges, probabilities, node),
         interval,
+        shape,
     )

@@ -8,7 +8,7 @@ from mypy_extensions import i64
 from copstream.engine.forecast.adaptive import Predictor, PredictorState
 from copstream.engine.forecast.odds import BandOdds
 from copstream.engine.forecast.swings import Swings, next_scale
-from copstream.mining.stream.matcher import CompiledPrefix
+from copstream.mining.stream.matcher import CompiledTarget
 from copstream.mining.stream.window import Window
 
 ForecasterState = tuple[float, list[list[tuple[int, float]]], list[PredictorState]]
@@ -26,7 +26,7 @@ class Forecaster:
         self,
         window: Window,
         start: i64,
-        compiled_prefixes: list[CompiledPrefix | None],
+        targets: list[CompiledTarget | None],
         context: i64,
         every_value: bool,
     ) -> None:
@@ -44,7 +44,7 @@ class Forecaster:
             Predictor(
                 window, context if compiled is None else compiled.length, compiled, every_value
             )
-            for compiled in compiled_prefixes
+            for compiled in targets
         ]
         self.judged: BandOdds | None = None  # the last predictor's view of the newest keypoint
 

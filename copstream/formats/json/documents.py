@@ -11,7 +11,8 @@ import msgspec
 from copstream.base.times import NO_TIME
 from copstream.errors import DataError, SettingsError
 from copstream.formats.builder import RecordsBuilder, text_of
-from copstream.formats.fields import Fields, Origin, Sample, choose, listed
+from copstream.formats.cells.numbers import is_number
+from copstream.formats.fields import Fields, Origin, Sample, choose, is_pattern, listed
 from copstream.formats.json.nested import records_of
 from copstream.formats.json.paths import ABSENT, flatten, lookup
 from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
@@ -71,9 +72,10 @@ class Documents:
         self.builder = builder
         self._conditions = options.conditions
         self._fixed: tuple[Fields, list[str]] | None = None
-        self._by_shape: dict[tuple[str, ...], tuple[Fields, list[str]]] = {}
-        self._bare_name = options.value[0] if options.value else "value"
-        self._all_named = bool(options.value and options.time)
+        self._by_shape: dict[tuple[object, ...], tuple[Fields, list[str]]] = {}
+        self._by_pattern = bool(options.exclude) or any(map(is_pattern, options.value))
+        self._bare_name = options.value[0] if options.value and not self._by_pattern else "value"
+        self._all_named = bool(options.value and options.time) and not self._by_pattern
 
     def learn(self, documents: Iterable[Any], whole: bool) -> None:
         """Settle the fields from a file's first documents. `whole` says that there are no more."""
@@ -89,7 +91,12 @@ class Documents:
             if name not in sample and all(lookup(each, name) is ABSENT for each in kept):
                 raise SettingsError(f"there is no field {name!r}; there are {listed(list(sample))}")
         self.builder.learn(sample, fields)
-        self._fixed = fields, fields.used
+        if self._by_pattern:  # later documents may bring more fields
+            self.options = msgspec.structs.replace(
+                self.options, time="+".join(fields.time) or "none"
+            )
+        else:
+            self._fixed = fields, fields.used
 
     def add_all(self, messages: Messages) -> None:
         """As `add_bytes` on each. Small flat records of one shape are taken a column at a time."""
@@ -172,10 +179,14 @@ class Documents:
         flat = document
         if not self._all_named and (type(flat) is not dict or dict in map(type, flat.values())):
             flat = flatten(document)
-        shape = () if self._all_named else tuple(flat)
+        names = () if self._all_named else tuple(flat)
+        shape: tuple[object, ...] = names
+        if self._by_pattern:  # what matches depends on which fields hold numbers
+            is_missing = self.builder.numbers.is_missing
+            shape += tuple(is_number(cell) or is_missing(cell) for cell in flat.values())
         known = self._by_shape.get(shape)
         if known is None:
-            sample = {name: [flat[name]] for name in shape}
+            sample = {name: [flat[name]] for name in names}
             fields = self._choose(sample, "message")
             if len(self._by_shape) > 1000:
                 self._by_shape.clear()

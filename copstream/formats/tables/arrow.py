@@ -52,7 +52,7 @@ def read_block(block: Block, table: Table) -> Records | None:
     columns = {name: parsed[str(column)].chunk(0) for name, column in table.used.items()}
     if not fields.time and all(columns[name].null_count for name in fields.values):
         return None  # an empty row would pass for a missing value
-    return to_records(columns, fields, builder, block.line)
+    return columns_to_records(columns, fields, builder, block.line)
 
 
 def _may_differ(data: bytes) -> bool:
@@ -110,7 +110,7 @@ def _time_type(first: bytes, time_parser: TimeParser) -> Any:
     return pa.string()
 
 
-def to_records(
+def columns_to_records(
     columns: Mapping[str, Any], fields: Fields, builder: RecordsBuilder, first_place: int
 ) -> Records | None:
     values = [_values(columns[name], builder.numbers) for name in fields.values]

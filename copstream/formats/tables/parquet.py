@@ -11,7 +11,7 @@ from copstream.errors import DataError
 from copstream.formats.builder import RecordsBuilder
 from copstream.formats.fields import choose
 from copstream.formats.options import ReadOptions
-from copstream.formats.tables.arrow import to_records
+from copstream.formats.tables.arrow import columns_to_records
 
 
 def read_parquet(
@@ -33,7 +33,7 @@ def _read(file: Any, options: ReadOptions, builder: RecordsBuilder) -> Iterator[
     row = 1
     for batch in file.iter_batches(1 << 17, columns=fields.used, use_threads=False):
         columns = _columns(batch)
-        records = to_records(columns, fields, builder, row)
+        records = columns_to_records(columns, fields, builder, row)
         if records is None:
             for offset, cells in enumerate(zip(*map(_cells, columns.values()), strict=True)):
                 record = dict(zip(columns, cells, strict=True))

@@ -4,19 +4,23 @@ from collections.abc import Iterator
 
 from copstream.base.arrays import Floats, Ints
 from copstream.base.patterns import Pattern, suffix_of
+from copstream.base.shapes import Shape, Target, prefix_of
 from copstream.mining.batch.fusion import cfp
 from copstream.mining.batch.prefix import vop
 from copstream.mining.batch.search import fav
+from copstream.mining.batch.shapes import find_shape
 from copstream.mining.batch.superpatterns import css
 
 ANY_KEYPOINT: Pattern = (1,)  # the prefix that every pattern has
 
 
-def find(keypoints: Floats, prefix: Pattern) -> Ints:
-    """The preparation stage: where the prefix starts."""
-    if prefix == ANY_KEYPOINT:
-        return fav(keypoints, prefix)
-    return vop(keypoints, prefix, fav(keypoints, suffix_of(prefix)))
+def find(keypoints: Floats, target: Target | None) -> Ints:
+    """The preparation stage: where the prefix or the shape starts, or with None any keypoint."""
+    if isinstance(target, Shape):
+        return find_shape(keypoints, target)
+    if target is None:
+        return fav(keypoints, ANY_KEYPOINT)
+    return vop(keypoints, target, fav(keypoints, suffix_of(target)))
 
 
 def extensions(
@@ -28,13 +32,19 @@ def extensions(
 
 
 def grow(
-    keypoints: Floats, prefix: Pattern, starts: Ints, minsup: int, max_length: int, keep_ties: bool
+    keypoints: Floats,
+    target: Target | None,
+    starts: Ints,
+    minsup: int,
+    max_length: int,
+    keep_ties: bool,
 ) -> list[tuple[Pattern, Ints]]:
     """All COPs with their starts, by length, then falling support, then pattern."""
     found = []
-    waiting = [(prefix, starts)]
+    # A shape's occurrences have several patterns, which the first rounds tell apart.
+    waiting = [(prefix_of(target) or ANY_KEYPOINT, starts)]
     while waiting:  # depth first, so that a pattern's keypoints are still in the cache
         longer = list(extensions(keypoints, *waiting.pop(), minsup, keep_ties))
-        found += longer
+        found += [cop for cop in longer if len(cop[0]) > len(target or ())]
         waiting += [cop for cop in longer if len(cop[0]) < max_length]
     return sorted(found, key=lambda cop: (len(cop[0]), -len(cop[1]), cop[0]))

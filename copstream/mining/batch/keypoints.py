@@ -1,31 +1,47 @@
 """LEP (Algorithm 1), and the other keypoint rules, on a finished series."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from copstream.base.arrays import CHUNK, Bools, Floats, Ints
-from copstream.mining.stream.keypoints import SwingDetector, feed_all
+from copstream.mining.stream.keypoints import Detector, LepDetector, SwingDetector, feed_all
 
 
 class Locator:
     """Turns keypoints' positions into indexes of the series.
 
     Most results are never asked for their occurrences, so the table is built on first use.
+    `lags` is how many places after each keypoint its confirming value comes.
     """
 
-    def __init__(self, mask: Bools, source: Ints | None) -> None:
+    def __init__(self, mask: Bools, source: Ints | None, lags: int | Ints, length: int) -> None:
         self._mask = mask
         self._source = source
+        self._lags = lags
+        self._length = length
+
+    @cached_property
+    def _places(self) -> Ints:
+        return np.flatnonzero(self._mask)
 
     @cached_property
     def indexes(self) -> Ints:
-        found = np.flatnonzero(self._mask)
-        return found if self._source is None else self._source[found]
+        return self._places if self._source is None else self._source[self._places]
 
     def __call__(self, positions: Ints) -> Ints:
         return self.indexes[positions]
+
+    def confirmed_at(self, positions: Ints) -> Ints:
+        """Of keypoints that do not open a stretch. The last is confirmed by the series' end."""
+        lags = self._lags if isinstance(self._lags, int) else self._lags[positions]
+        places: Ints = self._places[positions] + lags
+        last = self._length - 1
+        if self._source is None:
+            return np.minimum(places, last)
+        return np.where(places < len(self._source), self._source.take(places, mode="clip"), last)
 
 
 class Keypoints(NamedTuple):
@@ -33,37 +49,37 @@ class Keypoints(NamedTuple):
     locator: Locator
 
 
-def extract(
-    series: Floats, rule: str, amount: float = 0.0, share: float = 0.0, break_at_gaps: bool = False
-) -> Keypoints:
-    """The keypoints of `series` under a rule. A value that is not finite is missing."""
+def extract(series: Floats, make: Callable[[], Detector], break_at_gaps: bool = False) -> Keypoints:
+    """The keypoints of `series` under a detector's rule. A value that is not finite is missing."""
     try:
-        return _extract(series, rule, amount, share, None)
+        return _extract(series, make(), None, len(series))
     except _MissingValueError:
         present = np.isfinite(series)
     keep = present.copy()
     if break_at_gaps:
         keep[1:] |= present[:-1]  # one NaN stays to stand for each gap
     source = np.flatnonzero(keep)
-    return _extract(np.where(present[source], series[source], np.nan), rule, amount, share, source)
+    return _extract(np.where(present[source], series[source], np.nan), make(), source, len(series))
 
 
 class _MissingValueError(Exception):
     """Most series have none, so they are looked for only on the way."""
 
 
-def _extract(
-    series: Floats, rule: str, amount: float, share: float, source: Ints | None
-) -> Keypoints:
+def _extract(series: Floats, detector: Detector, source: Ints | None, length: int) -> Keypoints:
     """Marks and copies a chunk at a time. With a `source`, each NaN is a gap, and is kept."""
-    mask = _mark_swings(series, amount, share) if rule == "swing" else np.ones(len(series), bool)
+    lags: int | Ints = int(detector.lags)
+    if isinstance(detector, SwingDetector):
+        mask, lags = _mark_swings(series, detector)
+    else:
+        mask = np.ones(len(series), bool)
     values, filled = np.empty(len(series) + 1), 0  # pages that are never written to cost nothing
     for start in range(0, len(series), CHUNK):
         part = series[start : start + CHUNK + 2]
         finite = np.isfinite(part)
         if source is None and not finite.all():
             raise _MissingValueError
-        if rule == "lep":
+        if isinstance(detector, LepDetector):
             inner = mask[start + 1 : start + len(part) - 1]
             _mark_extrema(part, inner)
             if source is not None:  # a gap, and the value on each side of it
@@ -72,7 +88,7 @@ def _extract(
         part.take(places, out=values[filled : filled + len(places)], mode="clip")
         filled += len(places)
     values[filled] = np.nan
-    return Keypoints(values[: filled + 1], Locator(mask, source))
+    return Keypoints(values[: filled + 1], Locator(mask, source, lags, length))
 
 
 def _mark_extrema(values: Floats, inner: Bools) -> None:
@@ -81,15 +97,15 @@ def _mark_extrema(values: Floats, inner: Bools) -> None:
     np.bitwise_or(rises[1:] ^ rises[:-1], falls[1:] ^ falls[:-1], out=inner)
 
 
-def _mark_swings(series: Floats, amount: float, share: float) -> Bools:
-    """Each swing depends on the one before, so this is the streaming rule run over the series."""
+def _mark_swings(series: Floats, detector: Detector) -> tuple[Bools, Ints]:
+    """Each swing depends on the one before, so this is the streaming rule run over the series.
+
+    Returns the places that are kept, and how long each of them waits to be confirmed.
+    """
+    parts = [feed_all(detector, series[at : at + CHUNK], at) for at in range(0, len(series), CHUNK)]
+    found = np.concatenate([*parts, feed_all(detector, np.array([np.nan]), len(series))])
     mask = np.isnan(series)
-    detector = SwingDetector(amount, share)
-    start = 0
-    for end in [*np.flatnonzero(mask).tolist(), len(series)]:
-        for first in range(start, end, CHUNK):
-            mask[feed_all(detector, series[first : min(first + CHUNK, end)].tolist(), first)] = True
-        if detector.close():
-            mask[detector.index] = True
-        start = end + 1
-    return mask
+    mask[found[:, 0]] = True
+    lags = np.zeros(np.count_nonzero(mask), np.int64)
+    lags[~np.isnan(series[mask])] = found[:, 1] - found[:, 0]
+    return mask, lags

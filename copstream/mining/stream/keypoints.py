@@ -1,8 +1,15 @@
 """The keypoint rules, one value at a time. Every operation is O(1)."""
 
-from typing import final
+import sys
+from typing import Any, Final, final
 
+import numpy as np
+from librt.vecs import append, vec
 from mypy_extensions import i64
+
+from copstream.base.vectors import floats
+
+_STEPS_AVERAGED: Final = 100.0
 
 DetectorState = tuple[int, int, float, int, int, float, int, int, float, float]
 
@@ -28,6 +35,8 @@ class Detector:
         self.extreme_time: i64 = 0
         self.low = 0.0  # these two span the values before the first swing
         self.high = 0.0
+        self.steps = 0.0  # these two serve `AutoSwingDetector`
+        self.mean_step = 0.0
 
     def feed(self, value: float, index: i64, time: i64) -> bool:
         """Take a finite value, and say whether it confirms a keypoint."""
@@ -97,7 +106,6 @@ class LepDetector(Detector):
         return turned
 
 
-@final
 class SwingDetector(Detector):
     """Highs and lows in turn, each confirmed by a move back of more than the swing."""
 
@@ -135,20 +143,55 @@ class SwingDetector(Detector):
         return abs(self.last - extreme) > self.amount + self.share * abs(extreme)
 
 
-def make_detector(rule: str, amount: float = 0.0, share: float = 0.0) -> Detector:
+@final
+class AutoSwingDetector(SwingDetector):
+    """The swing is `multiple` times the mean size of about the last 100 steps, the newest too."""
+
+    def __init__(self, multiple: float) -> None:
+        super().__init__(0.0, 0.0)
+        self.multiple = multiple
+
+    def feed(self, value: float, index: i64, time: i64) -> bool:
+        if self.seen > 0:
+            self.steps = min(self.steps + 1.0, _STEPS_AVERAGED)
+            step = min(abs(value - self.last), sys.float_info.max)
+            self.mean_step += (step - self.mean_step) / self.steps
+            self.amount = self.multiple * self.mean_step
+        return super().feed(value, index, time)
+
+    def _step(self) -> bool:
+        # As the swing shrinks, a value could confirm a turn after a further one had failed to, and
+        # that one would be lost to the next swing. So `low` keeps the furthest move back.
+        trend = float(self.trend)
+        if (
+            trend != 0.0
+            and (self.last - self.low) * trend > 0.0 >= (self.last - self.extreme) * trend
+        ):
+            return False
+        confirmed = super()._step()
+        if self.trend != 0:
+            self.low = self.last
+        return confirmed
+
+
+def make_detector(
+    rule: str, amount: float = 0.0, share: float = 0.0, steps: float = 0.0
+) -> Detector:
     if rule == "lep":
         return LepDetector(True)
     if rule == "swing":
-        return SwingDetector(amount, share)
+        return AutoSwingDetector(steps) if steps > 0.0 else SwingDetector(amount, share)
     return Detector(False)
 
 
-def feed_all(detector: Detector, values: list[float], first_index: i64) -> list[int]:
-    """The indexes of the keypoints that `values` confirm."""
-    found: list[int] = []
-    index = first_index
-    for value in values:
-        if detector.feed(value, index, 0):
-            found.append(detector.index)
-        index += 1
-    return found
+def feed_all(detector: Detector, value_array: Any, first_index: i64) -> Any:
+    """A row for each keypoint that the values confirm: its index, and that of the confirming value.
+
+    A NaN ends the stretch, and so confirms its last value.
+    """
+    values, found = floats(value_array), vec[i64]()
+    for place in range(len(values)):
+        value, index = values[place], first_index + place
+        if detector.feed(value, index, 0) if value == value else detector.close():
+            found = append(append(found, detector.index), index)
+    return np.array(found, np.int64).reshape(-1, 2)

@@ -17,16 +17,24 @@ from copstream.mining.stream.fifo import Fifo
 from copstream.mining.stream.window import Window
 
 
-@final
-class CompiledPrefix:
-    """A prefix, laid out for matching. It holds nothing of any series, so miners can share it."""
+class CompiledTarget:
+    """A prefix or a shape, laid out for matching. It holds no series, so miners can share it."""
 
+    def __init__(self, length: i64) -> None:
+        self.length = length
+
+    def occurs_at(self, window: Window, first: i64) -> bool:
+        raise NotImplementedError
+
+
+@final
+class CompiledPrefix(CompiledTarget):
     def __init__(self, prefix: Pattern) -> None:
+        super().__init__(len(prefix))
         suffix = suffix_of(prefix)
         order = rank_order(suffix)
         self.prefix = prefix
         self.suffix = suffix
-        self.length: i64 = len(prefix)
         self.order = vec[i64](order)
         self.ranks = vec[i64]([suffix[offset] for offset in order])
         self.levels = vec[i64](level_offsets(suffix))
@@ -39,6 +47,9 @@ class CompiledPrefix:
             word = 2 * word + int(suffix[step] > suffix[step - 1])
         self.word: i64 = word
         self.word_mask: i64 = (1 << (len(suffix) - 1)) - 1
+
+    def occurs_at(self, window: Window, first: i64) -> bool:
+        return self.suffix_at(window, first + 1) and self.first_fits(window, first)
 
     def suffix_at(self, window: Window, first: i64) -> bool:
         """FAV's verification: walk the keypoints in the order of their ranks."""

@@ -25,12 +25,17 @@ class Tree:
     Nodes up to `counted_length` park nothing, because forecasts need the supports of their
     extensions however rare these are. A tree that is not `eager` parks everything below them, and
     catches up when it is read.
+
+    An occurrence has `stem` keypoints when it comes, and only longer patterns are COPs. For a chart
+    shape that is more than `prefix`, which is then one keypoint, for its occurrences differ in
+    pattern.
     """
 
     def __init__(
         self,
         window: Window,
         prefix: Pattern,
+        stem: i64,
         minsup: i64,
         max_length: i64,
         counted_length: i64,
@@ -38,6 +43,7 @@ class Tree:
         eager: bool,
     ) -> None:
         self.window = window
+        self.stem = stem
         self.minsup = minsup
         self.max_length = max_length
         self.counted_length = counted_length
@@ -71,11 +77,23 @@ class Tree:
                 if child is not None:
                     self._arrived(number, child)
         if completes_prefix:
-            self.starts = append(self.starts, window.end - root.length)
+            self.starts = append(self.starts, window.end - self.stem)
             self.earlier = append(self.earlier, 0)
             self.nodes.append(root)
             root.support += 1
-            self._keep_moving(self.oldest + root.support - 1, root)
+            self._enter(self.oldest + root.support - 1)
+
+    def _enter(self, number: i64) -> None:
+        """Take a new occurrence down to the pattern of its stem, unless a tie leaves it none."""
+        node, first = self.root, self.window.end - self.stem
+        while node.length < self.stem:
+            child = self._step_down(number, self.window.value(first + node.length))
+            if child is None:
+                return
+            if not child.is_open():
+                child.open()
+            node = child
+        self._keep_moving(number, node)
 
     def _keep_moving(self, number: i64, node: Node) -> None:
         self.moving.push(number)
@@ -177,7 +195,7 @@ class Tree:
 
     def _note(self, node: Node, before: i64) -> None:
         """Record that a node which is or was frequent no longer has the support `before`."""
-        if node.length > self.max_length:
+        if node.length > self.max_length or node.length <= self.stem:
             return
         was: i64 = before if before >= self.minsup else 0
         now: i64 = node.support if node.support >= self.minsup else 0
@@ -197,15 +215,16 @@ class Tree:
             if node.parked >= self.oldest and self._passes_on(node):
                 self._release(node)
             for child in node.children:
-                if child is not None and self._is_cop(child):
-                    found.append(child)
+                if child is not None and child.support >= self.minsup:
                     waiting.append(child)
+                    if self._is_cop(child):
+                        found.append(child)
         self.eager = eager
         found.sort(key=_order)
         return found
 
     def _is_cop(self, node: Node) -> bool:
-        return node.support >= self.minsup and node.length <= self.max_length
+        return node.support >= self.minsup and self.stem < node.length <= self.max_length
 
     def prefix_starts(self) -> vec[i64]:
         return self.starts[self.oldest - self.base :]

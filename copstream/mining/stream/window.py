@@ -27,6 +27,7 @@ class Window:
         self.values = vec[float]([0.0] * 8)
         self.confirmers = vec[float]([0.0] * 8)
         self.indexes = vec[i64]([0] * 8)
+        self.confirmed = vec[i64]([0] * 8)  # the index that confirmed each, or -1 if not known
         # The keypoints that are earlier than all after them. Only these decide where a duration
         # ends, so one time far in the future cannot hold the window open.
         self.marks = Fifo()
@@ -62,7 +63,7 @@ class Window:
         times.push(time)
         marks.push(self.end)
 
-    def append(self, value: float, index: i64, confirmer: float) -> None:
+    def append(self, value: float, index: i64, confirmer: float, confirmed: i64) -> None:
         """Amortised O(1)."""
         if self.end - self.start > self.mask:
             self._grow()
@@ -70,6 +71,7 @@ class Window:
         self.values[place] = value
         self.indexes[place] = index
         self.confirmers[place] = confirmer
+        self.confirmed[place] = confirmed
         self.end += 1
 
     def cut(self) -> None:
@@ -98,10 +100,12 @@ class Window:
         values = vec[float]([0.0] * size)
         confirmers = vec[float]([0.0] * size)
         indexes = vec[i64]([0] * size)
+        confirmed = vec[i64]([0] * size)
         for position in range(self.start, self.end):
             place = position & (size - 1)
             values[place] = self.value(position)
             confirmers[place] = self.confirmer(position)
             indexes[place] = self.index(position)
+            confirmed[place] = self.confirmed[position & self.mask]
         self.values, self.confirmers, self.indexes = values, confirmers, indexes
-        self.mask = size - 1
+        self.confirmed, self.mask = confirmed, size - 1

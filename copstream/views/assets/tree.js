@@ -6,16 +6,16 @@ function parentOf(ranks) {
 
 // `folds` holds what the user has folded or unfolded; at first the top level is unfolded.
 function drawTree(group, chosen, folds, onChoose) {
-  const root = group.prefix ?? [1], children = new Map();
+  const stem = group.length ?? group.prefix?.length ?? 1, children = new Map();
   for (const cop of group.cops) {
-    const parent = String(parentOf(cop[0]));
+    const parent = cop[0].length > stem + 1 ? String(parentOf(cop[0])) : "";
     if (!children.has(parent)) children.set(parent, []);
     children.get(parent).push(cop);
   }
 
   function rows(parent) {
     return (children.get(parent) ?? []).map(([ranks, support]) => {
-      const id = String(ranks), open = folds.get(id) ?? ranks.length === root.length + 1;
+      const id = String(ranks), open = folds.get(id) ?? ranks.length === stem + 1;
       const toggle = () => drawTree(group, chosen, folds.set(id, !open), onChoose);
       const fold = children.has(id)
         ? element("button", { class: "fold", id: `fold-${id}`, "aria-expanded": open, "aria-label": `What follows ${id}`, onclick: toggle }, open ? "▾" : "▸")
@@ -23,17 +23,17 @@ function drawTree(group, chosen, folds, onChoose) {
       const cop = element(
         "button",
         { class: "cop", id: `cop-${id}`, "aria-pressed": id === chosen, onclick: () => onChoose(id === chosen ? "" : id) },
-        shape(ranks, root.length),
+        shape(ranks, stem),
         element("span", { class: "ranks" }, id.replaceAll(",", ",\u200b")),
         element("span", { class: "support", title: "support" }, `${count(support)}×`),
-        group.prefix ? element("span", { class: "confidence", title: "confidence" }, percent(support / group.support, 1)) : "",
+        group.support ? element("span", { class: "confidence", title: "confidence" }, percent(support / group.support, 1)) : "",
       );
       const below = open && children.has(id) ? element("ul", {}, ...rows(id)) : "";
       return element("li", {}, element("div", { class: "row" }, fold, cop), below);
     });
   }
 
-  keepingFocus(() => byId("tree").replaceChildren(...rows(String(root))));
+  keepingFocus(() => byId("tree").replaceChildren(...rows("")));
 }
 
 function keepingFocus(redraw) {

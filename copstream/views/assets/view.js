@@ -9,7 +9,7 @@ function show(scene) {
   byId("main").hidden = false;
   byId("facts").textContent = [scene.key, counted(scene.values, "value"), counted(scene.keypointCount, "keypoint")].filter(Boolean).join(" · ");
   byId("prefix-label").hidden = scene.groups.length < 2;
-  setOptions(byId("prefix"), scene.groups.map((each) => String(each.prefix)), view.group);
+  setOptions(byId("prefix"), scene.groups.map((each) => each.shape ?? String(each.prefix)), view.group);
   showPatterns(group);
   keepingFocus(() => showForecast(group));
   keepingFocus(() => showAlerts(scene));
@@ -74,8 +74,8 @@ function step(by) {
 function showPatterns(group) {
   const parts = [];
   if (group.count) {
-    if (group.prefix) parts.push(`The prefix ${group.prefix} occurs ${count(group.support)} times.`);
-    parts.push(`${count(group.count)} ${group.prefix ? "COPs, with support and confidence" : "frequent patterns, with support"}.`);
+    if (group.support) parts.push(`The ${group.shape ? `shape ${group.shape}` : `prefix ${group.prefix}`} occurs ${count(group.support)} times.`);
+    parts.push(`${count(group.count)} ${group.support ? "COPs, with support and confidence" : "frequent patterns, with support"}.`);
     if (group.cops.length < group.count) parts.push(`The ${count(group.cops.length)} most frequent are listed.`);
     if (group.truncated) parts.push("Some reach the longest length allowed.");
     parts.push("Choose one to mark it on the chart.");
@@ -106,7 +106,7 @@ function showForecast({ forecast, settled }) {
   byId("forecast").replaceChildren(
     element("p", {}, way + likely),
     note(`As of index ${count(forecast.index)}${forecast.time ? `, ${forecast.time}` : ""}, at ${figure(forecast.last)}.`),
-    settled ? element("p", { class: "muted" }, "That turn has since come, and the prefix has not formed again. ", again) : "",
+    settled ? element("p", { class: "muted" }, "That turn has since come, and the shape has not formed again. ", again) : "",
     table("bands", [["shape", "band", "chance", "support"], ...rows]),
   );
 }

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from copstream.base.patterns import Pattern
+from copstream.analysis.mine import most_frequent
+from copstream.base.shapes import prefix_of, shape_name
 from copstream.engine.engine import Engine
 from copstream.events import AlertEvent, Event, ForecastEvent
 from copstream.miner import miner_of
@@ -42,9 +43,9 @@ class Dashboard(Sink):
 
     types = frozenset(["forecast", "alert"])
 
-    def __init__(self, has_prefix: bool) -> None:
-        self._has_prefix = has_prefix
-        self._forecasts: dict[tuple[str | None, Pattern | None], ForecastEvent] = {}
+    def __init__(self, has_targets: bool) -> None:
+        self._has_targets = has_targets
+        self._forecasts: dict[tuple[str | None, scene.Subject], ForecastEvent] = {}
         self._alerts: dict[str | None, deque[AlertEvent]] = {}
         self._alert_counts: Counter[str | None] = Counter()
         self._wishes: deque[tuple[_Wish, queue.SimpleQueue[bytes]]] = deque(maxlen=256)
@@ -54,7 +55,7 @@ class Dashboard(Sink):
     def write(self, events: Sequence[Event]) -> None:
         for event in events:
             if isinstance(event, ForecastEvent):
-                self._forecasts[event.key, event.pattern if self._has_prefix else None] = event
+                self._forecasts[event.key, scene.forecast_subject(event, self._has_targets)] = event
             elif isinstance(event, AlertEvent):
                 if event.key not in self._alerts:  # many series keep fewer each
                     room = scene.MOST_ALERTS if len(self._alerts) < _KEYS else 3
@@ -125,11 +126,12 @@ class Dashboard(Sink):
             line["x"].append(engine.detector.last_index)
             line["y"].append(engine.detector.last)
         groups, pattern = [], tuple(map(int, re.findall(r"[0-9]{1,4}", marked)))
-        for prefix in settings.prefixes or (None,):
-            cops, event = miner.cops(prefix), self._forecasts.get((engine.key, prefix))
-            forecast = scene.latest_forecast(engine, prefix, event)
-            why = "" if cops else why_nothing(keypoints_in(window), prefix, settings)
-            shown = scene.most_frequent(cops, _COPS)
+        for target in settings.targets or (None,):
+            cops = miner.cops(prefix_of(target), shape=shape_name(target))
+            event = self._forecasts.get((engine.key, scene.subject_of(target)))
+            forecast = scene.latest_forecast(engine, target, event)
+            why = "" if cops else why_nothing(keypoints_in(window), target, settings)
+            shown = most_frequent(cops, _COPS)
             groups.append(
                 scene.group(cops, shown, lambda c: _MARKS * (c.pattern == pattern), forecast, why)
             )

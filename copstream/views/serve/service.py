@@ -15,10 +15,10 @@ log = logging.getLogger("copstream")
 
 
 class Service:
-    def __init__(self, address: str, host_names: Iterable[str], has_prefix: bool) -> None:
+    def __init__(self, address: str, host_names: Iterable[str], has_targets: bool) -> None:
         require("plotly", "serve")
         self.metrics = Metrics()
-        self.dashboard = Dashboard(has_prefix)
+        self.dashboard = Dashboard(has_targets)
         self.sinks: list[Sink] = [self.metrics, self.dashboard]
         routes = {
             "/": Route(self.dashboard.page, private=True),

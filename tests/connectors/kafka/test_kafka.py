@@ -190,3 +190,13 @@ def test_an_event_above_a_megabyte_reaches_the_topic(topics):
     flags = ("--keypoints", "none", "--emit", "cops", "--minsup", 1, "--max-length", 14)
     copstream(*topics.worker(*flags, "--full", "--every", 5000, "--stop-at-end"))
     assert max(len(message.value) for message in topics.messages(topics.output)) > 1_200_000
+
+
+def test_shapes_bars_and_the_automatic_swing_survive_a_change_of_worker(topics):
+    flags = "--shape", "double-top", "--bars", 3, "--min-swing", "auto:1", "--alert", "match"
+    values = walk(1, 3000)
+    for part in values[:1000], values[1000:]:
+        topics.send(("k", value) for value in part)
+        copstream(*topics.worker(*flags, "--stop-at-end"))
+    expected = topics.expected(shape="double-top", bars=3, min_swing="auto:1", alerts="match")
+    assert topics.events() == expected != {}

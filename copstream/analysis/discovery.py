@@ -1,0 +1,192 @@
+"""Finds the patterns that occur more often than chance allows."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, overload
+
+import msgspec
+import numpy as np
+
+from copstream.analysis.inputs import columns_named, one_or_by_key, series_of
+from copstream.analysis.mine import keypoints_of
+from copstream.analysis.significance import (
+    LEVEL_OF_P,
+    Sample,
+    Study,
+    Trial,
+    samples_of,
+    standardised,
+    study_of,
+)
+from copstream.base import defaults
+from copstream.base.arrays import Floats
+from copstream.base.patterns import Pattern
+from copstream.base.series import Series
+from copstream.engine.arguments import BarsLike, make_settings, prefix_pattern
+from copstream.engine.settings import Settings
+from copstream.events import CopSupport
+from copstream.findings import Discovery, Finding
+from copstream.mining.batch.codes import PatternCodes
+from copstream.mining.batch.grow import extensions, find
+from copstream.results import DataFrameLike
+
+SWINGS = (1.0, 3.0, 9.0)  # in mean steps
+_LENGTHS = range(4, 7)
+
+
+@overload
+def discover(values: DataFrameLike, **settings: Any) -> Any: ...
+@overload
+def discover(values: Iterable[float | None], **settings: Any) -> Discovery: ...
+def discover(  # type: ignore[misc]
+    values: Iterable[float | None] | DataFrameLike,
+    *,
+    minsup: int = defaults.MINSUP,
+    keypoints: str | None = None,
+    min_swing: float | str | None = None,
+    ties: str = defaults.TIES,
+    missing: str = defaults.MISSING,
+    bars: BarsLike = None,
+    seed: int = defaults.SEED,
+    top: int | None = None,
+    pool: bool = False,
+    times: Iterable[object] | None = None,
+    key: str | None = None,
+    time: str | None = None,
+    value: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
+) -> Any:
+    """Find the patterns of 4 to 6 keypoints that occur more often than chance allows.
+
+    It needs no settings. Chance is a random walk with the series' own steps, and a linear process
+    with its own values and spectrum. A finding must beat both.
+
+    Args:
+        values: A list, an array or a Series of numbers, or a DataFrame of pandas or polars.
+        minsup: The fewest occurrences of a finding.
+        min_swing: The one swing to try. By default 1, 3 and 9 mean steps are each tried.
+        keypoints: The rule that finds turning points: `lep`, `swing` or `none`.
+        ties: With `skip`, keypoints that hold two equal values match no pattern. With `equal`,
+            they share a rank.
+        missing: What a missing value does: `skip`, `break` or `error`.
+        bars: Use one value for each period (`"1m"`) or each so many values (`100`).
+        seed: Of the made-up series. The same seed gives the same result.
+        top: Keep only so many, the strongest.
+        pool: Count all series of a DataFrame as one sample.
+        times: A time for each value. By default they are a pandas Series' DatetimeIndex.
+        key: The DataFrame's column that names each row's series. By default one called `key`.
+        time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
+        value: Its column of values, several of them, or a pattern such as `"T_*"`.
+        exclude: Columns that a pattern should leave out.
+
+    Returns:
+        A `Discovery`. For a DataFrame with a key or several columns of values, a `ByKey` of them.
+
+    Raises:
+        SettingsError: A setting is wrong.
+        DataError: A value is not a number, or the series is too short to judge.
+
+    Example:
+        >>> import numpy
+        >>> steps = numpy.random.default_rng(0).normal(size=(40, 50))
+        >>> steps[:, :5] = 9, -6, 12, -14, 7  # the same moves, hidden 40 times in a random walk
+        >>> len(discover(steps.cumsum(), top=1).findings)
+        1
+    """
+    settings = make_settings(
+        minsup=minsup,
+        keypoints=keypoints,
+        min_swing=min_swing,
+        ties=ties,
+        missing=missing,
+        bars=bars,
+    )
+    every = series_of(values, times, columns_named(key, time, value, exclude), settings)
+    scales = scales_of(settings, keypoints, min_swing)
+    found = discoveries(every, scales, study_of(seed, top, pool))
+    return one_or_by_key({each.key: each for each in found})
+
+
+def scales_of(settings: Settings, keypoints: str | None, min_swing: object) -> list[Settings]:
+    """The settings to try, given the two as the user gave them."""
+    if min_swing is not None or keypoints not in (None, "swing"):
+        return [settings]
+    return [msgspec.structs.replace(settings, keypoints="swing", swing_steps=k) for k in SWINGS]
+
+
+class _Candidate(NamedTuple):
+    scores: Floats  # by baseline
+    scale: Settings
+    pattern: Pattern
+    expected: float
+
+
+def discoveries(every: Sequence[Series], scales: list[Settings], study: Study) -> list[Discovery]:
+    samples = samples_of(every, study.pool, scales[0])
+    trial = Trial(samples, scales[0], study.seed, study.progress)
+    with np.errstate(all="ignore"):
+        candidates = [_candidates(sample, scales, trial) for sample in samples]
+    found = []
+    for sample, own in zip(samples, candidates, strict=True):
+        tested = [(trial.p(each.scores), each) for each in own]
+        tested.sort(key=lambda pair: (pair[0], -pair[1].scores.min()))
+        best = [_finding(sample, each, p) for p, each in tested[: study.top] if p <= LEVEL_OF_P]
+        found.append(Discovery(sample.key, best, sample.size()))
+    return found
+
+
+def _candidates(sample: Sample, scales: list[Settings], trial: Trial) -> list[_Candidate]:
+    """A pattern's measure is its share of the runs of keypoints that have its length."""
+    codes, minsup = PatternCodes(_LENGTHS, scales[0].keep_ties), scales[0].minsup
+
+    def measure(series: Series) -> Floats:
+        """For each scale, the count of each pattern, and then that of the keypoints."""
+        counts = np.zeros((len(scales), codes.count + 1))
+        for row, scale in zip(counts, scales, strict=True):
+            keypoints = keypoints_of(series.values, scale).values
+            for _, _, numbers in codes.of(keypoints):
+                row += np.bincount(numbers, minlength=len(row))
+            row[-1] = np.count_nonzero(~np.isnan(keypoints))
+        return counts
+
+    tables = trial.tables(sample, measure)
+    scale_of, number_of = np.nonzero(tables[..., :-1].max((0, 1)) >= minsup)
+    counts = tables[..., scale_of, number_of]
+    lost = (codes.length_of(number_of) - 1) * len(sample.members)
+    runs = np.maximum(tables[..., scale_of, -1] - lost, np.maximum(counts, 1))
+    # After an arcsine root, a share of n independent runs has a deviation of 1 / (2 √n).
+    scores = standardised(np.arcsin(np.sqrt(counts / runs)), 0.4 / np.sqrt(runs))
+    scores[counts < minsup] = -np.inf
+    trial.note(scores)
+    expected = (counts / runs)[:, 1:].mean(1).max(0) * runs[0, 0]
+    found = [
+        _Candidate(
+            scores[:, 0, at].copy(),
+            scales[scale_of[at]],
+            codes.pattern(int(number_of[at])),
+            float(expected[at]),
+        )
+        for at in np.flatnonzero(scores[:, 0].min(0) > 0)
+    ]
+    return [each for each in found if _can_be_watched(each)]
+
+
+def _can_be_watched(candidate: _Candidate) -> bool:
+    """Beside a gap, keypoints can make a pattern that the keypoint rule would shorten."""
+    pattern, scale = candidate.pattern, candidate.scale
+    return prefix_pattern(list(pattern), scale.keypoints, scale.ties) == pattern
+
+
+def _finding(sample: Sample, candidate: _Candidate, p: float) -> Finding:
+    _, scale, pattern, expected = candidate
+    support, longer = 0, Counter[Pattern]()
+    for series in sample.members:
+        keypoints = keypoints_of(series.values, scale).values
+        starts = find(keypoints, pattern)
+        support += len(starts)
+        for each, places in extensions(keypoints, pattern, starts, 1, scale.keep_ties):
+            longer[each] += len(places)
+    commonest = sorted(longer, key=lambda each: (-longer[each], each))[:3]
+    follows = [CopSupport(each, longer[each], longer[each] / support) for each in commonest]
+    swing = scale.arguments()["min_swing"]
+    return Finding(pattern, None if swing is None else str(swing), support, expected, p, follows)

@@ -1,0 +1,148 @@
+"""A row for each input row, of what was known then."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from copstream.analysis.inputs import columns_named, refuse_unfit
+from copstream.base import defaults
+from copstream.base.records import Records
+from copstream.base.series import Series, groups_of
+from copstream.base.shapes import NAMED, parse_shapes
+from copstream.base.tables import make_frame
+from copstream.engine.arguments import BarsLike, Prefixes, ShapesLike, WindowLike, make_settings
+from copstream.engine.engine import Engine
+from copstream.engine.features import FeatureReader
+from copstream.engine.settings import Settings
+from copstream.errors import SettingsError
+from copstream.formats.frames import is_frame, library_of, to_records
+from copstream.results import DataFrameLike
+
+
+def features(
+    values: Iterable[float | None] | DataFrameLike,
+    prefix: Prefixes = None,
+    *,
+    shape: ShapesLike = None,
+    tolerance: float | str | None = None,
+    window: WindowLike = defaults.WINDOW,
+    context: int = defaults.CONTEXT,
+    keypoints: str | None = None,
+    min_swing: float | str | None = None,
+    ties: str = defaults.TIES,
+    missing: str = defaults.MISSING,
+    bars: BarsLike = None,
+    times: Iterable[object] | None = None,
+    key: str | None = None,
+    time: str | None = None,
+    value: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
+) -> Any:
+    """Describe each row by what was known then: the pattern, the shapes, the swing and the odds.
+
+    No row depends on a later one, so a model can be trained on them. `docs/history.md` lists the
+    columns.
+
+    Args:
+        values: A list, an array or a Series of numbers, or a DataFrame of pandas or polars.
+        prefix: Patterns that each get a column, true while the newest keypoints make them.
+        shape: Chart shapes that do. With no prefix either, every named shape does.
+        window: The keypoints that the forecasts learn from.
+        context: How many keypoints the column `pattern` and the odds are about.
+        tolerance: How near two keypoints of a shape must be to count as level.
+        min_swing: The move back that confirms a turn: `2.5`, `"0.5%"` or `"auto"`.
+        keypoints: The rule that finds turning points: `lep`, `swing` or `none`.
+        ties: With `skip`, keypoints that hold two equal values match no pattern. With `equal`,
+            they share a rank.
+        missing: What a missing value does: `skip`, `break` or `error`.
+        bars: Use one value for each period (`"1m"`) or each so many values (`100`).
+        times: A time for each value. By default they are a pandas Series' DatetimeIndex.
+        key: The DataFrame's column that names each row's series. By default one called `key`.
+        time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
+        value: Its column of values, several of them, or a pattern such as `"T_*"`.
+        exclude: Columns that a pattern should leave out.
+
+    Returns:
+        A DataFrame in the order of the input's rows: of polars if the input is, and otherwise of
+        pandas, with the input's index. With several columns of values, a row has one for each.
+
+    Raises:
+        SettingsError: A setting is wrong.
+        DataError: A value is not a number.
+
+    Example:
+        >>> table = features([1, 5, 2, 5, 1], shape="double-top", context=3)
+        >>> table.pattern[4], table["double-top"].tolist()
+        ('2,1,2', [False, False, False, False, True])
+    """
+    settings = make_settings(
+        *(prefix, defaults.MINSUP, window, keypoints, min_swing, ties),
+        missing=missing,
+        context=context,
+        shape=shape,
+        tolerance=tolerance,
+        bars=bars,
+    )
+    records = to_records(values, times, columns_named(key, time, value, exclude))
+    if not is_frame(values):
+        records.places = np.arange(len(records))
+    records = records.one_value_each()
+    refuse_unfit(Series(None, records.values[:, 0], records.times), settings)
+    order = records.places.argsort(kind="stable")
+    columns = {name: cells[order] for name, cells in FeatureTable(settings).add(records).items()}
+    library = library_of(values)
+    frame = make_frame(
+        {n: c.tolist() if c.dtype == object else c for n, c in columns.items()}, library
+    )
+    if type(values).__module__.startswith("pandas") and hasattr(values, "iloc"):
+        frame.index = values.index[records.places[order]]  # type: ignore[union-attr]
+    return frame
+
+
+def feature_settings(settings: Settings) -> tuple[FeatureReader, Settings]:
+    """A reader for the targets, or for every named shape; and the settings of its engines."""
+    if not settings.targets:
+        shapes = parse_shapes(list(NAMED), settings.tolerance)
+        settings = msgspec.structs.replace(settings, shapes=shapes)
+    reader = FeatureReader(settings)
+    if taken := {"key", "index", "time", "value", "pattern", *reader.numbers} & set(reader.flags):
+        raise SettingsError(f"{min(taken)} is the name of a feature; give the shape another")
+    return reader, msgspec.structs.replace(settings.only(None), emit=("forecast",))
+
+
+class FeatureTable:
+    """Turns batches of records into columns. A series is never finished, for that looks ahead."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._reader, self._settings = feature_settings(settings)
+        self._engines: dict[str | None, Engine] = {}
+        self._counts = Counter[str | None]()
+
+    def add(self, records: Records) -> dict[str, Any]:
+        """numpy arrays, with a row for each value."""
+        records, reader = records.one_value_each(), self._reader
+        series = Series(None, records.values[:, 0], records.times)
+        numbers = np.empty((len(records), len(reader.names)))
+        indexes, patterns = np.empty(len(records), np.int64), np.empty(len(records), object)
+        for key, rows in groups_of(records):
+            if key not in self._engines:
+                self._engines[key] = Engine(self._settings, key)
+                self._engines[key].emits_forecasts = False  # the model is wanted, and no events
+            values = np.ascontiguousarray(series.values[rows])
+            stamps = np.ascontiguousarray(series.stamps()[rows])
+            numbers[rows], patterns[rows] = reader.record(self._engines[key], values, stamps)
+            indexes[rows] = self._counts[key] + np.arange(len(values))
+            self._counts[key] += len(values)
+        columns = dict(zip(reader.names, numbers.T, strict=True))
+        return {
+            "key": np.array(records.keys, object)[records.key_codes()],
+            "index": indexes,
+            "time": series.stamps().view("datetime64[ns]"),
+            "value": np.where(np.isfinite(series.values), series.values, np.nan),
+            "pattern": patterns,
+            **columns,
+            **{name: columns[name] > 0 for name in ("confirms", *reader.flags)},
+        }

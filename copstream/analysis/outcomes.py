@@ -1,0 +1,243 @@
+"""What a series did after a shape, measured from the value that confirmed it."""
+
+import datetime
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, TypeAlias, overload
+
+import msgspec
+import numpy as np
+
+from copstream.analysis.cases import CaseFinder, Horizon, changes_over, parse_horizons
+from copstream.analysis.inputs import columns_named, one_or_by_key, series_of
+from copstream.analysis.significance import Sample, Study, Trial, samples_of, study_of
+from copstream.analysis.surrogates import local_scale
+from copstream.base import defaults
+from copstream.base.arrays import Floats
+from copstream.base.convert import refuse_untimed
+from copstream.base.series import Series
+from copstream.base.shapes import prefix_of, shape_name
+from copstream.base.times import format_duration
+from copstream.engine.arguments import BarsLike, Prefixes, ShapesLike, make_settings
+from copstream.engine.settings import Settings
+from copstream.errors import SettingsError
+from copstream.findings import Outcome, Outcomes
+from copstream.results import DataFrameLike
+
+LEAST_CASES = 20
+_LENGTHS = range(3, 6)
+_MOST_BLOCKS = 256
+_DOUBT = 50  # cases of no effect, which steady the estimate where chance gives few of its own
+
+HorizonsLike: TypeAlias = int | str | datetime.timedelta | Iterable[int | str | datetime.timedelta]
+
+
+@overload
+def after(values: DataFrameLike, prefix: Prefixes = ..., **settings: Any) -> Any: ...
+@overload
+def after(values: Iterable[float | None], prefix: Prefixes = ..., **settings: Any) -> Outcomes: ...
+def after(  # type: ignore[misc]
+    values: Iterable[float | None] | DataFrameLike,
+    prefix: Prefixes = None,
+    *,
+    shape: ShapesLike = None,
+    horizon: HorizonsLike = defaults.HORIZON,
+    tolerance: float | str | None = None,
+    keypoints: str | None = None,
+    min_swing: float | str | None = None,
+    ties: str = defaults.TIES,
+    missing: str = defaults.MISSING,
+    bars: BarsLike = None,
+    seed: int = defaults.SEED,
+    top: int | None = None,
+    pool: bool = False,
+    times: Iterable[object] | None = None,
+    key: str | None = None,
+    time: str | None = None,
+    value: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
+) -> Any:
+    """Measure what a series did after a shape or a pattern, beside what chance gives.
+
+    Each change is measured from the value that confirmed the last keypoint, which is the first
+    moment at which the shape could be known.
+
+    Args:
+        values: A list, an array or a Series of numbers, or a DataFrame of pandas or polars.
+        prefix: A pattern, or a list of them. With no shape either, each pattern of 3 to 5
+            keypoints that has 20 cases is measured, and the strongest come first.
+        shape: A chart shape's name or `"NAME=DEFINITION"`, or a list of them.
+        horizon: How far to look: numbers of values, or durations such as `"1h"`.
+        tolerance: How near two keypoints of a shape must be to count as level.
+        min_swing: The move back that confirms a turn: `2.5`, `"0.5%"` or `"auto"`.
+        keypoints: The rule that finds turning points: `lep`, `swing` or `none`.
+        ties: With `skip`, keypoints that hold two equal values match no pattern. With `equal`,
+            they share a rank.
+        missing: What a missing value does: `skip`, `break` or `error`.
+        bars: Use one value for each period (`"1m"`) or each so many values (`100`).
+        seed: Of the made-up series. The same seed gives the same result.
+        top: Keep only so many, the strongest.
+        pool: Count all series of a DataFrame as one sample.
+        times: A time for each value. By default they are a pandas Series' DatetimeIndex.
+        key: The DataFrame's column that names each row's series. By default one called `key`.
+        time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
+        value: Its column of values, several of them, or a pattern such as `"T_*"`.
+        exclude: Columns that a pattern should leave out.
+
+    Returns:
+        `Outcomes`. For a DataFrame with a key or several columns of values, a `ByKey` of them.
+
+    Raises:
+        SettingsError: A setting is wrong.
+        DataError: A value is not a number, or the series is too short to judge.
+
+    Example:
+        >>> import numpy
+        >>> walk = numpy.random.default_rng(0).normal(size=2000).cumsum()
+        >>> [outcome] = after(walk, shape="double-top", horizon=5).outcomes
+        >>> outcome.p > 0.05  # nothing follows from a shape in a random walk
+        True
+    """
+    settings = make_settings(
+        *(prefix, defaults.MINSUP, "all", keypoints, min_swing, ties),
+        missing=missing,
+        shape=shape,
+        tolerance=tolerance,
+        bars=bars,
+    )
+    horizons, study = parse_horizons(horizon), study_of(seed, top, pool)
+    every = series_of(values, times, columns_named(key, time, value, exclude), settings)
+    return one_or_by_key({each.key: each for each in outcomes(every, settings, horizons, study)})
+
+
+def outcomes(
+    every: Sequence[Series], settings: Settings, horizons: list[Horizon], study: Study
+) -> list[Outcomes]:
+    if any(horizon.duration for horizon in horizons):
+        for series in every:
+            if series.times is None:
+                raise SettingsError(
+                    "a horizon by duration needs times; name their field with --time"
+                )
+            refuse_untimed(series.values, series.times, "a horizon by duration")
+    samples, finder = samples_of(every, study.pool, settings), CaseFinder(settings, _LENGTHS)
+    trial, rng = (
+        Trial(samples, settings, study.seed, study.progress),
+        np.random.default_rng(study.seed),
+    )
+    with np.errstate(all="ignore"):
+        measured = [_measured(sample, finder, horizons, trial, rng) for sample in samples]
+    found = []
+    for sample, own in zip(samples, measured, strict=True):
+        ranked = sorted(own, key=lambda each: (trial.p(each.scores), -each.scores.min()))
+        best = [each if each.outcome.cases < LEAST_CASES else each.tested(trial) for each in ranked]
+        best = best[: study.top]
+        if settings.targets:
+            best.sort(key=lambda each: each.place)
+        found.append(Outcomes(sample.key, [each.outcome for each in best]))
+    return found
+
+
+class _Measured(NamedTuple):
+    place: tuple[int, int]  # of its shape or pattern, and of its horizon
+    outcome: Outcome
+    scores: Floats  # by baseline
+
+    def tested(self, trial: Trial) -> "_Measured":
+        return self._replace(outcome=msgspec.structs.replace(self.outcome, p=trial.p(self.scores)))
+
+
+def _sums(series: Series, finder: CaseFinder, horizons: list[Horizon]) -> Floats:
+    """By horizon, sum and subject. They add up over series, and `_scores` names them.
+
+    Changes are tested in units of the steps around them, less the series' drift. Cases that overlap
+    are alike, so they are first summed in blocks that are several horizons long.
+    """
+    cases, scale = finder.cases(series.values), local_scale(series.values)
+    sums = np.zeros((len(horizons), 8, finder.count))
+    for own, horizon in zip(sums, horizons, strict=True):
+        changes, span = changes_over(series, horizon)
+        known = np.isfinite(changes)
+        if not known.any():
+            continue
+        subjects, at = (each[known[cases.confirmed]] for each in cases[:2])
+        relative = changes / scale
+        excess = relative[at] - relative[known].mean()
+        blocks = int(np.clip(len(changes) // (4 * span), 1, _MOST_BLOCKS))
+        cells = subjects * blocks + at * blocks // len(changes)
+        count, total = (
+            np.bincount(cells, weights, finder.count * blocks).reshape(-1, blocks)
+            for weights in (None, excess)
+        )
+        own[:5] = [each.sum(1) for each in (count, total, count**2, count * total, total**2)]
+        drift = changes[known].mean()
+        own[5] = np.bincount(subjects, changes[at] - drift, finder.count)
+        own[6] = own[0] * drift
+        own[7] = np.bincount(subjects, changes[at] > 0, finder.count)
+    return sums
+
+
+def _scores(tables: Floats, rng: np.random.Generator) -> Floats:
+    """By baseline, row, horizon and subject: how far the changes are from the surrogates' own."""
+    count, total, count_squared, product, total_squared = np.moveaxis(tables, 3, 0)[:5]
+    usual = total[:, 1:].sum(1, keepdims=True) / (count[:, 1:].sum(1, keepdims=True) + _DOUBT)
+    spread = np.sqrt(total_squared - 2 * usual * product + usual**2 * count_squared)
+    scores = abs(np.nan_to_num((total - usual * count) / spread, posinf=0, neginf=0))
+    # A surrogate with too few cases must still stand for what chance could do with enough.
+    scores = np.where(count >= LEAST_CASES, scores, abs(rng.normal(size=scores.shape)))
+    scores /= np.maximum(np.sqrt((scores[:, 1:] ** 2).mean(1, keepdims=True)), 0.9)
+    return np.where(count[:, :1] >= LEAST_CASES, scores, -np.inf)
+
+
+def _measured(
+    sample: Sample,
+    finder: CaseFinder,
+    horizons: list[Horizon],
+    trial: Trial,
+    rng: np.random.Generator,
+) -> list[_Measured]:
+    tables = trial.tables(sample, lambda series: _sums(series, finder, horizons))
+    scores = _scores(tables, rng)
+    trial.note(scores.reshape(*scores.shape[:2], -1))
+    members = [(series, finder.cases(series.values)) for series in sample.members]
+    subjects = np.concatenate([cases.subjects for _, cases in members])
+    waits = np.concatenate([cases.waits for _, cases in members])
+    found = []
+    for number, horizon in enumerate(horizons):
+        every = np.concatenate([changes_over(s, horizon)[0][c.confirmed] for s, c in members])
+        is_listed = (tables[0, 0, number, 0] >= LEAST_CASES) | bool(finder.targets)
+        for subject in np.flatnonzero(is_listed).tolist():
+            own, target = scores[:, 0, number, subject].copy(), finder.subject(subject)
+            changes = every[(subjects == subject) & np.isfinite(every)]
+            mean, share_up = _expected(tables[:, :, number, :, subject], int(own.argmin()))
+            outcome = Outcome(
+                shape=shape_name(target),
+                pattern=prefix_of(target),
+                horizon=horizon.values or format_duration(horizon.duration),
+                cases=len(changes),
+                mean=_figure(np.mean, changes),
+                median=_figure(np.median, changes),
+                share_up=_figure(np.mean, changes > 0),
+                expected_mean=mean,
+                expected_share_up=share_up,
+                p=None,
+                wait=_figure(np.median, waits[(subjects == subject) & (waits >= 0)]),
+            )
+            found.append(_Measured((subject, number), outcome, own))
+    return found
+
+
+def _expected(sums: Floats, baseline: int) -> tuple[float | None, float | None]:
+    """The mean change and the share that rise by chance, from sums by baseline, row and sum."""
+    real, chance = sums[baseline, 0], sums[baseline, 1:].sum(0)
+    if not real[0]:
+        return None, None
+    mean = float(real[6] / real[0] + chance[5] / (chance[0] + _DOUBT))
+    return mean if math.isfinite(mean) else None, float(chance[7] / chance[0]) if chance[
+        0
+    ] else None
+
+
+def _figure(measure: Callable[[Any], Any], items: Any) -> float | None:
+    figure = float(measure(items)) if len(items) else math.nan
+    return figure if math.isfinite(figure) else None

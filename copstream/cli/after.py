@@ -1,0 +1,73 @@
+"""The command `after`, which measures what followed a shape."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from copstream.base import defaults
+from copstream.cli.options import (
+    flag,
+    general_flags,
+    keypoint_flags,
+    reading_flags,
+    study_flags,
+    target_flags,
+    with_options,
+)
+
+if TYPE_CHECKING:
+    from copstream.runtime.options import Options
+
+
+@click.command(short_help="Show what followed a shape, beside what chance gives.")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@target_flags
+@flag(
+    "--horizon",
+    "SIZES",
+    "How far to look: numbers of values or durations, between commas.",
+    default=",".join(map(str, defaults.HORIZON)),
+)
+@study_flags
+@keypoint_flags
+@reading_flags
+@general_flags
+@with_options(window="all")
+def after(
+    files: tuple[str, ...],
+    options: "Options",
+    horizon: str,
+    top: int | None,
+    pool: bool,
+    seed: int,
+    as_json: bool,
+) -> None:
+    """Show what the series in FILE did after a shape or a prefix, or after each short pattern.
+
+    Changes count from the value that confirmed the last turn, when the shape could first be known.
+
+    \b
+    copstream after prices.csv --shape head-and-shoulders --min-swing auto
+    """
+    from copstream.analysis.cases import parse_horizons
+    from copstream.analysis.outcomes import outcomes
+    from copstream.analysis.significance import Study
+    from copstream.app.history import read_history
+    from copstream.cli.progress import progress, reported_progress
+    from copstream.connectors.files.sink import StdoutSink
+    from copstream.views.findings import outcome_lines, outcome_summary
+    from copstream.views.text import FEW_SERIES, SCREENFUL
+
+    horizons, settings = parse_horizons(horizon), options.settings
+    every = read_history(files, options, progress)
+    is_summary = not as_json and not pool and len(every) > FEW_SERIES
+    with reported_progress("comparing with chance") as done:
+        study = Study(seed, None if is_summary else top, pool, done)
+        found = outcomes(every, settings, horizons, study)
+    if as_json:
+        StdoutSink().write(found)
+    elif is_summary:
+        print("\n".join(outcome_summary(found, top)))
+    else:
+        rows = top or (None if settings.targets else SCREENFUL)
+        print("\n\n".join("\n".join(outcome_lines(each, rows)) for each in found))

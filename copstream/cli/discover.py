@@ -1,0 +1,101 @@
+"""The command `discover`, which finds the patterns that beat chance."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from copstream.cli.options import (
+    general_flags,
+    keypoint_flags,
+    minsup_flag,
+    reading_flags,
+    study_flags,
+    with_options,
+)
+
+if TYPE_CHECKING:
+    from copstream.findings import Discovery, Finding
+    from copstream.runtime.options import Options
+
+
+@click.command(short_help="Find the patterns that occur more often than chance allows.")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@study_flags
+@minsup_flag
+@keypoint_flags
+@reading_flags
+@general_flags
+@with_options()
+def discover(
+    files: tuple[str, ...],
+    options: "Options",
+    keypoints: str | None,
+    min_swing: str | None,
+    top: int | None,
+    pool: bool,
+    seed: int,
+    as_json: bool,
+) -> None:
+    """Find the patterns in FILE that occur more often than chance allows. It needs no settings.
+
+    It tries swings of 1, 3 and 9 mean steps, unless --min-swing names one.
+
+    \b
+    copstream discover prices.csv
+    """
+    from copstream.analysis.discovery import discoveries, scales_of
+    from copstream.analysis.significance import Study
+    from copstream.app.history import read_history
+    from copstream.base.text import printable
+    from copstream.cli.progress import progress, reported_progress
+    from copstream.connectors.files.sink import StdoutSink
+    from copstream.views.findings import discovery_lines, discovery_summary
+    from copstream.views.text import FEW_SERIES
+
+    every = read_history(files, options, progress)
+    scales = scales_of(options.settings, keypoints, min_swing)
+    with reported_progress("comparing with chance") as done:
+        found = discoveries(every, scales, Study(seed, top if as_json else None, pool, done))
+    if as_json:
+        StdoutSink().write(found)
+        return
+    ranked = sorted(found, key=_weakness)
+    if len(found) > FEW_SERIES:
+        blocks = [discovery_summary(ranked, top)]
+    else:
+        blocks = [discovery_lines(each, top) for each in found]
+    if ranked[0].findings:
+        line = printable(_run_command(files, options, ranked[0].findings[0]))
+        blocks.append(["To watch for the best one:", line])
+    print("\n\n".join(map("\n".join, blocks)))
+
+
+def _weakness(found: "Discovery") -> tuple[float, float]:
+    best = next(iter(found.findings), None)
+    return (best.p, best.expected / best.support) if best else (1.0, 1.0)
+
+
+def _run_command(files: tuple[str, ...], options: "Options", best: "Finding") -> str:
+    """With every flag that decided what was read and what counted as a turn."""
+    import shlex
+
+    import msgspec
+
+    from copstream.base.patterns import format_pattern
+    from copstream.runtime.options import Options, make_options
+
+    def flags(of: Options) -> dict[str, object]:
+        mining, skips = of.settings.arguments(), of.running.policy(live=False).skip
+        return (
+            msgspec.structs.asdict(of.reading)
+            | {"lateness": of.running.lateness, "on_error": "skip" if skips else None}
+            | {name: mining.get(name) for name in ("bars", "ties", "missing")}
+        )
+
+    words, usual = ["copstream", "run", *files], flags(make_options())
+    for name, value in flags(options).items():
+        for each in () if value == usual[name] else value if isinstance(value, tuple) else [value]:
+            words += [f"--{name.replace('_', '-')}", *[str(each)] * (each is not True)]
+    rule = ["--keypoints", options.settings.keypoints]
+    words += ["--min-swing", best.min_swing] if best.min_swing else rule
+    return shlex.join([*words, "--prefix", format_pattern(best.pattern), "--alert", "match"])

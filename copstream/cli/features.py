@@ -1,0 +1,48 @@
+"""The command `features`, which writes what was known at each row."""
+
+import logging
+from typing import TYPE_CHECKING
+
+import click
+
+from copstream.cli.options import (
+    flag,
+    general_flags,
+    keypoint_flags,
+    reading_flags,
+    stream_flags,
+    target_flags,
+    with_options,
+)
+
+if TYPE_CHECKING:
+    from copstream.runtime.options import Options
+
+
+@click.command(short_help="Write what was known at each row, for a model to learn from.")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@flag("--output", "OUT", "A .parquet or .csv file, or - for CSV.", "-o", required=True)
+@target_flags
+@keypoint_flags
+@stream_flags
+@reading_flags
+@general_flags
+@with_options()
+def features(files: tuple[str, ...], options: "Options", output: str) -> None:
+    """Write a row for each row of FILE: the pattern, the shapes, the swing and the odds.
+
+    No row depends on a later one. Without --shape or --prefix, every named shape gets a column.
+    """
+    from contextlib import closing
+
+    from copstream.analysis.features import FeatureTable
+    from copstream.app.history import read_records
+    from copstream.cli.progress import progress
+    from copstream.connectors.files.sink import replacing
+    from copstream.connectors.files.tables import TableWriter, table_format
+
+    table, kind = FeatureTable(options.settings), table_format(output)
+    with replacing(output) as file, closing(TableWriter(file, kind)) as writer:
+        read_records(files, options, lambda batch: writer.write(table.add(batch)), progress, output)
+    if output != "-":
+        logging.getLogger("copstream").info("wrote %s", output)

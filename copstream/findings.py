@@ -1,0 +1,124 @@
+"""What `discover` and `after` return."""
+
+import msgspec
+
+from copstream.base.patterns import Pattern
+from copstream.base.tables import Table, Tabular
+from copstream.events import CopSupport
+
+__all__ = ["Discovery", "Finding", "Outcome", "Outcomes"]
+
+
+class Finding(msgspec.Struct, frozen=True):
+    """A pattern that occurs more often than chance allows.
+
+    Attributes:
+        pattern: The ranks of its keypoints.
+        min_swing: The swing at which it does, as `min_swing` takes it. None is the rule `lep` or
+            `none`, where the call asked for that.
+        support: How many times it occurs.
+        expected: How many times chance gives, under the baseline that gives more.
+        p: The chance of so strong a finding where there is none, among all that the call tried.
+        follows: Its three commonest continuations by one keypoint.
+
+    Example:
+        >>> import numpy
+        >>> steps = numpy.random.default_rng(0).normal(size=(40, 50))
+        >>> steps[:, :5] = 9, -6, 12, -14, 7  # the same moves, hidden 40 times in a random walk
+        >>> best = copstream.discover(steps.cumsum()).findings[0]
+        >>> best.support > 2 * best.expected, best.p
+        (True, 0.01)
+    """
+
+    pattern: Pattern
+    min_swing: str | None
+    support: int
+    expected: float
+    p: float
+    follows: list[CopSupport]
+
+
+class Discovery(Tabular, msgspec.Struct, frozen=True):
+    """What `discover` found in one series.
+
+    Attributes:
+        key: The series' name, or None.
+        findings: The patterns with a `p` of 0.05 or less, the best first.
+        values: How many usable values were judged.
+
+    Example:
+        >>> import numpy
+        >>> walk = numpy.random.default_rng(0).normal(size=2000).cumsum()
+        >>> copstream.discover(walk).findings
+        []
+    """
+
+    key: str | None
+    findings: list[Finding]
+    values: int
+
+    def _rows(self) -> Table:
+        names = list(Finding.__struct_fields__[:-1])
+        return names, [msgspec.structs.astuple(each)[:-1] for each in self.findings]
+
+
+class Outcome(msgspec.Struct, frozen=True):
+    """How a series changed over one horizon, from the values that confirmed a shape or a pattern.
+
+    Changes are in the series' own units. The figures are None where there is no case.
+
+    Attributes:
+        shape: The shape's name, or None for a pattern.
+        pattern: The pattern, or None for a shape.
+        horizon: A number of values, or a duration.
+        cases: How many occurrences the series goes on from for that long.
+        mean: Their mean change.
+        median: Their median change.
+        share_up: The share of them that rose.
+        expected_mean: The mean that chance gives, under the baseline that comes nearer.
+        expected_share_up: The share that it gives.
+        p: The chance of so large a gap where there is none, among all that the call tried. It is
+            None with fewer than 20 cases.
+        wait: The median number of values from the confirming one to the next keypoint.
+
+    Example:
+        >>> import numpy
+        >>> walk = numpy.random.default_rng(0).normal(size=2000).cumsum()
+        >>> [outcome] = copstream.after(walk, "1,3,2", horizon=5).outcomes
+        >>> outcome.cases > 100, outcome.p > 0.05
+        (True, True)
+    """
+
+    shape: str | None
+    pattern: Pattern | None
+    horizon: int | str
+    cases: int
+    mean: float | None
+    median: float | None
+    share_up: float | None
+    expected_mean: float | None
+    expected_share_up: float | None
+    p: float | None
+    wait: float | None
+
+
+class Outcomes(Tabular, msgspec.Struct, frozen=True):
+    """What `after` found in one series.
+
+    Attributes:
+        key: The series' name, or None.
+        outcomes: One for each shape or pattern and each horizon.
+
+    Example:
+        >>> import numpy
+        >>> walk = numpy.random.default_rng(0).normal(size=2000).cumsum()
+        >>> found = copstream.after(walk, shape="double-top")
+        >>> [outcome.horizon for outcome in found.outcomes]
+        [1, 5, 20]
+    """
+
+    key: str | None
+    outcomes: list[Outcome]
+
+    def _rows(self) -> Table:
+        return list(Outcome.__struct_fields__), list(map(msgspec.structs.astuple, self.outcomes))

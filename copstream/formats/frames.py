@@ -1,0 +1,129 @@
+"""DataFrames and Series of pandas and polars, read through what the two have in common."""
+
+import logging
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from copstream.base.arrays import Floats
+from copstream.base.convert import index_times, to_times, to_values
+from copstream.base.records import Records
+from copstream.base.series import Series, SeriesBuilder
+from copstream.base.times import NO_TIME
+from copstream.errors import DataError, SettingsError
+from copstream.formats.builder import text_of, time_cell
+from copstream.formats.cells.numbers import NumberParser
+from copstream.formats.cells.times import TimeParser
+from copstream.formats.fields import choose
+from copstream.formats.options import ReadOptions
+from copstream.formats.text_input import SAMPLE_ROWS
+
+log = logging.getLogger("copstream")
+
+
+def is_frame(data: object) -> bool:
+    return any(kind.__name__ == "DataFrame" for kind in type(data).__mro__)
+
+
+def library_of(data: object) -> str:
+    return "polars" if type(data).__module__.startswith("polars") else "pandas"
+
+
+def frame_records(frame: Any, options: ReadOptions) -> Records:
+    """Its rows in time order, with their numbers in the frame as `places`.
+
+    Columns are found as in a file. Besides, one called `key` is the key, and a DatetimeIndex is
+    the times.
+    """
+    labels = {str(label): label for label in frame.columns}
+    if len(labels) < len(frame.columns):
+        raise DataError("two columns of the DataFrame have one name")
+    times = index_times(frame) if options.time is None else None
+    key = "key" if options.key is None and "key" in labels else options.key
+    time = options.time if times is None else "none"
+    options = msgspec.structs.replace(options, key=key, time=time)
+    sample = {name: _cells(frame[label].head(SAMPLE_ROWS)) for name, label in labels.items()}
+    numbers, parser = (
+        NumberParser(options.na, "."),
+        TimeParser(options.time_format, options.timezone),
+    )
+    fields = choose(sample, options, numbers, "table")
+    values = []
+    for name in fields.values:
+        try:
+            values.append(to_values(frame[labels[name]]))
+        except DataError as error:
+            raise DataError(f"the column {name}, {error}") from None
+    records = Records(np.stack(values, 1), columns=fields.columns, origin="row")
+    records.places = np.arange(len(frame))
+    records.values[np.isin(records.values, list(numbers.missing_numbers))] = np.nan
+    if fields.time:
+        times = frame[labels[fields.time[0]]]
+        if len(fields.time) > 1 or not str(times.dtype).lower().startswith("datetime"):
+            parts = [_cells(frame[labels[name]]) for name in fields.time]
+            cells = list(map(time_cell, zip(*parts, strict=True)))
+            parser.learn(cells[:SAMPLE_ROWS], "+".join(fields.time))
+            records.times, times = np.array(parser.parse_all(cells), np.int64), None
+    if times is not None:
+        records.times = to_times(times, len(frame))
+    if fields.key is not None:
+        codes: dict[str | None, int] = {}
+        keys = (text_of(cell) or None for cell in _cells(frame[labels[fields.key]]))
+        records.codes = np.array([codes.setdefault(name, len(codes)) for name in keys], np.int64)
+        records.keys = list(codes)
+    wanted = np.ones(len(frame), bool)
+    for name, texts in fields.where.items():
+        wanted &= [text_of(cell) in texts for cell in _cells(frame[labels[name]])]
+    return _in_time_order(records.rows(wanted))
+
+
+def _cells(column: Any) -> list[Any]:
+    cells = column.to_list()
+    return [None if type(c).__name__ in ("NAType", "NaTType") or c != c else c for c in cells]
+
+
+def _in_time_order(records: Records) -> Records:
+    """Rows of one time keep their order, and a row without a time stays after the row before it."""
+    if records.times is None:
+        return records
+    timed = np.where(records.times == NO_TIME, 0, np.arange(len(records)))
+    return records.rows(records.times[np.maximum.accumulate(timed)].argsort(kind="stable"))
+
+
+def to_records(data: Any, times: Any, options: ReadOptions) -> Records:
+    """From a DataFrame, or from the values of one series."""
+    if is_frame(data):
+        if times is not None:
+            raise SettingsError("name a DataFrame's column of times with time=, and not times=")
+        return frame_records(data, options)
+    if options != ReadOptions():
+        raise SettingsError("key, time, value and exclude name columns, so they need a DataFrame")
+    values = to_values(data)
+    records = Records(values[:, None], places=np.arange(0))
+    if times is None:
+        times = index_times(data)
+        if times is not None and times[0] > times[-1]:
+            log.warning("the Series runs newest first, and is taken as it is; see sort_index()")
+    if times is not None:
+        records.times = to_times(times, len(values))
+    return records
+
+
+def to_series(data: Any, times: Any, options: ReadOptions) -> list[Series]:
+    """Where there is just one with no key, the values are not copied."""
+    records = to_records(data, times, options)
+    if records.codes is None and not records.columns:
+        return [Series(None, records.values[:, 0], records.times)]
+    builder = SeriesBuilder()
+    builder.add(records)
+    return builder.series()
+
+
+def one_series(frame: Any, times: Any) -> tuple[Floats, Any]:
+    """The values and times of a DataFrame that must hold one series."""
+    every = to_series(frame, times, ReadOptions())
+    if len(every) > 1:
+        raise DataError(f"a Miner takes one series, and the DataFrame has {len(every)}; see run")
+    values, stamps = every[0][1:] if every else (np.empty(0), None)
+    return values, None if stamps is None else stamps.view("datetime64[ns]")

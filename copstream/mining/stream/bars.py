@@ -1,0 +1,111 @@
+"""Bars: one value for each period of the clock, or for each so many values."""
+
+import math
+from typing import Any, Final, NamedTuple, final
+
+import numpy as np
+from librt.vecs import append, vec
+from mypy_extensions import i64
+
+from copstream.base.times import NO_TIME, UNITS, format_duration
+from copstream.base.vectors import floats, integers
+
+AGGREGATES: Final = ("last", "mean", "max", "min")
+_MONDAY: Final = 4 * UNITS["d"]  # 1970 began on a Thursday
+
+BarsState = tuple[int, int, int, float, float]
+
+
+class BarRule(NamedTuple):
+    """One of `period` (in nanoseconds) and `size` (in values) is 0."""
+
+    period: int
+    size: int
+    aggregate: str
+
+
+def format_bars(rule: BarRule) -> str:
+    size = format_duration(rule.period) if rule.period else str(rule.size)
+    return size if rule.aggregate == "last" else f"{size}:{rule.aggregate}"
+
+
+@final
+class Bars:
+    """When `add` or `close` returns true, `value` and `time` hold a finished bar.
+
+    Missing values are left out. A bar of nothing else is NaN with `keep_gaps`, and otherwise none.
+    """
+
+    def __init__(self, rule: BarRule, keep_gaps: bool) -> None:
+        self.period: i64 = rule.period
+        self.size: i64 = rule.size
+        self.aggregate: i64 = AGGREGATES.index(rule.aggregate)
+        self.keep_gaps = keep_gaps
+        self.offset: i64 = 0 if rule.period % UNITS["w"] else _MONDAY
+        self.value = 0.0
+        self.time: i64 = 0
+        # Of the open bar:
+        self.taken: i64 = 0
+        self.usable: i64 = 0
+        self.stamp: i64 = 0  # its period's start, or by count its newest time
+        self.level = 0.0
+        self.error = 0.0  # of the sum, as Kahan's summation keeps it
+
+    def add(self, value: float, time: i64) -> bool:
+        if self.period == 0:
+            self._take(value)
+            self.stamp = time
+            return self.taken == self.size and self.close()
+        if time == NO_TIME:  # only a missing value may lack one
+            return False
+        start = max(time - (time - self.offset) % self.period, NO_TIME + 1)
+        # A straggler from the period before joins this one. Any further back, the clock has jumped.
+        closed = False
+        if self.taken == 0 or start > self.stamp or start + self.period < self.stamp:
+            closed = self.close()
+            self.stamp = start
+        self._take(value)
+        return closed
+
+    def _take(self, value: float) -> None:
+        self.taken += 1
+        if value - value != 0.0:
+            return
+        self.usable += 1
+        if self.usable == 1 or self.aggregate == 0:
+            self.level, self.error = value, 0.0
+        elif self.aggregate == 1:
+            total = self.level + (value - self.error)
+            self.level, self.error = total, (total - self.level) - (value - self.error)
+        else:
+            self.level = max(self.level, value) if self.aggregate == 2 else min(self.level, value)
+
+    def close(self) -> bool:
+        taken, usable = self.taken, self.usable
+        self.taken = self.usable = 0
+        self.time = self.stamp
+        if usable == 0:
+            self.value = math.nan
+            return taken > 0 and self.keep_gaps
+        self.value = self.level / float(usable) if self.aggregate == 1 else self.level
+        return True
+
+    def save(self) -> BarsState:
+        return self.taken, self.usable, self.stamp, self.level, self.error
+
+    def restore(self, state: BarsState) -> None:
+        self.taken, self.usable, self.stamp, self.level, self.error = state
+
+
+def bars_of(bars: Bars, value_array: Any, time_array: Any, finish: bool) -> tuple[Any, Any]:
+    """The values and times of the bars that some values close, as numpy arrays."""
+    values, times = floats(value_array), integers(time_array)
+    closed, stamps = vec[float](), vec[i64]()
+    for place in range(len(values) + 1):
+        if (
+            bars.add(values[place], times[place])
+            if place < len(values)
+            else finish and bars.close()
+        ):
+            closed, stamps = append(closed, bars.value), append(stamps, bars.time)
+    return np.array(closed, np.float64), np.array(stamps, np.int64)

@@ -1,0 +1,75 @@
+"""Whether some keypoints of a window are a chart shape."""
+
+from typing import Final, final
+
+from librt.vecs import vec
+from mypy_extensions import i64
+
+from copstream.base.shapes import BELOW, LEVEL, Shape, Target
+from copstream.mining.stream.matcher import CompiledPrefix, CompiledTarget
+from copstream.mining.stream.window import Window
+
+_BELOW: Final[i64] = BELOW
+_LEVEL: Final[i64] = LEVEL
+
+
+@final
+class CompiledShape(CompiledTarget):
+    def __init__(self, shape: Shape) -> None:
+        super().__init__(shape.length)
+        amount, percent = shape.tolerance.amount, shape.tolerance.percent
+        self.by_height = amount is None and percent is None
+        self.amount: float = amount or 0.0
+        self.half_share: float = (percent or 0.0) / 200.0
+        # Five numbers for each condition, and the place at which each form's conditions end.
+        numbers: list[int] = []
+        ends: list[int] = []
+        for form in shape.forms:
+            for left, relation, right in form:
+                numbers += [*left, relation, *right]
+            ends.append(len(numbers))
+        self.conditions = vec[i64](numbers)
+        self.ends = vec[i64](ends)
+
+    def occurs_at(self, window: Window, first: i64) -> bool:
+        place: i64 = 0
+        for end in self.ends:
+            while place < end and self._holds(window, first, place):
+                place += 5
+            if place == end:
+                return True
+            place = end
+        return False
+
+    def _holds(self, window: Window, first: i64, place: i64) -> bool:
+        left, right = self._term(window, first, place), self._term(window, first, place + 3)
+        relation = self.conditions[place + 2]
+        if relation == _BELOW:
+            return left < right
+        near = self.amount
+        if self.by_height:
+            low = high = window.value(first)
+            for position in range(first + 1, first + self.length):
+                low, high = min(low, window.value(position)), max(high, window.value(position))
+            near = (high - low) / 5.0
+        elif self.half_share > 0.0:
+            near = self.half_share * (abs(left) + abs(right))
+        return abs(right - left) <= near if relation == _LEVEL else right - left > near
+
+    def _term(self, window: Window, first: i64, place: i64) -> float:
+        value, minus = window.value(first + self.conditions[place]), self.conditions[place + 1]
+        return value if minus < 0 else value - window.value(first + minus)
+
+
+_compiled: Final[dict[Target, CompiledTarget]] = {}
+
+
+def compile_target(target: Target) -> CompiledTarget:
+    """Thousands of keys may ask for the same one."""
+    compiled = _compiled.get(target)
+    if compiled is None:
+        if len(_compiled) > 256:
+            _compiled.clear()
+        compiled = CompiledShape(target) if isinstance(target, Shape) else CompiledPrefix(target)
+        _compiled[target] = compiled
+    return compiled
