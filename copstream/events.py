@@ -18,6 +18,8 @@ __all__ = [
     "KeypointEvent",
     "LevelAlert",
     "MatchAlert",
+    "NoDataAlert",
+    "ResolvedEvent",
     "StaleAlert",
     "SurpriseAlert",
     "to_dataframe",
@@ -28,7 +30,7 @@ class Event(msgspec.Struct, frozen=True, gc=False, tag_field="type", omit_defaul
     """What all events share. Events are frozen.
 
     Attributes:
-        type: `keypoint`, `cops`, `forecast` or `alert`.
+        type: `keypoint`, `cops`, `forecast`, `alert` or `resolved`.
         key: The series' name, or None.
         seq: Counts the events of a series from 0, with no gaps. With `key`, it tells a repeat.
         index: Of the value that caused the event.
@@ -207,12 +209,25 @@ class ForecastEvent(Event, frozen=True, gc=False, tag="forecast"):
         return forecast_html(self)
 
 
-class AlertEvent(Event, frozen=True, gc=False, tag="alert"):
+class _OfIncident(Event, frozen=True, gc=False, kw_only=True):
+    """These fields come last, so that those of an alert's evidence keep their places."""
+
+    incident: str | None = None
+    name: str | None = None
+    severity: str | None = None
+    reminder: int = 0
+
+
+class AlertEvent(_OfIncident, frozen=True, gc=False, tag="alert"):
     """A rule fired. Each rule has a subclass, which adds its evidence.
 
     Attributes:
         rule: The rule's name.
         message: What happened, in a sentence for a person.
+        incident: The id of the trouble that this alert opens. A restart or a replay keeps it.
+        name: The name that the rule was given, or else the rule as it was written.
+        severity: `critical`, `error`, `warning` or `info`.
+        reminder: 0 for the alert that opens an incident, and then 1, 2... while it stays open.
 
     Example:
         >>> [alert] = copstream.Miner(keypoints="none", alerts="above:80").extend([70, 85])
@@ -307,6 +322,45 @@ class StaleAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
     """
 
     silent_seconds: float
+
+
+class NoDataAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
+    """The whole source has given no usable value. It belongs to no series.
+
+    Attributes:
+        silent_seconds: How long nothing has come.
+
+    Example:
+        >>> NoDataAlert("", 0, 0, None, "no-data", "No value has come.", 60.0).silent_seconds
+        60.0
+    """
+
+    silent_seconds: float
+
+
+class ResolvedEvent(Event, frozen=True, gc=False, tag="resolved"):
+    """The trouble that an alert told of is over.
+
+    Attributes:
+        rule: The rule's kind, as in the alert.
+        message: What happened, in a sentence for a person.
+        incident: The alert's own id.
+        name: The alert's name.
+        severity: The alert's severity.
+
+    Example:
+        >>> miner = copstream.Miner(alerts="above:80", emit="resolved")
+        >>> alert, resolved = miner.extend([70, 85] + [70] * 10)
+        >>> resolved.incident == alert.incident
+        True
+    """
+
+    type: ClassVar[str] = "resolved"
+    rule: str
+    message: str
+    incident: str
+    name: str
+    severity: str
 
 
 def to_dataframe(events: Iterable[Event], library: str = "pandas") -> Any:

@@ -11,7 +11,7 @@ from copstream.base.times import format_duration
 from copstream.mining.stream.bars import BarRule, format_bars
 from copstream.mining.stream.keypoints import Detector, make_detector
 
-EVENT_TYPES = ("keypoint", "cops", "forecast", "alert")
+EVENT_TYPES = ("keypoint", "cops", "forecast", "alert", "resolved")
 
 
 class AlertRule(msgspec.Struct, frozen=True):
