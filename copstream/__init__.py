@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         Event,
         ForecastEvent,
         KeypointEvent,
+        ResolvedEvent,
         to_dataframe,
     )
     from copstream.findings import Discovery, Finding, Outcome, Outcomes
@@ -63,6 +64,7 @@ __all__ = [
     "Occurrences",
     "Outcome",
     "Outcomes",
+    "ResolvedEvent",
     "Scores",
     "SettingsError",
     "Sink",
@@ -83,7 +85,7 @@ __all__ = [
 # Names load on first use, so that `copstream --help` does not wait for numpy.
 _HOMES = {
     "errors": "CopstreamError DataError SettingsError StateError",
-    "events": "AlertEvent CopsEvent Event ForecastEvent KeypointEvent to_dataframe",
+    "events": "AlertEvent CopsEvent Event ForecastEvent KeypointEvent ResolvedEvent to_dataframe",
     "results": "Backtest ByKey Cop Cops Occurrence Occurrences Scores Summary Tenth",
     "findings": "Discovery Finding Outcome Outcomes",
     "ports": "Batch Sink Source",

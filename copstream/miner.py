@@ -22,8 +22,9 @@ from copstream.base.patterns import Pattern
 from copstream.base.shapes import describe
 from copstream.base.times import NO_TIME, to_time
 from copstream.engine import state
-from copstream.engine.alerts.registry import rules_that_need
+from copstream.engine.alerts.registry import rules_that_need, timed_rule
 from copstream.engine.arguments import (
+    AlertsLike,
     BarsLike,
     Prefixes,
     PrefixLike,
@@ -36,6 +37,7 @@ from copstream.engine.arguments import (
 from copstream.engine.engine import Engine
 from copstream.engine.prefix import PrefixTracker
 from copstream.engine.replay import replay
+from copstream.engine.settings import CHANGEABLE
 from copstream.errors import DataError, SettingsError
 from copstream.events import Event, ForecastEvent
 from copstream.formats.frames import is_frame, one_series
@@ -71,11 +73,12 @@ class Miner:
             pattern span it, and `error` raises `DataError`.
         window: The keypoints that count: a number of them, a duration such as `"6h"`, or `"all"`.
         context: Without a prefix, forecasts follow so many of the last keypoints.
-        emit: The types of event to make, of `keypoint`, `cops` and `forecast`.
+        emit: The types of event to make, of `keypoint`, `cops`, `forecast` and `resolved`.
         every: At most one `cops` event is made for so many keypoints.
         full: Whether every `cops` event lists all COPs, and not only those that changed.
         model: Of the forecasts: `adaptive`, or `cop` for the paper's.
-        alerts: Alert rules, such as `["surprise", "above:80"]`.
+        alerts: Alert rules, such as `["surprise", "above:80"]`. A rule may be a dictionary of
+            `rule`, `series`, `name`, `severity`, `for` and `remind`.
         key: The series' name in its events.
         default_key: Stands in where `key` is None. `settings` carries the name in it, so that
             `Miner(**other.settings, key="new")` can still give another.
@@ -92,7 +95,7 @@ class Miner:
         [CopSupport(pattern=(2, 1, 4, 3, 5), support=3, confidence=1.0)]
     """
 
-    __slots__ = ("__weakref__", "_engine", "_strict")
+    __slots__ = ("__weakref__", "_engine", "_needy", "_strict")
 
     def __init__(
         self,
@@ -110,7 +113,7 @@ class Miner:
         full: bool = False,
         model: str = defaults.MODEL,
         context: int = defaults.CONTEXT,
-        alerts: str | Iterable[str] = (),
+        alerts: AlertsLike = (),
         key: str | None = None,
         default_key: str | None = None,
         shape: ShapesLike = None,
@@ -140,13 +143,14 @@ class Miner:
             bars=bars,
         )
         for rule in rules_that_need("clock", settings.alerts):
-            raise SettingsError(f"a Miner has no clock; the alert {rule.name} is for copstream.run")
+            raise SettingsError(f"a Miner has no clock; the alert {rule.kind} is for copstream.run")
         self._adopt(Engine(settings, None if key is None else str(key)))
 
     def _adopt(self, engine: Engine) -> None:
         self._engine = engine
         settings = engine.settings
-        self._strict = engine.finished or settings.missing == "error" or bool(settings.needs_times)
+        self._needy = settings.needs_times or timed_rule(settings.alerts)
+        self._strict = engine.finished or settings.missing == "error" or bool(self._needy)
 
     @property
     def key(self) -> str | None:
@@ -222,7 +226,7 @@ class Miner:
             self._check_open()
             if engine.settings.missing == "error":
                 refuse_missing(array, first)
-            if needy := engine.settings.needs_times:
+            if needy := self._needy:
                 refuse_untimed(array, stamps, needy, first)
         events: list[Event] = []
         for more in replay(engine, array, None if times is None else stamps):
@@ -348,7 +352,7 @@ class Miner:
         engine, tracker = self._engine, self._tracker(prefix, shape)
         if not tracker.can_forecast():
             return None
-        return engine.forecast(engine.trackers.index(tracker), engine.seq)
+        return engine.forecast(engine.trackers.index(tracker), engine.voice.seq)
 
     def to_bytes(self) -> bytes:
         """Save the miner.
@@ -363,24 +367,33 @@ class Miner:
         return state.dump(self._engine)
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> Self:
+    def from_bytes(cls, data: bytes, **changes: Any) -> Self:
         """Load a saved miner.
 
         Args:
             data: What `to_bytes` gave, in this release or an earlier one.
+            **changes: New values for the settings that leave the mined history as it is:
+                `alerts`, `emit`, `every`, `full`, `model` and `context`.
 
         Returns:
             A miner that goes on exactly as the saved one would.
 
         Raises:
             StateError: The data is damaged, or is from a newer release.
+            SettingsError: A change is wrong, or is of another setting.
 
         Example:
             >>> Miner.from_bytes(Miner(key="pump").to_bytes()).key
             'pump'
         """
+        engine = state.load(data)
+        if fixed := changes.keys() - set(CHANGEABLE):
+            raise SettingsError(f"{min(fixed)} decides what is mined, so it cannot be changed")
+        if changes:
+            settings = cls(**engine.settings.arguments() | changes)._engine.settings
+            engine = state.changed(engine, settings)
         miner = cls.__new__(cls)
-        miner._adopt(state.load(data))
+        miner._adopt(engine)
         return miner
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -402,7 +415,7 @@ class Miner:
         if not math.isfinite(value):
             if engine.settings.missing == "error":
                 raise missing_error(engine.index + 1)
-        elif time == NO_TIME and (needy := engine.settings.needs_times):
+        elif time == NO_TIME and (needy := self._needy):
             raise untimed_error(needy, engine.index + 1)
 
     def _tracker(self, prefix: PrefixLike | None, shape: str | None) -> PrefixTracker:

@@ -16,7 +16,7 @@ from copstream.base.convert import to_times, to_values
 from copstream.base.extras import require
 from copstream.base.times import NO_TIME
 from copstream.engine.arguments import PrefixLike
-from copstream.engine.settings import differences
+from copstream.engine.settings import CHANGEABLE, differences
 from copstream.errors import SettingsError, StateError
 from copstream.miner import Miner
 
@@ -104,7 +104,10 @@ def run(df: Any, key: str | None = None, *, time: str, value: str, **settings: A
     pandas = require("pandas", "spark")
 
     def advance(keys: tuple[str | None], frames: Iterable[Any], state: Any) -> Iterator[Any]:
-        miner = Miner.from_bytes(state.get[0]) if state.exists else Miner(**wanted, key=_name(keys))
+        if state.exists:
+            miner = Miner.from_bytes(state.get[0], **{name: wanted[name] for name in CHANGEABLE})
+        else:
+            miner = Miner(**wanted, key=_name(keys))
         if changed := differences(miner.settings | {"default_key": None}, wanted):
             raise StateError(f"the checkpoint was saved with other settings: {changed}")
         events = miner.extend(*_in_order(pandas.concat(frames), in_micros))

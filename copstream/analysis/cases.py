@@ -1,7 +1,5 @@
 """The moments at which shapes and patterns became known, and how the series changed from them."""
 
-import datetime
-import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -9,38 +7,24 @@ import numpy as np
 
 from copstream.analysis.mine import keypoints_of
 from copstream.base.arrays import Floats, Ints
-from copstream.base.checks import check_int, check_list
+from copstream.base.checks import check_list, check_span
 from copstream.base.series import Series
 from copstream.base.shapes import Target
-from copstream.base.times import LIMIT, parse_duration
-from copstream.engine.settings import Settings
+from copstream.base.times import LIMIT
+from copstream.engine.settings import Settings, Span
 from copstream.errors import SettingsError
 from copstream.mining.batch.codes import PatternCodes
 from copstream.mining.batch.grow import find
 
 
-class Horizon(NamedTuple):
-    """One of the two is 0."""
-
-    values: int
-    duration: int
-
-
-def parse_horizons(given: Any) -> list[Horizon]:
-    horizons = []
-    for item in check_list("horizon", given) if isinstance(given, Iterable) else [given]:
-        if isinstance(item, str) and re.fullmatch(r"-?\d+", item):
-            item = int(item)
-        if isinstance(item, str | datetime.timedelta):
-            horizons.append(Horizon(0, parse_duration(item, "horizon (a count, or a duration)")))
-        else:
-            horizons.append(Horizon(check_int("horizon", item, 1), 0))
-    if not horizons:
+def parse_horizons(given: Any) -> list[Span]:
+    items = check_list("horizon", given) if isinstance(given, Iterable) else [given]
+    if not items:
         raise SettingsError("give at least one horizon")
-    return list(dict.fromkeys(horizons))
+    return list(dict.fromkeys(Span(*check_span("horizon", item)) for item in items))
 
 
-def changes_over(series: Series, horizon: Horizon) -> tuple[Floats, float]:
+def changes_over(series: Series, horizon: Span) -> tuple[Floats, float]:
     """From each value, or NaN where that is not known; and how many values a change spans.
 
     A duration ends at the last value within it, if the series goes on for that long.

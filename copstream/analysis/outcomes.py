@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias, overload
 import msgspec
 import numpy as np
 
-from copstream.analysis.cases import CaseFinder, Horizon, changes_over, parse_horizons
+from copstream.analysis.cases import CaseFinder, changes_over, parse_horizons
 from copstream.analysis.inputs import columns_named, one_or_by_key, series_of
 from copstream.analysis.significance import Sample, Study, Trial, samples_of, study_of
 from copstream.analysis.surrogates import local_scale
@@ -17,9 +17,8 @@ from copstream.base.arrays import Floats
 from copstream.base.convert import refuse_untimed
 from copstream.base.series import Series
 from copstream.base.shapes import prefix_of, shape_name
-from copstream.base.times import format_duration
 from copstream.engine.arguments import BarsLike, Prefixes, ShapesLike, make_settings
-from copstream.engine.settings import Settings
+from copstream.engine.settings import Settings, Span
 from copstream.errors import SettingsError
 from copstream.findings import Outcome, Outcomes
 from copstream.results import DataFrameLike
@@ -111,7 +110,7 @@ def after(  # type: ignore[misc]
 
 
 def outcomes(
-    every: Sequence[Series], settings: Settings, horizons: list[Horizon], study: Study
+    every: Sequence[Series], settings: Settings, horizons: list[Span], study: Study
 ) -> list[Outcomes]:
     if any(horizon.duration for horizon in horizons):
         for series in every:
@@ -147,7 +146,7 @@ class _Measured(NamedTuple):
         return self._replace(outcome=msgspec.structs.replace(self.outcome, p=trial.p(self.scores)))
 
 
-def _sums(series: Series, finder: CaseFinder, horizons: list[Horizon]) -> Floats:
+def _sums(series: Series, finder: CaseFinder, horizons: list[Span]) -> Floats:
     """By horizon, sum and subject. They add up over series, and `_scores` names them.
 
     Changes are tested in units of the steps around them, less the series' drift. Cases that overlap
@@ -192,7 +191,7 @@ def _scores(tables: Floats, rng: np.random.Generator) -> Floats:
 def _measured(
     sample: Sample,
     finder: CaseFinder,
-    horizons: list[Horizon],
+    horizons: list[Span],
     trial: Trial,
     rng: np.random.Generator,
 ) -> list[_Measured]:
@@ -213,7 +212,7 @@ def _measured(
             outcome = Outcome(
                 shape=shape_name(target),
                 pattern=prefix_of(target),
-                horizon=horizon.values or format_duration(horizon.duration),
+                horizon=horizon.argument(),
                 cases=len(changes),
                 mean=_figure(np.mean, changes),
                 median=_figure(np.median, changes),

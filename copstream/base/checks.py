@@ -1,11 +1,14 @@
 """Checks of single settings. Each returns the value, or names the setting in its error."""
 
+import datetime
 import numbers
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from copstream.base.times import parse_duration
 from copstream.errors import SettingsError
 
 
@@ -36,3 +39,12 @@ def check_int(name: str, value: Any, least: int, most: int = 2**60) -> int:
         bound = f"at least {least}" if int(value) < least else f"at most {most}"
         raise SettingsError(f"{name} must be {bound}, not {value}")
     return int(value)
+
+
+def check_span(name: str, given: Any) -> tuple[int, int]:
+    """A number of values or a duration, as the two. The other is 0."""
+    if isinstance(given, str) and re.fullmatch(r"-?\d+", given):
+        given = int(given)
+    if isinstance(given, str | datetime.timedelta):
+        return 0, parse_duration(given, f"{name} (a number of values, or a duration)")
+    return check_int(name, given, 1), 0

@@ -28,6 +28,9 @@ class Records:
     keys: list[str | None] = field(default_factory=lambda: [None])
     columns: tuple[str, ...] = ()  # the names of the values, if a record has several
     absent: Bools | None = None  # as `values`: the fields that a record lacks altogether
+    received: Ints | None = None  # when each was sent, if a source that can be replayed says so
+    live: bool = False  # whether they have just arrived from a source that cannot
+    piped: bool = False  # whether they may have: from a pipe, or a file that is followed
     origin: str = "record"  # with a record's number in `places`, this says where it came from
     places: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     rejects: list[Reject] = field(default_factory=list)
@@ -65,6 +68,9 @@ class Records:
             None if self.times is None else self.times.repeat(width),
             (self.key_codes()[:, None] * width + np.arange(width)).ravel(),
             [name for key in self.keys for name in self.series_names(key)],
+            received=None if self.received is None else self.received.repeat(width),
+            live=self.live,
+            piped=self.piped,
             origin=self.origin,
             places=self.places.repeat(width),
         )
@@ -93,6 +99,7 @@ class Records:
             times=None if self.times is None else self.times[chosen],
             codes=None if self.codes is None else self.codes[chosen],
             absent=None if self.absent is None else self.absent[chosen],
+            received=None if self.received is None else self.received[chosen],
             places=self.places[chosen],
             rejects=[],
             filtered=0,

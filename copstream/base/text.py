@@ -1,5 +1,6 @@
 """Users' text and numbers, made fit to show."""
 
+import fnmatch
 import re
 
 
@@ -46,3 +47,8 @@ def spreadsheet_text(text: str) -> str:
     is_risky = text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r", "\n")
     # Where the semicolon divides cells, one inside the text would start a cell of its own.
     return "'" * is_risky + re.sub(r"(?<=[;\t\r\n])(?=[\s\"]*[-=+@])", "'", text)
+
+
+def matches(name: str, pattern: str) -> bool:
+    """Only `*` and `?` are special, for names often hold a unit in brackets."""
+    return fnmatch.fnmatchcase(name, pattern.replace("[", "[[]"))

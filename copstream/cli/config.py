@@ -29,7 +29,7 @@ def load_config(context: click.Context, _: click.Parameter, path: str | None) ->
     assert isinstance(group, click.Group)
     known = {name for command in group.commands.values() for name in _by_key(command)} - {"config"}
     own = _by_key(context.command)
-    context.default_map = {}
+    context.default_map, context.meta["config"] = {}, path
     for written, value in table.items():
         key = written.replace("-", "_")
         if key not in known:
@@ -58,6 +58,8 @@ def _as_flag(value: Any, parameter: click.Parameter, place: str) -> Any:
         if not isinstance(value, bool):
             raise SettingsError(f"{place} must be true or false")
         return value
+    if parameter.name == "alerts":
+        return _alert_flags(value if isinstance(value, list) else [value], place)
     many = parameter.multiple or parameter.nargs == -1
     items = value if isinstance(value, list) else [value]
     is_one_prefix = parameter.name == "prefix" and items and not isinstance(items[0], str | list)
@@ -67,3 +69,19 @@ def _as_flag(value: Any, parameter: click.Parameter, place: str) -> Any:
         raise SettingsError(f"{place} takes {'texts or numbers' if many else 'one text or number'}")
     texts = [",".join(map(str, item)) if isinstance(item, list) else str(item) for item in items]
     return texts if many else texts[0]
+
+
+def _alert_flags(rules: list[Any], place: str) -> list[str]:
+    """Each is a text or a table, as `[[alert]]` makes. Here an error can name its place."""
+    import json
+
+    from copstream.engine.alerts.registry import parse_rule
+
+    texts = []
+    for number, given in enumerate(rules, 1):
+        try:
+            rule = parse_rule(given).argument()
+        except SettingsError as error:
+            raise SettingsError(f"{place} {number}: {error}") from None
+        texts.append(rule if isinstance(rule, str) else json.dumps(rule))
+    return texts

@@ -179,7 +179,7 @@ stream_flags = together(
 def _alert_help() -> str:
     from copstream.engine.alerts.registry import usage
 
-    return f"{usage()}. May be repeated."
+    return f"{usage()}. SERIES=RULE holds only for the series that match. May be repeated."
 
 
 alert_flag = flag(
@@ -242,14 +242,14 @@ def with_options(**fixed: Any) -> Callable[[Callable[..., None]], Callable[..., 
         def call(**flags: Any) -> None:
             asked = inspect.signature(command).parameters
             own = {name: value for name, value in flags.items() if name in asked}
-            command(options=_options(flags | fixed), **own)
+            command(options=options_of(flags | fixed), **own)
 
         return call
 
     return decorate
 
 
-def _options(flags: dict[str, Any]) -> "Options":
+def options_of(flags: dict[str, Any]) -> "Options":
     """Says so if the keypoint rule has shortened a prefix."""
     from copstream.base.patterns import format_pattern
     from copstream.engine.arguments import prefix_pattern, split_prefixes

@@ -37,6 +37,7 @@ def report(files: tuple[str, ...], options: "Options", output: str) -> None:
     Its COPs are those of the whole series. --window is for its forecast, alerts and backtest.
     """
     from copstream.app.history import read_history
+    from copstream.app.supervision import warn_of_idle_rules
     from copstream.base.extras import require
     from copstream.cli.progress import progress
     from copstream.connectors.files.sink import replacing
@@ -45,11 +46,12 @@ def report(files: tuple[str, ...], options: "Options", output: str) -> None:
 
     settings = options.settings
     for rule in rules_that_need("clock", settings.alerts):
-        log.warning("the alert %s follows the clock, so it fires only in a run", rule.name)
+        log.warning("the alert %s follows the clock, so it fires only in a run", rule.kind)
     require("plotly", "report")
     title = ", ".join("standard input" if file == "-" else Path(file).name for file in files[:3])
     with replacing(output) as file:
         series = read_history(files, options, progress, output)
+        warn_of_idle_rules(settings.alerts, [each.key for each in series])
         with progress("mining and scoring"):
             file.write(view.report(title, series, settings))
     if output != "-":

@@ -19,12 +19,14 @@ from copstream.cli.options import (
     flag,
     general_flags,
     mining_flags,
+    options_of,
     reading_flags,
     speed_flag,
     stream_flags,
     with_options,
 )
 from copstream.connectors.registry import CONNECTORS
+from copstream.errors import SettingsError
 
 if TYPE_CHECKING:
     from copstream.app.run import Run
@@ -64,7 +66,7 @@ def _stopped_by_signals(command: Callable[..., None]) -> Callable[..., None]:
 @flag(
     "--emit",
     "TYPES",
-    "Which of keypoint, cops and forecast to make.",
+    "Which of keypoint, cops, forecast and resolved to make.",
     default=",".join(defaults.EMIT),
 )
 @flag("--every", "N", "At most one cops event for so many keypoints.", default=defaults.EVERY)
@@ -118,6 +120,7 @@ def run(
 
         sinks.append(view := TerminalSink())
     with Run(source, sinks or ["-"], options, stop) as running:
+        _reload_on_hangup(running)
         files = running.source if isinstance(running.source, FileSource) else None
         share = files.share if files and files.size else None
         if view:
@@ -126,6 +129,22 @@ def run(
         with progress("mining", share) if share and not on_screen else contextlib.nullcontext():
             running.loop.run()
     _close_with_summary(running)
+
+
+def _reload_on_hangup(running: "Run") -> None:
+    """With no config file there is nothing to read again, and SIGHUP ends the run as ever."""
+    context = click.get_current_context()
+    if "config" not in context.meta or not hasattr(signal, "SIGHUP"):
+        return
+
+    def read() -> "Options":
+        try:
+            again = run.make_context("run", sys.argv[2:], context.parent)
+        except click.ClickException as error:
+            raise SettingsError(error.format_message()) from None
+        return options_of(again.params)
+
+    signal.signal(signal.SIGHUP, lambda *_: running.supervisor.ask_for_reload(read))
 
 
 def _close_with_summary(running: "Run") -> None:

@@ -5,17 +5,17 @@ import datetime
 import inspect
 import math
 import re
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Mapping, Set
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from copstream.base import defaults
-from copstream.base.checks import check_choice, check_int, check_list, check_switch
+from copstream.base.checks import check_choice, check_int, check_list, check_span, check_switch
 from copstream.base.patterns import Pattern, format_pattern, has_ties, rank
 from copstream.base.shapes import Tolerance, parse_shapes
 from copstream.base.times import parse_duration
-from copstream.engine.alerts.registry import parse_rule, rules_that_need
+from copstream.engine.alerts.registry import parse_rules, rules_that_need
 from copstream.engine.settings import EVENT_TYPES, Settings
 from copstream.errors import SettingsError
 from copstream.mining.stream.bars import AGGREGATES, BarRule
@@ -25,6 +25,7 @@ PrefixLike: TypeAlias = str | Iterable[float]
 Prefixes: TypeAlias = PrefixLike | Iterable[PrefixLike] | None
 WindowLike: TypeAlias = int | str | datetime.timedelta
 ShapesLike: TypeAlias = str | Iterable[str] | None
+AlertsLike: TypeAlias = str | Iterable[str | Mapping[str, Any]]
 BarsLike: TypeAlias = int | str | datetime.timedelta | None
 
 MAX_PREFIX = 63
@@ -44,7 +45,7 @@ def make_settings(
     full: bool = False,
     model: str = defaults.MODEL,
     context: int = defaults.CONTEXT,
-    alerts: str | Iterable[str] = (),
+    alerts: AlertsLike = (),
     shape: ShapesLike = None,
     tolerance: float | str | None = None,
     bars: BarsLike = None,
@@ -71,11 +72,11 @@ def make_settings(
             f"max_length must be more than the {kind}'s {longest} keypoints, not {max_length}"
         )
     kinds = {check_choice("emit", kind, EVENT_TYPES) for kind in check_list("emit", emit)}
-    rules = tuple(dict.fromkeys(map(parse_rule, check_list("alerts", alerts))))
+    rules = parse_rules(alerts)
     if rules:
         kinds.add("alert")
     if not longest and (needy := rules_that_need("prefix", rules)):
-        raise SettingsError(f"the alert {needy[0].name} needs a prefix or a shape")
+        raise SettingsError(f"the alert {needy[0].kind} needs a prefix or a shape")
     return Settings(
         prefixes=tuple(dict.fromkeys(patterns)),
         minsup=check_int("minsup", minsup, 1),
@@ -195,8 +196,5 @@ def parse_bars(bars: Any) -> BarRule | None:
         return None
     size, _, how = bars.strip().partition(":") if isinstance(bars, str) else (bars, "", "")
     how = check_choice("the value of a bar", how or "last", AGGREGATES)
-    if isinstance(size, str) and re.fullmatch(r"-?\d+", size):
-        size = int(size)
-    if isinstance(size, str | datetime.timedelta):
-        return BarRule(parse_duration(size, "bars (a number of values, or a duration)"), 0, how)
-    return BarRule(0, check_int("bars", size, 1), how)
+    values, period = check_span("bars", size)
+    return BarRule(period, values, how)

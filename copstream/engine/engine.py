@@ -6,15 +6,16 @@ from typing import Any, final
 from mypy_extensions import i64
 
 from copstream.base.shapes import Target
-from copstream.base.text import label
 from copstream.base.times import NO_TIME, iso
 from copstream.base.vectors import floats, integers
-from copstream.engine.alerts.registry import rules_that_need, series_rules
-from copstream.engine.alerts.rule import Finding, RuleContext
+from copstream.engine.alerts.alerter import Alerter, rules_for
+from copstream.engine.alerts.incidents import Voice
+from copstream.engine.alerts.registry import rules_that_need
+from copstream.engine.alerts.rule import RuleContext
 from copstream.engine.forecast.event import forecast_event
 from copstream.engine.forecast.forecaster import Forecaster
 from copstream.engine.prefix import PrefixTracker
-from copstream.engine.settings import Settings
+from copstream.engine.settings import AlertRule, Settings
 from copstream.events import Event, ForecastEvent, KeypointEvent
 from copstream.mining.stream.bars import Bars
 from copstream.mining.stream.window import Window
@@ -22,9 +23,12 @@ from copstream.mining.stream.window import Window
 
 @final
 class Engine:
-    """One series. Its callers have checked the values, so no method fails halfway."""
+    """One series. Its callers have checked the values, so no method fails halfway.
 
-    def __init__(self, settings: Settings, key: str | None) -> None:
+    With `is_source` it stands for a whole source, takes no values, and has only such rules.
+    """
+
+    def __init__(self, settings: Settings, key: str | None, is_source: bool = False) -> None:
         self.settings = settings
         self.key = key
         self.detector = settings.detector()
@@ -41,20 +45,24 @@ class Engine:
         self.index: i64 = -1  # of the newest value or, with bars, of the newest closed bar
         self.time: i64 = NO_TIME
         self.arrived: i64 = NO_TIME  # the time of the newest value, bars or not
-        self.seq: i64 = 0  # of the next event
+        self.received: i64 = NO_TIME  # when the next value arrived, where the source is live
+        self.voice = Voice(key, "resolved" in settings.emit)
         self.finished = False
         self.log_changes(self.emits_cops)
 
-        if settings.targets and rules_that_need("every forecast", settings.alerts):
+        rules = rules_for(key, settings.alerts, is_source)
+        if settings.targets and rules_that_need("every forecast", rules):
             self.targets.append(None)
         self.forecaster: Forecaster | None = None
-        if (self.adaptive and self.emits_forecasts) or rules_that_need("swings", settings.alerts):
+        if (self.adaptive and self.emits_forecasts) or rules_that_need("swings", rules):
             self.forecaster = self._new_forecaster(0)
         self._stand_in: Forecaster | None = None
-        self.rules = series_rules(settings.alerts)
-        self._context = (
-            RuleContext(self.detector, self.trackers, self.forecaster) if self.rules else None
-        )
+        self.alerter = self.new_alerter(rules) if rules else None
+
+    def new_alerter(self, rules: list[AlertRule]) -> Alerter:
+        context = RuleContext(self.detector, self.trackers, self.forecaster)
+        context.in_bars = self.bars is not None
+        return Alerter(rules, context, self.voice)
 
     def _new_forecaster(self, start: i64) -> Forecaster:
         every_value = not self.detector.lags
@@ -68,9 +76,16 @@ class Engine:
         """Take the next value, and add the events that it causes to `out`."""
         self.arrived = time
         bars = self.bars
+        if bars is not None and bars.period > 0 and bars.add(value, time):
+            self._mine(bars.value, bars.time, out)
+        alerter = self.alerter
+        if alerter is not None and value - value == 0.0:
+            alerter.arrive(value, time, self.received)
+            if bars is not None:
+                alerter.check(self.index + 1, time, False, True, out)
         if bars is None:
             self._mine(value, time, out)
-        elif bars.add(value, time):
+        elif bars.period == 0 and bars.add(value, time):
             self._mine(bars.value, bars.time, out)
 
     def _mine(self, value: float, time: i64, out: list[Event]) -> None:
@@ -84,8 +99,7 @@ class Engine:
             self._confirm(value, out)
             if self.emits_cops or self.emits_forecasts:
                 self._report(out)
-        if self._context is not None:
-            self._alert(confirmed, out)
+        self._alert(confirmed, out)
 
     def feed_all(self, value_array: Any, time_array: Any, out: list[Event]) -> None:
         """Take numpy arrays. `time_array` may be empty."""
@@ -113,7 +127,9 @@ class Engine:
         if self.emits_cops and self.index >= 0:
             for tracker in self.trackers:
                 out.append(
-                    tracker.report(self.key, self._take_seq(), self.index, iso(self.time), True)
+                    tracker.report(
+                        self.key, self.voice.take_seq(), self.index, iso(self.time), True
+                    )
                 )
 
     def _end_stretch(self, out: list[Event]) -> bool:
@@ -128,7 +144,7 @@ class Engine:
         self.window.slide(detector.time)
         self.add_keypoint(detector.value, detector.index, confirmer, self.index, True)
         if self.emits_keypoints:
-            seq, time = self._take_seq(), iso(self.time)
+            seq, time = self.voice.take_seq(), iso(self.time)
             at, at_time = detector.index, iso(detector.time)
             out.append(KeypointEvent(self.key, seq, self.index, time, detector.value, at, at_time))
 
@@ -147,30 +163,17 @@ class Engine:
             tracker = self.trackers[number]
             if self.emits_cops and tracker.has_report():
                 out.append(
-                    tracker.report(self.key, self._take_seq(), self.index, iso(self.time), False)
+                    tracker.report(
+                        self.key, self.voice.take_seq(), self.index, iso(self.time), False
+                    )
                 )
             if self.emits_forecasts and tracker.can_forecast():
-                out.append(self.forecast(number, self._take_seq()))
+                out.append(self.forecast(number, self.voice.take_seq()))
 
     def _alert(self, confirmed: bool, out: list[Event]) -> None:
-        context = self._context
-        if context is not None:
-            found: list[Finding] = []
-            for rule in self.rules:
-                rule.check(context, confirmed, found)
-            for finding in found:
-                self.send_alert(finding, out)
-
-    def send_alert(self, finding: Finding, out: list[Event]) -> None:
-        kind, rule, message, evidence = finding
-        message = label(self.key) + message
-        out.append(
-            kind(self.key, self._take_seq(), self.index, iso(self.time), rule, message, *evidence)
-        )
-
-    def _take_seq(self) -> i64:
-        self.seq += 1
-        return self.seq - 1
+        alerter = self.alerter
+        if alerter is not None:
+            alerter.check(self.index, self.time, confirmed, False, out)
 
     def forecast(self, number: i64, seq: i64) -> ForecastEvent:
         """For a tracker that `can_forecast`."""

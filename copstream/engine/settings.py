@@ -7,21 +7,60 @@ import msgspec
 
 from copstream.base.patterns import Pattern
 from copstream.base.shapes import Shape, Target, Tolerance, prefix_of
+from copstream.base.text import matches
 from copstream.base.times import format_duration
 from copstream.mining.stream.bars import BarRule, format_bars
 from copstream.mining.stream.keypoints import Detector, make_detector
 
 EVENT_TYPES = ("keypoint", "cops", "forecast", "alert", "resolved")
+# These leave what was mined as it is, so a saved run may go on with others.
+CHANGEABLE = ("alerts", "emit", "every", "full", "model", "context")
+
+
+class Span(msgspec.Struct, frozen=True):
+    """A number of values or a duration. One of the two is 0, or both for no span at all."""
+
+    values: int = 0
+    duration: int = 0
+
+    def __bool__(self) -> bool:
+        return bool(self.values or self.duration)
+
+    def argument(self) -> int | str:
+        return self.values or format_duration(self.duration)
 
 
 class AlertRule(msgspec.Struct, frozen=True):
     """A rule as the user asked for it. Its parser has put the arguments in their one spelling."""
 
-    name: str
+    kind: str
     arguments: tuple[str, ...] = ()
+    series: str | None = None
+    name: str | None = None
+    severity: str | None = None
+    hold: Span = Span()
+    remind: Span = Span()
 
     def __str__(self) -> str:
-        return ":".join([self.name, *self.arguments])
+        return f"{self.series}=" * bool(self.series) + ":".join([self.kind, *self.arguments])
+
+    @property
+    def identity(self) -> str:
+        """While this stays the same, so do its incidents, whatever else changes."""
+        return "\n".join([str(self), self.name or "", str(self.hold.argument()) * bool(self.hold)])
+
+    def is_for(self, key: str | None) -> bool:
+        return self.series is None or matches(key or "", self.series)
+
+    def argument(self) -> str | dict[str, Any]:
+        more = {
+            "name": self.name,
+            "severity": self.severity,
+            "for": self.hold and self.hold.argument(),
+            "remind": self.remind and self.remind.argument(),
+        }
+        given = {name: value for name, value in more.items() if value}
+        return {"rule": str(self), **given} if given else str(self)
 
 
 class Settings(msgspec.Struct, frozen=True):
@@ -100,7 +139,7 @@ class Settings(msgspec.Struct, frozen=True):
             "full": self.full,
             "model": self.model,
             "context": self.context,
-            "alerts": list(map(str, self.alerts)),
+            "alerts": [rule.argument() for rule in self.alerts],
             **{name: value for name, value in later.items() if value is not None},
         }
 
@@ -108,7 +147,7 @@ class Settings(msgspec.Struct, frozen=True):
 def differences(saved: Mapping[str, Any], now: Mapping[str, Any]) -> str:
     """How the settings of a saved run differ from these; empty if they do not.
 
-    A setting that one side lacks counts as not given there.
+    A setting that one side lacks counts as not given there. Those that may change are left out.
     """
 
     def shown(value: Any) -> str:
@@ -118,5 +157,5 @@ def differences(saved: Mapping[str, Any], now: Mapping[str, Any]) -> str:
     return ", ".join(
         f"{name} was {shown(saved.get(name))} and is now {shown(now.get(name))}"
         for name in {**saved, **now}
-        if shown(saved.get(name)) != shown(now.get(name))
+        if name not in (*CHANGEABLE, "max_keys") and shown(saved.get(name)) != shown(now.get(name))
     )

@@ -5,15 +5,21 @@ are rebuilt by replaying the window, so a later release is free to change them.
 """
 
 import math
+import zlib
 from typing import Annotated, Any
 
 import msgspec
 import numpy as np
 
 from copstream.base.envelope import seal, unseal
+from copstream.base.times import NO_TIME
+from copstream.engine.alerts.alerter import AlerterState
+from copstream.engine.alerts.incidents import Incident, WatchState
+from copstream.engine.alerts.registry import RULES, parse_rules
 from copstream.engine.arguments import make_settings
 from copstream.engine.engine import Engine
 from copstream.engine.forecast.forecaster import ForecasterState
+from copstream.engine.prefix import FULL_EVERY
 from copstream.engine.settings import Settings
 from copstream.errors import StateError
 from copstream.mining.stream.bars import BarsState
@@ -46,8 +52,9 @@ class MinerState(msgspec.Struct):
     marks: list[tuple[Count, int]]
     trackers: list[TrackerState] = msgspec.field(name="tracks")
     model: ForecasterState | None
-    rules: list[list[list[float]]]
-    # Format 1 lacks these.
+    rules: list[list[list[float]]] = []  # only in format 1, which lacks all that follows
+    alerter: AlerterState | None = None
+    epoch: int = 0
     confirmed: bytes = b""
     steps: tuple[float, float] = (0.0, 0.0)
     bars: BarsState | None = None
@@ -55,18 +62,36 @@ class MinerState(msgspec.Struct):
 
 def dump(engine: Engine) -> bytes:
     """O(window)."""
+    return seal(MARK, VERSION, _state_of(engine))
+
+
+def changed(engine: Engine, settings: Settings, is_source: bool = False) -> Engine:
+    """The engine with other settings, which may differ only in those that are `CHANGEABLE`."""
+    if settings == engine.settings:
+        return engine
+    new = _rebuild(_state_of(engine), settings, is_source)
+    if new.emits_cops and not engine.emits_cops:
+        for tracker in new.trackers:
+            tracker.reports = FULL_EVERY - 1  # its readers know no COPs yet
+    if new.alerter and engine.alerter:
+        new.alerter.is_live = engine.alerter.is_live
+        new.alerter.context.silent = engine.alerter.context.silent
+    return new
+
+
+def _state_of(engine: Engine) -> MinerState:
     window = engine.window
     places = np.arange(window.start, window.end) & window.mask
 
     def unrolled(ring: Any, kind: str) -> bytes:
         return np.asarray(ring, kind).take(places).tobytes()
 
-    state = MinerState(
+    return MinerState(
         settings=engine.settings.arguments(),
         key=engine.key,
         seen=engine.index + 1,
         time=engine.time,
-        seq=engine.seq,
+        seq=engine.voice.seq,
         finished=engine.finished,
         detector=engine.detector.save(),
         start=window.start,
@@ -83,27 +108,27 @@ def dump(engine: Engine) -> bytes:
             for tracker in engine.trackers
         ],
         model=None if engine.forecaster is None else engine.forecaster.save(),
-        rules=[rule.save() for rule in engine.rules],
+        alerter=None if engine.alerter is None else engine.alerter.save(),
+        epoch=engine.voice.epoch,
         confirmed=unrolled(window.confirmed, "<i8"),
         steps=(engine.detector.steps, engine.detector.mean_step),
         bars=None if engine.bars is None else engine.bars.save(),
     )
-    return seal(MARK, VERSION, state)
 
 
-def load(data: bytes, shared: Settings | None = None) -> Engine:
+def load(data: bytes, shared: Settings | None = None, is_source: bool = False) -> Engine:
     """O(window). Engines that are given equal `shared` settings hold one copy of them."""
     state = unseal(data, MARK, VERSION, MinerState, "the miner's state")
     try:
         if shared is None or shared.arguments() != state.settings:
             shared = make_settings(**state.settings)
-        return _rebuild(state, shared)
+        return _rebuild(state, shared, is_source)
     except (ValueError, TypeError, ArithmeticError, IndexError) as error:
         raise StateError(f"the miner's state is damaged: {error}") from None
 
 
-def _rebuild(state: MinerState, settings: Settings) -> Engine:
-    engine = Engine(settings, state.key)
+def _rebuild(state: MinerState, settings: Settings, is_source: bool) -> Engine:
+    engine = Engine(settings, state.key, is_source)
     window = engine.window
     window.start = window.end = state.start
     if forecaster := engine.forecaster:
@@ -112,6 +137,7 @@ def _rebuild(state: MinerState, settings: Settings) -> Engine:
     if 0 < settings.count < len(values) or not np.isfinite(values).all():
         raise ValueError("its window is impossible")
     engine.log_changes(False)
+    # A model that the saved settings had no use for learns from the window.
     for value, index, confirmer, confirmed in zip(
         values.tolist(),
         np.frombuffer(state.indexes, "<i8").tolist(),
@@ -119,7 +145,7 @@ def _rebuild(state: MinerState, settings: Settings) -> Engine:
         np.frombuffer(state.confirmed, "<i8").tolist() or [-1] * len(values),
         strict=True,
     ):
-        engine.add_keypoint(value, index, confirmer, confirmed, False)
+        engine.add_keypoint(value, index, confirmer, confirmed, state.model is None)
         if math.isnan(confirmer):
             window.cut()
     engine.log_changes(engine.emits_cops)
@@ -130,19 +156,43 @@ def _rebuild(state: MinerState, settings: Settings) -> Engine:
         window.mark_times.push(time)
     for tracker, saved in zip(engine.trackers, state.trackers, strict=True):
         tracker.reported_at, tracker.reports = saved.reported_at, saved.reports
-        for change in saved.unreported:
+        for change in saved.unreported if engine.emits_cops else ():
             tracker.log.note(*change)
-    if forecaster:
-        if state.model is None:
-            raise ValueError("its model is missing")
+    if forecaster and state.model:
         forecaster.restore(state.model)
-    for rule, memory in zip(engine.rules, state.rules, strict=True):
-        rule.restore(memory)
+    if alerts := state.alerter or _alerts_of_format_1(state):
+        engine.alerter = engine.alerter or engine.new_alerter([])
+        engine.alerter.restore(alerts)
+        if not engine.alerter.watches and not engine.alerter.orphans:
+            engine.alerter = None
+    engine.voice.index, engine.voice.epoch = max(state.seen - 1, 0), state.epoch
     engine.detector.restore(state.detector)
-    engine.index, engine.time, engine.seq = state.seen - 1, state.time, state.seq
+    engine.index, engine.time, engine.voice.seq = state.seen - 1, state.time, state.seq
     engine.detector.steps, engine.detector.mean_step = state.steps
     if engine.bars and state.bars:
         engine.bars.restore(state.bars)
     engine.arrived = state.time
     engine.finished = state.finished
     return engine
+
+
+def _alerts_of_format_1(state: MinerState) -> AlerterState | None:
+    """Each rule kept its own episode. One that was under way becomes an open incident."""
+    rules = [rule for rule in parse_rules(state.settings.get("alerts", ())) if rule.kind != "stale"]
+    if not state.rules:
+        return None
+    watches = []
+    for rule, memory in zip(rules, state.rules, strict=True):
+        watch, fine = WatchState(rule.identity, rule.kind, memory), 0
+        is_open = rule.kind == "surprise" and memory[0][0] <= memory[0][5] != 0
+        if rule.kind in ("above", "below"):
+            watch.memory, fine = [], int(memory[0][0])
+            is_open = fine < 10
+        if is_open:
+            name = (
+                f"{zlib.crc32(msgspec.json.encode([state.key, rule.identity])):08x}{state.seq:016x}"
+            )
+            watch.open = [Incident(name, rule.kind, str(rule), RULES[rule.kind].severity)]
+            watch.counts = (0, 0, fine, 0, 0, NO_TIME, 0, 0)
+        watches.append(watch)
+    return AlerterState(watches, value=state.detector[2], times=(state.time, state.time))

@@ -71,7 +71,9 @@ class RecordsBuilder:
                 self.filtered += 1
                 return
         try:
-            values = [self.numbers.parse(cells[name]) for name in fields.values]
+            # A device need not send every field. With none of them, the first is named as lacking.
+            names = tuple(name for name in fields.values if name in cells) or fields.values
+            values = [self.numbers.parse(cells[name]) for name in names]
             if fields.time:
                 time = self.time_parser.parse(time_cell([cells[name] for name in fields.time]))
             if fields.key is not None:
@@ -84,7 +86,7 @@ class RecordsBuilder:
             self.reject(place, f"the record has no field {error}", record)
         else:
             if fields.columns:
-                self.columns.append(fields.columns)
+                self.columns.append(names)
             self.values += values
             self._keep(place, key, time)
 

@@ -1,11 +1,11 @@
 """Which fields hold the value, the time and the key."""
 
-import fnmatch
 import logging
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
+from copstream.base.text import matches
 from copstream.errors import SettingsError
 from copstream.formats.cells.numbers import NumberParser, is_number
 from copstream.formats.cells.times import fits, is_date, is_day_number, is_time_of_day
@@ -85,11 +85,6 @@ def is_pattern(wanted: str, names: Iterable[str] = ()) -> bool:
     return not is_name and ("*" in wanted or "?" in wanted)
 
 
-def _matches(name: str, wanted: str) -> bool:
-    """Only `*` and `?` are special, for names often hold a unit in brackets."""
-    return fnmatch.fnmatchcase(name, wanted.replace("[", "[[]"))
-
-
 def _matching(
     named: tuple[str, ...],
     patterns: list[str],
@@ -104,7 +99,7 @@ def _matching(
     numeric = [name for name, cells in filled.items() if _mostly(is_number, cells) or not cells]
     found = dict.fromkeys(named)
     for pattern in patterns:
-        matching = [name for name in numeric if name and _matches(name, pattern)]
+        matching = [name for name in numeric if name and matches(name, pattern)]
         if not matching and origin == "table":
             raise SettingsError(
                 f"--value: no numeric field matches {pattern!r}; there are {listed(numeric)}"
@@ -116,7 +111,7 @@ def _matching(
         excluded = [
             name
             for name in every
-            if (_matches(name, wanted) if by_pattern else name.casefold() == wanted.casefold())
+            if (matches(name, wanted) if by_pattern else name.casefold() == wanted.casefold())
         ]
         if not excluded and origin != "message":
             log.warning("--exclude %s matches no field that could be a value", wanted)

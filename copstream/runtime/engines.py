@@ -20,6 +20,8 @@ class EnginesByKey:
         self.engines: dict[str | None, Engine] = {}  # in the order that their keys first came
         # The row of the last batch at which a series' time went back.
         self.first_step_back: i64 = -1
+        self.epoch: i64 = 0  # of new engines; with 0 it is when their first value was sent
+        self._received = vec[i64]()
 
     def engine(self, key: str | None) -> Engine:
         engine = self.engines.get(key)
@@ -28,15 +30,21 @@ class EnginesByKey:
         return engine
 
     def feed(
-        self, keys: list[str | None], code_array: Any, value_array: Any, time_array: Any
+        self,
+        keys: list[str | None],
+        code_array: Any,
+        value_array: Any,
+        time_array: Any,
+        received_array: Any,
     ) -> list[Event]:
-        """The events of some rows, in the rows' order. The codes and the times may be None.
+        """The events of some rows, in the rows' order. All arrays but the values may be None.
 
         Each series takes all of its rows in one go, while its miner is in the cache.
         """
         values = floats(value_array)
         count: i64 = len(values)
         times = vec[i64]() if time_array is None else integers(time_array)
+        self._received = vec[i64]() if received_array is None else integers(received_array)
         self.first_step_back = -1
         out: list[Event] = []
         if code_array is None:
@@ -71,6 +79,10 @@ class EnginesByKey:
         time = times[row] if len(times) > 0 else no_time
         if time < engine.arrived and time != no_time and not 0 <= self.first_step_back < row:
             self.first_step_back = row
+        if len(self._received) > 0:
+            engine.received = self._received[row]
+            if engine.voice.epoch == 0:
+                engine.voice.epoch = self.epoch or engine.received
         engine.feed(values[row], time, out)
 
     def finish(self) -> list[Event]:

@@ -52,6 +52,7 @@ class UserSource(RecordSource):
         for batch in self._source.read(position):
             records = as_records(batch, count)
             count += len(records)
+            records.live = self.is_live
             yield records
 
     def commit_within(self) -> float:

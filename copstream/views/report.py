@@ -8,9 +8,11 @@ import numpy as np
 
 from copstream.analysis.backtest import evaluate
 from copstream.analysis.mine import keypoints_of, mine_keypoints, most_frequent
+from copstream.base.convert import refuse_untimed
 from copstream.base.series import Series
 from copstream.base.shapes import Target
 from copstream.base.times import NO_TIME
+from copstream.engine.alerts.registry import timed_rule
 from copstream.engine.engine import Engine
 from copstream.engine.replay import replay
 from copstream.engine.settings import Settings
@@ -46,6 +48,8 @@ def _scene(series: Series, settings: Settings, sharers: int) -> scene.Json:
         line["time"] = [
             None if time == NO_TIME else time // 10**6 for time in series.times[places].tolist()
         ]
+    if needy := timed_rule(settings.alerts):
+        refuse_untimed(series.values, series.stamps(), needy)
     forecasts, alerts, count = _replay(series, settings)
     targets = settings.targets or (None,)
     groups = [_group(keypoints, t, settings, sharers * len(targets), forecasts[t]) for t in targets]

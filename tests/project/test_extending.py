@@ -29,13 +29,15 @@ def extended(tmp_path):
 
 def test_a_rule(extended, tmp_path):
     source = """
-from copstream.engine.alerts.rule import Rule
+from copstream.engine.alerts.rule import FINE, TROUBLE, Rule
 from copstream.events import AlertEvent
 
 class ZeroRule(Rule):
-    def check(self, context, confirmed, found):
-        if context.detector.last == 0:
-            found.append((AlertEvent, self.name, "It is zero.", ()))
+    def check(self, context, confirmed):
+        return TROUBLE if context.value == 0 else FINE
+
+    def findings(self, context):
+        return [(AlertEvent, "It is zero.", ())]
 """
     (tmp_path / "in.txt").write_text("3\n0\n2\n")
     [alert] = extended(

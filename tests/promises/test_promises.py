@@ -91,7 +91,9 @@ def test_stored_state_goes_on_to_the_same_events(sample):
 
 def test_real_events_fit_the_schema():
     SCHEMA.check_schema(SCHEMA.schema)
-    events = Miner(**promises.SETTINGS).extend(*promises.series())[-400:]
+    events = Miner(**promises.SETTINGS | {"emit": "keypoint,cops,forecast,resolved"}).extend(
+        *promises.series()
+    )[-400:]
     events += Miner(shape="double-top", minsup=1, alerts="match").extend(promises.series()[0])
     for seed in range(8):
         _, values, settings = case(seed, 40)
@@ -99,7 +101,10 @@ def test_real_events_fit_the_schema():
     with running("run", "-", "--emit", "", "--alert", "stale:100ms") as process:
         process.stdin.write(b"1\n")
         documents = [json.loads(read_line(process.stdout)), *(event.to_dict() for event in events)]
-    examples = {document.get("rule", document["type"]): document for document in documents}
+    examples = {
+        document["rule" if document["type"] == "alert" else "type"]: document
+        for document in documents
+    }
     assert examples.keys() == {
         "keypoint",
         "cops",
@@ -109,6 +114,7 @@ def test_real_events_fit_the_schema():
         "below",
         "surprise",
         "stale",
+        "resolved",
     }
     for document in documents:
         SCHEMA.validate(document)

@@ -72,6 +72,7 @@ class FileSource(RecordSource):
             if mark.rows or mark.rejects or mark.filtered:
                 batches = after(batches, msgspec.structs.replace(mark), self.name)
             for records in paced(batches, self.speed) if self.speed else batches:
+                records.piped = not self.size
                 if self.resumable and not records.unfinished and not records.is_empty():
                     mark.advance(records)
                     records.position = msgspec.to_builtins(mark)

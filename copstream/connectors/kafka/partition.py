@@ -63,14 +63,16 @@ class Partition:
         needed = (
             (not self.snapshot_size and self.is_ahead())
             or self.snapshot_is_old()
-            or self.pipeline.followed_the_clock
+            or self.pipeline.needs_saving
             or (closing and self.offset > self.snapshot_offset)
         )
         if not needed and self.unsaved_bytes < max(
             self._worth_trying, _INPUT_A_SNAPSHOT * self.snapshot_size
         ):
             return None
-        data = pack(Snapshot(self.offset, state_topic.settings, self.pipeline.save()))
+        settings = state_topic.settings | self.pipeline.settings.arguments()
+        settings["max_keys"] = self.pipeline.intake.max_keys
+        data = pack(Snapshot(self.offset, settings, self.pipeline.save()))
         if needed or _INPUT_A_SNAPSHOT * len(data) <= self.unsaved_bytes:
             return data
         self._worth_trying = max(2 * self.unsaved_bytes, 2 * _INPUT_A_SNAPSHOT * len(data))
@@ -106,7 +108,7 @@ class Partition:
         if snapshot:
             self.snapshot_offset, self.snapshot_size = self.offset, len(snapshot)
             self.snapshot_time, self.unsaved_bytes = time.monotonic(), 0
-            self._worth_trying, self.pipeline.followed_the_clock = _LEAST_INPUT, False
+            self._worth_trying, self.pipeline.needs_saving = _LEAST_INPUT, False
 
     def release(self) -> None:
         if self.producer is not None:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 from typing import Any
 
+import numpy as np
 from kafka import TopicPartition, errors
 
 from copstream.base.records import Records
@@ -163,6 +164,10 @@ class KafkaSource(RecordSource):
         documents.add_all(Messages(list(map(offset_of, kept)), values, keys, times))
         records = documents.builder.take()
         records.partition = partition
+        if len(records):
+            sent = np.array([message.timestamp for message in kept], np.int64)
+            sent = np.where((sent >= 0) & (sent < LIMIT // 10**6), sent * 10**6, int(NO_TIME))
+            records.received = sent[np.searchsorted(list(map(offset_of, kept)), records.places)]
         return records
 
     def note_keys(self, keys: Iterable[str | None], partition: int) -> None:

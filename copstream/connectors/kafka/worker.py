@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from operator import attrgetter
 from typing import Any
 
+import numpy as np
 from kafka import ConsumerRebalanceListener, errors
 
 from copstream.base.records import Records
@@ -24,6 +25,8 @@ from copstream.connectors.kafka.partition import Partition
 from copstream.connectors.kafka.sink import as_message
 from copstream.connectors.kafka.source import KafkaSource, offset_of
 from copstream.connectors.kafka.state_topic import StateTopic
+from copstream.engine.arguments import ARGUMENTS, make_settings
+from copstream.engine.settings import Settings
 from copstream.errors import StateError
 from copstream.ports import Sink
 from copstream.runtime.intake import LONGEST_KEY
@@ -77,11 +80,13 @@ class Worker(KafkaSource, GroupStore):
         self._round = 0
         self._adopt_at = 0.0
         self._claims_at = 0.0
+        self._other_ends: dict[Any, int] = {}
         self._closers = contextlib.ExitStack()
         self._closers.callback(super().close)
 
     def join(self, new_pipeline: Callable[[], MiningPipeline], settings: dict[str, Any]) -> None:
         self._new_pipeline = new_pipeline
+        self._wanted = new_pipeline()  # with this worker's own settings
         self.state_topic = StateTopic(
             self.cluster, self.group, len(self.partitions), settings | {"topic": self.topic}
         )
@@ -130,6 +135,8 @@ class Worker(KafkaSource, GroupStore):
         fresh = bisect_left(messages, held.committed or 0, key=offset_of)
         if fresh:
             held.replay(self.decode(number, messages[:fresh]))
+        if fresh < len(messages):
+            self._bring_up_to_date(held.pipeline)
         records = self.decode(number, messages[fresh:])
         new = {key for key in set(records.keys) - held.claimed if len(key or "") <= LONGEST_KEY}
         if len(records) and new:
@@ -138,6 +145,8 @@ class Worker(KafkaSource, GroupStore):
                 held.claimed |= new
                 held.outbox += [self.state_topic.claim(key, number) for key in new]
         held.offset = messages[-1].offset + 1
+        if (first := self.held_partitions.get(0)) and np.isfinite(records.values).any():
+            first.pipeline.source_was_heard = True
         yield records
 
     def _check_retained(self, partition: Any, offset: int, committed: int | None) -> None:
@@ -155,6 +164,7 @@ class Worker(KafkaSource, GroupStore):
             self._claims_at = time.monotonic() + 1
             for key, partition in self.state_topic.new_claims():
                 self.note_keys([key], partition)
+            self._hear_other_partitions()
 
     def _follow_assignment(self) -> None:
         if not self._listener.settled:
@@ -199,11 +209,16 @@ class Worker(KafkaSource, GroupStore):
         snapshot, size = self.state_topic.load(partition.partition)
         pipeline, offset = self._new_pipeline(), committed
         if snapshot:
-            pipeline.restore(snapshot.pipeline)
+            # What is replayed must make the very events that were sent, so by the saved settings.
+            saved = {
+                name: snapshot.settings[name] for name in ARGUMENTS if name in snapshot.settings
+            }
+            pipeline.restore(snapshot.pipeline, make_settings(**saved))
+            pipeline.intake.max_keys = snapshot.settings.get("max_keys", pipeline.intake.max_keys)
             offset = snapshot.offset
             self._check_retained(partition, offset, committed)
         held = Partition(partition, pipeline, self.usable_offset(partition, offset), committed)
-        held.snapshot_size = size
+        held.snapshot_size, pipeline.judges_source = size, partition.partition == 0
         if committed is not None and committed < held.offset:
             held.committed = None  # the group's offsets were reset; the snapshot decides
         return held
@@ -218,11 +233,34 @@ class Worker(KafkaSource, GroupStore):
     def pipelines(self) -> Iterator[MiningPipeline]:
         for self.current in self.held_partitions.values():  # noqa: B020
             if not self.current.is_replaying():
+                self._bring_up_to_date(self.current.pipeline)
                 yield self.current.pipeline
+
+    def change(self, settings: Settings) -> None:
+        self._wanted.change(settings)
+
+    def _bring_up_to_date(self, pipeline: MiningPipeline) -> None:
+        wanted = self._wanted
+        if pipeline.settings is not wanted.settings:
+            pipeline.change(wanted.settings)
+        pipeline.needs_saving |= pipeline.intake.max_keys != wanted.intake.max_keys
+        pipeline.intake.max_keys = wanted.intake.max_keys
+
+    def _hear_other_partitions(self) -> None:
+        """For `no-data`, which the first partition's owner judges. Another's any message counts."""
+        first = self.held_partitions.get(0)
+        if first is None or not first.pipeline.source.alerter:
+            return
+        others = [p for p in self.partitions if p.partition not in self.held_partitions]
+        ends = self.consumer.end_offsets(others, 2000) if others else {}
+        moved = any(end > self._other_ends.get(p, end) for p, end in ends.items())
+        first.pipeline.source_was_heard |= moved
+        self._other_ends = ends
 
     def has_work(self) -> bool:
         return any(
-            held.is_ahead() or held.snapshot_is_old() for held in self.held_partitions.values()
+            held.is_ahead() or held.snapshot_is_old() or held.pipeline.needs_saving
+            for held in self.held_partitions.values()
         )
 
     def save(self, position: Any, closing: bool = False) -> None:

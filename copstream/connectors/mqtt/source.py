@@ -1,5 +1,6 @@
 """MQTT topics, at QoS 1."""
 
+import dataclasses
 import logging
 import threading
 import time
@@ -126,7 +127,7 @@ class MqttSource(Connection, RecordSource):
         self._count += len(fresh)
         payloads, topics = [a.payload for a in fresh], [a.topic for a in fresh]
         self._documents.add_all(Messages(places, payloads, topics, [a.time for a in fresh]))
-        return self._documents.builder.take()
+        return dataclasses.replace(self._documents.builder.take(), live=True)
 
     def commit_within(self) -> float:
         # With no state to save, commits are cheap, and small ones keep the latency low.

@@ -1,6 +1,7 @@
 """A WebSocket feed."""
 
 import contextlib
+import dataclasses
 import logging
 import time
 from collections.abc import Iterator, Sequence
@@ -146,7 +147,7 @@ class WebSocketSource(RecordSource):
         places = range(self._count + 1, self._count + 1 + count)
         self._count += count
         self._documents.add_all(Messages(places, frames, [None] * count, [now] * count))
-        return self._documents.builder.take()
+        return dataclasses.replace(self._documents.builder.take(), live=True)
 
     def _explain(self, error: Any) -> str:
         if isinstance(error, _errors.InvalidStatus):

@@ -1,4 +1,4 @@
-"""The rules `above` and `below`: the next keypoint will likely pass a level."""
+"""The rules `above` and `below`: a value has passed a level, or the next keypoint likely will."""
 
 import math
 from typing import Final, final
@@ -6,11 +6,19 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from copstream.base.text import format_number
-from copstream.engine.alerts.rule import Finding, Rule, RuleContext, is_new_value
+from copstream.engine.alerts.rule import (
+    FINE,
+    NO_NEWS,
+    TROUBLE,
+    Finding,
+    Rule,
+    RuleContext,
+    is_new_value,
+)
 from copstream.engine.settings import AlertRule
 from copstream.events import LevelAlert
 
-_CALM: Final = 10  # values in a row on the safe side that end an episode
+_CALM: Final = 10  # values in a row on the safe side that end an incident
 _THRESHOLD: Final = 0.8
 
 
@@ -28,32 +36,43 @@ def parse(arguments: list[str]) -> list[str]:
 class LevelRule(Rule):
     def __init__(self, rule: AlertRule) -> None:
         super().__init__(rule)
-        self.sign = 1.0 if rule.name == "above" else -1.0
+        self.sign = 1.0 if rule.kind == "above" else -1.0
         self.level = float(rule.arguments[0])
         self.threshold = float(rule.arguments[1])
-        self.calm: i64 = _CALM
+        self.side = rule.kind
+        self.calm = _CALM
+        self.sees_each_value = True
+        self.chance = 0.0
 
-    def check(self, context: RuleContext, confirmed: bool, found: list[Finding]) -> None:
-        if not is_new_value(context):
-            return
-        last, chance = context.detector.last, self._chance(context)
-        past = self.sign * last >= self.sign * self.level
-        if chance >= self.threshold:
-            if self.calm >= _CALM:
-                state = "has reached" if past else "is nearing"
-                message = (
-                    f"The series is at {format_number(last)} and {state} the level "
-                    f"{format_number(self.level)}"
-                )
-                prospect = (
-                    f": the next turn has a {chance:.0%} chance of being at or {self.name} it."
-                )
-                message += "." if past and chance == 1.0 else prospect
-                evidence = (self.level, chance, self.threshold, last)
-                found.append((LevelAlert, self.name, message, evidence))
-            self.calm = 0
-        elif self.calm < _CALM:
-            self.calm = 0 if past else self.calm + 1
+    def check(self, context: RuleContext, confirmed: bool) -> i64:
+        if not context.in_bars and not is_new_value(context):
+            return NO_NEWS
+        if self._is_past(context.value):
+            self.chance = 1.0
+        else:
+            self.chance = 0.0 if context.in_bars else self._chance(context)
+        return TROUBLE if self.chance >= self.threshold else FINE
+
+    def _is_past(self, value: float) -> bool:
+        return self.sign * value >= self.sign * self.level
+
+    def findings(self, context: RuleContext) -> list[Finding]:
+        last, level = context.value, format_number(self.level)
+        message = f"The series is at {format_number(last)} and "
+        if self._is_past(last):
+            message += f"has reached the level {level}."
+        else:
+            message += (
+                f"is nearing the level {level}: the next turn has a {self.chance:.0%} chance of "
+                f"being at or {self.side} it."
+            )
+        return [(LevelAlert, message, (self.level, self.chance, self.threshold, last))]
+
+    def recovery(self, context: RuleContext) -> str:
+        return (
+            f"The series is at {format_number(context.value)}, and has kept clear of the level "
+            f"{format_number(self.level)} for {_CALM} values."
+        )
 
     def _chance(self, context: RuleContext) -> float:
         forecaster, reached = context.forecaster(), context.detector.extreme
@@ -72,9 +91,3 @@ class LevelRule(Rule):
             return 0.0
         crosses = swings.chance(origin, reached, self.level, past)
         return 1.0 - crosses if past else crosses
-
-    def save(self) -> list[list[float]]:
-        return [[float(self.calm)]]
-
-    def restore(self, state: list[list[float]]) -> None:
-        self.calm = i64(state[0][0])

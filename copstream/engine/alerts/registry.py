@@ -1,19 +1,27 @@
 """The table of alert rules. The settings, the engine, the loop and `--help` all read it."""
 
-from collections.abc import Callable, Iterable
+import contextlib
+import json
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Final, Literal, NamedTuple
 
+from copstream.base.checks import check_choice, check_list, check_span
 from copstream.base.text import either
 from copstream.engine.alerts import level, match, stale, surprise
-from copstream.engine.alerts.rule import ClockRule, Rule
-from copstream.engine.settings import AlertRule
+from copstream.engine.alerts.incidents import Watch
+from copstream.engine.alerts.rule import Rule
+from copstream.engine.settings import AlertRule, Span
 from copstream.errors import SettingsError
 
 # prefix: it is refused without one.
 # swings: the engine keeps a forecaster, even if it emits no forecasts.
 # every forecast: that forecaster judges each keypoint, and not only those after the prefix.
-# clock: it is a `ClockRule`, which belongs to a run and not to a miner.
-Need = Literal["prefix", "swings", "every forecast", "clock"]
+# clock: it judges the time between values, so it needs a run and is refused by a `Miner`.
+# source: it is about the whole source, and not about any series.
+Need = Literal["prefix", "swings", "every forecast", "clock", "source"]
+
+SEVERITIES: Final = ("critical", "error", "warning", "info")
+_KEYS: Final = ("rule", "series", "name", "severity", "for", "remind")
 
 
 class RuleKind(NamedTuple):
@@ -21,8 +29,9 @@ class RuleKind(NamedTuple):
 
     usage: str
     parse: Callable[[list[str]], list[str]]
-    make: Callable[[AlertRule], Any]
+    make: Callable[[AlertRule], Rule]
     needs: tuple[Need, ...]
+    severity: str = "critical"
 
 
 def no_arguments(arguments: list[str]) -> list[str]:
@@ -32,11 +41,14 @@ def no_arguments(arguments: list[str]) -> list[str]:
 
 
 RULES: Final = {
-    "match": RuleKind("", no_arguments, match.MatchRule, ("prefix",)),
-    "surprise": RuleKind("", no_arguments, surprise.SurpriseRule, ("swings", "every forecast")),
+    "match": RuleKind("", no_arguments, match.MatchRule, ("prefix",), "info"),
+    "surprise": RuleKind(
+        "", no_arguments, surprise.SurpriseRule, ("swings", "every forecast"), "warning"
+    ),
     "above": RuleKind(":LEVEL[:P]", level.parse, level.LevelRule, ("swings",)),
     "below": RuleKind(":LEVEL[:P]", level.parse, level.LevelRule, ("swings",)),
     "stale": RuleKind(":DURATION", stale.parse, stale.StaleRule, ("clock",)),
+    "no-data": RuleKind(":DURATION", stale.parse, stale.NoDataRule, ("clock", "source")),
 }
 
 
@@ -44,29 +56,87 @@ def usage() -> str:
     return either([name + kind.usage for name, kind in RULES.items()])
 
 
-def parse_rule(text: object) -> AlertRule:
-    name, *arguments = str(text).split(":")
+def parse_rules(given: Any) -> tuple[AlertRule, ...]:
+    rules: dict[str, AlertRule] = {}
+    for item in [given] if isinstance(given, Mapping) else check_list("alerts", given):
+        rule = parse_rule(item)
+        if rules.setdefault(rule.identity, rule) != rule:
+            raise SettingsError(f"the alert {rule} is given in two ways; give each its own name")
+    return tuple(rules.values())
+
+
+def parse_rule(given: Any) -> AlertRule:
+    """From `[SERIES=]RULE`, or a table of `_KEYS`, which a flag holds as JSON."""
+    if isinstance(given, str) and given.startswith('{"'):
+        with contextlib.suppress(ValueError):
+            given = json.loads(given)
+    table: Mapping[str, Any] = given if isinstance(given, Mapping) else {"rule": given}
+    for key in table:
+        if key not in _KEYS:
+            raise SettingsError(f"an alert has no key {key!r}; it takes {', '.join(_KEYS)}")
+    if "rule" not in table:
+        raise SettingsError(f"an alert needs a rule: {usage()}")
+    pattern, named, text = str(table["rule"]).rpartition("=")
+    if named and (not pattern or table.get("series") is not None):
+        raise SettingsError(f"the alert {table['rule']!r} must name its series once, before the =")
+    kind, arguments = _parse_condition(text.strip())
+    severity = table.get("severity")
+    rule = AlertRule(
+        kind,
+        arguments,
+        pattern.strip() or _text(table, "series"),
+        _text(table, "name"),
+        None if severity is None else check_choice("an alert's severity", severity, SEVERITIES),
+        _span(table, "for"),
+        _span(table, "remind"),
+    )
+    needs = RULES[kind].needs
+    if rule.series and "source" in needs:
+        raise SettingsError(f"the alert {kind} is about the whole source; for a series use stale")
+    if rule.hold and "prefix" in needs:
+        raise SettingsError(f"the alert {kind} is about one moment, so it takes no for")
+    if "clock" in needs and (rule.hold.values or rule.remind.values):
+        raise SettingsError(f"no values come during the alert {kind}, so give it durations")
+    return rule
+
+
+def _parse_condition(text: str) -> tuple[str, tuple[str, ...]]:
+    name, *arguments = text.split(":")
     kind = RULES.get(name)
     if kind is None:
         raise SettingsError(f"{text!r} is not an alert rule; give {usage()}")
     try:
-        return AlertRule(name, tuple(kind.parse(arguments)))
-    except SettingsError:
-        raise
+        return name, tuple(kind.parse(arguments))
     except ValueError as error:
         way = f"{name}{kind.usage} with {error}"
         raise SettingsError(f"{text!r} is not an alert rule; give {way}") from None
 
 
+def _text(table: Mapping[str, Any], key: str) -> str | None:
+    text = table.get(key)
+    if text is not None and not (isinstance(text, str) and 0 < len(text) <= 200):
+        raise SettingsError(
+            f"an alert's {key} must be text of 1 to 200 characters, not {text!r:.60}"
+        )
+    return text
+
+
+def _span(table: Mapping[str, Any], key: str) -> Span:
+    return Span() if table.get(key) is None else Span(*check_span(f"an alert's {key}", table[key]))
+
+
 def rules_that_need(need: Need, rules: Iterable[AlertRule]) -> list[AlertRule]:
-    return [rule for rule in rules if need in RULES[rule.name].needs]
+    return [rule for rule in rules if need in RULES[rule.kind].needs]
 
 
-def series_rules(rules: Iterable[AlertRule]) -> list[Rule]:
-    """New rules for one engine."""
-    return [RULES[rule.name].make(rule) for rule in rules if "clock" not in RULES[rule.name].needs]
+def timed_rule(rules: Iterable[AlertRule]) -> str | None:
+    """A rule that cannot be judged without the values' times, in words, if there is one."""
+    for rule in rules:
+        if (rule.hold.duration or rule.remind.duration) and "clock" not in RULES[rule.kind].needs:
+            return f"the duration in the alert {rule.name or rule}"
+    return None
 
 
-def clock_rules(rules: Iterable[AlertRule]) -> list[ClockRule]:
-    """New rules for one pipeline."""
-    return [RULES[rule.name].make(rule) for rule in rules_that_need("clock", rules)]
+def new_watch(rule: AlertRule) -> Watch:
+    kind = RULES[rule.kind]
+    return Watch(rule, kind.make(rule), rule.severity or kind.severity, "clock" in kind.needs)

@@ -1,7 +1,7 @@
 """What a rule sees of a series, and what it may do."""
 
-from collections.abc import Iterable
-from typing import Any, final
+import math
+from typing import Any, Final, final
 
 from mypy_extensions import i64
 
@@ -11,8 +11,14 @@ from copstream.engine.settings import AlertRule
 from copstream.events import AlertEvent
 from copstream.mining.stream.keypoints import Detector
 
-# The class of an alert, its rule, its sentence and its evidence. The engine adds the rest.
-Finding = tuple[type[AlertEvent], str, str, tuple[Any, ...]]
+# The class of an alert, its sentence and its evidence. The engine adds the rest.
+Finding = tuple[type[AlertEvent], str, tuple[Any, ...]]
+
+# A rule's verdicts.
+FINE: Final[i64] = 0
+TROUBLE: Final[i64] = 1
+NEW_TROUBLE: Final[i64] = 2  # it ends the open incident, and opens another
+NO_NEWS: Final[i64] = 3
 
 
 @final
@@ -24,6 +30,9 @@ class RuleContext:
         self.trackers = trackers
         self.window = trackers[0].tree.window
         self._forecaster = forecaster
+        self.value = math.nan  # the newest usable one, even if its bar is still open
+        self.in_bars = False
+        self.silent = 0.0  # seconds by the clock, since the last usable value
 
     def forecaster(self) -> Forecaster:
         """The engine keeps one for a rule that needs `swings`."""
@@ -33,32 +42,32 @@ class RuleContext:
 
 
 class Rule:
-    """Watches one series."""
+    """Judges one series. The engine's `Watch` makes incidents of its verdicts."""
 
     def __init__(self, rule: AlertRule) -> None:
-        self.name = rule.name
+        self.calm: i64 = 1  # so many verdicts of FINE in a row end an incident
+        self.sees_each_value = False  # if true, it sees the values within bars, and not the bars
 
-    def check(self, context: RuleContext, confirmed: bool, found: list[Finding]) -> None:
+    def check(self, context: RuleContext, confirmed: bool) -> i64:
         """Called after each value, but after a missing one only if it `confirmed` a keypoint."""
         raise NotImplementedError
+
+    def is_overdue(self, context: RuleContext) -> bool:
+        """For a rule that needs the clock: whether the time without a value is trouble."""
+        return False
+
+    def findings(self, context: RuleContext) -> list[Finding]:
+        """What is wrong, as of the last verdict that was not FINE."""
+        raise NotImplementedError
+
+    def recovery(self, context: RuleContext) -> str:
+        return "It is over."
 
     def save(self) -> list[list[float]]:
         return []
 
     def restore(self, state: list[list[float]]) -> None:
         pass
-
-
-class ClockRule:
-    """Watches all series of a run, by the clock."""
-
-    def hear(self, keys: Iterable[str | None]) -> None:
-        """These series have just sent a value."""
-        raise NotImplementedError
-
-    def wait(self, seconds: float) -> list[tuple[str | None, Finding]]:
-        """So much time has passed. Returns each finding with its series."""
-        raise NotImplementedError
 
 
 def is_new_value(context: RuleContext) -> bool:

@@ -1,43 +1,59 @@
-"""The rule `stale`: a series has gone silent. It is the only rule that looks at the clock."""
+"""The rules `stale` and `no-data`: a series, or the whole source, has gone silent."""
 
-from collections import OrderedDict
-from collections.abc import Iterable
+from typing import final
+
+from mypy_extensions import i64
 
 from copstream.base.times import SECOND, format_duration, parse_duration
-from copstream.engine.alerts.rule import ClockRule, Finding
+from copstream.engine.alerts.rule import (
+    FINE,
+    NO_NEWS,
+    Finding,
+    Rule,
+    RuleContext,
+    is_new_value,
+)
 from copstream.engine.settings import AlertRule
-from copstream.events import StaleAlert
+from copstream.errors import SettingsError
+from copstream.events import NoDataAlert, StaleAlert
 
 
 def parse(arguments: list[str]) -> list[str]:
-    if len(arguments) != 1:
-        raise ValueError("a duration such as 5m")
-    return [format_duration(parse_duration(arguments[0], "the alert stale"))]
+    try:
+        return [format_duration(parse_duration(":".join(arguments), ""))]
+    except SettingsError:
+        raise ValueError("a duration such as 5m") from None
 
 
-class StaleRule(ClockRule):
+class StaleRule(Rule):
+    """Time without a value is trouble, and any value ends it."""
+
     def __init__(self, rule: AlertRule) -> None:
-        self.duration = parse_duration(rule.arguments[0], rule.name)
-        self.now = 0.0
-        self._heard: OrderedDict[str | None, float] = OrderedDict()  # longest silent first
-        self._just_heard: dict[str | None, None] = {}
+        super().__init__(rule)
+        self.sees_each_value = True
+        self.limit = (parse_duration(rule.arguments[0], rule.kind) + rule.hold.duration) / SECOND
 
-    def hear(self, keys: Iterable[str | None]) -> None:
-        self._just_heard.update(dict.fromkeys(keys))
+    def check(self, context: RuleContext, confirmed: bool) -> i64:
+        return FINE if context.in_bars or is_new_value(context) else NO_NEWS
 
-    def wait(self, seconds: float) -> list[tuple[str | None, Finding]]:
-        """The series that have now been silent too long. Each is given once, until it is heard."""
-        self.now += seconds
-        for key in self._just_heard:
-            self._heard[key] = self.now
-            self._heard.move_to_end(key)
-        self._just_heard.clear()
-        found: list[tuple[str | None, Finding]] = []
-        while self._heard:
-            key, heard = next(iter(self._heard.items()))
-            if self.now - heard < self.duration / SECOND:
-                break
-            del self._heard[key]
-            message = f"No value has come for {format_duration(self.duration)}."
-            found.append((key, (StaleAlert, "stale", message, (round(self.now - heard, 3),))))
-        return found
+    def is_overdue(self, context: RuleContext) -> bool:
+        return context.silent >= self.limit
+
+    def findings(self, context: RuleContext) -> list[Finding]:
+        silent = max(context.silent, self.limit)
+        return [(StaleAlert, f"No value has come for {self._told(silent)}.", (round(silent, 3),))]
+
+    def _told(self, silent: float) -> str:
+        seconds = self.limit if silent < self.limit + 2.0 else float(round(silent))
+        return format_duration(round(seconds * 1e6) * 1000 or 1)
+
+    def recovery(self, context: RuleContext) -> str:
+        return "Values are coming again."
+
+
+@final
+class NoDataRule(StaleRule):
+    def findings(self, context: RuleContext) -> list[Finding]:
+        silent = max(context.silent, self.limit)
+        message = f"The source has given no usable value for {self._told(silent)}."
+        return [(NoDataAlert, message, (round(silent, 3),))]

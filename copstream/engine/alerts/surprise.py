@@ -3,9 +3,19 @@
 import math
 from typing import Final, final
 
+from mypy_extensions import i64
+
 from copstream.base.text import format_number
 from copstream.engine.alerts.extremes import Peak, Range
-from copstream.engine.alerts.rule import Finding, Rule, RuleContext, is_new_value
+from copstream.engine.alerts.rule import (
+    FINE,
+    NO_NEWS,
+    TROUBLE,
+    Finding,
+    Rule,
+    RuleContext,
+    is_new_value,
+)
 from copstream.engine.forecast.swings import finite
 from copstream.engine.settings import AlertRule
 from copstream.events import SurpriseAlert
@@ -69,6 +79,7 @@ class SurpriseRule(Rule):
 
     def __init__(self, rule: AlertRule) -> None:
         super().__init__(rule)
+        self.finding: Finding | None = None  # of the episode under way
         self.values = Range(0.3)
         self.averages = Range(1.0)
         self.swings = Peak()
@@ -81,9 +92,9 @@ class SurpriseRule(Rule):
         self.turned_at = 0.0  # `seen` when it was confirmed
         self.calm_at = 0.0  # `seen` at which the episode ends
 
-    def check(self, context: RuleContext, confirmed: bool, found: list[Finding]) -> None:
+    def check(self, context: RuleContext, confirmed: bool) -> i64:
         if not is_new_value(context):
-            return
+            return NO_NEWS
         detector, window = context.detector, context.window
         value, index = detector.last, float(detector.last_index)
         oldest = min(float(window.index(window.start)), index - _LEAST_MEMORY)
@@ -92,22 +103,29 @@ class SurpriseRule(Rule):
         if detector.seen == 1:  # no swing or wait spans a gap
             self.turn, self.turned_at = value, self.seen
         elif confirmed and detector.lags:
-            self._turn(context, index, oldest, found)
+            self._turn(context, index, oldest)
         flat_so_far = self.values.top.highest == -self.values.bottom.highest
         if self.seen > _WARM_VALUES and (window.end >= _WARM_KEYPOINTS or flat_so_far):
-            self._judge(value, window.end >= _WARM_KEYPOINTS, found)
+            self._judge(value, window.end >= _WARM_KEYPOINTS)
         if detector.seen > 1 and not detector.lags:
-            self._turn(context, index, oldest, found)
+            self._turn(context, index, oldest)
         self.values.add(value, 1.0 / min(self.seen, index - oldest))
         if self.seen > _BLOCK:
             self.averages.add(self.average, 1.0 / min(self.seen - _BLOCK, index - oldest))
         if self.seen % _BLOCK == 0.0:
             self.values.settle(index, oldest)
             self.averages.settle(index, oldest)
+        if self.seen > self.calm_at:
+            return FINE
+        return NO_NEWS if self.finding is None else TROUBLE
 
-    def _turn(
-        self, context: RuleContext, index: float, oldest: float, found: list[Finding]
-    ) -> None:
+    def findings(self, context: RuleContext) -> list[Finding]:
+        return [] if self.finding is None else [self.finding]
+
+    def recovery(self, context: RuleContext) -> str:
+        return f"Nothing unusual has shown for {_CALM:.0f} values."
+
+    def _turn(self, context: RuleContext, index: float, oldest: float) -> None:
         turn, odds = context.detector.value, context.forecaster().judged
         swing = abs(finite(turn - self.turn))
         if odds is not None:
@@ -115,7 +133,7 @@ class SurpriseRule(Rule):
             given = odds.chance_near(turn, _SLACK * swing)
             excess = self.rhythm.add(given, not context.detector.lags and self._is_smooth(turn))
             if excess > 0.0:
-                self._signal("rhythm", excess, _RHYTHM_LIMIT, context.detector.last, found)
+                self._signal("rhythm", excess, _RHYTHM_LIMIT, context.detector.last)
         self.swings.add(index, swing, oldest)
         self.waits.add(index, self.seen - self.turned_at, oldest)
         self.turn_before, self.turn, self.turned_at = self.turn, turn, self.seen
@@ -125,28 +143,26 @@ class SurpriseRule(Rule):
         bend = abs((value - self.turn) - (self.turn - self.turn_before))
         return bend <= _SMOOTH * (self.values.top.highest + self.values.bottom.highest)
 
-    def _judge(self, value: float, has_turned: bool, found: list[Finding]) -> None:
+    def _judge(self, value: float, has_turned: bool) -> None:
         extreme, extreme_average = self.values.passed(value), self.averages.passed(self.average)
         swing, wait = abs(finite(value - self.turn)), self.seen - self.turned_at
         shift = abs(self.average - self.values.mean)
         if not math.isnan(extreme):
-            self._signal("level", value, extreme, value, found)
+            self._signal("level", value, extreme, value)
         elif not math.isnan(extreme_average) and shift > _LEAST_SHIFT * self.values.deviation:
-            self._signal("shift", self.average, extreme_average, value, found)
+            self._signal("shift", self.average, extreme_average, value)
         elif has_turned and swing > _SWING_MARGIN * self.swings.highest > 0.0:
-            self._signal("swing", swing, self.swings.highest, value, found)
+            self._signal("swing", swing, self.swings.highest, value)
         elif has_turned and wait - 5.0 > _STALL_MARGIN * self.waits.highest > 0.0:
-            self._signal("stall", wait, self.waits.highest, value, found)
+            self._signal("stall", wait, self.waits.highest, value)
 
-    def _signal(
-        self, name: str, observed: float, limit: float, last: float, found: list[Finding]
-    ) -> None:
-        if self.seen > self.calm_at:
+    def _signal(self, name: str, observed: float, limit: float, last: float) -> None:
+        if self.seen > self.calm_at or self.finding is None:
             side = "above" if observed > limit else "below"
             message = _SENTENCES[name].format(
                 format_number(observed), format_number(limit), side, observed
             )
-            found.append((SurpriseAlert, "surprise", message, (name, observed, limit, last)))
+            self.finding = (SurpriseAlert, message, (name, observed, limit, last))
         self.calm_at = self.seen + _CALM
 
     def save(self) -> list[list[float]]:

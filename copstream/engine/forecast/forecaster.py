@@ -114,12 +114,15 @@ class Forecaster:
         return self.scale, samples, [predictor.save() for predictor in self.predictors]
 
     def restore(self, state: ForecasterState) -> None:
-        """Call it when the window has been replayed without learning."""
+        """Call it when the window has been replayed without learning.
+
+        The last predictor comes and goes with the rules that need it.
+        """
         self.scale, samples, predictors = state
         for side, swings in enumerate([self.rises, self.falls]):
             swings.runs.restore(samples[3 * side])
             swings.scaled.restore(samples[3 * side + 1])
             swings.ends.restore(samples[3 * side + 2])
-        for predictor, saved in zip(self.predictors, predictors, strict=True):
+        for predictor, saved in zip(self.predictors, predictors, strict=False):
             predictor.restore(saved)
         self.weigh_pending()

@@ -1,6 +1,7 @@
 """JSON documents to records: the lines of a file, and the messages of a live source."""
 
 import json
+import logging
 import re
 from collections.abc import Iterable, Sequence
 from operator import itemgetter
@@ -16,6 +17,8 @@ from copstream.formats.fields import Fields, Origin, Sample, choose, is_pattern,
 from copstream.formats.json.nested import records_of
 from copstream.formats.json.paths import ABSENT, flatten, lookup
 from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
+
+log = logging.getLogger("copstream")
 
 MAX_DEPTH = 64
 TOO_DEEP = "the JSON is nested deeper than the limit of 64"
@@ -87,9 +90,17 @@ class Documents:
             for name, cell in flatten(document).items():
                 sample.setdefault(name, []).append(cell)
         fields = self._choose(sample, "documents")
-        for name in fields.used if whole or len(kept) > 20 else ():
-            if name not in sample and all(lookup(each, name) is ABSENT for each in kept):
-                raise SettingsError(f"there is no field {name!r}; there are {listed(list(sample))}")
+        lacking = [
+            name
+            for name in (fields.used if whole or len(kept) > 20 else ())
+            if name not in sample and all(lookup(each, name) is ABSENT for each in kept)
+        ]
+        if lacking and not set(lacking) < set(fields.values):
+            raise SettingsError(
+                f"there is no field {lacking[0]!r}; there are {listed(list(sample))}"
+            )
+        for name in lacking:
+            log.warning("the first records have no field %r, only %s", name, listed(list(sample)))
         self.builder.learn(sample, fields)
         if self._by_pattern:  # later documents may bring more fields
             self.options = msgspec.structs.replace(

@@ -10,6 +10,7 @@ from mypy_extensions import i64
 from copstream.base.vectors import floats
 
 _STEPS_AVERAGED: Final = 100.0
+_LARGEST: Final[float] = sys.float_info.max
 
 DetectorState = tuple[int, int, float, int, int, float, int, int, float, float]
 
@@ -154,7 +155,7 @@ class AutoSwingDetector(SwingDetector):
     def feed(self, value: float, index: i64, time: i64) -> bool:
         if self.seen > 0:
             self.steps = min(self.steps + 1.0, _STEPS_AVERAGED)
-            step = min(abs(value - self.last), sys.float_info.max)
+            step = min(abs(value - self.last), _LARGEST)
             self.mean_step += (step - self.mean_step) / self.steps
             self.amount = self.multiple * self.mean_step
         return super().feed(value, index, time)

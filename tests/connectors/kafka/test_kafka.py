@@ -193,10 +193,33 @@ def test_an_event_above_a_megabyte_reaches_the_topic(topics):
 
 
 def test_shapes_bars_and_the_automatic_swing_survive_a_change_of_worker(topics):
-    flags = "--shape", "double-top", "--bars", 3, "--min-swing", "auto:1", "--alert", "match"
+    flags = "--shape", "double-top", "--bars", 3, "--min-swing", "auto:1"
     values = walk(1, 3000)
     for part in values[:1000], values[1000:]:
         topics.send(("k", value) for value in part)
         copstream(*topics.worker(*flags, "--stop-at-end"))
-    expected = topics.expected(shape="double-top", bars=3, min_swing="auto:1", alerts="match")
+    expected = topics.expected(shape="double-top", bars=3, min_swing="auto:1")
     assert topics.events() == expected != {}
+
+
+def test_rules_change_after_a_crash_with_no_event_lost_or_doubled(topics):
+    flags = *EVERY_VALUE[:-1], "keypoint,resolved"
+    with running(*topics.worker(*flags, "--alert", "above:80")):
+        for count, value in enumerate([70, 85, 85], 1):  # the last two are in no snapshot
+            topics.send([("k", value)])
+            wait_for(lambda least=count: len(topics.events()["k"]) >= least + (least > 1))
+    topics.send([("k", 95)])
+    copstream(*topics.worker(*flags, "--alert", "above:90", "--stop-at-end"))
+    events = topics.events()["k"]
+    assert [event["seq"] for event in events] == list(range(7))
+    old, ended, new = (event for event in events if event["type"] != "keypoint")
+    assert (ended["incident"], new["level"]) == (old["incident"], 90)
+    assert old["time"] < new["time"]
+
+
+def test_no_data_is_about_all_partitions(topics):
+    with running(*topics.worker("--emit", "resolved", "--alert", "no-data:1s")):
+        [alert] = wait_for(lambda: topics.events()[""])
+        topics.send([("k", 1)])
+        wait_for(lambda: topics.events()[""][1:])
+    assert topics.events()[""][1]["incident"] == alert["incident"]

@@ -1,0 +1,106 @@
+"""All the rules of one series, and the time that they go by."""
+
+import math
+from typing import Final, final
+
+import msgspec
+from mypy_extensions import i64
+
+from copstream.base.times import LIMIT, NO_TIME
+from copstream.engine.alerts.incidents import Incident, Voice, Watch, WatchState
+from copstream.engine.alerts.registry import new_watch, rules_that_need
+from copstream.engine.alerts.rule import RuleContext
+from copstream.engine.settings import AlertRule
+from copstream.events import Event
+
+SOURCE: Final = ""  # the key of the alerts that are about the whole source
+
+
+class AlerterState(msgspec.Struct):
+    watches: list[WatchState]
+    orphans: list[Incident] = []
+    value: float = math.nan
+    times: tuple[int, int] = (NO_TIME, NO_TIME)  # as in `Voice`
+
+
+def rules_for(key: str | None, rules: tuple[AlertRule, ...], is_source: bool) -> list[AlertRule]:
+    of_source = rules_that_need("source", rules)
+    return of_source if is_source else [r for r in rules if r.is_for(key) and r not in of_source]
+
+
+@final
+class Alerter:
+    def __init__(self, rules: list[AlertRule], context: RuleContext, voice: Voice) -> None:
+        self.watches = [new_watch(rule) for rule in rules]
+        self.context = context
+        self.voice = voice
+        self.orphans: list[Incident] = []  # those whose rule is gone, until that has been told
+        self.is_live = False  # whether the clock may stand in for the time between values
+        self.was_silent = True  # since the last `wait`
+        self._elapsed: i64 = 0  # from the value before to the newest
+
+    def arrive(self, value: float, time: i64, received: i64) -> None:
+        """A usable value has come. `received` is NO_TIME unless its source is live."""
+        voice, no_time = self.voice, i64(NO_TIME)
+        now = received if time == no_time else time
+        self._elapsed = 0
+        if now > voice.time != no_time:
+            self._elapsed = min(int(now) - int(voice.time), LIMIT)
+        voice.own_time, voice.time = time, now
+        self.context.value, self.context.silent = value, 0.0
+        self.is_live, self.was_silent = received != no_time, False
+
+    def check(self, index: i64, time: i64, confirmed: bool, in_bar: bool, out: list[Event]) -> None:
+        """With bars, it is called for each value `in_bar`, and for each bar."""
+        context = self.context
+        newest = self.voice.time
+        self.voice.index, self.voice.time = index, newest if time == NO_TIME else time
+        if len(self.orphans) > 0:
+            self.end_orphans(out)
+        for watch in self.watches:
+            if not context.in_bars or watch.rule.sees_each_value == in_bar:
+                watch.check(context, confirmed, self._elapsed, self.voice, out)
+            elif in_bar:
+                watch.wait(context, self._elapsed, self.voice, out)
+        self._elapsed, self.voice.time = 0, newest
+
+    def wait(self, seconds: float, now: i64, out: list[Event]) -> None:
+        """So much time has passed by the clock, which shows `now`."""
+        context, voice = self.context, self.voice
+        elapsed, told = i64(seconds * 1e9), voice.time
+        context.silent += seconds
+        self.was_silent = True
+        voice.time = now if told == NO_TIME else told
+        self.end_orphans(out)
+        for watch in self.watches:
+            if not watch.is_open and watch.rule.is_overdue(context):
+                watch.begin(watch.rule.findings(context), voice, out)
+            elif watch.by_clock or self.is_live:
+                watch.tick(context, elapsed, voice, out)
+        voice.time = told
+
+    def end_orphans(self, out: list[Event]) -> None:
+        for incident in self.orphans:
+            self.voice.end(incident, f"The rule {incident.name} has been changed or removed.", out)
+        self.orphans = []
+
+    def save(self) -> AlerterState:
+        watches = [watch.save() for watch in self.watches]
+        times = (self.voice.own_time, self.voice.time)
+        return AlerterState(watches, self.orphans, self.context.value, times)
+
+    def restore(self, state: AlerterState) -> None:
+        """The rules may have changed. A new one takes the memory of a removed one of its kind."""
+        saved = {each.identity: each for each in state.watches}
+        new: list[Watch] = []
+        for watch in self.watches:
+            if watch.spec.identity in saved:
+                watch.restore(saved.pop(watch.spec.identity))
+            else:
+                new.append(watch)
+        for watch in new:
+            for each in [each for each in saved.values() if each.kind == watch.spec.kind][:1]:
+                watch.rule.restore(each.memory)
+        self.orphans = state.orphans + [one for each in saved.values() for one in each.open]
+        self.context.value = state.value
+        self.voice.own_time, self.voice.time = state.times
