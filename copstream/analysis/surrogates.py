@@ -10,6 +10,7 @@ from copstream.base.series import Series
 
 _NEARBY = 250  # values on each side that a local scale is taken from
 _ROUNDS = 6
+_STRETCH = 50_000  # values
 _END = 5  # values that tell where a series starts or ends
 _SLOW_WAVES = 16
 
@@ -89,12 +90,22 @@ def linear_processes(series: Series, seed: int) -> Iterator[Floats]:
 
     So they keep its noise, its smoothness and its plain cycles. Its trend and its slowest waves
     stay in place, or the jump from its end to its start would pass for noise at every frequency.
-    A few per cent at the end may be left out, for a length at which the Fourier transform is quick.
+    A long series is done in stretches, which keeps the cost linear. A few per cent at the end of
+    each may be left out, for a length at which the Fourier transform is quick.
     """
     rng = np.random.default_rng([seed, zlib.crc32((series.key or "").encode())])
-    places = np.flatnonzero(np.isfinite(series.values))
-    places = places[: _quick_length(len(places))]
-    known = series.values[places]
+    present = np.flatnonzero(np.isfinite(series.values))
+    stretches = np.array_split(present, -(-len(present) // _STRETCH))
+    places = [stretch[: _quick_length(len(stretch))] for stretch in stretches]
+    makers = [_iaaft(series.values[own], rng) for own in places]
+    while True:
+        made = np.full(len(series.values), np.nan)
+        for own, maker in zip(places, makers, strict=True):
+            made[own] = next(maker)
+        yield made
+
+
+def _iaaft(known: Floats, rng: np.random.Generator) -> Iterator[Floats]:
     ordered, unit = np.sort(known), float(abs(known).max()) or 1.0
     scaled, levels = known / unit, ordered / unit
     trend = np.linspace(scaled[:_END].mean(), scaled[-_END:].mean(), len(known))
@@ -109,9 +120,8 @@ def linear_processes(series: Series, seed: int) -> Iterator[Floats]:
             order = (np.fft.irfft(waves, len(rest)) + trend).argsort()
             rest[order] = levels
             rest -= trend
-        made = np.full(len(series.values), np.nan)
-        made[places[order]] = ordered
-        yield made
+        rest[order] = ordered
+        yield rest
 
 
 def _quick_length(most: int) -> int:
