@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Iterable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
 import msgspec
@@ -20,19 +21,24 @@ from copstream.connectors.addresses import (
 from copstream.connectors.files.frame import FrameSource
 from copstream.connectors.files.sink import FileSink, refuse_overwriting
 from copstream.connectors.files.source import FileSource
+from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
 from copstream.formats.frames import is_frame
 from copstream.formats.options import ReadOptions
 from copstream.ports import Sink, Source
 from copstream.results import DataFrameLike, Summary
+from copstream.runtime.delivery import Delivery
 from copstream.runtime.loop import Loop
 from copstream.runtime.mining import MiningPipeline
 from copstream.runtime.options import Options, make_options
 from copstream.runtime.rejects import Rejects
+from copstream.runtime.sender import Sender
 from copstream.runtime.source import RecordSource, UserSource
 from copstream.runtime.store import GroupStore, MemoryStore, StateStore
 
 __all__ = ["Summary", "run"]
+
+_MOST_UNCOMMITTED = 200_000  # events that a group's open transactions may keep in memory
 
 
 def run(
@@ -60,7 +66,8 @@ def run(
         SettingsError: An option is unknown or wrong.
         DataError: The input cannot be used.
         StateError: The saved state is damaged or does not fit this run.
-        CopstreamError: A source or a sink has failed for good.
+        CopstreamError: The source has failed for good, or the run has ended with events that a
+            sink has not taken and no `state` holds.
 
     Example:
         >>> import copstream
@@ -108,15 +115,23 @@ class Run:
             outputs = [s for s in (*sinks, running.rejects) if s and not isinstance(s, Sink)]
             refuse_overwriting(inputs, [split_types(output)[1] for output in outputs])
             self.sinks = list(map(self._open_sink, sinks))
+            self._needs_resolved = any("resolved" in (sink.types or ()) for sink in self.sinks)
+            made = self.for_sinks(settings)
             for sink in self.sinks:
-                if unmade := (sink.types or set()) - set(settings.emit):
+                if unmade := (sink.types or set()) - set(made.emit):
                     raise SettingsError(
                         f"a sink takes {min(unmade)} events, but none are made; "
                         "see --emit and --alert"
                     )
             kept = self._open_sink(running.rejects) if running.rejects else None
-            self.store = self._closing(self._open_store([*self.sinks, kept]))
-            self.loop = Loop(self.source, self.store, self.sinks, Rejects(kept), self.summary, stop)
+            if isinstance(kept, Sender) and kept.transport.tracks_incidents:
+                raise SettingsError(f"{kept} takes only alerts, so it cannot keep the rejects")
+            self.store = self._closing(self._open_store(made, [*self.sinks, kept]))
+            delivery = self._start_delivery([*self.sinks, kept])
+            self.loop = Loop(
+                self.source, self.store, self.sinks, Rejects(kept), self.summary, stop, delivery
+            )
+            self.loop.withheld = frozenset(["resolved"]) - set(settings.emit)
             if running.serve:
                 from copstream.views.serve.service import Service
 
@@ -126,6 +141,12 @@ class Run:
                 self.sinks += service.sinks
                 service.watch(self.loop)
             self._close = self._open.pop_all()
+
+    def for_sinks(self, settings: Settings) -> Settings:
+        """The settings that the pipelines get, which make `resolved` events if a sink needs them."""
+        if self._needs_resolved and settings.alerts and "resolved" not in settings.emit:
+            return msgspec.structs.replace(settings, emit=(*settings.emit, "resolved"))
+        return settings
 
     def _closing(self, part: Any) -> Any:
         self._open.callback(part.close)
@@ -151,15 +172,27 @@ class Run:
         return open_source(addresses, self.options)
 
     def _open_sink(self, sink: Sink | Address) -> Any:
-        return self._closing(
-            sink
-            if isinstance(sink, Sink)
-            else open_sink(sink, self.options, self.source, self.stop)
-        )
+        opened = sink if isinstance(sink, Sink) else open_sink(sink, self.options, self.source)
+        # A sender holds nothing until it is started, and its `Delivery` then closes it.
+        return opened if isinstance(opened, Sender) else self._closing(opened)
 
-    def _open_store(self, outputs: list[Sink | None]) -> StateStore:
+    def _start_delivery(self, outputs: list[Sink | None]) -> Delivery:
+        senders = [output for output in outputs if isinstance(output, Sender)]
+        delivery: Delivery = self._closing(Delivery(senders, self.stop))
+        state = self.options.running.state
+        # These sources never give again what they have committed, and their outboxes are in memory.
+        delivery.guards_commits = not state and isinstance(self.source, GroupStore | UserSource)
+        if isinstance(self.source, GroupStore):
+            from copstream.connectors.kafka.worker import TransactionalSink
+
+            if any(isinstance(output, TransactionalSink) for output in outputs):
+                delivery.most_uncommitted = _MOST_UNCOMMITTED
+        delivery.start(Path(state) if state else None)
+        return delivery
+
+    def _open_store(self, settings: Settings, outputs: list[Sink | None]) -> StateStore:
         policy = self.options.running.policy(self.source.is_live)
-        new_pipeline = partial(MiningPipeline, self.options.settings, policy, self.summary)
+        new_pipeline = partial(MiningPipeline, settings, policy, self.summary)
         fixed = self.options.settings.arguments() | msgspec.to_builtins(self.options.reading)
         fixed["lateness"] = format_duration(policy.lateness) if policy.lateness else None
         fixed["key_from_file"] = fixed["key_from_file"] or None  # as an earlier release has it

@@ -2,21 +2,24 @@
 
 import os
 import re
-import threading
 from collections.abc import Sequence
 
 from copstream.base.lazy import load
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.files.sink import FileSink, StdoutSink
 from copstream.connectors.files.source import FileSource
-from copstream.connectors.registry import CONNECTORS, FILE_FLAGS, is_address
+from copstream.connectors.registry import APPRISE, CONNECTORS, FILE_FLAGS, is_address
 from copstream.engine.settings import EVENT_TYPES
 from copstream.errors import SettingsError
 from copstream.ports import Sink
 from copstream.runtime.options import Options, RunOptions
+from copstream.runtime.sender import Sender
 from copstream.runtime.source import RecordSource
+from copstream.runtime.transport import Transport
 
 Address = str | os.PathLike[str]
+
+_OF_INCIDENTS = frozenset(["alert", "resolved"])
 
 
 def open_source(addresses: Sequence[Address], options: Options) -> RecordSource:
@@ -62,17 +65,28 @@ def split_types(address: Address) -> tuple[frozenset[str] | None, str]:
     return types, match[2]
 
 
-def open_sink(
-    address: Address, options: Options, source: RecordSource, stop: threading.Event
-) -> Sink:
-    """A connector's function is called with the `Endpoint`, the run's source and `stop`."""
+def open_sink(address: Address, options: Options, source: RecordSource) -> Sink:
+    """A connector's function is called with the `Endpoint` and the run's source.
+
+    It returns a `Transport`, which gets an outbox and a sender, or a `Sink` that needs neither.
+    """
     types, where = split_types(address)
-    sink: Sink
+    sink: Sink | Transport
     if not is_address(where):
         sink = StdoutSink() if where == "-" else FileSink(where, append=bool(options.running.group))
+    elif where.lower().startswith(APPRISE):
+        sink = load(__package__, "notify.sink:Apprise")(where[len(APPRISE) :])
     elif opener := (endpoint := Endpoint.parse(where)).connector.sink:
-        sink = load(__package__, opener)(endpoint, source, stop)
+        sink = load(__package__, opener)(endpoint, source)
     else:
         raise SettingsError(f"{endpoint} cannot be a sink")
+    if isinstance(sink, Transport):
+        if sink.tracks_incidents:
+            if not (types or _OF_INCIDENTS) <= _OF_INCIDENTS:
+                raise SettingsError(f"{sink.name} takes only alert and resolved events")
+            types = _OF_INCIDENTS
+        # Even a digest of a short password would give it away.
+        without_login = re.sub(r"://[^/]*@", "://", os.fspath(address), count=1)
+        sink = Sender(sink, without_login, options.running.outbox_mb * 1e6)
     sink.types = types or sink.types
     return sink

@@ -6,7 +6,7 @@ import re
 import socket
 import ssl
 import string
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from urllib.parse import quote, unquote
 
 from copstream.base.secrets import secret
@@ -75,6 +75,10 @@ class Endpoint:
             f"{self.scheme}://{server}{quote(self.path.partition('#')[0], safe=string.punctuation)}"
         )
 
+    def or_path(self, usual: str) -> "Endpoint":
+        """With the service's usual path, if the address has none."""
+        return self if self.path.strip("/") else replace(self, path=usual)
+
     def __str__(self) -> str:
         path = self.path.partition("?")[0] if self.connector.has_topics else ""
         return f"{self.scheme}://{','.join(self.servers)}{path}"
@@ -117,6 +121,11 @@ class Endpoint:
 
     def probe(self) -> None:
         """Fail now, and with the true reason, if no host takes a connection."""
+        if reason := self.unreachable():
+            raise CopstreamError(f"cannot reach {self}: {reason}")
+
+    def unreachable(self) -> str | None:
+        """Why no host takes a connection, or None if one does."""
         reason, tls = "", self.tls()
         for host, port in self.hosts:
             try:
@@ -126,8 +135,8 @@ class Endpoint:
             except OSError as error:
                 reason = self.explain(error)
             else:
-                return
-        raise CopstreamError(f"cannot reach {self}: {reason}")
+                return None
+        return reason
 
     def tls(self) -> ssl.SSLContext | None:
         if not self.has_tls:

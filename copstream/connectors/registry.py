@@ -45,11 +45,19 @@ CONNECTORS = (
     Connector("WebSocket", "ws", (80, 443), "websocket.source:open_source", flags=("subscribe",)),
     Connector("webhook", "http", (80, 443), sink="webhook.sink:open_sink"),
     Connector("Slack", "slack+http", (80, 443), sink="webhook.sink:open_sink"),
+    Connector("PagerDuty", "pagerduty+http", (80, 443), sink="webhook.pagerduty:open_sink"),
+    Connector(
+        "Alertmanager", "alertmanager+http", (80, 443), sink="webhook.alertmanager:open_sink"
+    ),
 )
+
+APPRISE = "apprise+"  # before a URL of that library, which need not have a host or a port
 
 SCHEMES = {each.scheme + tls: each for each in CONNECTORS for tls in ("", "s")}
 
 
 def is_address(text: str) -> bool:
     """Also of a mistyped one, which may hold a token and must not be quoted as a file's name."""
-    return bool(re.search(rf"(?i)://|\b({'|'.join(map(re.escape, SCHEMES))}):/", text))
+    return bool(
+        re.search(rf"(?i)://|\bapprise\+\w+:|\b({'|'.join(map(re.escape, SCHEMES))}):/", text)
+    )

@@ -7,9 +7,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from copstream.base.records import Records
+from copstream.errors import CopstreamError
 from copstream.events import Event
 from copstream.ports import Sink
 from copstream.results import Summary
+from copstream.runtime.delivery import Delivery
 from copstream.runtime.rejects import Rejects
 from copstream.runtime.source import RecordSource
 from copstream.runtime.store import StateStore
@@ -30,7 +32,10 @@ class Loop:
         rejects: Rejects,
         summary: Summary,
         stop: threading.Event,
+        delivery: Delivery | None = None,
     ) -> None:
+        self.delivery = delivery or Delivery([], stop)
+        self.withheld: frozenset[str] = frozenset()  # types made only for the sinks that name them
         self.source = source
         self.store = store
         self.sinks = sinks
@@ -40,6 +45,8 @@ class Loop:
         self._position: Any = None
         self._uncommitted = False
         self._commit_took = 0.0
+        self._events_committed = 0
+        self._put_off_at = 0.0  # when a commit last had to wait for delivery
         self._held_up = 0.0  # seconds, in sinks, since the last turn
         # For those who watch the run:
         self.committed_at = self.heard_at = self.turned_at = time.monotonic()
@@ -48,12 +55,30 @@ class Loop:
 
     def run(self) -> None:
         self._position = self.store.resume()
+        try:
+            self._read()
+        except Exception:
+            self._deliver_what_is_left()
+            raise
+        self.delivery.account()
+
+    def _deliver_what_is_left(self) -> None:
+        """The error that ends the run stays the one that is raised."""
+        self.delivery.drain(patient=False)
+        try:
+            self.delivery.account()
+        except CopstreamError as error:
+            log.error("%s", error)
+
+    def _read(self) -> None:
         for records in self.source.read(self._position):
             if records.unfinished:
                 self._end_with_unfinished(records)
+                self.delivery.drain()
                 return
             self._step(records)
             self._turn()
+            self._make_room()
             if self.stop.is_set():
                 break
             if self._commit_is_due(idle=records.is_empty() and self.source.is_live):
@@ -63,7 +88,18 @@ class Loop:
                 self._deliver(pipeline.drain())
                 if self.source.ends_series and not self.stop.is_set():
                     self._deliver(pipeline.finish())
-        self._commit(closing=True)
+        # The checkpoint comes first if it can, for the wait may be long and end in a kill.
+        if self.delivery.guards_commits:
+            self.delivery.drain()
+            self._commit(closing=True)
+        else:
+            self._commit(closing=True)
+            self.delivery.drain()
+
+    def _make_room(self) -> None:
+        started = time.monotonic()
+        self.delivery.make_room()
+        self._count_sink_time(started)
 
     def _step(self, records: Records) -> None:
         if records.is_empty() and not records.gap and records.position is None:
@@ -101,10 +137,14 @@ class Loop:
         self._uncommitted = True
         started = time.monotonic()
         for sink in self.sinks:
-            types = sink.types
-            if wanted := events if types is None else [e for e in events if e.type in types]:
+            if wanted := self._wanted(events, sink.types):
                 sink.write(wanted)
         self._count_sink_time(started)
+
+    def _wanted(self, events: list[Event], types: frozenset[str] | None) -> list[Event]:
+        if types is not None:
+            return [event for event in events if event.type in types]
+        return [e for e in events if e.type not in self.withheld] if self.withheld else events
 
     def _count_sink_time(self, started: float) -> None:
         seconds = time.monotonic() - started
@@ -112,7 +152,7 @@ class Loop:
         self._held_up += seconds
 
     def _commit_is_due(self, idle: bool) -> bool:
-        waited = time.monotonic() - self.committed_at
+        waited = time.monotonic() - max(self.committed_at, self._put_off_at)
         patience = max(self.source.commit_within(), _WORK_TO_COMMIT * self._commit_took)
         return min(patience, _LONGEST_WAIT if idle else patience) <= waited and (
             self._uncommitted or self.store.has_work()
@@ -128,6 +168,13 @@ class Loop:
     def _commit(self, closing: bool = False) -> None:
         self._flush()
         self._count_series()
+        started = time.monotonic()
+        allowed = self.delivery.allows_commit(self.summary.events - self._events_committed)
+        self._count_sink_time(started)
+        if not allowed:
+            self._put_off_at = time.monotonic()
+            return
+        self._events_committed = self.summary.events
         started, busy = time.monotonic(), time.process_time()
         self.store.save(self._position, closing)
         self.source.commit()

@@ -32,6 +32,7 @@ class RunOptions(msgspec.Struct, frozen=True):
     subscribe: tuple[str, ...] = ()
     serve: str | None = None
     serve_host: tuple[str, ...] = ()
+    outbox_mb: float = defaults.OUTBOX_MB
 
     def __post_init__(self) -> None:
         if self.on_error not in (None, "stop", "skip"):
@@ -40,6 +41,8 @@ class RunOptions(msgspec.Struct, frozen=True):
             raise SettingsError(f"--speed must be above 0, not {self.speed}")
         if self.max_keys < 1:
             raise SettingsError(f"--max-keys must be at least 1, not {self.max_keys}")
+        if not self.outbox_mb > 0:
+            raise SettingsError(f"--outbox-mb must be above 0, not {self.outbox_mb}")
         if self.group and self.state:
             raise SettingsError("a --group keeps its state in Kafka, so it takes no --state")
         self.policy(False)

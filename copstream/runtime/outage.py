@@ -1,18 +1,13 @@
 """Tells the user of an outage, without flooding the log."""
 
 import logging
-import math
 import random
-import threading
 import time
 import weakref
-
-from copstream.errors import CopstreamError
 
 log = logging.getLogger("copstream")
 
 _REMIND = 60.0  # seconds
-_GRACE = 5.0
 _every: "weakref.WeakSet[Outage]" = weakref.WeakSet()
 
 
@@ -43,24 +38,3 @@ class Outage:
         if self.failures:
             self.failures = 0
             log.info("%s is back", self.name)
-
-
-class StopDeadline:
-    """A sink waits out an outage for ever, unless the run has been asked to stop."""
-
-    def __init__(self, name: object, stop: threading.Event) -> None:
-        self._name = name
-        self._stop = stop
-        self._deadline = math.inf
-
-    def check(self) -> None:
-        if self._stop.is_set():
-            self._deadline = min(self._deadline, time.monotonic() + _GRACE)
-        if time.monotonic() > self._deadline:
-            raise CopstreamError(f"stopped with events that {self._name} has not taken")
-
-    def sleep(self, seconds: float) -> None:
-        end = time.monotonic() + seconds
-        while (left := end - time.monotonic()) > 0:
-            self.check()
-            time.sleep(min(left, 0.1))

@@ -15,6 +15,7 @@ paho = require("paho.mqtt.client", "mqtt")
 _IN_FLIGHT = 20_000  # messages that the broker may send before it has acknowledgements
 _LARGEST_PACKET = 1 << 28  # bytes, by the protocol
 _OLD_BROKER = 132  # "unsupported protocol version"
+_BUSY = (136, 137)  # "server unavailable" and "server busy"
 
 
 def new_client_id() -> str:
@@ -60,6 +61,11 @@ class Connection:
             raise CopstreamError(f"{self.endpoint} refused the connection: {self._answer}; {hint}")
         self._started = True
 
+    @property
+    def was_refused(self) -> bool:
+        """Whether the broker turned the connection down for more than being busy."""
+        return bool(self._answer is not None and self._answer.value not in (0, *_BUSY))
+
     def _try(self, client_id: str, version: Any) -> None:
         options, session = {}, {"clean_session": not self.expiry}
         if version == paho.MQTTv5:
@@ -81,6 +87,7 @@ class Connection:
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
         client.on_socket_open = self._on_socket_open
         self.prepare(client)
+        self._answer = None
         self._answered.clear()
         self.endpoint.probe()  # paho would wait a minute for a handshake
         try:

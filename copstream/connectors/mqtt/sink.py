@@ -5,33 +5,25 @@ import threading
 from collections.abc import Sequence
 from typing import Any
 
-import msgspec
-
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.mqtt.client import Connection, new_client_id, paho
 from copstream.connectors.mqtt.source import MqttSource
 from copstream.errors import CopstreamError, SettingsError
-from copstream.ports import Sink
-from copstream.runtime.outage import StopDeadline
 from copstream.runtime.source import RecordSource
+from copstream.runtime.transport import Notes, Receipt, RefusedError, Transport, UnavailableError
 
-_MOST_UNCONFIRMED = 1000
 _HEADER = 10  # bytes at most
+_PATIENCE = 5.0  # seconds without a confirmation
 
 
-class MqttSink(Connection, Sink):
+class _Publisher(Connection):
     """paho keeps what the broker has not confirmed, and sends it again on the next connection."""
 
-    def __init__(self, endpoint: Endpoint, stop: threading.Event) -> None:
+    def __init__(self, endpoint: Endpoint) -> None:
         super().__init__(endpoint)
-        self.topic = endpoint.topic
-        if "+" in self.topic or "#" in self.topic:
-            raise SettingsError(f"{endpoint}: a sink's topic cannot hold + or #")
-        self._deadline = StopDeadline(endpoint, stop)
         self._unconfirmed = 0
         self._refusal: Any = None
         self._change = threading.Condition()
-        self.connect(new_client_id(), expiry=0)
 
     def prepare(self, client: Any) -> None:
         client.on_publish = self._on_publish
@@ -45,34 +37,65 @@ class MqttSink(Connection, Sink):
                 self._refusal = reason
             self._change.notify()
 
-    def write(self, events: Sequence[Any]) -> None:
-        for event in events:
-            payload = msgspec.json.encode(event)
-            if len(payload) + len(self.topic.encode()) + _HEADER > self.largest_packet:
-                raise CopstreamError(
-                    f"{self.endpoint} takes {self.largest_packet:,} bytes a message, and a "
-                    f"{event.type} event has {len(payload):,}; raise its limit or --minsup"
-                )
-            self._wait_until(_MOST_UNCONFIRMED)
-            with self._change:
-                self._unconfirmed += 1
-            self.client.publish(self.topic, payload, qos=1)
-
-    def flush(self) -> None:
-        self._wait_until(0)
-
-    def _wait_until(self, unconfirmed: int) -> None:
+    def publish(self, payload: bytes) -> None:
         with self._change:
-            while not self._change.wait_for(lambda: self._unconfirmed <= unconfirmed, 0.5):
-                self._deadline.check()
-        if self._refusal is not None:
-            raise CopstreamError(f"{self.endpoint} refused an event: {self._refusal}")
+            self._unconfirmed += 1
+        self.client.publish(self.endpoint.topic, payload, qos=1)
+
+    def confirm(self) -> Any:
+        """Wait for the broker's answers, and return its refusal if there was one."""
+        with self._change:
+            while self._unconfirmed:
+                if not self._change.wait(_PATIENCE):
+                    raise UnavailableError("the broker does not answer")
+            refusal, self._refusal = self._refusal, None
+        return refusal
+
+
+class MqttTransport(Transport):
+    batch = 1000
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self.endpoint, self.name = endpoint, str(endpoint)
+        if "+" in endpoint.topic or "#" in endpoint.topic:
+            raise SettingsError(f"{endpoint}: a sink's topic cannot hold + or #")
+        endpoint.tls(), endpoint.credentials()  # a wrong setting is an error at the start
+        self._publisher = _Publisher(endpoint)
+        self._published: Receipt | None = None  # what awaits the broker's answers
+
+    def connect(self, notes: Notes) -> None:
+        if reason := self.endpoint.unreachable():
+            raise UnavailableError(reason)
+        try:
+            self._publisher.connect(new_client_id(), expiry=0)
+        except CopstreamError as error:
+            kind = RefusedError if self._publisher.was_refused else UnavailableError
+            raise kind(str(error).removeprefix(f"{self.name} ")) from None
+
+    def send(self, events: Sequence[bytes]) -> Receipt:
+        if self._published is None:
+            largest, dropped = self._publisher.largest_packet, []
+            room = largest - len(self.endpoint.topic.encode()) - _HEADER
+            for event in events:
+                if len(event) <= room:
+                    self._publisher.publish(event)
+                else:
+                    dropped.append(
+                        f"it takes {largest:,} bytes a message, and an event has "
+                        f"{len(event):,}; raise its limit or --minsup"
+                    )
+            self._published = Receipt(range(len(events)), dropped)
+        refusal = self._publisher.confirm()
+        receipt, self._published = self._published, None
+        if refusal is not None:
+            raise RefusedError(f"it refused an event ({refusal})")
+        return receipt
 
     def close(self) -> None:
-        self.disconnect(keep_session=False)
+        self._publisher.disconnect(keep_session=False)
 
 
-def open_sink(endpoint: Endpoint, source: RecordSource, stop: threading.Event) -> MqttSink:
+def open_sink(endpoint: Endpoint, source: RecordSource) -> MqttTransport:
     if (
         isinstance(source, MqttSource)
         and source.endpoint.is_on_server_of(endpoint)
@@ -81,4 +104,4 @@ def open_sink(endpoint: Endpoint, source: RecordSource, stop: threading.Event) -
         raise SettingsError(
             f"{endpoint} matches the source's topic, so its events would be read back"
         )
-    return MqttSink(endpoint, stop)
+    return MqttTransport(endpoint)

@@ -1,1 +1,1 @@
-"""Web addresses, as a sink."""
+"""Sinks that speak HTTP: plain webhooks, Slack, PagerDuty and Alertmanager."""

@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 from typing import Any
 
 from copstream.base.extras import require
@@ -11,6 +12,7 @@ from copstream.events import Event
 from copstream.ports import Sink
 from copstream.runtime.loop import Loop
 from copstream.runtime.outage import ongoing
+from copstream.runtime.sender import Sender
 
 _prometheus = require("prometheus_client", "serve")
 _families = require("prometheus_client.core", "serve")
@@ -21,6 +23,8 @@ _STUCK_AFTER = 60.0  # seconds
 
 class Metrics(Sink):
     """Counts events as a sink, and reads the rest off the loop when it is asked."""
+
+    types = frozenset(EVENT_TYPES)
 
     def __init__(self) -> None:
         self.loop: Loop | None = None
@@ -53,6 +57,7 @@ class Metrics(Sink):
         yield _families.CounterMetricFamily(
             "copstream_sink_seconds", "Time spent waiting for sinks.", loop.sink_seconds
         )
+        yield from _of_senders(loop.delivery.senders)
         now = time.monotonic()
         for name, text, level in (
             ("series", "Series being mined.", loop.summary.series),
@@ -72,8 +77,34 @@ class Metrics(Sink):
 
     def trouble(self) -> str | None:
         """Why the run is not healthy."""
-        if outages := ongoing():
-            return "waiting for " + ", ".join(outages)
-        if self.loop and time.monotonic() - self.loop.turned_at > _STUCK_AFTER:
+        senders = self.loop.delivery.senders if self.loop else []
+        holding = self.loop.delivery.holding if self.loop else []
+        reasons = {each.name: f": {reason}" for each in senders if (reason := each.reason)}
+        lines = [f"waiting for {name}{reasons.get(name, '')}" for name in ongoing()]
+        lines += [f"{each} has failed: {each.reason}" for each in senders if each.refused]
+        # A sink that is only slower than a replay is no trouble.
+        lines += [f"{each} holds the source back" for each in holding if lines]
+        if not lines and self.loop and time.monotonic() - self.loop.turned_at > _STUCK_AFTER:
             return f"the loop has not turned for {_STUCK_AFTER:.0f} s"
-        return None
+        return "\n".join(lines) or None
+
+
+def _of_senders(senders: Sequence[Sender]) -> Iterator[Any]:
+    gauge, counter = _families.GaugeMetricFamily, _families.CounterMetricFamily
+    for kind, name, text, field in (
+        (gauge, "outbox_events", "Events that a sink has yet to take.", "outbox.count"),
+        (gauge, "outbox_bytes", "The size of those events.", "outbox.size"),
+        (gauge, "outbox_full", "Whether an outbox is at its limit.", "is_full"),
+        (counter, "sink_delivered", "Events that a sink has taken.", "delivered"),
+        (counter, "sink_dropped", "Events that a sink will never get.", "dropped"),
+        (gauge, "sink_failed", "Whether a sink has failed for good.", "refused"),
+    ):
+        family = kind(f"copstream_{name}", text, labels=["sink"])
+        for sender in senders:
+            family.add_metric([sender.name], attrgetter(field)(sender))
+        yield family
+    family = gauge("copstream_sink_error", "Why the last try failed.", labels=["sink", "reason"])
+    for sender in senders:
+        if reason := sender.reason:
+            family.add_metric([sender.name, reason], 1)
+    yield family

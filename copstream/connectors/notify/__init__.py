@@ -1,0 +1,1 @@
+"""Chat, push and mail, through the Apprise library."""

@@ -1,0 +1,136 @@
+"""Posts JSON to one address over a kept connection, and says what an answer means."""
+
+import contextlib
+import email.utils
+import logging
+import threading
+import time
+import urllib.request
+from collections.abc import Iterable
+from concurrent.futures import Future
+from typing import Any
+from urllib.parse import unquote
+
+import urllib3
+
+from copstream.base.times import SECOND, parse_duration
+from copstream.base.version import __version__
+from copstream.connectors.endpoint import Endpoint
+from copstream.connectors.redaction import Redactor
+from copstream.runtime.sender import THREAD
+from copstream.runtime.transport import RefusedError, Transport, UnavailableError
+
+_WORTH_A_RETRY = (408, 409, 423, 425, 429)  # and every 5xx
+_TOO_LARGE = 413
+_LONGEST_RETRY_AFTER = 3600.0
+_LONGEST_ANSWER = 1 << 16  # bytes
+
+# urllib3 logs the address of each request, and with it any token.
+for _name in "connection", "connectionpool", "poolmanager", "response":
+    logging.getLogger(f"urllib3.{_name}").addFilter(lambda record: record.threadName != THREAD)
+
+
+class TooLargeError(RefusedError):
+    pass
+
+
+def may_pass(status: int) -> bool:
+    """Whether a failure with this HTTP status can end by itself."""
+    return status >= 500 or status in _WORTH_A_RETRY
+
+
+class HttpTransport(Transport):
+    def __init__(self, endpoint: Endpoint, shares_login: bool, secrets: Iterable[str] = ()) -> None:
+        """Only with `shares_login` does the service see the environment's login or token."""
+        self.endpoint = endpoint
+        service, plus, _ = endpoint.connector.scheme.rpartition("+")
+        self.name = f"{service}{plus}{endpoint}"
+        timeout = endpoint.setting("TIMEOUT") or "10s"
+        self._timeout = parse_duration(timeout, endpoint.variable("TIMEOUT")) / SECOND
+        login = endpoint.authorization() if shares_login or endpoint.login else {}
+        self._headers = login | {
+            "Content-Type": "application/json",
+            "User-Agent": f"copstream/{__version__}",
+        }
+        hidden = [*secrets, *(header.partition(" ")[2] for header in login.values())]
+        self._redact = Redactor(endpoint.path, [*hidden, *(endpoint.credentials() or ())[1:]])
+        self._proxy = urllib.request.getproxies().get(endpoint.scheme)
+        if self._proxy and urllib.request.proxy_bypass(endpoint.hosts[0][0]):
+            self._proxy = None
+        self._pool = _pool(self._proxy, {"ssl_context": endpoint.tls()} if endpoint.has_tls else {})
+
+    def connect(self, notes: Any) -> None:
+        if not self._proxy and (reason := self.endpoint.unreachable()):
+            raise UnavailableError(reason)
+
+    def post(self, body: bytes) -> None:
+        """On a thread, for a socket's time-out does not end an answer that trickles in."""
+        answer: Future[None] = Future()
+
+        def ask() -> None:
+            try:
+                self._request(body)
+                answer.set_result(None)
+            except Exception as error:
+                answer.set_exception(error)
+
+        threading.Thread(target=ask, name=THREAD, daemon=True).start()
+        try:
+            answer.result(self._timeout)
+        except (OSError, urllib3.exceptions.HTTPError) as error:
+            raise UnavailableError(self.endpoint.explain(_cause(error))) from None
+
+    def _request(self, body: bytes) -> None:
+        # No redirects: one may be followed with a GET, and the events would be gone.
+        response = self._pool.request(
+            "POST",
+            self.endpoint.url,
+            body=body,
+            headers=self._headers,
+            timeout=self._timeout,
+            retries=False,
+            redirect=False,
+            preload_content=False,
+        )
+        words = b""
+        with contextlib.suppress(urllib3.exceptions.HTTPError):  # the status is what counts
+            words = response.read(_LONGEST_ANSWER)
+        if not response.closed:
+            response.close()
+        response.release_conn()
+        if 200 <= response.status < 300:
+            return
+        said = self._redact(words.decode(errors="replace"))
+        reason = f"it answered with HTTP status {response.status}" + f" ({said})" * bool(said)
+        if may_pass(response.status):
+            wait = _retry_after(response.headers.get("Retry-After", "").strip())
+            raise UnavailableError(reason, wait)
+        raise (TooLargeError if response.status == _TOO_LARGE else RefusedError)(reason)
+
+    def close(self) -> None:
+        self._pool.clear()
+
+
+def _pool(proxy: str | None, options: dict[str, Any]) -> urllib3.PoolManager:
+    if not proxy:
+        return urllib3.PoolManager(**options)
+    url = urllib3.util.parse_url(proxy if "://" in proxy else f"http://{proxy}")
+    login = urllib3.make_headers(proxy_basic_auth=unquote(url.auth)) if url.auth else None
+    return urllib3.ProxyManager(url._replace(auth=None).url, proxy_headers=login, **options)
+
+
+def _cause(error: BaseException) -> BaseException:
+    """The system's error, which urllib3 wraps in its own."""
+    while not isinstance(error, OSError) and (inner := error.__cause__ or error.__context__):
+        error = inner
+    return error
+
+
+def _retry_after(header: str) -> float:
+    seconds = 0.0
+    with contextlib.suppress(ValueError, OverflowError):
+        if header.replace(".", "").isdecimal():
+            seconds = float(header)
+        else:
+            seconds = email.utils.parsedate_to_datetime(header).timestamp() - time.time()
+    return min(seconds, _LONGEST_RETRY_AFTER)

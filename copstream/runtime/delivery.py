@@ -1,0 +1,155 @@
+"""A run's network sinks as a whole: where their outboxes lie, and when the loop waits for them."""
+
+import contextlib
+import hashlib
+import logging
+import math
+import re
+import threading
+import time
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from copstream.errors import CopstreamError
+from copstream.runtime.outbox import Outbox
+from copstream.runtime.sender import Sender
+
+log = logging.getLogger("copstream")
+
+_LOOK = 0.005  # seconds between two looks at the outboxes
+_GRACE = 5.0  # seconds that the end of a run waits for a sink that it may give up
+_MOMENT = 0.25  # seconds that a commit waits for a sink that is well
+_REMIND = 60.0
+
+
+class Delivery:
+    """With no senders it does nothing, and never waits."""
+
+    def __init__(self, senders: Sequence[Sender], stop: threading.Event) -> None:
+        self.senders = senders
+        self.stop = stop
+        self.holding: list[Sender] = []  # those that hold the source back
+        self.guards_commits = False  # whether a commit must wait for delivery
+        self.most_uncommitted = math.inf  # events, before that wait holds the source back
+        self._saved = False
+        self._told_at = -math.inf
+        self._open = contextlib.ExitStack()
+
+    def start(self, state: Path | None) -> None:
+        """`state` is the run's folder, which it has locked."""
+        seen: Counter[str] = Counter()
+        for sender in self.senders:
+            seen[sender.name] += 1
+            if seen[sender.name] > 1:
+                sender.name += f" #{seen[sender.name]}"
+        self._saved = state is not None
+        paths = _place(self.senders, state) if state else [None] * len(self.senders)
+        for sender, path in zip(self.senders, paths, strict=True):
+            outbox = self._open.enter_context(contextlib.closing(Outbox(path)))
+            if outbox.count:
+                log.info("%s: %s events are left to deliver", sender, f"{outbox.count:,}")
+            self._open.callback(sender.close)
+            sender.start(outbox)
+
+    def make_room(self) -> None:
+        """Wait while an outbox is full, unless its sink has failed for good."""
+        while self._hold(
+            [each for each in self.senders if each.is_full and not each.refused],
+            "its outbox is full",
+        ):
+            time.sleep(_LOOK)
+
+    def _hold(self, senders: list[Sender], why: str) -> bool:
+        self.holding = [] if self.stop.is_set() else senders
+        if self.holding and time.monotonic() - self._told_at > _REMIND:
+            self._told_at = time.monotonic()
+            log.warning("%s: %s, so the source is held back", senders[0], why)
+        return bool(self.holding)
+
+    def _busy(self) -> list[Sender]:
+        return [sender for sender in self.senders if sender.outbox.count]
+
+    def allows_commit(self, uncommitted: int) -> bool:
+        """Whether the source may forget the input behind the last `uncommitted` events."""
+        if not self.guards_commits:
+            return True
+        started = time.monotonic()
+        while busy := self._busy():
+            since = min(started, *(sender.moved_at for sender in busy))
+            if uncommitted > self.most_uncommitted:
+                if not self._hold(busy, "too many events wait for it to be committed"):
+                    return False
+            elif time.monotonic() - since > _MOMENT:
+                return False
+            time.sleep(_LOOK)
+        self.holding = []
+        return not any(sender.dropped for sender in self.senders) or self._overrun(uncommitted)
+
+    def _overrun(self, uncommitted: int) -> bool:
+        """No commit may pass a dropped event, so a run that cannot do without one must end."""
+        if uncommitted > self.most_uncommitted:
+            self.account()
+        return False
+
+    def drain(self, patient: bool = True) -> None:
+        """Wait out outages, but not for a sink that was never reached, nor after a stop."""
+        started, deadline = time.monotonic(), math.inf
+        while (now := time.monotonic()) < deadline and any(
+            not each.refused and (each.connected or not each.reason or now < started + _GRACE)
+            for each in self._busy()
+        ):
+            if self.stop.is_set() or not patient:
+                deadline = min(deadline, now + _GRACE)
+            time.sleep(_LOOK)
+
+    def account(self) -> None:
+        """Tell of what is undelivered, and raise if any of it is not saved."""
+        losses = []
+        for sender in self.senders:
+            if sender.dropped:
+                losses.append(f"{sender} lost {_events(sender.dropped)}: {sender.drop_reason}")
+            if count := sender.outbox.count:
+                left = f"{sender} has not taken {_events(count)}"
+                left += f": {sender.reason}" if sender.reason else ""
+                if self._saved:
+                    log.warning("%s; the outbox is saved for the next run", left)
+                else:
+                    losses.append(left)
+        if losses:
+            raise CopstreamError("; ".join(losses))
+
+    def close(self) -> None:
+        self._open.close()
+
+
+def _events(count: int) -> str:
+    return f"{count:,} event{'s' * (count != 1)}"
+
+
+def _place(senders: Sequence[Sender], state: Path) -> list[Path]:
+    """A file for each outbox, named for the sink's server and a digest of its address."""
+    paths: list[Path] = []
+    for sender in senders:
+        server = re.sub(r"[^A-Za-z0-9.]+", "-", sender.transport.name)[:100]
+        digest = hashlib.sha256(sender.address.encode(errors="replace")).hexdigest()[:12]
+        while (path := state / f"outbox-{server}_{digest}.db") in paths:
+            digest += "0"
+        paths.append(path)
+
+    def alike(one: Path, among: Sequence[Path]) -> list[Path]:
+        return [path for path in among if path.name.split("_")[0] == one.name.split("_")[0]]
+
+    new = [path for path in paths if not path.exists()]
+    former = sorted(set(state.glob("outbox-*.db")) - set(paths))
+    for path in former:
+        with contextlib.closing(Outbox(path)) as outbox:  # this also folds its journal in
+            count = outbox.count
+        heirs = alike(path, new)
+        if len(heirs) == len(alike(path, former)) == 1:  # the same sink, with a new token
+            path.rename(heirs[0])
+        elif count:
+            log.warning("%s holds %s for a sink that this run lacks", path, _events(count))
+        else:
+            path.unlink()
+    return paths
