@@ -143,7 +143,7 @@ class Run:
             self._close = self._open.pop_all()
 
     def for_sinks(self, settings: Settings) -> Settings:
-        """The settings that the pipelines get, which make `resolved` events if a sink needs them."""
+        """The settings for the pipelines, which make `resolved` events if a sink needs them."""
         if self._needs_resolved and settings.alerts and "resolved" not in settings.emit:
             return msgspec.structs.replace(settings, emit=(*settings.emit, "resolved"))
         return settings

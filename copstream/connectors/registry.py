@@ -58,6 +58,5 @@ SCHEMES = {each.scheme + tls: each for each in CONNECTORS for tls in ("", "s")}
 
 def is_address(text: str) -> bool:
     """Also of a mistyped one, which may hold a token and must not be quoted as a file's name."""
-    return bool(
-        re.search(rf"(?i)://|\bapprise\+\w+:|\b({'|'.join(map(re.escape, SCHEMES))}):/", text)
-    )
+    schemes = "|".join(map(re.escape, SCHEMES))
+    return bool(re.search(rf"(?i)://|\b{re.escape(APPRISE)}\w+:|\b({schemes}):/", text))

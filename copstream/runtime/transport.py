@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 
 class UnavailableError(Exception):
-    """The service may be back at any moment. `wait` is the seconds that it asks to be left alone."""
+    """The service may be back at any moment. `wait` is the pause that it asks for, in seconds."""
 
     def __init__(self, reason: str, wait: float = 0.0) -> None:
         super().__init__(reason)

@@ -15,6 +15,8 @@ from paho.mqtt import publish
 from real import absent
 from servers import Certificates, Mosquitto, Webhook
 
+from copstream import run
+
 
 @pytest.fixture
 def broker(tmp_path):
@@ -173,21 +175,27 @@ def test_a_clean_stop_in_a_backlog_repeats_nothing(broker, tmp_path):
     assert [json.loads(line)["value"] for line in sink.read_text().splitlines()] == [*range(8000)]
 
 
-def test_what_comes_again_after_a_break_counts_once(broker):
-    down = [True]
-    with (
-        Webhook(iter(lambda: 503 if down[0] else 200, None)) as hook,
-        running("run", f"{broker.url}/t", *EVERY_VALUE, "--sink", hook.url) as process,
-    ):
-        listening(process)
-        send(broker, "t", ["5"] * 200)
-        wait_for(lambda: hook.requests)
-        broker.close()
-        broker.start()
-        wait_for(lambda: f"{broker.url}/t is back" in read_line(process.stderr))
-        down[0] = False
-        send(broker, "t", ["6"])
-        wait_for(lambda: hook.accepted and hook.accepted[-1][-1]["value"] == 6)
+def test_what_comes_again_after_a_break_counts_once(broker, caplog):
+    caplog.set_level("INFO", "copstream")
+    down, stop = [True], threading.Event()
+    # A full outbox holds the acknowledgements back, so that the broker sends everything again.
+    options = {"keypoints": "none", "emit": "keypoint", "outbox_mb": 1e-6, "stop": stop}
+    with Webhook(iter(lambda: 503 if down[0] else 200, None)) as hook:
+        thread = threading.Thread(target=run, args=(f"{broker.url}/t", hook.url), kwargs=options)
+        thread.start()
+        try:
+            wait_for(lambda: "listening" in caplog.text)
+            send(broker, "t", ["5"] * 200)
+            wait_for(lambda: hook.requests)
+            broker.close()
+            broker.start()
+            wait_for(lambda: f"{broker.url}/t is back" in caplog.text)
+            down[0] = False
+            send(broker, "t", ["6"])
+            wait_for(lambda: hook.accepted and hook.accepted[-1][-1]["value"] == 6)
+        finally:
+            stop.set()
+            thread.join()
     assert [event["value"] for batch in hook.accepted for event in batch] == [5] * 200 + [6]
 
 

@@ -1,5 +1,4 @@
 import json
-from itertools import repeat
 
 import pytest
 from cases import walk
@@ -76,14 +75,19 @@ def test_errors_name_the_cause_and_no_secret(tmp_path):
     assert hook.requests[0][1]["Authorization"] == "Bearer s3cret"
 
 
-def test_a_stop_during_an_outage_saves_nothing_that_was_not_delivered(tmp_path):
+def test_a_stop_during_an_outage_saves_what_was_not_delivered(tmp_path):
     (tmp_path / "in.txt").write_text(VALUES)
     command = ("run", tmp_path / "in.txt", "--state", tmp_path / "state")
-    with Webhook(repeat(503)) as hook, running(*command, "--sink", hook.url) as process:
-        assert "waiting" in read_line(process.stderr)
-        process.terminate()
-        assert process.wait(30) == 1
-    assert copstream(*command).events[0]["seq"] == 0
+    down = [True]
+    with Webhook(iter(lambda: 503 if down[0] else 200, None)) as hook:
+        with running(*command, "--sink", hook.url) as process:
+            assert "waiting" in read_line(process.stderr)
+            process.terminate()
+            assert process.wait(30) == 0
+        down[0] = False
+        copstream(*command, "--sink", hook.url)
+    numbers = [event["seq"] for batch in hook.accepted for event in batch]
+    assert numbers == list(range(max(numbers) + 1))
 
 
 def test_the_token_goes_only_to_webhooks_with_no_login_of_their_own():

@@ -79,9 +79,10 @@ def websocket_server(handler, **options):
 class Webhook(ThreadingHTTPServer):
     """Answers by `script` (a status, "hang", "trickle" or "drop" each time), and then 200."""
 
-    def __init__(self, script=(), tls=None):
+    def __init__(self, script=(), tls=None, words=""):
         super().__init__(("127.0.0.1", 0), _Hook)
         self.script, self.requests, self.accepted = iter(script), [], []
+        self.words, self.clients = words.encode(), set()  # the body of an error; who has posted
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_side=True)
         self.url = f"http{'s' * bool(tls)}://127.0.0.1:{self.server_port}"
@@ -93,10 +94,14 @@ class Webhook(ThreadingHTTPServer):
 
 
 class _Hook(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+
     def do_POST(self):
+        self.server.clients.add(self.client_address)
         body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
         action = next(self.server.script, 200)
         self.server.requests.append((time.monotonic(), self.headers))
+        self.close_connection |= isinstance(action, str)
         if action == 200:
             self.server.accepted.append(body)
         if action == "hang":
@@ -110,7 +115,10 @@ class _Hook(BaseHTTPRequestHandler):
             self.send_response(action)
             if action == 429:
                 self.send_header("Retry-After", "2")
+            words = b"" if action == 200 else self.server.words
+            self.send_header("Content-Length", str(len(words)))
             self.end_headers()
+            self.wfile.write(words)
 
     def log_message(self, *_):
         pass

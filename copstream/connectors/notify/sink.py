@@ -61,7 +61,6 @@ class Apprise(Transport):
                 return Receipt(range(count))
             said = " ".join(entry.message for entry in result.logs())
         reason = self._redact(said) or "Apprise could not send"
-        status = re.search(r"error=(\d{3})\b", said)  # its plugins give the status in no other way
-        raise (RefusedError if status and not may_pass(int(status[1])) else UnavailableError)(
-            reason
-        )
+        status = re.search(r"error=(\d{3})\b", said)  # its plugins give it in no other way
+        lasting = status and not may_pass(int(status[1]))
+        raise RefusedError(reason) if lasting else UnavailableError(reason)
