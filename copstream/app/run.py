@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import msgspec
 
+from copstream.app.supervision import Supervisor
 from copstream.base.times import format_duration
 from copstream.connectors.addresses import (
     Address,
@@ -82,7 +83,7 @@ def run(
     with Run(
         source, _listed(sinks, Sink, "a sink"), checked, stop or threading.Event()
     ) as assembled:
-        assembled.loop.run()
+        assembled.run()
     return assembled.summary
 
 
@@ -132,6 +133,8 @@ class Run:
                 self.source, self.store, self.sinks, Rejects(kept), self.summary, stop, delivery
             )
             self.loop.withheld = frozenset(["resolved"]) - set(settings.emit)
+            self.supervisor = Supervisor(self.store, options, self.for_sinks)
+            self.loop.watchers.append(self.supervisor.turn)
             if running.serve:
                 from copstream.views.serve.service import Service
 
@@ -141,6 +144,10 @@ class Run:
                 self.sinks += service.sinks
                 service.watch(self.loop)
             self._close = self._open.pop_all()
+
+    def run(self) -> None:
+        self.loop.run()
+        self.supervisor.check_patterns()
 
     def for_sinks(self, settings: Settings) -> Settings:
         """The settings for the pipelines, which make `resolved` events if a sink needs them."""

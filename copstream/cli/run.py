@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from copstream.base import defaults
-from copstream.base.text import either, label
+from copstream.base.text import label
 from copstream.cli.options import (
     alert_flag,
     flag,
@@ -75,9 +75,17 @@ def _stopped_by_signals(command: Callable[..., None]) -> Callable[..., None]:
 @flag(
     "--sink",
     "WHERE",
-    f"-, a path, {either([f'{each.scheme}(s)://' for each in CONNECTORS if each.sink])}; "
+    f"-, a path, {', '.join(f'{each.scheme}(s)://' for each in CONNECTORS if each.sink)} or "
+    "apprise+URL; "
     "alert=WHERE takes only alerts. May be repeated.",
     multiple=True,
+)
+@flag(
+    "--outbox-mb",
+    "MB",
+    "The most that waits for each network sink.",
+    default=defaults.OUTBOX_MB,
+    type=float,
 )
 @flag("--live", None, "Show the live view, even with --sink or without a terminal.")
 @reading_flags
@@ -127,7 +135,7 @@ def run(
             view.start(running.summary.account, share)
         on_screen = view or ("-" in sinks and sys.stdout.isatty())
         with progress("mining", share) if share and not on_screen else contextlib.nullcontext():
-            running.loop.run()
+            running.run()
     _close_with_summary(running)
 
 

@@ -83,6 +83,8 @@ class Loop:
                 break
             if self._commit_is_due(idle=records.is_empty() and self.source.is_live):
                 self._commit()
+        for pipeline in self.store.pipelines():  # a rule that is gone ends its incidents
+            self._deliver(pipeline.wait(0.0))
         if not self.store.durable:
             for pipeline in self.store.pipelines():
                 self._deliver(pipeline.drain())

@@ -103,7 +103,8 @@ class MiningPipeline(Pipeline):
         """Go on with other settings, which may differ only in those that are `CHANGEABLE`."""
         if settings != self.settings:
             self.needs_saving = self._has_orphans = True
-        self.settings = self.intake.settings = self.engines_by_key.settings = settings
+        super().change(settings)
+        self.settings = self.engines_by_key.settings = settings
         self.source = state.changed(self.source, settings, is_source=True)
         if self.source.alerter:
             self.source.alerter.context.in_bars = True  # it is told of values, and mines none

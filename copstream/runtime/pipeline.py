@@ -65,6 +65,9 @@ class Pipeline(ABC):
         """The events that are due when so much time has passed."""
         return []
 
+    def change(self, settings: Settings) -> None:
+        self.intake.settings = settings
+
     def finish(self) -> list[Event]:
         """The events that end each series."""
         return []

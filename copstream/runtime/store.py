@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from copstream.base.records import Records
+from copstream.engine.settings import Settings
 from copstream.runtime.mining import MiningPipeline
 from copstream.runtime.pipeline import Pipeline
 
@@ -22,6 +23,10 @@ class StateStore(ABC):
 
     @abstractmethod
     def pipelines(self) -> Iterator[Pipeline]: ...
+
+    @abstractmethod
+    def change(self, settings: Settings) -> None:
+        """Go on with other settings, which may differ only in those that are `CHANGEABLE`."""
 
     def has_work(self) -> bool:
         """Whether `save` is wanted though no record has come."""
@@ -43,6 +48,9 @@ class MemoryStore(StateStore):
 
     def pipelines(self) -> Iterator[Pipeline]:
         yield self.pipeline
+
+    def change(self, settings: Settings) -> None:
+        self.pipeline.change(settings)
 
 
 class GroupStore(StateStore):

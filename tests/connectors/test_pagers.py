@@ -152,3 +152,12 @@ def test_alertmanager_is_reminded_of_what_is_open(tmp_path, monkeypatch, restart
             wait_for(lambda: firing() == ["", "b"], 20)
             sender.write([resolved("b")])
             wait_for(lambda: firing() == [""], 5)
+
+
+def test_a_breach_pages_and_resolves_and_no_other_sink_sees_a_type_it_did_not_ask_for():
+    with Webhook() as pager:
+        flags = "--alert", "above:80", "--sink", f"pagerduty+{pager.url}", "--sink", "-"
+        values, key = "70\n85\n" + "70\n" * 10, {"COPSTREAM_PAGERDUTY_KEY": "key"}
+        [told] = copstream("run", "-", "--emit", "", *flags, stdin=values, env=key).events
+    sent = [(body["event_action"], body["dedup_key"]) for body in pager.accepted]
+    assert sent == [("trigger", told["incident"]), ("resolve", told["incident"])]
