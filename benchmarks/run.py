@@ -26,6 +26,7 @@ BENCHMARKS = [
     "chance",
     "forecasts",
     "surprise",
+    "together",
     "paper",
 ]
 PAGE = ROOT / "docs/performance.md"
@@ -54,12 +55,11 @@ def main(names):
     sys.path += [str(ROOT / "tests/support"), str(ROOT / "tools/broker")]  # the tests' servers
     if unknown := set(names) - set(BENCHMARKS):
         sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(BENCHMARKS)}")
-    put("machine", machine())
     for name in names:
         module = importlib.import_module(name)
         title, _, method = module.__doc__.strip().partition("\n\n")
         try:
-            text = f"## {title.rstrip('.')}\n\n{method}\n\n{module.report()}"
+            text = f"## {title.rstrip('.')}\n\n{method}\n\n{module.report()}\n\n{machine()}"
         except UnavailableError as reason:
             print(f"skipped {name}: {reason}\n")
             continue

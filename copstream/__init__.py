@@ -27,7 +27,7 @@ if TYPE_CHECKING:
         ResolvedEvent,
         to_dataframe,
     )
-    from copstream.findings import Discovery, Finding, Outcome, Outcomes
+    from copstream.findings import AlertBacktest, Discovery, Finding, Outcome, Outcomes, RuleScore
     from copstream.miner import Miner
     from copstream.ports import Batch, Sink, Source
     from copstream.results import (
@@ -45,6 +45,7 @@ if TYPE_CHECKING:
 keep_former_paths()
 
 __all__ = [
+    "AlertBacktest",
     "AlertEvent",
     "Backtest",
     "Batch",
@@ -65,6 +66,7 @@ __all__ = [
     "Outcome",
     "Outcomes",
     "ResolvedEvent",
+    "RuleScore",
     "Scores",
     "SettingsError",
     "Sink",
@@ -87,7 +89,7 @@ _HOMES = {
     "errors": "CopstreamError DataError SettingsError StateError",
     "events": "AlertEvent CopsEvent Event ForecastEvent KeypointEvent ResolvedEvent to_dataframe",
     "results": "Backtest ByKey Cop Cops Occurrence Occurrences Scores Summary Tenth",
-    "findings": "Discovery Finding Outcome Outcomes",
+    "findings": "AlertBacktest RuleScore Discovery Finding Outcome Outcomes",
     "ports": "Batch Sink Source",
     "miner": "Miner",
     "analysis.mine": "mine shapes",

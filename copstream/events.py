@@ -22,6 +22,7 @@ __all__ = [
     "ResolvedEvent",
     "StaleAlert",
     "SurpriseAlert",
+    "TogetherAlert",
     "to_dataframe",
 ]
 
@@ -322,6 +323,24 @@ class StaleAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
     """
 
     silent_seconds: float
+
+
+class TogetherAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
+    """A record's fields do not move together as usual. `key` and `index` are the record's.
+
+    Attributes:
+        fields: Those to blame, the worst first.
+        observed: How far the record is from the usual, as a squared Mahalanobis distance.
+        limit: What that keeps within while all is well.
+
+    Example:
+        >>> TogetherAlert(None, 0, 512, None, "together", "...", ["flow"], 61.0, 38.0).fields
+        ['flow']
+    """
+
+    fields: list[str]
+    observed: float
+    limit: float
 
 
 class NoDataAlert(AlertEvent, frozen=True, gc=False, tag="alert"):

@@ -1,4 +1,4 @@
-"""What `discover` and `after` return."""
+"""What `discover`, `after` and a backtest of alerts return."""
 
 import msgspec
 
@@ -6,7 +6,7 @@ from copstream.base.patterns import Pattern
 from copstream.base.tables import Table, Tabular
 from copstream.events import CopSupport
 
-__all__ = ["Discovery", "Finding", "Outcome", "Outcomes"]
+__all__ = ["AlertBacktest", "Discovery", "Finding", "Outcome", "Outcomes", "RuleScore"]
 
 
 class Finding(msgspec.Struct, frozen=True):
@@ -122,3 +122,50 @@ class Outcomes(Tabular, msgspec.Struct, frozen=True):
 
     def _rows(self) -> Table:
         return list(Outcome.__struct_fields__), list(map(msgspec.structs.astuple, self.outcomes))
+
+
+class RuleScore(msgspec.Struct, frozen=True):
+    """How alert rules did against known incidents.
+
+    Attributes:
+        rule: The rule's name, or the rule as it is written.
+        incidents: How many incidents there are.
+        caught: How many of them had an alert while they lasted.
+        false_alerts: How many alerts came outside every incident.
+        median_delay: The values from an incident's start to its first alert, or None if none came.
+        median_delay_seconds: The same in seconds, where the series has times.
+        false_alerts_a_day: Where the series has times.
+
+    Example:
+        >>> found = copstream.backtest([1, 1, 9, 9], alerts="above:5", labels=[0, 1, 1, 1])
+        >>> found.rules[0].caught, found.rules[0].median_delay
+        (1, 1.0)
+    """
+
+    rule: str
+    incidents: int
+    caught: int
+    false_alerts: int
+    median_delay: float | None
+    median_delay_seconds: float | None
+    false_alerts_a_day: float | None
+
+
+class AlertBacktest(Tabular, RuleScore, frozen=True):
+    """How the given rules did together on one series, and how each did.
+
+    Attributes:
+        key: The series' name, or for `together` that of its records.
+        rules: Each rule alone. One with a sensitivity is also tried at half and twice that.
+
+    Example:
+        >>> found = copstream.backtest([1, 9] * 200, alerts="surprise", labels=[(350, 360)])
+        >>> found.incidents, [each.rule for each in found.rules]
+        (1, ['surprise:0.5', 'surprise', 'surprise:2'])
+    """
+
+    key: str | None
+    rules: list[RuleScore]
+
+    def _rows(self) -> Table:
+        return list(RuleScore.__struct_fields__), list(map(msgspec.structs.astuple, self.rules))

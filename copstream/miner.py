@@ -144,6 +144,10 @@ class Miner:
         )
         for rule in rules_that_need("clock", settings.alerts):
             raise SettingsError(f"a Miner has no clock; the alert {rule.kind} is for copstream.run")
+        for rule in rules_that_need("record", settings.alerts):
+            raise SettingsError(
+                f"a Miner has one series; the alert {rule.kind} is for copstream.run"
+            )
         self._adopt(Engine(settings, None if key is None else str(key)))
 
     def _adopt(self, engine: Engine) -> None:

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from copstream.base import defaults
 from copstream.events import Event
 
 __all__ = ["Batch", "Sink", "Source"]
@@ -79,7 +78,7 @@ class Source(ABC):
             The seconds that may pass from one commit to the next. A run that is slow to save waits
             longer, so that saving takes a sixth of its time at most.
         """
-        return defaults.COMMIT_WITHIN
+        return 1.0
 
     def commit(self) -> None:  # noqa: B027
         """Called when the batches so far are safe, so that they can be acknowledged.

@@ -58,7 +58,7 @@ class Supervisor:
     def check_patterns(self) -> None:
         if self._check_at != math.inf:
             self._check_at = math.inf
-            keys = [key for pipeline in self._store.pipelines() for key in pipeline.engines]
+            keys = [key for pipeline in self._store.pipelines() for key in pipeline.alert_keys()]
             warn_of_idle_rules(self.settings.alerts, keys)
 
     def _reload(self, new: Options, loop: Loop) -> None:

@@ -19,6 +19,5 @@ SEED: Final = 0
 TIMEZONE: Final = "UTC"
 MAX_KEYS: Final = 100_000
 OUTBOX_MB = 32.0
-COMMIT_WITHIN: Final = 1.0  # seconds
 AUTO_SWING: Final = 3.0  # mean steps
 HORIZON: Final = (1, 5, 20)

@@ -3,8 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from copstream.cli.options import (
+    alert_flag,
     flag,
     general_flags,
     mining_flags,
@@ -26,6 +28,13 @@ if TYPE_CHECKING:
 @mining_flags
 @stream_flags
 @flag("--paper", None, "Run the paper's prediction test instead. Needs --prefix.")
+@alert_flag
+@flag(
+    "--labels",
+    "COLUMN|FILE",
+    "Score the --alert rules instead, against a column that is not 0 during incidents, or a CSV of "
+    "start,end and perhaps key.",
+)
 @seed_flag
 @top_flag
 @flag("--json", None, "Print one object for each series and prefix.", "as_json")
@@ -37,13 +46,15 @@ def backtest(
     options: "Options",
     prefix: tuple[str, ...],
     paper: bool,
+    labels: str | None,
     seed: int,
     top: int | None,
     as_json: bool,
 ) -> None:
     """Replay FILE, and score each forecast before the miner learns from its outcome.
 
-    Ends with a verdict: do patterns tell anything about this series?
+    Ends with a verdict: do patterns tell anything about this series? With --labels it scores
+    alert rules instead.
     """
     from copstream.analysis.backtest import evaluate
     from copstream.analysis.inputs import each_usable
@@ -58,6 +69,12 @@ def backtest(
     from copstream.views.text import FEW_SERIES
 
     settings = options.settings
+    if labels is not None:
+        _score_alerts(files, options, labels, top, as_json)
+        return
+    # Rules from a config file are there for other commands.
+    if click.get_current_context().get_parameter_source("alerts") == ParameterSource.COMMANDLINE:
+        raise SettingsError("--alert needs --labels, the incidents to score it against")
     if paper and (not prefix or settings.shapes):
         raise SettingsError(
             "--paper needs a --prefix" + ", and takes no --shape" * bool(settings.shapes)
@@ -103,3 +120,34 @@ def backtest(
 def _paper_fields(prefix: object, methods: dict[str, Any]) -> dict[str, Any]:
     ours = methods["cop"]
     return {"prefix": prefix, "recall": ours.recall, "f1": ours.f1, "methods": methods}
+
+
+def _score_alerts(
+    files: tuple[str, ...], options: "Options", labels: str, top: int | None, as_json: bool
+) -> None:
+    import os
+
+    import msgspec
+
+    from copstream.analysis.alert_scores import AlertTrial
+    from copstream.analysis.labels import read_labels
+    from copstream.app.history import read_records
+    from copstream.cli.progress import progress
+    from copstream.connectors.files.sink import StdoutSink
+    from copstream.formats.options import LabelledReadOptions
+    from copstream.views.alert_scores import alert_lines
+
+    is_file = os.path.isfile(labels) or labels.lower().endswith(".csv")
+    trial = AlertTrial(
+        options.settings, read_labels(labels) if is_file else labels, options.reading
+    )
+    if not is_file:
+        reading = LabelledReadOptions(**msgspec.structs.asdict(options.reading), labels=labels)
+        options = options._replace(reading=reading)
+    read_records(files, options, trial.add, progress)
+    with progress("scoring"):
+        results = trial.results()
+    if as_json:
+        StdoutSink().write(results)
+    else:
+        print("\n".join(alert_lines(results, top)))

@@ -47,6 +47,8 @@ def report(files: tuple[str, ...], options: "Options", output: str) -> None:
     settings = options.settings
     for rule in rules_that_need("clock", settings.alerts):
         log.warning("the alert %s follows the clock, so it fires only in a run", rule.kind)
+    for rule in rules_that_need("record", settings.alerts):
+        log.warning("a report is made series by series, so it leaves out the alert %s", rule.kind)
     require("plotly", "report")
     title = ", ".join("standard input" if file == "-" else Path(file).name for file in files[:3])
     with replacing(output) as file:

@@ -23,12 +23,9 @@ from copstream.mining.stream.window import Window
 
 @final
 class Engine:
-    """One series. Its callers have checked the values, so no method fails halfway.
+    """One series. Its callers have checked the values, so no method fails halfway."""
 
-    With `is_source` it stands for a whole source, takes no values, and has only such rules.
-    """
-
-    def __init__(self, settings: Settings, key: str | None, is_source: bool = False) -> None:
+    def __init__(self, settings: Settings, key: str | None) -> None:
         self.settings = settings
         self.key = key
         self.detector = settings.detector()
@@ -50,7 +47,7 @@ class Engine:
         self.finished = False
         self.log_changes(self.emits_cops)
 
-        rules = rules_for(key, settings.alerts, is_source)
+        rules = rules_for(key, settings.alerts)
         if settings.targets and rules_that_need("every forecast", rules):
             self.targets.append(None)
         self.forecaster: Forecaster | None = None

@@ -65,11 +65,11 @@ def dump(engine: Engine) -> bytes:
     return seal(MARK, VERSION, _state_of(engine))
 
 
-def changed(engine: Engine, settings: Settings, is_source: bool = False) -> Engine:
+def changed(engine: Engine, settings: Settings) -> Engine:
     """The engine with other settings, which may differ only in those that are `CHANGEABLE`."""
     if settings == engine.settings:
         return engine
-    new = _rebuild(_state_of(engine), settings, is_source)
+    new = _rebuild(_state_of(engine), settings)
     if new.emits_cops and not engine.emits_cops:
         for tracker in new.trackers:
             tracker.reports = FULL_EVERY - 1  # its readers know no COPs yet
@@ -116,19 +116,19 @@ def _state_of(engine: Engine) -> MinerState:
     )
 
 
-def load(data: bytes, shared: Settings | None = None, is_source: bool = False) -> Engine:
+def load(data: bytes, shared: Settings | None = None) -> Engine:
     """O(window). Engines that are given equal `shared` settings hold one copy of them."""
     state = unseal(data, MARK, VERSION, MinerState, "the miner's state")
     try:
         if shared is None or shared.arguments() != state.settings:
             shared = make_settings(**state.settings)
-        return _rebuild(state, shared, is_source)
+        return _rebuild(state, shared)
     except (ValueError, TypeError, ArithmeticError, IndexError) as error:
         raise StateError(f"the miner's state is damaged: {error}") from None
 
 
-def _rebuild(state: MinerState, settings: Settings, is_source: bool) -> Engine:
-    engine = Engine(settings, state.key, is_source)
+def _rebuild(state: MinerState, settings: Settings) -> Engine:
+    engine = Engine(settings, state.key)
     window = engine.window
     window.start = window.end = state.start
     if forecaster := engine.forecaster:

@@ -12,6 +12,8 @@ from copstream.formats.cells.numbers import PADDING, AmbiguousError, NumberParse
 from copstream.formats.cells.times import TimeParser
 from copstream.formats.fields import Fields, Sample
 
+_TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+
 
 def text_of(cell: object) -> str:
     """A cell as the text that --key and --where see."""
@@ -73,6 +75,8 @@ class RecordsBuilder:
         try:
             # A device need not send every field. With none of them, the first is named as lacking.
             names = tuple(name for name in fields.values if name in cells) or fields.values
+            if fields.label in names and (word := text_of(cells[names[-1]]).lower()) in _TRUTHS:
+                cells = {**cells, names[-1]: _TRUTHS[word]}
             values = [self.numbers.parse(cells[name]) for name in names]
             if fields.time:
                 time = self.time_parser.parse(time_cell([cells[name] for name in fields.time]))

@@ -36,6 +36,7 @@ class Fields(NamedTuple):
     key: str | None
     where: dict[str, set[str]]
     matched: bool = False  # whether a pattern chose the values, so that even one names its series
+    label: str | None = None  # the last of `values`, if that holds labels
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -60,9 +61,12 @@ def choose(sample: Sample, options: ReadOptions, numbers: NumberParser, origin: 
 
     key = None if options.key is None else find(options.key, "--key")
     where = {find(name, "--where"): values for name, values in options.conditions.items()}
+    label = None if options.label is None else find(options.label, "--labels")
     patterns = [name for name in options.values if is_pattern(name, sample)]
     values = tuple(find(name, "--value") for name in options.values if name not in patterns)
-    rest = {name: cells for name, cells in sample.items() if name not in (key, *where, *values)}
+    rest = {
+        name: cells for name, cells in sample.items() if name not in (key, label, *where, *values)
+    }
     if options.time is None:
         time = _usual_time(rest, origin, options.time_format)
     elif options.time in sample:
@@ -74,9 +78,10 @@ def choose(sample: Sample, options: ReadOptions, numbers: NumberParser, origin: 
     rest = {name: cells for name, cells in rest.items() if name not in time}
     if patterns or options.exclude:
         values = _matching(values, patterns, rest, options, numbers, origin)
-    return Fields(
-        values or (_usual_value(rest, sample, numbers),), time, key, where, bool(patterns)
-    )
+    values = values or (_usual_value(rest, sample, numbers),)
+    if label is not None:
+        values = (*(name for name in values if name != label), label)
+    return Fields(values, time, key, where, bool(patterns), label)
 
 
 def is_pattern(wanted: str, names: Iterable[str] = ()) -> bool:

@@ -52,6 +52,10 @@ class ReadOptions(msgspec.Struct, frozen=True):
             raise SettingsError(f"--encoding: {self.encoding!r} is not a known encoding") from None
 
     @property
+    def label(self) -> str | None:
+        return None
+
+    @property
     def values(self) -> tuple[str, ...]:
         """To exclude some fields is to ask for all the others."""
         return self.value or ("*",) * bool(self.exclude)
@@ -71,4 +75,16 @@ class ReadOptions(msgspec.Struct, frozen=True):
 
     @property
     def names_fields(self) -> bool:
-        return bool(self.values or self.key or self.where or self.time not in (None, "none"))
+        return bool(
+            self.label or self.values or self.key or self.where or self.time not in (None, "none")
+        )
+
+
+class LabelledReadOptions(ReadOptions, frozen=True):
+    """Reads one more field, of labels, as the last of each record's values."""
+
+    labels: str | None = None
+
+    @property
+    def label(self) -> str | None:
+        return self.labels

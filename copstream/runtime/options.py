@@ -9,9 +9,12 @@ import msgspec
 from copstream.base import defaults
 from copstream.base.options import options_from
 from copstream.base.times import parse_duration
+from copstream.engine.alerts.joint import needs_fields_error
+from copstream.engine.alerts.registry import rules_that_need
 from copstream.engine.arguments import ARGUMENTS, make_settings
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
+from copstream.formats.fields import is_pattern
 from copstream.formats.options import ReadOptions
 from copstream.runtime.intake import Policy
 
@@ -71,6 +74,8 @@ def make_options(**keywords: Any) -> Options:
     if unknown := keywords.keys() - KEYWORDS:
         raise SettingsError(f"run has no option {', '.join(sorted(unknown))}")
     settings = make_settings(**{name: keywords[name] for name in ARGUMENTS if name in keywords})
-    return Options(
-        settings, options_from(ReadOptions, keywords), options_from(RunOptions, keywords)
-    )
+    reading = options_from(ReadOptions, keywords)
+    has_fields = len(reading.values) > 1 or any(map(is_pattern, reading.values))
+    if rules_that_need("record", settings.alerts) and not has_fields:
+        raise needs_fields_error()
+    return Options(settings, reading, options_from(RunOptions, keywords))

@@ -68,6 +68,10 @@ class Pipeline(ABC):
     def change(self, settings: Settings) -> None:
         self.intake.settings = settings
 
+    def alert_keys(self) -> list[str | None]:
+        """The names that a rule's pattern can match."""
+        return list(self.engines)
+
     def finish(self) -> list[Event]:
         """The events that end each series."""
         return []

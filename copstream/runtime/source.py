@@ -7,7 +7,6 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from copstream.base import defaults
 from copstream.base.convert import to_times, to_values
 from copstream.base.records import Records
 from copstream.errors import DataError
@@ -24,7 +23,7 @@ class RecordSource(ABC):
     def read(self, position: Any) -> Iterator[Records]: ...
 
     def commit_within(self) -> float:
-        return defaults.COMMIT_WITHIN
+        return Source.commit_within(self)  # type: ignore[arg-type]
 
     def commit(self) -> None:  # noqa: B027
         pass

@@ -249,7 +249,7 @@ class Worker(KafkaSource, GroupStore):
     def _hear_other_partitions(self) -> None:
         """For `no-data`, which the first partition's owner judges. Another's any message counts."""
         first = self.held_partitions.get(0)
-        if first is None or not first.pipeline.source.alerter:
+        if first is None or not first.pipeline.source.alerter.watches:
             return
         others = [p for p in self.partitions if p.partition not in self.held_partitions]
         ends = self.consumer.end_offsets(others, 2000) if others else {}

@@ -1,7 +1,7 @@
 """All the rules of one series, and the time that they go by."""
 
 import math
-from typing import Final, final
+from typing import final
 
 import msgspec
 from mypy_extensions import i64
@@ -13,8 +13,6 @@ from copstream.engine.alerts.rule import RuleContext
 from copstream.engine.settings import AlertRule
 from copstream.events import Event
 
-SOURCE: Final = ""  # the key of the alerts that are about the whole source
-
 
 class AlerterState(msgspec.Struct):
     watches: list[WatchState]
@@ -23,9 +21,10 @@ class AlerterState(msgspec.Struct):
     times: tuple[int, int] = (NO_TIME, NO_TIME)  # as in `Voice`
 
 
-def rules_for(key: str | None, rules: tuple[AlertRule, ...], is_source: bool) -> list[AlertRule]:
-    of_source = rules_that_need("source", rules)
-    return of_source if is_source else [r for r in rules if r.is_for(key) and r not in of_source]
+def rules_for(key: str | None, rules: tuple[AlertRule, ...]) -> list[AlertRule]:
+    """Those that a series' own engine judges."""
+    joint = rules_that_need("source", rules) + rules_that_need("record", rules)
+    return [rule for rule in rules if rule.is_for(key) and rule not in joint]
 
 
 @final

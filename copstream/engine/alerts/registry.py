@@ -7,7 +7,7 @@ from typing import Any, Final, Literal, NamedTuple
 
 from copstream.base.checks import check_choice, check_list, check_span
 from copstream.base.text import either
-from copstream.engine.alerts import level, match, stale, surprise
+from copstream.engine.alerts import level, match, stale, surprise, together
 from copstream.engine.alerts.incidents import Watch
 from copstream.engine.alerts.rule import Rule
 from copstream.engine.settings import AlertRule, Span
@@ -18,7 +18,8 @@ from copstream.errors import SettingsError
 # every forecast: that forecaster judges each keypoint, and not only those after the prefix.
 # clock: it judges the time between values, so it needs a run and is refused by a `Miner`.
 # source: it is about the whole source, and not about any series.
-Need = Literal["prefix", "swings", "every forecast", "clock", "source"]
+# record: it judges all of a record's values at once, so it too is refused by a `Miner`.
+Need = Literal["prefix", "swings", "every forecast", "clock", "source", "record"]
 
 SEVERITIES: Final = ("critical", "error", "warning", "info")
 _KEYS: Final = ("rule", "series", "name", "severity", "for", "remind")
@@ -40,11 +41,20 @@ def no_arguments(arguments: list[str]) -> list[str]:
     return arguments
 
 
+def sensitivity(arguments: list[str]) -> list[str]:
+    """1 is the default, and so is not spelt."""
+    with contextlib.suppress(ValueError):
+        if 0.01 <= (number := float(":".join(arguments) if arguments else 1)) <= 100:
+            return [] if number == 1 else [repr(number).removesuffix(".0")]
+    raise ValueError("a sensitivity S from 0.01 to 100")
+
+
 RULES: Final = {
     "match": RuleKind("", no_arguments, match.MatchRule, ("prefix",), "info"),
     "surprise": RuleKind(
         "", no_arguments, surprise.SurpriseRule, ("swings", "every forecast"), "warning"
     ),
+    "together": RuleKind("[:S]", sensitivity, together.TogetherRule, ("record",), "warning"),
     "above": RuleKind(":LEVEL[:P]", level.parse, level.LevelRule, ("swings",)),
     "below": RuleKind(":LEVEL[:P]", level.parse, level.LevelRule, ("swings",)),
     "stale": RuleKind(":DURATION", stale.parse, stale.StaleRule, ("clock",)),

@@ -3,6 +3,7 @@
 import math
 from typing import Any, Final, final
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from copstream.engine.forecast.forecaster import Forecaster
@@ -10,6 +11,7 @@ from copstream.engine.prefix import PrefixTracker
 from copstream.engine.settings import AlertRule
 from copstream.events import AlertEvent
 from copstream.mining.stream.keypoints import Detector
+from copstream.mining.stream.window import Window
 
 # The class of an alert, its sentence and its evidence. The engine adds the rest.
 Finding = tuple[type[AlertEvent], str, tuple[Any, ...]]
@@ -28,10 +30,12 @@ class RuleContext:
     ) -> None:
         self.detector = detector
         self.trackers = trackers
-        self.window = trackers[0].tree.window
+        self.window = trackers[0].tree.window if trackers else Window(0, 0)
         self._forecaster = forecaster
         self.value = math.nan  # the newest usable one, even if its bar is still open
         self.in_bars = False
+        self.names: list[str] = []  # for a rule that needs the `record`: its fields,
+        self.fields = vec[float]()  # and their values, with NaN for those that it lacks
         self.silent = 0.0  # seconds by the clock, since the last usable value
 
     def forecaster(self) -> Forecaster:

@@ -223,3 +223,17 @@ def test_no_data_is_about_all_partitions(topics):
         topics.send([("k", 1)])
         wait_for(lambda: topics.events()[""][1:])
     assert topics.events()[""][1]["incident"] == alert["incident"]
+
+
+def test_together_survives_a_change_of_worker(topics):
+    flags = "--value", "*", "--alert", "together", "--emit", "resolved", "--stop-at-end"
+    first, second = walk(1, 700), walk(2, 700)
+    for part in range(520), range(520, 700):
+        for row in part:
+            record = {"a": first[row], "b": second[row] + 3 * min(max(row - 500, 0), 50)}
+            topics.producer.send(topics.input, json.dumps(record).encode(), b"rig")
+        topics.producer.flush()
+        copstream(*topics.worker(*flags))
+    alert, resolved = topics.events()["rig"]
+    assert (alert["fields"], resolved["incident"]) == (["b"], alert["incident"])
+    assert 500 < alert["index"] < 520 < resolved["index"]

@@ -1,0 +1,185 @@
+"""How alert rules would have done against known incidents."""
+
+import logging
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from copstream.analysis.inputs import refuse_unfit
+from copstream.analysis.labels import Label, LabelPlacer, Stretch, read_labels, windows_in
+from copstream.base.arrays import Floats, Ints
+from copstream.base.convert import refuse_untimed, to_values
+from copstream.base.records import Records
+from copstream.base.series import Series, groups_of
+from copstream.base.times import NO_TIME, SECOND, UNITS
+from copstream.engine.alerts.alerter import Alerter
+from copstream.engine.alerts.joint import JointAlerts
+from copstream.engine.alerts.registry import RULES, rules_that_need, timed_rule
+from copstream.engine.engine import Engine
+from copstream.engine.settings import AlertRule, Settings
+from copstream.errors import DataError, SettingsError
+from copstream.events import AlertEvent, Event
+from copstream.findings import AlertBacktest, RuleScore
+from copstream.formats.fields import is_pattern
+from copstream.formats.frames import is_frame, to_records
+from copstream.formats.options import LabelledReadOptions, ReadOptions
+
+log = logging.getLogger("copstream")
+
+
+class AlertTrial:
+    """`labels` are known incidents, or the name of the records' column that marks them."""
+
+    def __init__(self, settings: Settings, labels: list[Label] | str, options: ReadOptions) -> None:
+        by_clock = rules_that_need("clock", settings.alerts)
+        for rule in by_clock:
+            log.warning("the alert %s follows the clock, so it is not scored", rule.kind)
+        self._given = [rule for rule in settings.alerts if rule not in by_clock]
+        if not self._given:
+            raise SettingsError("--labels needs an --alert to score")
+        self._tried = list(dict.fromkeys(v for rule in self._given for v in _variants(rule)))
+        # Each is named by its place, which tells their alerts apart.
+        named = [msgspec.structs.replace(r, name=str(n)) for n, r in enumerate(self._tried)]
+        self._settings = msgspec.structs.replace(settings, emit=("alert",), alerts=tuple(named))
+        self._placer = None if isinstance(labels, str) else LabelPlacer(labels, options)
+        self._column = labels if isinstance(labels, str) else None
+        self._names_columns = len(options.values) > 1 or any(map(is_pattern, options.values))
+        self._batches: dict[str | None, list[Records]] = {}
+
+    def add(self, records: Records) -> None:
+        for key, rows in groups_of(records):
+            self._batches.setdefault(key, []).append(records.rows(rows))
+
+    def results(self) -> list[AlertBacktest]:
+        found = [
+            each for key, batches in self._batches.items() for each in self._of_key(key, batches)
+        ]
+        if self._placer:
+            self._placer.refuse_unplaced()
+        if not found:
+            raise SettingsError("no rule matches any series")
+        return found
+
+    def _of_key(self, key: str | None, batches: list[Records]) -> Iterator[AlertBacktest]:
+        names = list(dict.fromkeys(name for batch in batches for name in batch.columns or [""]))
+        table = np.concatenate([_widened(batch, names) for batch in batches])
+        whole = Series(key, table[:, 0], None)
+        if any(batch.times is not None for batch in batches):
+            parts = [Series(key, batch.values[:, 0], batch.times).stamps() for batch in batches]
+            whole = whole._replace(times=np.concatenate(parts))
+        marked: list[Stretch] = []
+        if self._column is not None:
+            # The field of labels is the last that was read, under its name in the input.
+            at = names.index(self._column if self._column in names else batches[0].columns[-1])
+            marked, table = windows_in(table[:, at]), np.delete(table, at, 1)
+            del names[at]
+        if needy := timed_rule(self._given):
+            refuse_untimed(whole.values, whole.stamps(), needy)
+        subjects = []
+        if rules_that_need("record", self._given):
+            joint, stamps = JointAlerts(self._settings, key, "record", 0), whole.stamps().copy()
+            rows = joint.take(tuple(names), None, table, stamps, np.full(len(stamps), NO_TIME))
+            subjects.append((whole, joint.alerter, rows))
+        titles = Records(columns=tuple(names) * self._names_columns).series_names(key)
+        for title, values in zip(titles, table.T, strict=True):
+            series, engine = Series(title, values, whole.times), Engine(self._settings, title)
+            if engine.alerter:
+                refuse_unfit(series, self._settings)
+                subjects.append((series, engine.alerter, _events_by_row(engine, series)))
+        for series, alerter, rows in subjects:
+            if alerter.watches:
+                windows = self._placer.windows(series, key) if self._placer else marked
+                yield self._result(series, windows, alerter, rows)
+
+    def _result(
+        self,
+        series: Series,
+        windows: list[Stretch],
+        alerter: Alerter,
+        rows: list[tuple[int, list[Event]]],
+    ) -> AlertBacktest:
+        fired: dict[str | None, list[int]] = {watch.spec.name: [] for watch in alerter.watches}
+        for row, events in rows:
+            for event in events:
+                if isinstance(event, AlertEvent) and not event.reminder:
+                    fired[event.name].append(row)
+        by_rule = {self._tried[int(name or 0)]: alerts for name, alerts in fired.items()}
+        given = [rule for rule in self._given if rule in by_rule]
+        together = sorted(row for rule in given for row in by_rule[rule])
+        score = _score(", ".join(map(_title, given)), together, windows, series.times)
+        rules = [_score(_title(r), alerts, windows, series.times) for r, alerts in by_rule.items()]
+        return AlertBacktest(**msgspec.structs.asdict(score), key=series.key, rules=rules)
+
+
+def _variants(rule: AlertRule) -> list[AlertRule]:
+    if RULES[rule.kind].usage != "[:S]":
+        return [rule]
+    own = float(rule.arguments[0]) if rule.arguments else 1.0
+    spelt = [RULES[rule.kind].parse([repr(min(max(own * by, 0.01), 100.0))]) for by in (0.5, 1, 2)]
+    return [msgspec.structs.replace(rule, arguments=tuple(arguments)) for arguments in spelt]
+
+
+def _title(rule: AlertRule) -> str:
+    return f"{rule.name} ({rule})" if rule.name else str(rule)
+
+
+def _widened(batch: Records, names: list[str]) -> Floats:
+    table = np.full((len(batch), len(names)), np.nan)
+    table[:, [names.index(name) for name in batch.columns or [""]]] = batch.values
+    return table
+
+
+def _events_by_row(engine: Engine, series: Series) -> list[tuple[int, list[Event]]]:
+    """A value at a time, because with bars an event's index is not its row."""
+    found, events = [], list[Event]()
+    for row, pair in enumerate(zip(series.values.tolist(), series.stamps().tolist(), strict=True)):
+        engine.feed(pair[0], pair[1], events)
+        if events:
+            found.append((row, events))
+            events = []
+    return found
+
+
+def _score(rule: str, alerts: list[int], windows: list[Stretch], times: Ints | None) -> RuleScore:
+    rows, inside = np.array(alerts, np.int64), np.zeros(len(alerts), bool)
+    caught = []
+    for first, last in windows:
+        within = (first <= rows) & (rows <= last)
+        inside |= within
+        caught += [(first, row) for row in rows[within][:1].tolist()]
+    false = int((~inside).sum())
+    delay = float(np.median([row - first for first, row in caught])) if caught else None
+    seconds = a_day = None
+    if times is not None and (times != NO_TIME).all():
+        waits = [(int(times[row]) - int(times[first])) / SECOND for first, row in caught]
+        days = (int(times.max()) - int(times.min())) / UNITS["d"]
+        seconds, a_day = float(np.median(waits)) if waits else None, false / days if days else None
+    return RuleScore(rule, len(windows), len(caught), false, delay, seconds, a_day)
+
+
+def score_alerts(
+    data: Any, times: Any, columns: ReadOptions, settings: Settings, labels: Any
+) -> list[AlertBacktest]:
+    """For the library. `labels` is a DataFrame's column, a flag for each value, or pairs."""
+    if isinstance(labels, str) and is_frame(data):
+        columns = LabelledReadOptions(**msgspec.structs.asdict(columns), labels=labels)
+    elif isinstance(labels, str | os.PathLike):
+        labels = read_labels(os.fspath(labels))
+    else:
+        items = list(labels)
+        if items and not isinstance(items[0], list | tuple):
+            if is_frame(data) or len(items) != len(data):
+                raise DataError("give a label for each value, or name a DataFrame's column of them")
+            items = windows_in(to_values(items))
+        if any(not isinstance(item, list | tuple) or len(item) not in (2, 3) for item in items):
+            raise DataError("each label must be (start, end) or (start, end, key)")
+        labels = [Label(f"label {n}", *[*item, None][:3]) for n, item in enumerate(items, 1)]
+    records = to_records(data, times, columns)
+    if not is_frame(data):
+        records.places = np.arange(len(records))
+    trial = AlertTrial(settings, labels, columns)
+    trial.add(records)
+    return trial.results()
