@@ -81,7 +81,7 @@ class TogetherRule(Rule):
     def __init__(self, rule: AlertRule) -> None:
         super().__init__(rule)
         self.sees_each_value = True
-        self.deviations = 1.0 + 3.0 / (float(rule.arguments[0]) if rule.arguments else 1.0)
+        self.deviations = 1.0 + 2.5 / (float(rule.arguments[0]) if rule.arguments else 1.0)
         self._forget(0)
 
     def _forget(self, width: i64) -> None:

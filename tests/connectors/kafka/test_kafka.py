@@ -7,6 +7,7 @@ import signal
 import threading
 import time
 
+import numpy as np
 import pytest
 from cases import walk
 from command import EVERY_VALUE, copstream, free_port, lines, read_line, running, wait_for
@@ -227,10 +228,10 @@ def test_no_data_is_about_all_partitions(topics):
 
 def test_together_survives_a_change_of_worker(topics):
     flags = "--value", "*", "--alert", "together", "--emit", "resolved", "--stop-at-end"
-    first, second = walk(1, 700), walk(2, 700)
+    first, second = np.diff([walk(1, 701), walk(2, 701)]).tolist()
     for part in range(520), range(520, 700):
         for row in part:
-            record = {"a": first[row], "b": second[row] + 3 * min(max(row - 500, 0), 50)}
+            record = {"a": first[row], "b": second[row] + 8 * (500 < row < 550)}
             topics.producer.send(topics.input, json.dumps(record).encode(), b"rig")
         topics.producer.flush()
         copstream(*topics.worker(*flags))
