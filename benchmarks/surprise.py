@@ -1,13 +1,17 @@
 """The alert `surprise`.
 
-With all defaults. The score is the standard one of the Numenta Anomaly Benchmark (NAB), on 29 of
-its 58 series, against the windows that its authors labelled. The rule's signals and thresholds were
-chosen with these series in view, so expect less on others.
+With all defaults. NAB is the standard score of the Numenta Anomaly Benchmark, on 29 of its 58
+series. UCR is 71 series of the UCR Anomaly Archive, each with one anomaly: an alert finds it within
+100 values, or its length if that is more, and any other after the training part is false. Both sets
+were labelled by their authors. **The rule's signals and constants were chosen on these very NAB and
+UCR series**, so expect less on others. The remaining series are synthetic, but for nyse in the cost.
 """
 
 import nab
 import numpy as np
-from harness import Figure, figures, walk
+import ucr
+from harness import Figure, best, figures, series, walk
+from streaming import snarimax, update
 
 import copstream
 
@@ -45,6 +49,44 @@ def delay(seed):
     return sum(3000 <= index <= fired for index in keypoints)
 
 
+def archive():
+    outcomes = [ucr.outcome(alerts_in(v), *labels) for v, *labels in ucr.labelled_series()]
+    found, false = np.sum(outcomes, 0)
+    detail = f"{found} of {len(outcomes)} found, with {false} false alerts"
+    return Figure("UCR F1", ucr.f1(found, false, len(outcomes)), detail, at_least=0.6)
+
+
+def finds(fault, seed, day=288):
+    """Whether a fault that starts one midnight, in the third week of a cycle, is told that day."""
+    rng = np.random.default_rng(seed)
+    start = day * rng.integers(14, 21)
+    days = np.arange(start + day) / day
+    values = -np.cos(2 * np.pi * days)
+    values[start:] = fault(days[:day])
+    values += rng.normal(0, 0.05, len(values))
+    return any(index >= start for index in alerts_in(values))
+
+
+def daily_faults():
+    faults = {
+        "a missing day": lambda t: 0 * t - 1,
+        "a bump at night": lambda t: np.exp(-(((t - 0.1) / 0.02) ** 2)) - np.cos(2 * np.pi * t),
+        "a changed period": lambda t: -np.cos(3 * np.pi * t),
+    }
+    for name, fault in faults.items():
+        found = sum(finds(fault, seed) for seed in range(20))
+        detail = "288 values a day, with noise of 5% of the amplitude"
+        yield Figure(f"Times in 20 that {name} is found", found, detail, at_least=18)
+
+
+def cost():
+    values = series("nyse").tolist()
+    jobs = (lambda: update(values, emit=(), alerts="surprise"), lambda: snarimax(values))
+    own, rival = (1e9 * time / len(values) for time in best(*jobs, rounds=3))
+    detail = f"{own:,.0f} ns against {rival:,.0f} ns a value"
+    return Figure("Time of `update`, over SNARIMAX's", own / rival, detail, at_most=0.25)
+
+
 def report():
     results = [nab.raw_score(alerts_in(v), windows, len(v)) for v, windows in nab.labelled_series()]
     steps, delays = np.arange(20_000), [delay(seed) for seed in range(30)]
@@ -60,8 +102,9 @@ def report():
                 "NAB score",
                 nab.standard_score(results),
                 "silence scores 0, perfection 100",
-                at_least=60,
+                at_least=66,
             ),
+            archive(),
             false_alerts(
                 "white noise", lambda seed: np.random.default_rng(seed).normal(size=15_000)
             ),
@@ -78,5 +121,7 @@ def report():
                 f"the worst of 30; the median is {np.median(delays):.0f}",
                 at_most=100,
             ),
+            *daily_faults(),
+            cost(),
         ]
     )

@@ -293,7 +293,8 @@ class SurpriseAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
     """The series does what its past gives no reason to expect.
 
     Attributes:
-        signal: The name of the measure that showed it.
+        signal: The measure that showed it: `level`, `shift`, `drift`, `swing`, `stall`, `rough`,
+            `quiet`, `novelty` or `rhythm`.
         observed: That measure now.
         limit: What it had kept within.
         last: The newest value.

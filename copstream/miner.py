@@ -23,6 +23,7 @@ from copstream.base.shapes import describe
 from copstream.base.times import NO_TIME, to_time
 from copstream.engine import state
 from copstream.engine.alerts.registry import rules_that_need, timed_rule
+from copstream.engine.alerts.surprise import SurpriseRule
 from copstream.engine.arguments import (
     AlertsLike,
     BarsLike,
@@ -168,6 +169,25 @@ class Miner:
         """
         named = {} if self.key is None else {"default_key": self.key}
         return self._engine.settings.arguments() | named
+
+    @property
+    def score(self) -> float | None:
+        """How unusual the newest value is to the alert `surprise`, or None without that rule.
+
+        It runs from 0, which it is while the rule warms up, to a million. A signal shows when it
+        is 1 or more, or `1 / S` under `surprise:S`. Of several such rules it is the first one's.
+
+        Example:
+            >>> miner = Miner(emit=(), alerts="surprise")
+            >>> miner.extend([0, 10] * 200), miner.score
+            ([], 0.0)
+            >>> [alert] = miner.update(40)
+            >>> miner.score > 1
+            True
+        """
+        alerter = self._engine.alerter
+        rules = [watch.rule for watch in alerter.watches] if alerter else []
+        return next((rule.score for rule in rules if isinstance(rule, SurpriseRule)), None)
 
     def update(self, value: float | None, time: object = None) -> list[Event]:
         """Take one value. The window's size adds no cost.

@@ -1,13 +1,27 @@
-"""The extremes of a measure over a sliding stretch of a series."""
+"""The extremes of a measure over a sliding stretch of a series, and how far a number passes them.
+
+Time is counted in usable values. `oldest` is the time before which everything is forgotten.
+"""
 
 import math
 from collections import deque
+from collections.abc import Iterator
 from typing import Final, final
+
+from mypy_extensions import i64
 
 from copstream.engine.forecast.swings import finite
 
+ROUNDING: Final = 1e-9  # of a number's size: a difference below this is no evidence
 _FAR: Final = 4.5  # standard deviations: past what noise and random walks reach
-_SLIGHTLY: Final = 0.01  # of the range
+_MOST: Final = 1e6  # the highest score, which any move off a flat line at zero gets
+
+
+def score_of(excess: float, margin: float) -> float:
+    """How many margins make the excess: finite and not negative, even if there is no margin."""
+    if excess > 0.0:
+        return excess / margin if excess < _MOST * margin else _MOST
+    return 0.0
 
 
 @final
@@ -16,15 +30,14 @@ class Peak:
 
     def __init__(self) -> None:
         self.highest = -math.inf
-        self._candidates: deque[tuple[float, float]] = deque()  # index and number, falling
+        self._candidates: deque[tuple[float, float]] = deque()  # time and number, falling
 
-    def add(self, index: float, number: float, oldest: float) -> None:
-        """Take a number, and forget those from before the index `oldest`."""
+    def add(self, now: float, number: float, oldest: float) -> None:
         candidates = self._candidates
         while candidates and candidates[-1][1] <= number:
             candidates.pop()
-        candidates.append((index, number))
-        while candidates[0][0] < min(oldest, index):
+        candidates.append((now, number))
+        while candidates[0][0] < min(oldest, now):
             candidates.popleft()
         self.highest = candidates[0][1]
 
@@ -37,25 +50,56 @@ class Peak:
 
 
 @final
-class Range:
-    """Where a measure has been. New numbers widen it only at `settle`, so a climb stands out.
+class Record:
+    """A sliding maximum that takes its numbers in blocks, one block late, so a climb stands out."""
 
-    A number is outside if it passes the range by the share `margin`, or passes it slightly while
+    def __init__(self, block: i64) -> None:
+        self.highest = -math.inf
+        self._peak = Peak()
+        self._block = block
+        self._filled: i64 = 0
+        self._filling = -math.inf  # the highest of the block under way
+        self._waiting = -math.inf  # and of the one before it
+
+    def add(self, number: float, now: float, oldest: float) -> None:
+        self._filling = max(self._filling, number)
+        self._filled += 1
+        if self._filled >= self._block:
+            self._peak.add(now, self._waiting, oldest)
+            self.highest = self._peak.highest
+            self._waiting, self._filling, self._filled = self._filling, -math.inf, 0
+
+    def save(self) -> list[float]:
+        return [float(self._filled), self._filling, self._waiting, *self._peak.save()]
+
+    def restore(self, state: list[float]) -> None:
+        self._filled, self._filling, self._waiting = int(state[0]), state[1], state[2]
+        self._peak.restore(state[3:])
+        self.highest = self._peak.highest
+
+
+@final
+class Range:
+    """Where a measure has been.
+
+    A number scores 1 if it passes the range by the share `margin` of it, or by `far_margin` while
     far from the mean.
     """
 
-    def __init__(self, margin: float) -> None:
+    def __init__(self, block: i64, margin: float, far_margin: float) -> None:
         self.margin = margin
-        self.top = Peak()
-        self.bottom = Peak()  # of the negated numbers
-        self.new_top = -math.inf
-        self.new_bottom = -math.inf
+        self.far_margin = far_margin
+        self.top = Record(block)
+        self.bottom = Record(block)  # of the negated numbers
+        self.count = 0.0
         self.mean = 0.0
         self.deviation = 0.0
 
-    def add(self, number: float, rate: float) -> None:
-        self.new_top = max(self.new_top, number)
-        self.new_bottom = max(self.new_bottom, -number)
+    def add(self, number: float, now: float, oldest: float) -> None:
+        self.top.add(number, now, oldest)
+        self.bottom.add(-number, now, oldest)
+        self.count += 1.0
+        rate = 1.0 / max(min(self.count, now - oldest), 1.0)
         change = finite(number - self.mean)
         self.mean += rate * change
         unit = max(self.deviation, abs(change))  # squares of huge or tiny numbers are out of range
@@ -63,27 +107,33 @@ class Range:
             old, new = self.deviation / unit, change / unit
             self.deviation = unit * math.sqrt((1.0 - rate) * (old * old + rate * new * new))
 
-    def settle(self, index: float, oldest: float) -> None:
-        self.top.add(index, self.new_top, oldest)
-        self.bottom.add(index, self.new_bottom, oldest)
-        self.new_top = self.new_bottom = -math.inf
+    def width(self) -> float:
+        """Negative until the first block counts."""
+        return finite(self.top.highest + self.bottom.highest)
 
-    def passed(self, number: float) -> float:
-        """The end of the range that `number` is outside of, or NaN."""
-        high, low = self.top.highest, -self.bottom.highest
-        excess = max(number - high, low - number)
-        # The last term keeps rounding errors from counting where the range is nothing.
-        span = finite(high - low) + 1e-9 * abs(high)
-        far = abs(number - self.mean) > _FAR * self.deviation
-        if excess > span * (_SLIGHTLY if far else self.margin):
-            return high if number > high else low
-        return math.nan
+    def score(self, number: float) -> float:
+        high, low, width = self.top.highest, -self.bottom.highest, self.width()
+        if low <= number <= high or width < 0.0:
+            return 0.0
+        is_far = abs(number - self.mean) > _FAR * self.deviation
+        margin = (width + ROUNDING * abs(high)) * (self.far_margin if is_far else self.margin)
+        return score_of(finite(max(number - high, low - number)), margin)
+
+    def nearest(self, number: float) -> float:
+        """The end of the range that a number outside it has passed."""
+        return self.top.highest if number > self.top.highest else -self.bottom.highest
+
+    def clipped(self, number: float) -> float:
+        """At most one width past either end, unless the range is a point."""
+        width = self.width()
+        if width <= 0.0:
+            return number
+        return min(max(number, -self.bottom.highest - width), self.top.highest + width)
 
     def save(self) -> list[list[float]]:
-        moments = [self.new_top, self.new_bottom, self.mean, self.deviation]
-        return [moments, self.top.save(), self.bottom.save()]
+        return [[self.count, self.mean, self.deviation], self.top.save(), self.bottom.save()]
 
-    def restore(self, state: list[list[float]]) -> None:
-        self.new_top, self.new_bottom, self.mean, self.deviation = state[0]
-        self.top.restore(state[1])
-        self.bottom.restore(state[2])
+    def restore(self, rows: Iterator[list[float]]) -> None:
+        self.count, self.mean, self.deviation = next(rows)
+        self.top.restore(next(rows))
+        self.bottom.restore(next(rows))

@@ -43,7 +43,7 @@ def no_arguments(arguments: list[str]) -> list[str]:
 RULES: Final = {
     "match": RuleKind("", no_arguments, match.MatchRule, ("prefix",), "info"),
     "surprise": RuleKind(
-        "", no_arguments, surprise.SurpriseRule, ("swings", "every forecast"), "warning"
+        "[:S]", surprise.parse, surprise.SurpriseRule, ("swings", "every forecast"), "warning"
     ),
     "above": RuleKind(":LEVEL[:P]", level.parse, level.LevelRule, ("swings",)),
     "below": RuleKind(":LEVEL[:P]", level.parse, level.LevelRule, ("swings",)),

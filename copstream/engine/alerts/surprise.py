@@ -1,12 +1,14 @@
-"""The rule `surprise`: the series does what the window gives no reason to expect."""
+"""The rule `surprise`: the series does what its past gives no reason to expect."""
 
 import math
 from typing import Final, final
 
 from mypy_extensions import i64
 
-from copstream.base.text import format_number
-from copstream.engine.alerts.extremes import Peak, Range
+from copstream.engine.alerts import signals
+from copstream.engine.alerts.extremes import Peak, Range, score_of
+from copstream.engine.alerts.measures import RHYTHM_LIMIT, Average, Bends, Rhythm
+from copstream.engine.alerts.novelty import Novelty
 from copstream.engine.alerts.rule import (
     FINE,
     NO_NEWS,
@@ -18,169 +20,221 @@ from copstream.engine.alerts.rule import (
 )
 from copstream.engine.forecast.swings import finite
 from copstream.engine.settings import AlertRule
-from copstream.events import SurpriseAlert
 
 _WARM_VALUES: Final = 300.0
+_WARM_DRIFT: Final = 384.0
 _WARM_KEYPOINTS: Final = 8
-_LEAST_MEMORY: Final = 1000.0  # values, however short the window
-_BLOCK: Final = 32.0  # values in the running average, and between two settlings of the ranges
+_MEMORY: Final = 32_000.0  # values
+_FORGOTTEN: Final = 0.1  # the share of a series that is its start, and often unlike the rest
 _CALM: Final = 50.0  # values without a signal that end an episode
-_LEAST_SHIFT: Final = 0.5  # of the values' deviation; a cycle's average hardly varies at all
-_SWING_MARGIN: Final = 1.3
-_STALL_MARGIN: Final = 2.0
-
-_WARM_FORECASTS: Final = 50.0
-_USUAL_FORECASTS: Final = 500.0
-_WORST_LOSS: Final = 7.0  # bits: no single keypoint makes a broken rhythm
-_ALLOWANCE: Final = 0.25
-_RHYTHM_LIMIT: Final = 22.0
+_SWING_MARGIN: Final = 0.3
+_STALL_GRACE: Final = 5.0  # values
 _SLACK: Final = 0.03  # of the swing
 _SMOOTH: Final = 0.1  # of the range
-
-_SENTENCES: Final = {
-    "level": "The value {0} is well {2} anything in the window, whose extreme is {1}.",
-    "shift": "The recent average, {0}, is {2} any in the window, whose extreme is {1}.",
-    "swing": "The series has moved {0} in one swing; the window's largest is {1}.",
-    "stall": "The series has not turned for {0} values; the window's longest wait is {1}.",
-    "rhythm": (
-        "The series has lost its rhythm: its last turns were {3:.0f} bits harder to forecast than "
-        "usual, past the limit of {1}."
-    ),
-}
+_ROWS_OF_FORMAT_1: Final = 10
 
 
-@final
-class Rhythm:
-    """A running sum (CUSUM) of the forecasts' log loss above its usual level."""
-
-    def __init__(self) -> None:
-        self.count = 0.0
-        self.usual = 0.0
-        self.excess = 0.0
-
-    def add(self, given: float, is_tame: bool) -> float:
-        """The sum if it has passed the limit, or else 0. It then learns the new usual level."""
-        loss = min(-math.log(max(given, 1e-9)) / math.log(2.0), _WORST_LOSS)
-        self.count += 1.0
-        if self.count > _WARM_FORECASTS:
-            counted = min(loss, self.usual) if is_tame else loss
-            self.excess = max(self.excess + counted - self.usual - _ALLOWANCE, 0.0)
-        self.usual += (loss - self.usual) / min(self.count, _USUAL_FORECASTS)
-        if self.excess <= _RHYTHM_LIMIT:
-            return 0.0
-        excess = self.excess
-        self.count = self.excess = 0.0
-        return excess
+def parse(arguments: list[str]) -> list[str]:
+    """The default is left out, for a rule is known by its text."""
+    try:
+        numbers = [float(argument) for argument in arguments] or [1.0]
+    except ValueError:
+        numbers = []
+    if len(numbers) != 1 or not 0.0 < numbers[0] < math.inf:
+        raise ValueError("a number above 0 for the sensitivity S")
+    return [] if numbers[0] == 1.0 else [repr(numbers[0]).removesuffix(".0")]
 
 
 @final
 class SurpriseRule(Rule):
-    """All but the rhythm is judged on the running value, so it need not wait for the turn."""
+    """Each signal scores how far its measure is past its record, in margins.
+
+    It shows when its score times the sensitivity reaches 1. All but the rhythm is judged on the
+    running value, so it need not wait for the turn.
+    """
 
     def __init__(self, rule: AlertRule) -> None:
         super().__init__(rule)
-        self.finding: Finding | None = None  # of the episode under way
-        self.values = Range(0.3)
-        self.averages = Range(1.0)
+        self.threshold = 1.0 / float(rule.arguments[0]) if rule.arguments else 1.0
+        self.score = 0.0  # the highest of the signals', at the newest value
+        self.evidence: list[float] = []  # of the episode under way, as `finding_of` takes it
+        self.values = Range(16, 0.3, 0.05)
+        self.shift = Average(32.0, 16)
+        self.drift = Average(128.0, 48)
+        self.bends = Bends()
+        self.novelties = [Novelty(1), Novelty(4), Novelty(16), Novelty(64)]
         self.swings = Peak()
         self.waits = Peak()
         self.rhythm = Rhythm()
         self.seen = 0.0
-        self.average = 0.0
+        self.last = 0.0
+        self.oldest = 0.0  # `seen` before which all is forgotten
         self.turn = 0.0  # the last keypoint
         self.turn_before = 0.0
         self.turned_at = 0.0  # `seen` when it was confirmed
         self.calm_at = 0.0  # `seen` at which the episode ends
+        self.shown_at = -math.inf  # `seen` at the last signal, in an episode or not
 
     def check(self, context: RuleContext, confirmed: bool) -> i64:
         if not is_new_value(context):
             return NO_NEWS
-        detector, window = context.detector, context.window
-        value, index = detector.last, float(detector.last_index)
-        oldest = min(float(window.index(window.start)), index - _LEAST_MEMORY)
+        detector = context.detector
+        value = self.last = detector.last
         self.seen += 1.0
-        self.average += finite(value - self.average) / min(self.seen, _BLOCK)
+        self.oldest = max(_FORGOTTEN * self.seen, self.seen - _MEMORY)
+        self.score = 0.0
         if detector.seen == 1:  # no swing or wait spans a gap
             self.turn, self.turned_at = value, self.seen
         elif confirmed and detector.lags:
-            self._turn(context, index, oldest)
-        flat_so_far = self.values.top.highest == -self.values.bottom.highest
-        if self.seen > _WARM_VALUES and (window.end >= _WARM_KEYPOINTS or flat_so_far):
-            self._judge(value, window.end >= _WARM_KEYPOINTS)
+            self._turn(context)
+        has_turned = context.window.end >= _WARM_KEYPOINTS
+        is_warm = self.seen > _WARM_VALUES and (has_turned or self.values.width() == 0.0)
+        clipped = self.values.clipped(value) if is_warm else value
+        # A far spike would set records that hide all else, so only the level learns of it.
+        tame = value if clipped == value or self.bends.count == 0.0 else self.bends.last
+        self.shift.add(tame, self.seen, self.oldest)
+        self.drift.add(tame, self.seen, self.oldest)
+        self.bends.add(tame, self.seen, self.oldest)
+        if is_warm:
+            self._judge_levels()
+            if has_turned:
+                self._judge_turns()
+        # These start later than `seen` in a state of format 1.
+        self._judge_shapes(tame, is_warm and self.bends.count > _WARM_VALUES)
         if detector.seen > 1 and not detector.lags:
-            self._turn(context, index, oldest)
-        self.values.add(value, 1.0 / min(self.seen, index - oldest))
-        if self.seen > _BLOCK:
-            self.averages.add(self.average, 1.0 / min(self.seen - _BLOCK, index - oldest))
-        if self.seen % _BLOCK == 0.0:
-            self.values.settle(index, oldest)
-            self.averages.settle(index, oldest)
+            self._turn(context)
+        if self._shows(self.rhythm.excess / RHYTHM_LIMIT):
+            self._signal(signals.RHYTHM, self.rhythm.excess, RHYTHM_LIMIT * self.threshold)
+            self.rhythm.relearn()
+        self.values.add(clipped, self.seen, self.oldest)
         if self.seen > self.calm_at:
             return FINE
-        return NO_NEWS if self.finding is None else TROUBLE
+        return TROUBLE if self.evidence else NO_NEWS
 
     def findings(self, context: RuleContext) -> list[Finding]:
-        return [] if self.finding is None else [self.finding]
+        return [signals.finding_of(self.evidence)] if self.evidence else []
 
     def recovery(self, context: RuleContext) -> str:
         return f"Nothing unusual has shown for {_CALM:.0f} values."
 
-    def _turn(self, context: RuleContext, index: float, oldest: float) -> None:
+    def _turn(self, context: RuleContext) -> None:
         turn, odds = context.detector.value, context.forecaster().judged
         swing = abs(finite(turn - self.turn))
         if odds is not None:
             # Which of two all but equal turns is the higher is chance, so either is foreseen.
             given = odds.chance_near(turn, _SLACK * swing)
-            excess = self.rhythm.add(given, not context.detector.lags and self._is_smooth(turn))
-            if excess > 0.0:
-                self._signal("rhythm", excess, _RHYTHM_LIMIT, context.detector.last)
-        self.swings.add(index, swing, oldest)
-        self.waits.add(index, self.seen - self.turned_at, oldest)
+            self.rhythm.add(given, not context.detector.lags and self._is_smooth(turn))
+        self.swings.add(self.seen, swing, self.oldest)
+        self.waits.add(self.seen, self.seen - self.turned_at, self.oldest)
         self.turn_before, self.turn, self.turned_at = self.turn, turn, self.seen
 
     def _is_smooth(self, value: float) -> bool:
         """Where every value is a keypoint, a smooth curve's turns are hard to time, and no news."""
         bend = abs((value - self.turn) - (self.turn - self.turn_before))
-        return bend <= _SMOOTH * (self.values.top.highest + self.values.bottom.highest)
+        return bend <= _SMOOTH * self.values.width()
 
-    def _judge(self, value: float, has_turned: bool) -> None:
-        extreme, extreme_average = self.values.passed(value), self.averages.passed(self.average)
-        swing, wait = abs(finite(value - self.turn)), self.seen - self.turned_at
-        shift = abs(self.average - self.values.mean)
-        if not math.isnan(extreme):
-            self._signal("level", value, extreme, value)
-        elif not math.isnan(extreme_average) and shift > _LEAST_SHIFT * self.values.deviation:
-            self._signal("shift", self.average, extreme_average, value)
-        elif has_turned and swing > _SWING_MARGIN * self.swings.highest > 0.0:
-            self._signal("swing", swing, self.swings.highest, value)
-        elif has_turned and wait - 5.0 > _STALL_MARGIN * self.waits.highest > 0.0:
-            self._signal("stall", wait, self.waits.highest, value)
+    def _judge_levels(self) -> None:
+        values, shift, drift = self.values, self.shift, self.drift
+        if self._shows(values.score(self.last)):
+            self._signal(signals.LEVEL, self.last, values.nearest(self.last))
+        if self._shows(shift.score(values)):
+            self._signal(signals.SHIFT, shift.value, shift.range.nearest(shift.value))
+        if drift.count > _WARM_DRIFT and self._shows(drift.score(values)):
+            self._signal(signals.DRIFT, drift.value, drift.range.nearest(drift.value))
 
-    def _signal(self, name: str, observed: float, limit: float, last: float) -> None:
-        if self.seen > self.calm_at or self.finding is None:
-            side = "above" if observed > limit else "below"
-            message = _SENTENCES[name].format(
-                format_number(observed), format_number(limit), side, observed
-            )
-            self.finding = (SurpriseAlert, message, (name, observed, limit, last))
+    def _judge_turns(self) -> None:
+        swing, largest = abs(finite(self.last - self.turn)), self.swings.highest
+        if largest > 0.0 and self._shows(score_of(swing - largest, _SWING_MARGIN * largest)):
+            self._signal(signals.SWING, swing, largest)
+        wait, longest = self.seen - self.turned_at, self.waits.highest
+        # Waits are whole numbers, and one must pass twice the longest and the grace.
+        if longest > 0.0 and self._shows(score_of(wait - longest, longest + _STALL_GRACE + 1.0)):
+            self._signal(signals.STALL, wait, longest)
+
+    def _judge_shapes(self, value: float, is_warm: bool) -> None:
+        bends, deviation = self.bends, self.values.deviation
+        if is_warm and self._shows(bends.rough(deviation)):
+            self._signal(signals.ROUGH, bends.short, bends.roughest.highest)
+        if is_warm and self._shows(bends.quiet(deviation)):
+            self._signal(signals.QUIET, bends.long, -bends.quietest.highest)
+        for place, novelty in enumerate(self.novelties):
+            score = novelty.add(value, self.seen, self.oldest)
+            if is_warm and self._shows(score):
+                self._signal(signals.NOVELTY + place, novelty.distance, novelty.limit)
+
+    def _shows(self, score: float) -> bool:
+        self.score = max(self.score, score)
+        return score >= self.threshold
+
+    def _signal(self, place: int, observed: float, limit: float) -> None:
+        is_open, lag = self.seen <= self.calm_at, signals.SIGNALS[place].lag
+        is_echo = lag > 0.0 and self.seen - self.shown_at <= _CALM + lag
+        self.shown_at = self.seen
+        if is_echo and not is_open:
+            return
+        if not is_open or not self.evidence:
+            self.evidence = [float(place), observed, limit, self.last, self.seen - self.oldest]
         self.calm_at = self.seen + _CALM
 
     def save(self) -> list[list[float]]:
-        return [
-            [self.seen, self.average, self.turn, self.turn_before, self.turned_at, self.calm_at],
+        rows = [
+            [self.seen, self.turn, self.turn_before, self.turned_at],
+            [self.calm_at, self.shown_at, self.score],
+            self.evidence,
             [self.rhythm.count, self.rhythm.usual, self.rhythm.excess],
             self.swings.save(),
             self.waits.save(),
             *self.values.save(),
-            *self.averages.save(),
+            *self.shift.save(),
+            *self.drift.save(),
+            *self.bends.save(),
         ]
+        for novelty in self.novelties:
+            rows += novelty.save()
+        return rows
 
     def restore(self, state: list[list[float]]) -> None:
-        self.seen, self.average, self.turn, self.turn_before, self.turned_at, self.calm_at = state[
-            0
-        ]
-        self.rhythm.count, self.rhythm.usual, self.rhythm.excess = state[1]
-        self.swings.restore(state[2])
-        self.waits.restore(state[3])
-        self.values.restore(state[4:7])
-        self.averages.restore(state[7:])
+        fresh = self.save()
+        if len(state) == _ROWS_OF_FORMAT_1:
+            state = _from_format_1(state)
+            state += fresh[len(state) :]
+        if len(state) != len(fresh):
+            raise ValueError("the memory of the alert surprise is incomplete")
+        rows = iter(state)
+        self.seen, self.turn, self.turn_before, self.turned_at = next(rows)
+        self.calm_at, self.shown_at, self.score = next(rows)
+        self.evidence = next(rows)
+        self.rhythm.count, self.rhythm.usual, self.rhythm.excess = next(rows)
+        self.swings.restore(next(rows))
+        self.waits.restore(next(rows))
+        self.values.restore(rows)
+        self.shift.restore(rows)
+        self.drift.restore(rows)
+        self.bends.restore(rows)
+        for novelty in self.novelties:
+            novelty.restore(rows)
+
+
+def _from_format_1(state: list[list[float]]) -> list[list[float]]:
+    """The rows up to the shift's. Its times were indexes, so each extreme counts as just seen."""
+    seen, average, turn, turn_before, turned_at, calm_at = state[0]
+
+    def peak(row: list[float]) -> list[float]:
+        return [seen, row[1]] if row else []
+
+    def extremes(count: float, rows: list[list[float]]) -> list[list[float]]:
+        new_top, new_bottom, mean, deviation = rows[0]
+        top, bottom = [0.0, -math.inf, new_top], [0.0, -math.inf, new_bottom]
+        return [[count, mean, deviation], top + peak(rows[1]), bottom + peak(rows[2])]
+
+    return [
+        [seen, turn, turn_before, turned_at],
+        [calm_at, calm_at - _CALM if calm_at > 0.0 else -math.inf, 0.0],
+        [],
+        state[1],
+        peak(state[2]),
+        peak(state[3]),
+        *extremes(seen, state[4:7]),
+        [seen, average],
+        *extremes(max(seen - 32.0, 0.0), state[7:]),
+    ]
