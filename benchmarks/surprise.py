@@ -4,7 +4,7 @@ With all defaults. NAB is the standard score of the Numenta Anomaly Benchmark, o
 series. UCR is 71 series of the UCR Anomaly Archive, each with one anomaly: an alert finds it within
 100 values, or its length if that is more, and any other after the training part is false. Both sets
 were labelled by their authors. **The rule's signals and constants were chosen on these very NAB and
-UCR series**, so expect less on others. The remaining series are synthetic, but for nyse in the cost.
+UCR series**, so expect less on others. The cost is on nyse, and the other series are synthetic.
 """
 
 import nab

@@ -123,12 +123,12 @@ class Range:
         """The end of the range that a number outside it has passed."""
         return self.top.highest if number > self.top.highest else -self.bottom.highest
 
-    def clipped(self, number: float) -> float:
-        """At most one width past either end, unless the range is a point."""
-        width = self.width()
-        if width <= 0.0:
+    def clipped(self, number: float, widths: float) -> float:
+        """At most so many widths past either end, unless the range is a point."""
+        reach = widths * self.width()
+        if reach <= 0.0:
             return number
-        return min(max(number, -self.bottom.highest - width), self.top.highest + width)
+        return min(max(number, -self.bottom.highest - reach), self.top.highest + reach)
 
     def save(self) -> list[list[float]]:
         return [[self.count, self.mean, self.deviation], self.top.save(), self.bottom.save()]

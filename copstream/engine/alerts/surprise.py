@@ -27,6 +27,7 @@ _WARM_KEYPOINTS: Final = 8
 _MEMORY: Final = 32_000.0  # values
 _FORGOTTEN: Final = 0.1  # the share of a series that is its start, and often unlike the rest
 _CALM: Final = 50.0  # values without a signal that end an episode
+_SPIKE: Final = 3.0  # ranges past the range
 _SWING_MARGIN: Final = 0.3
 _STALL_GRACE: Final = 5.0  # values
 _SLACK: Final = 0.03  # of the swing
@@ -89,9 +90,9 @@ class SurpriseRule(Rule):
             self._turn(context)
         has_turned = context.window.end >= _WARM_KEYPOINTS
         is_warm = self.seen > _WARM_VALUES and (has_turned or self.values.width() == 0.0)
-        clipped = self.values.clipped(value) if is_warm else value
         # A far spike would set records that hide all else, so only the level learns of it.
-        tame = value if clipped == value or self.bends.count == 0.0 else self.bends.last
+        is_spike = is_warm and self.values.clipped(value, _SPIKE) != value
+        tame = self.bends.last if is_spike and self.bends.count > 0.0 else value
         self.shift.add(tame, self.seen, self.oldest)
         self.drift.add(tame, self.seen, self.oldest)
         self.bends.add(tame, self.seen, self.oldest)
@@ -106,6 +107,7 @@ class SurpriseRule(Rule):
         if self._shows(self.rhythm.excess / RHYTHM_LIMIT):
             self._signal(signals.RHYTHM, self.rhythm.excess, RHYTHM_LIMIT * self.threshold)
             self.rhythm.relearn()
+        clipped = self.values.clipped(value, 1.0) if is_warm else value
         self.values.add(clipped, self.seen, self.oldest)
         if self.seen > self.calm_at:
             return FINE
@@ -168,7 +170,7 @@ class SurpriseRule(Rule):
 
     def _signal(self, place: int, observed: float, limit: float) -> None:
         is_open, lag = self.seen <= self.calm_at, signals.SIGNALS[place].lag
-        is_echo = lag > 0.0 and self.seen - self.shown_at <= _CALM + lag
+        is_echo = self.seen - self.shown_at <= _CALM + lag
         self.shown_at = self.seen
         if is_echo and not is_open:
             return
