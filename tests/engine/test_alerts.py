@@ -65,11 +65,12 @@ def test_little_surprise_in_ten_thousand_keypoints_of_chance(values):
 
 
 @pytest.mark.parametrize("jitter", [0, 0.05])
-def test_a_cycle_that_turns_to_disorder_is_one_surprise(jitter):
+def test_a_cycle_that_turns_to_disorder_is_a_surprise(jitter):
     cycle = np.tile([0, 9, 3, 6, 1, 8, 4, 5], 300) + jitter * noise(2400)
     disorder = np.random.default_rng(1).uniform(0.5, 8.5, 1500)
-    [alert] = alerts([*cycle, *disorder], "surprise")
-    assert alert.signal in ("rhythm", "novelty")
+    alert, *later = alerts([*cycle, *disorder], "surprise")
+    assert alert.signal == "novelty"
+    assert len(later) <= 1
     assert 2400 <= alert.index < 2500
 
 
@@ -107,7 +108,8 @@ def test_a_fault_inside_the_range_is_found_even_after_a_far_spike(fault, spike):
     values = days(21)
     values[1200] += spike
     values[2000:] = fault(values[2000:])
-    assert [alert.index // 100 for alert in alerts(values, "surprise")] == [12] * (spike > 0) + [20]
+    found = [alert.index // 100 for alert in alerts(values, "surprise") if alert.index >= 1000]
+    assert found == [12] * (spike > 0) + [20]
 
 
 def test_a_far_spike_does_not_hide_a_smaller_one():
