@@ -13,13 +13,12 @@ import numpy as np
 
 from copstream.base.envelope import seal, unseal
 from copstream.base.times import NO_TIME
-from copstream.engine.alerts.alerter import AlerterState
-from copstream.engine.alerts.incidents import Incident, WatchState
 from copstream.engine.alerts.registry import RULES, parse_rules
 from copstream.engine.arguments import make_settings
 from copstream.engine.engine import Engine
 from copstream.engine.forecast.forecaster import ForecasterState
 from copstream.engine.prefix import FULL_EVERY
+from copstream.engine.saved_alerts import AlerterState, Incident, WatchState
 from copstream.engine.settings import Settings
 from copstream.errors import StateError
 from copstream.mining.stream.bars import BarsState

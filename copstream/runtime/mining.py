@@ -13,14 +13,9 @@ from copstream.base.series import groups_of
 from copstream.base.times import NO_TIME
 from copstream.engine import state
 from copstream.engine.alerts.alerter import Alerter
-from copstream.engine.alerts.joint import (
-    SOURCE,
-    JointAlerts,
-    JointState,
-    needs_fields_error,
-    restored,
-)
+from copstream.engine.alerts.joint import SOURCE, JointAlerts, needs_fields_error, restored
 from copstream.engine.alerts.registry import rules_that_need, timed_rule
+from copstream.engine.saved_alerts import JointState
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
 from copstream.events import Event

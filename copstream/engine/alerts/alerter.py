@@ -1,24 +1,16 @@
 """All the rules of one series, and the time that they go by."""
 
-import math
 from typing import final
 
-import msgspec
 from mypy_extensions import i64
 
 from copstream.base.times import LIMIT, NO_TIME
-from copstream.engine.alerts.incidents import Incident, Voice, Watch, WatchState
+from copstream.engine.alerts.incidents import Voice, Watch
 from copstream.engine.alerts.registry import new_watch, rules_that_need
 from copstream.engine.alerts.rule import RuleContext
+from copstream.engine.saved_alerts import AlerterState, Incident
 from copstream.engine.settings import AlertRule
 from copstream.events import Event
-
-
-class AlerterState(msgspec.Struct):
-    watches: list[WatchState]
-    orphans: list[Incident] = []
-    value: float = math.nan
-    times: tuple[int, int] = (NO_TIME, NO_TIME)  # as in `Voice`
 
 
 def rules_for(key: str | None, rules: tuple[AlertRule, ...]) -> list[AlertRule]:

@@ -9,27 +9,11 @@ from mypy_extensions import i64
 from copstream.base.text import label
 from copstream.base.times import NO_TIME, iso
 from copstream.engine.alerts.rule import FINE, NEW_TROUBLE, NO_NEWS, Finding, Rule, RuleContext
+from copstream.engine.saved_alerts import Incident, WatchState
 from copstream.engine.settings import AlertRule
 from copstream.events import AlertEvent, Event, ResolvedEvent
 
 _AGE: Final[i64] = 1 << 62  # nanoseconds: the most that is counted
-
-
-class Incident(msgspec.Struct):
-    """What an alert and the event that resolves it share."""
-
-    id: str
-    rule: str
-    name: str
-    severity: str
-
-
-class WatchState(msgspec.Struct):
-    identity: str
-    kind: str
-    memory: list[list[float]]
-    open: list[Incident] = []
-    counts: tuple[int, int, int, int, int, int, int, int] = (0, 0, 0, 0, 0, NO_TIME, 0, 0)
 
 
 class Voice:

@@ -4,17 +4,17 @@ import logging
 import math
 from typing import Any, Final, final
 
-import msgspec
 import numpy as np
 from librt.vecs import vec
 from mypy_extensions import i64
 
 from copstream.base.vectors import floats, integers
-from copstream.engine.alerts.alerter import Alerter, AlerterState
+from copstream.engine.alerts.alerter import Alerter
 from copstream.engine.alerts.incidents import Voice
 from copstream.engine.alerts.registry import Need, rules_that_need
 from copstream.engine.alerts.rule import RuleContext
 from copstream.engine.alerts.together import MOST_FIELDS
+from copstream.engine.saved_alerts import JointState
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
 from copstream.events import Event
@@ -23,15 +23,6 @@ from copstream.mining.stream.keypoints import Detector
 log = logging.getLogger("copstream")
 
 SOURCE: Final = ""  # the key of the alerts that are about the whole source
-
-
-class JointState(msgspec.Struct):
-    key: str | None
-    seq: int
-    seen: int
-    epoch: int
-    names: list[str]
-    alerter: AlerterState
 
 
 @final
