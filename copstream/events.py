@@ -1,6 +1,7 @@
 """What a miner reports. `docs/events.md` describes each field."""
 
 from collections.abc import Iterable
+from types import NoneType
 from typing import Any, ClassVar
 
 import msgspec
@@ -23,6 +24,7 @@ __all__ = [
     "StaleAlert",
     "SurpriseAlert",
     "TogetherAlert",
+    "Wait",
     "to_dataframe",
 ]
 
@@ -176,6 +178,24 @@ class Interval(msgspec.Struct, frozen=True, gc=False):
     level: float
 
 
+class Wait(msgspec.Struct, frozen=True, gc=False):
+    """How many values after the newest value the next keypoint lies, at most.
+
+    It is confirmed later than that. 0 means that the series may have turned already.
+
+    Attributes:
+        median: Holds at least half of the time.
+        high: Holds nine times in ten.
+
+    Example:
+        >>> copstream.Miner(emit="forecast").extend([1, 2, 3, 4, 3, 2] * 50)[-1].wait
+        Wait(median=2, high=2)
+    """
+
+    median: int
+    high: int
+
+
 class ForecastEvent(Event, frozen=True, gc=False, tag="forecast"):
     """Where the next keypoint will likely fall.
 
@@ -187,6 +207,8 @@ class ForecastEvent(Event, frozen=True, gc=False, tag="forecast"):
         bands: The ranges that `keypoints` cut the number line into, upward.
         interval: None while history is short, and under the model `cop`.
         shape: The name of the chart shape that the keypoints make, if it is for one.
+        wait: When the keypoint will come. None while history is short, and under the model `cop`.
+        period: The cycle in use, in values, or None.
 
     Example:
         >>> miner = copstream.Miner([1, 3, 2], minsup=2, emit="forecast")
@@ -203,6 +225,9 @@ class ForecastEvent(Event, frozen=True, gc=False, tag="forecast"):
     bands: list[Band]
     interval: Interval | None
     shape: str | None = None
+    # A plain default would be left out of the JSON, where these two read null.
+    wait: Wait | None = msgspec.field(default_factory=NoneType)
+    period: int | None = msgspec.field(default_factory=NoneType)
 
     def _repr_html_(self) -> str:
         from copstream.views.notebook import forecast_html

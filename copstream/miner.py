@@ -26,6 +26,7 @@ from copstream.engine.alerts.registry import rules_that_need, timed_rule
 from copstream.engine.arguments import (
     AlertsLike,
     BarsLike,
+    PeriodLike,
     Prefixes,
     PrefixLike,
     ShapesLike,
@@ -73,6 +74,8 @@ class Miner:
             pattern span it, and `error` raises `DataError`.
         window: The keypoints that count: a number of them, a duration such as `"6h"`, or `"all"`.
         context: Without a prefix, forecasts follow so many of the last keypoints.
+        period: The length of the cycle that forecasts use: a number of values, a duration such as
+            `"1d"`, or `"none"`. By default it is searched for.
         emit: The types of event to make, of `keypoint`, `cops`, `forecast` and `resolved`.
         every: At most one `cops` event is made for so many keypoints.
         full: Whether every `cops` event lists all COPs, and not only those that changed.
@@ -119,6 +122,7 @@ class Miner:
         shape: ShapesLike = None,
         tolerance: float | str | None = None,
         bars: BarsLike = None,
+        period: PeriodLike = None,
     ) -> None:
         key = default_key if key is None else key
         if key is not None and not isinstance(key, str):
@@ -141,6 +145,7 @@ class Miner:
             shape=shape,
             tolerance=tolerance,
             bars=bars,
+            period=period,
         )
         for rule in rules_that_need("clock", settings.alerts):
             raise SettingsError(f"a Miner has no clock; the alert {rule.kind} is for copstream.run")
@@ -377,7 +382,7 @@ class Miner:
         Args:
             data: What `to_bytes` gave, in this release or an earlier one.
             **changes: New values for the settings that leave the mined history as it is:
-                `alerts`, `emit`, `every`, `full`, `model` and `context`.
+                `alerts`, `emit`, `every`, `full`, `model`, `context` and `period`.
 
         Returns:
             A miner that goes on exactly as the saved one would.

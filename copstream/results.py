@@ -280,6 +280,8 @@ class Scores(msgspec.Struct, frozen=True):
         calibration: The bands, grouped by their stated probability.
         coverage: How often the interval held the keypoint, or None for a model without intervals.
         width: The interval's mean width, in the series' units.
+        wait_coverage: How often the keypoint came within `wait.high`, or None without waits.
+        wait_loss: The mean pinball loss of `wait.high` at 0.9, in values. Lower is better.
 
     Example:
         >>> result = copstream.backtest([1, 3, 5, 4, 2, 3, 9, 7, 4, 5, 6, 3] * 100)
@@ -295,6 +297,8 @@ class Scores(msgspec.Struct, frozen=True):
     calibration: list[Tenth]
     coverage: float | None
     width: float | None
+    wait_coverage: float | None = None
+    wait_loss: float | None = None
 
 
 class Backtest(Tabular, msgspec.Struct, frozen=True, omit_defaults=True):
@@ -304,9 +308,9 @@ class Backtest(Tabular, msgspec.Struct, frozen=True, omit_defaults=True):
         prefix: The pattern that the scored forecasts followed, or None.
         adaptive: The scores of the model that a miner uses by default.
         cop: Those of the paper's model.
-        swings: Those of a model that knows only the sizes of swings.
-        shuffled: The adaptive model's on the shuffled series, or None if it gave too few.
-        gain: The log loss that patterns save over swing sizes alone, in bits a forecast.
+        swings: Those of a model that knows only swing sizes, recent steps and the cycle.
+        shuffled: The adaptive model's with the steps' signs shuffled, or None if that gave too few.
+        gain: The log loss that patterns save over `swings`, in bits a forecast.
         gain_error: Its standard error.
         shuffled_gain: The gain on the shuffled series.
         informative: Whether the gain is clearly more than chance gives.

@@ -10,11 +10,19 @@ import numpy as np
 from copstream.analysis.inputs import columns_named, each_usable, one_or_by_key, series_of
 from copstream.analysis.mine import only_target
 from copstream.analysis.scores import Judged, judge_forecasts
-from copstream.analysis.surrogates import decimals_of
+from copstream.analysis.surrogates import walks
 from copstream.base import defaults
 from copstream.base.arrays import Floats, Ints
 from copstream.base.checks import check_int
-from copstream.engine.arguments import BarsLike, PrefixLike, ShapesLike, WindowLike, make_settings
+from copstream.base.series import Series
+from copstream.engine.arguments import (
+    BarsLike,
+    PeriodLike,
+    PrefixLike,
+    ShapesLike,
+    WindowLike,
+    make_settings,
+)
 from copstream.engine.engine import Engine
 from copstream.engine.settings import Settings
 from copstream.errors import DataError
@@ -49,6 +57,7 @@ def backtest(  # type: ignore[misc]
     shape: ShapesLike = None,
     tolerance: float | str | None = None,
     bars: BarsLike = None,
+    period: PeriodLike = None,
     key: str | None = None,
     time: str | None = None,
     value: str | Sequence[str] | None = None,
@@ -82,6 +91,8 @@ def backtest(  # type: ignore[misc]
             pattern span it, and `error` raises `DataError`.
         window: The keypoints that count: a number of them, a duration such as `"6h"`, or `"all"`.
         context: Without a prefix, forecasts follow so many of the last keypoints.
+        period: The length of the cycle that forecasts use: a number of values, a duration such as
+            `"1d"`, or `"none"`. By default it is searched for.
         seed: Of the shuffled series that the real one is compared with.
 
     Returns:
@@ -102,6 +113,7 @@ def backtest(  # type: ignore[misc]
         shape=shape,
         tolerance=tolerance,
         bars=bars,
+        period=period,
     )
     only_target(settings, "backtest")
     seed = check_int("seed", seed, 0)
@@ -126,7 +138,7 @@ def evaluate(
     gain, error = _gain(full, alone)
     informative = gain > max(_SURE * error, _LEAST_GAIN)
     shuffled = shuffled_gain = None
-    noise, noise_alone = _replays(_shuffled(values, settings, seed), times, settings)
+    noise, noise_alone = _replays(_shuffled(values, times, settings, seed), times, settings)
     if len(noise.outcomes) >= LEAST_FORECASTS:
         shuffled = noise.scores()
         shuffled_gain, shuffled_error = _gain(noise, noise_alone)
@@ -142,7 +154,7 @@ def evaluate(
         gain_error=error,
         shuffled_gain=shuffled_gain,
         informative=informative,
-        verdict=_verdict(informative, gain, error, scores, shuffled),
+        verdict=_verdict(informative, gain, error, shuffled_gain, scores, shuffled),
         shape=next((shape.name for shape in settings.shapes), None),
     )
 
@@ -172,32 +184,35 @@ def _gain(full: Judged, alone: Judged) -> tuple[float, float]:
     return float(gains.mean()), float(np.std(means, ddof=1)) / math.sqrt(_BLOCKS)
 
 
-def _shuffled(values: Floats, settings: Settings, seed: int) -> Floats:
-    """The same steps in a random order: ratios where swings are shares, and else differences."""
-    present = np.isfinite(values)
-    known, rng = values[present], np.random.default_rng(seed)
-    by_ratio = bool(settings.swing_percent and known.min() > 0)
+def _shuffled(values: Floats, times: Ints, settings: Settings, seed: int) -> Floats:
+    """Each step keeps its size and place and gets a random sign, so calm spells stay calm."""
     with np.errstate(all="ignore"):
-        levels = np.log(known) if by_ratio else known
-        path = np.concatenate([levels[:1], rng.permutation(np.diff(levels))]).cumsum()
-        path = np.exp(path) if by_ratio else path
-        decimals = decimals_of(known)
-        shuffled = values.copy()
-        shuffled[present] = path if decimals is None or by_ratio else path.round(decimals)
-    return shuffled
+        return next(walks(Series(None, values, times), bool(settings.swing_percent), seed))
+
+
+def format_gain(gain: float, error: float) -> str:
+    """With the margin that the verdict uses, and enough digits to show which is the greater."""
+    margin = _SURE * error
+    digits = next((d for d in range(3, 7) if round(abs(gain), d) not in (0, round(margin, d))), 3)
+    return f"{gain:z.{digits}f} ± {margin:.{digits}f}"
 
 
 def _verdict(
-    informative: bool, gain: float, error: float, scores: Scores, shuffled: Scores | None
+    informative: bool,
+    gain: float,
+    error: float,
+    shuffled_gain: float | None,
+    scores: Scores,
+    shuffled: Scores | None,
 ) -> str:
-    size = f"{gain:.3f} ± {2 * error:.3f} bits a forecast"
+    size = f"{format_gain(gain, error)} bits a forecast"
+    rival = "swing sizes, recent steps and any cycle"
+    by_chance = "" if shuffled_gain is None else f"{shuffled_gain:z.3f} with the signs shuffled"
     if informative:
-        verdict = (
-            f"Patterns carry information about this series: they save {size} over swing sizes alone"
-        )
-        verdict += ", clearly more than with its steps shuffled." if shuffled else "."
+        verdict = f"Patterns carry information about this series: they save {size} over {rival}"
+        verdict += f", against {by_chance}." if by_chance else "."
     else:
-        verdict = "Patterns show no information about this series beyond the sizes of its swings: "
+        verdict = f"Patterns show no information about this series beyond {rival}: "
         if gain <= 0:
             verdict += f"they gain nothing ({size})."
         elif gain <= _SURE * error:
@@ -205,12 +220,13 @@ def _verdict(
         elif gain <= _LEAST_GAIN:
             verdict += f"their gain, {size}, is too little to matter."
         else:
-            verdict += f"they gain {size}, but about as much with its steps shuffled."
+            verdict += f"their gain, {size}, is not surely more than the {by_chance}."
     if shuffled and not informative and scores.log_loss < shuffled.log_loss / 2:
-        verdict += " The series is regular, but the sizes of its swings already tell that."
+        verdict += " The series is regular, but the model sees that without patterns."
     if shuffled:
         verdict += (
             f" The likeliest band is right {scores.top1:.0%} of the time, and {shuffled.top1:.0%} "
-            "with the steps shuffled; only the difference can show an edge."
+            "with the signs shuffled. The two series have different bands, so the verdict rests "
+            "on the gain and not on these rates."
         )
     return verdict

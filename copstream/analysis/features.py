@@ -13,7 +13,14 @@ from copstream.base.records import Records
 from copstream.base.series import Series, groups_of
 from copstream.base.shapes import NAMED, parse_shapes
 from copstream.base.tables import make_frame
-from copstream.engine.arguments import BarsLike, Prefixes, ShapesLike, WindowLike, make_settings
+from copstream.engine.arguments import (
+    BarsLike,
+    PeriodLike,
+    Prefixes,
+    ShapesLike,
+    WindowLike,
+    make_settings,
+)
 from copstream.engine.engine import Engine
 from copstream.engine.features import FeatureReader
 from copstream.engine.settings import Settings
@@ -35,6 +42,7 @@ def features(
     ties: str = defaults.TIES,
     missing: str = defaults.MISSING,
     bars: BarsLike = None,
+    period: PeriodLike = None,
     times: Iterable[object] | None = None,
     key: str | None = None,
     time: str | None = None,
@@ -52,6 +60,8 @@ def features(
         shape: Chart shapes that do. With no prefix either, every named shape does.
         window: The keypoints that the forecasts learn from.
         context: How many keypoints the column `pattern` and the odds are about.
+        period: The length of the cycle that forecasts use: a number of values, a duration such as
+            `"1d"`, or `"none"`. By default it is searched for.
         tolerance: How near two keypoints of a shape must be to count as level.
         min_swing: The move back that confirms a turn: `2.5`, `"0.5%"` or `"auto"`.
         keypoints: The rule that finds turning points: `lep`, `swing` or `none`.
@@ -85,6 +95,7 @@ def features(
         shape=shape,
         tolerance=tolerance,
         bars=bars,
+        period=period,
     )
     records = to_records(values, times, columns_named(key, time, value, exclude))
     if not is_frame(values):

@@ -15,18 +15,20 @@ WARM_UP = 0.2  # the share of forecasts that are learnt from but not scored
 
 
 class Judged(NamedTuple):
-    """A row for each forecast. Bands that a forecast lacks are NaN, as is a missing interval."""
+    """A row for each forecast. The bands, the interval or the wait that one lacks are NaN."""
 
     probabilities: Floats
     supports: Floats
     outcomes: Ints
     intervals: Floats
     values: Floats
+    waits: Floats  # `wait.high`, and the wait that came
 
     def as_paper(self) -> "Judged":
         """The paper's model, with half a case added to each band so that its loss is finite."""
         shares = (self.supports + 0.5) / np.nansum(self.supports + 0.5, 1, keepdims=True)
-        return self._replace(probabilities=shares, intervals=np.full_like(self.intervals, np.nan))
+        absent = np.full_like(self.intervals, np.nan)
+        return self._replace(probabilities=shares, intervals=absent, waits=absent)
 
     def losses(self) -> Floats:
         return -np.log2(np.maximum(self._given(), 1e-12))
@@ -44,6 +46,8 @@ class Judged(NamedTuple):
         has_interval = ~np.isnan(self.intervals[:, 0])
         (low, high), values = self.intervals[has_interval].T, self.values[has_interval]
         half_width = float(np.sum((high / 2 - low / 2) / max(len(low), 1)))
+        stated, came = self.waits[~np.isnan(self.waits[:, 0])].T
+        late = came - stated
         return Scores(
             forecasts=len(self.outcomes),
             log_loss=float(self.losses().mean()),
@@ -53,6 +57,8 @@ class Judged(NamedTuple):
             calibration=tenths,
             coverage=float(((low <= values) & (values <= high)).mean()) if len(values) else None,
             width=min(2 * half_width, float(np.finfo(float).max)) if len(values) else None,
+            wait_coverage=float((late <= 0).mean()) if len(late) else None,
+            wait_loss=float(np.maximum(0.9 * late, -0.1 * late).mean()) if len(late) else None,
         )
 
 
@@ -68,7 +74,7 @@ def judge_forecasts(engine: Engine, values: Floats, times: Ints) -> Judged:
     """Runs an engine that emits keypoints and forecasts. A forecast across a break is left out."""
     bands = engine.trackers[0].width + 1
     gaps = np.cumsum(~np.isfinite(values) & engine.breaks)
-    parts: list[Floats] = [np.empty((0, 2 * bands + 4))]
+    parts: list[Floats] = [np.empty((0, 2 * bands + 6))]
     waiting: ForecastEvent | None = None
     for events in replay(engine, values, times):
         rows = []
@@ -77,16 +83,20 @@ def judge_forecasts(engine: Engine, values: Floats, times: Ints) -> Judged:
                 waiting = event
             elif isinstance(event, KeypointEvent) and waiting:
                 if gaps[event.index] == gaps[waiting.index]:
-                    rows.append(_row(waiting, event.value, bands))
+                    rows.append(_row(waiting, event, bands))
                 waiting = None
-        parts.append(np.array(rows).reshape(-1, 2 * bands + 4))
+        parts.append(np.array(rows).reshape(-1, 2 * bands + 6))
     table = np.concatenate(parts)
     table = table[int(WARM_UP * len(table)) :]
-    outcomes = table[:, -4].astype(np.int64)
-    return Judged(table[:, :bands], table[:, bands:-4], outcomes, table[:, -3:-1], table[:, -1])
+    probabilities, supports, outcomes, intervals, turns, waits = np.hsplit(
+        table, np.cumsum([bands, bands, 1, 2, 1])
+    )
+    return Judged(
+        probabilities, supports, outcomes[:, 0].astype(np.int64), intervals, turns[:, 0], waits
+    )
 
 
-def _row(forecast: ForecastEvent, value: float, bands: int) -> list[float]:
+def _row(forecast: ForecastEvent, turn: KeypointEvent, bands: int) -> list[float]:
     padding = [np.nan] * (bands - len(forecast.bands))
     interval = forecast.interval
     return [
@@ -94,7 +104,9 @@ def _row(forecast: ForecastEvent, value: float, bands: int) -> list[float]:
         *padding,
         *[band.support for band in forecast.bands],
         *padding,
-        bisect_right(sorted(set(forecast.keypoints)), value),
+        bisect_right(sorted(set(forecast.keypoints)), turn.value),
         *((interval.low, interval.high) if interval else (np.nan, np.nan)),
-        value,
+        turn.value,
+        forecast.wait.high if forecast.wait else np.nan,
+        max(turn.at - forecast.index, 0),
     ]

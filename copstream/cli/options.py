@@ -173,6 +173,12 @@ stream_flags = together(
         "Without a prefix, forecasts follow so many keypoints.",
         default=defaults.CONTEXT,
     ),
+    flag(
+        "--period",
+        "SIZE",
+        "The cycle that forecasts use: a number of values, a duration such as 1d, or none. "
+        "By default it is searched for.",
+    ),
 )
 
 

@@ -16,7 +16,7 @@ from copstream.base.patterns import Pattern, format_pattern, has_ties, rank
 from copstream.base.shapes import Tolerance, parse_shapes
 from copstream.base.times import parse_duration
 from copstream.engine.alerts.registry import parse_rules, rules_that_need
-from copstream.engine.settings import EVENT_TYPES, Settings
+from copstream.engine.settings import EVENT_TYPES, Settings, Span
 from copstream.errors import SettingsError
 from copstream.mining.stream.bars import AGGREGATES, BarRule
 from copstream.mining.stream.keypoints import feed_all, make_detector
@@ -27,8 +27,10 @@ WindowLike: TypeAlias = int | str | datetime.timedelta
 ShapesLike: TypeAlias = str | Iterable[str] | None
 AlertsLike: TypeAlias = str | Iterable[str | Mapping[str, Any]]
 BarsLike: TypeAlias = int | str | datetime.timedelta | None
+PeriodLike: TypeAlias = int | str | datetime.timedelta | None
 
 MAX_PREFIX = 63
+MAX_PERIOD = 100_000
 
 
 def make_settings(
@@ -49,6 +51,7 @@ def make_settings(
     shape: ShapesLike = None,
     tolerance: float | str | None = None,
     bars: BarsLike = None,
+    period: PeriodLike = None,
 ) -> Settings:
     amount, percent, steps = _swing(min_swing)
     if keypoints is None:
@@ -98,6 +101,7 @@ def make_settings(
         tolerance=nearness,
         swing_steps=steps,
         bars=parse_bars(bars),
+        period=_period(period),
     )
 
 
@@ -189,6 +193,15 @@ def _size(name: str, given: Any, more: str = "") -> tuple[float | None, float | 
             f"{name} must be 0 or more, as an amount (2.5) or a share (0.5%){more}, not {given!r}"
         )
     return (None, size) if percent else (size, None)
+
+
+def _period(period: Any) -> Span | None:
+    if period is None:
+        return None
+    if isinstance(period, str) and period == "none":
+        return Span()
+    values, duration = check_span("period", period)
+    return Span(0, duration) if duration else Span(check_int("period", values, 2, MAX_PERIOD))
 
 
 def parse_bars(bars: Any) -> BarRule | None:

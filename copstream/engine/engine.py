@@ -16,7 +16,7 @@ from copstream.engine.forecast.event import forecast_event
 from copstream.engine.forecast.forecaster import Forecaster
 from copstream.engine.prefix import PrefixTracker
 from copstream.engine.settings import AlertRule, Settings
-from copstream.events import Event, ForecastEvent, KeypointEvent
+from copstream.events import Event, ForecastEvent, KeypointEvent, Wait
 from copstream.mining.stream.bars import Bars
 from copstream.mining.stream.window import Window
 
@@ -63,7 +63,7 @@ class Engine:
 
     def _new_forecaster(self, start: i64) -> Forecaster:
         every_value = not self.detector.lags
-        return Forecaster(self.window, start, self.targets, self.settings.context, every_value)
+        return Forecaster(self.window, start, self.targets, self.settings, every_value)
 
     def log_changes(self, wanted: bool) -> None:
         for tracker in self.trackers:
@@ -88,6 +88,9 @@ class Engine:
     def _mine(self, value: float, time: i64, out: list[Event]) -> None:
         self.index += 1
         self.time = time
+        forecaster = self.forecaster
+        if forecaster is not None:
+            forecaster.observe(value, time)
         if value - value != 0.0:
             self.gap(out)
             return
@@ -175,11 +178,14 @@ class Engine:
     def forecast(self, number: i64, seq: i64) -> ForecastEvent:
         """For a tracker that `can_forecast`."""
         tracker, odds = self.trackers[number], None
+        wait: Wait | None = None
+        period: i64 = 0
         if self.adaptive:
             forecaster = self.forecaster
             if forecaster is None:
                 forecaster = self._caught_up_stand_in()
             odds = forecaster.odds(number, self.detector.extreme)
+            wait, period = forecaster.wait(self.index), forecaster.cycle.length()
         node, time = tracker.tree.context, iso(self.time)
         return forecast_event(
             self.key,
@@ -192,6 +198,8 @@ class Engine:
             self.detector,
             odds,
             tracker.shape,
+            wait,
+            period,
         )
 
     def _caught_up_stand_in(self) -> Forecaster:

@@ -34,7 +34,7 @@ class FeatureReader:
             for target in settings.targets
         ]
         odds = [f"chance_above_{back}" for back in range(1, settings.context + 1)]
-        self.numbers = [*_SWING, *odds, "interval_low", "interval_high"]
+        self.numbers = [*_SWING, *odds, "interval_low", "interval_high", "wait_median", "wait_high"]
         self.names = self.numbers + self.flags
 
     def pattern(self, engine: Engine) -> str | None:
@@ -79,7 +79,7 @@ class FeatureReader:
         if _fits(window, 1):
             newest = window.end - 1
             turn = window.value(newest)
-            rows[first] = 1.0 if window.confirmed[newest & window.mask] == engine.index else 0.0
+            rows[first] = 1.0 if window.confirmed_at(newest) == engine.index else 0.0
             rows[first + 1] = float(detector.trend)
             rows[first + 2] = turn
             rows[first + 3] = float(engine.index - window.index(newest))
@@ -89,6 +89,10 @@ class FeatureReader:
         odds = forecaster.odds(0, detector.extreme) if _fits(window, self.context) else None
         if odds is not None:
             self._put_odds(window, odds, rows, first + len(_SWING))
+            wait = forecaster.wait(engine.index)
+            if wait is not None:
+                rows[len(rows) - 2] = float(wait.median)
+                rows[len(rows) - 1] = float(wait.high)
         for target in self.targets:
             fits = _fits(window, target.length)
             occurs = fits and target.occurs_at(window, window.end - target.length)

@@ -14,7 +14,7 @@ from copstream.mining.stream.keypoints import Detector, make_detector
 
 EVENT_TYPES = ("keypoint", "cops", "forecast", "alert", "resolved")
 # These leave what was mined as it is, so a saved run may go on with others.
-CHANGEABLE = ("alerts", "emit", "every", "full", "model", "context")
+CHANGEABLE = ("alerts", "emit", "every", "full", "model", "context", "period")
 
 
 class Span(msgspec.Struct, frozen=True):
@@ -86,6 +86,7 @@ class Settings(msgspec.Struct, frozen=True):
     tolerance: Tolerance
     swing_steps: float  # K of auto:K, or 0
     bars: BarRule | None
+    period: Span | None = None  # None: search for one; an empty span: use none
 
     @property
     def targets(self) -> tuple[Target, ...]:
@@ -101,6 +102,8 @@ class Settings(msgspec.Struct, frozen=True):
         """What needs a time with each value, if anything does."""
         if self.bars and self.bars.period:
             return "a bar by time"
+        if self.period and self.period.duration:
+            return "a period by duration"
         return "a window by duration" if self.duration else None
 
     def detector(self) -> Detector:
@@ -124,7 +127,10 @@ class Settings(msgspec.Struct, frozen=True):
             "shape": list(map(str, self.shapes)) or None,
             "tolerance": amount if percent is None else f"{percent!r}%",
             "bars": self.bars and format_bars(self.bars),
+            "period": self.period.argument() if self.period else None,
         }
+        if self.period == Span():
+            later["period"] = "none"
         return {
             "prefix": [list(prefix) for prefix in self.prefixes] or None,
             "minsup": self.minsup,

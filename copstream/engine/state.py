@@ -18,7 +18,7 @@ from copstream.engine.alerts.incidents import Incident, WatchState
 from copstream.engine.alerts.registry import RULES, parse_rules
 from copstream.engine.arguments import make_settings
 from copstream.engine.engine import Engine
-from copstream.engine.forecast.forecaster import ForecasterState
+from copstream.engine.forecast.forecaster import ForecasterState, ValuesState
 from copstream.engine.prefix import FULL_EVERY
 from copstream.engine.settings import Settings
 from copstream.errors import StateError
@@ -58,6 +58,7 @@ class MinerState(msgspec.Struct):
     confirmed: bytes = b""
     steps: tuple[float, float] = (0.0, 0.0)
     bars: BarsState | None = None
+    recent: ValuesState | None = None
 
 
 def dump(engine: Engine) -> bytes:
@@ -113,6 +114,7 @@ def _state_of(engine: Engine) -> MinerState:
         confirmed=unrolled(window.confirmed, "<i8"),
         steps=(engine.detector.steps, engine.detector.mean_step),
         bars=None if engine.bars is None else engine.bars.save(),
+        recent=None if engine.forecaster is None else engine.forecaster.save_values(),
     )
 
 
@@ -159,7 +161,7 @@ def _rebuild(state: MinerState, settings: Settings) -> Engine:
         for change in saved.unreported if engine.emits_cops else ():
             tracker.log.note(*change)
     if forecaster and state.model:
-        forecaster.restore(state.model)
+        forecaster.restore(state.model, state.recent)
     if alerts := state.alerter or _alerts_of_format_1(state):
         engine.alerter = engine.alerter or engine.new_alerter([])
         engine.alerter.restore(alerts)

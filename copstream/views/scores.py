@@ -3,16 +3,17 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 
+from copstream.analysis.backtest import format_gain
 from copstream.analysis.paper import Recall
 from copstream.base.patterns import format_pattern
-from copstream.results import Backtest
+from copstream.results import Backtest, Scores
 from copstream.views.text import columns, series_table
 
 MODELS = {
     "adaptive": "adaptive model",
     "cop": "the paper's model",
-    "swings": "swing sizes alone",
-    "shuffled": "adaptive, steps shuffled",
+    "swings": "without patterns",
+    "shuffled": "adaptive, signs shuffled",
 }
 _METHODS = {
     "cop": "COP-Miner",
@@ -47,10 +48,20 @@ def backtest_lines(result: Backtest) -> list[str]:
     return [
         f"{result.adaptive.forecasts:,} forecasts scored; log loss is in bits, and lower is better",
         *columns(score_rows(result), "<>>>>>>"),
+        *_wait_lines(result.adaptive),
         "",
         *columns(calibration, "<" + ">" * len(tenths)),
         "",
         *textwrap.wrap(result.verdict, 92),
+    ]
+
+
+def _wait_lines(scores: Scores) -> list[str]:
+    if scores.wait_coverage is None:
+        return []
+    return [
+        f"The turn came within wait.high {scores.wait_coverage:.1%} of the time, "
+        f"with a pinball loss of {scores.wait_loss:.3f} values."
     ]
 
 
@@ -77,7 +88,7 @@ def backtest_summary(results: Sequence[tuple[str, Backtest]], top: int | None) -
     """Each result comes with its title."""
     rows = [["series", "forecasts", "log loss", "top 1", "gain in bits", "informative"]]
     for title, result in sorted(results, key=lambda pair: (-pair[1].informative, -pair[1].gain)):
-        scores, gain = result.adaptive, f"{result.gain:.3f} ± {2 * result.gain_error:.3f}"
+        scores, gain = result.adaptive, format_gain(result.gain, result.gain_error)
         figures = [f"{scores.forecasts:,}", f"{scores.log_loss:.3f}", f"{scores.top1:.1%}", gain]
         rows.append([title, *figures, "yes" if result.informative else "no"])
     count = sum(result.informative for _, result in results)

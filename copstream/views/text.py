@@ -106,4 +106,6 @@ def forecast_heading(forecast: ForecastEvent) -> str:
     text = f"next turn, as of {moment}: {forecast.direction}"
     if interval := forecast.interval:
         text += f", {interval.level:.0%} within {band_range(interval)}"
+    if wait := forecast.wait:
+        text += f", likely by index {forecast.index + wait.high:,}"
     return text

@@ -3,13 +3,14 @@
 import math
 from typing import Final, final
 
-from librt.vecs import append, vec
+from librt.vecs import append
 from mypy_extensions import i64
 
 from copstream.base.vectors import zeros
 from copstream.engine.forecast.bands import edges_of
 from copstream.engine.forecast.contexts import DEPTHS, Contexts
 from copstream.engine.forecast.mixer import FROM_SWINGS, INPUTS, Mixer
+from copstream.engine.forecast.moment import Moment
 from copstream.engine.forecast.odds import BandOdds
 from copstream.engine.forecast.swings import Swings, finite
 from copstream.mining.stream.matcher import CompiledTarget
@@ -25,13 +26,20 @@ PredictorState = tuple[float, list[tuple[int, float, list[float]]]]
 class Predictor:
     """Forecasts the bands that the last `width` keypoints cut, wherever they match `compiled`.
 
-    For each edge ahead it mixes what recent swings say with what followed the same pattern.
+    For each edge ahead it mixes what followed the same pattern with what recent swings, the last
+    steps and the cycle say.
     """
 
     def __init__(
-        self, window: Window, width: i64, compiled: CompiledTarget | None, every_value: bool
+        self,
+        window: Window,
+        moment: Moment,
+        width: i64,
+        compiled: CompiledTarget | None,
+        every_value: bool,
     ) -> None:
         self.window = window
+        self.moment = moment
         self.width = width
         self.compiled = compiled
         self.every_value = every_value
@@ -65,7 +73,8 @@ class Predictor:
         ends = swings.ends.size if self.every_value else swings.ends.beyond(sign * reached, False)
         inputs = odds.inputs = zeros(odds.steps * INPUTS)
         behind = 0 if self.every_value or done == 0.0 else odds.passed(reached)
-        known = len(odds.keys)
+        known, moment = len(odds.keys), self.moment
+        cycles = moment.runs_beyond(done, False)
         for step in range(odds.steps):
             if step < behind:
                 odds.chances[step] = 1.0
@@ -87,7 +96,10 @@ class Predictor:
                     break
                 inputs[first + FROM_SWINGS + depth] = evidence
             odds.depths = append(odds.depths, known)
-            odds.chances[step] = self._mixer(known).chance(inputs, first)
+            cycles_on = moment.runs_beyond(distance, strictly)
+            mixer = self._mixer(known)
+            odds.chances[step] = mixer.chance(inputs, step, moment.recent, cycles_on, cycles)
+            cycles = cycles_on
         if self.every_value:
             level = swings.runs.beyond(0.0, False) - swings.runs.beyond(0.0, True)
             odds.stays = float(level) / float(swings.runs.size + 1)
@@ -127,7 +139,7 @@ class Predictor:
         passed = odds.passed(value)
         for step in range(min(passed + 1, odds.steps)):
             error = (1.0 if step < passed else 0.0) - odds.chances[step]
-            self._mixer(odds.depths[step]).learn(odds.inputs, step * INPUTS, error)
+            self._mixer(odds.depths[step]).learn(odds.inputs, step, self.moment.recent, error)
         if odds.has_interval and odds.trend != 0:
             missed = 0.0 if odds.low <= value <= odds.high else 1.0
             self.share = min(max(self.share + _LEVEL_RATE * (missed - (1.0 - LEVEL)), 0.6), 1.5)
@@ -142,11 +154,7 @@ class Predictor:
     def restore(self, state: PredictorState) -> None:
         self.share = state[0]
         for depth, lessons, weights in state[1]:
-            if len(weights) != INPUTS or lessons < 0.0:
-                raise ValueError("its model's weights do not fit")
-            mixer = self._mixer(depth)
-            mixer.lessons = lessons
-            mixer.weights = vec[float](weights)
+            self._mixer(depth).restore(lessons, weights)
 
 
 def _log_odds(further: i64, as_far: i64) -> float:

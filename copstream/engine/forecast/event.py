@@ -5,7 +5,7 @@ from mypy_extensions import i64
 from copstream.engine.forecast.adaptive import LEVEL
 from copstream.engine.forecast.bands import band_of, edges_of, make_bands, shares_of, supports_of
 from copstream.engine.forecast.odds import BandOdds
-from copstream.events import ForecastEvent, Interval
+from copstream.events import ForecastEvent, Interval, Wait
 from copstream.mining.stream.keypoints import Detector
 from copstream.mining.stream.node import Node
 from copstream.mining.stream.window import Window
@@ -22,6 +22,8 @@ def forecast_event(
     detector: Detector,
     odds: BandOdds | None,
     shape: str | None,
+    wait: Wait | None,
+    period: i64,
 ) -> ForecastEvent:
     """`node` is the pattern of the last `width` keypoints. With no `odds`, the paper's model."""
     first, interval = window.end - width, None
@@ -51,4 +53,6 @@ def forecast_event(
         make_bands(edges, probabilities, node),
         interval,
         shape,
+        wait,
+        int(period) if period > 0 else None,
     )

@@ -6,12 +6,18 @@ from typing import final
 from mypy_extensions import i64
 
 from copstream.engine.forecast.adaptive import Predictor, PredictorState
+from copstream.engine.forecast.cycle import Cycle, CycleState
+from copstream.engine.forecast.moment import Moment, MomentState, Steps
 from copstream.engine.forecast.odds import BandOdds
 from copstream.engine.forecast.swings import Swings, next_scale
+from copstream.engine.forecast.waits import Waits
+from copstream.engine.settings import Settings
+from copstream.events import Wait
 from copstream.mining.stream.matcher import CompiledTarget
 from copstream.mining.stream.window import Window
 
 ForecasterState = tuple[float, list[list[tuple[int, float]]], list[PredictorState]]
+ValuesState = tuple[list[float], CycleState, MomentState]
 
 
 @final
@@ -19,7 +25,8 @@ class Forecaster:
     """A predictor for each prefix, where None stands for any `context` keypoints.
 
     It has seen the window's keypoints from `start` up to `end`. `every_value` says that every
-    value is a keypoint, so that the next one may lie on either side.
+    value is a keypoint, so that the next one may lie on either side. One that is not
+    given the values to `observe` goes without recent steps and a cycle.
     """
 
     def __init__(
@@ -27,7 +34,7 @@ class Forecaster:
         window: Window,
         start: i64,
         targets: list[CompiledTarget | None],
-        context: i64,
+        settings: Settings,
         every_value: bool,
     ) -> None:
         self.window = window
@@ -40,9 +47,17 @@ class Forecaster:
         self.scale = 0.0
         self.origin = 0.0  # of the swing under way
         self.trend: i64 = 0
+        self.steps = Steps()
+        self.cycle = Cycle(settings)
+        self.moment = Moment()
+        self.waits = Waits()
         self.predictors = [
             Predictor(
-                window, context if compiled is None else compiled.length, compiled, every_value
+                window,
+                self.moment,
+                settings.context if compiled is None else compiled.length,
+                compiled,
+                every_value,
             )
             for compiled in targets
         ]
@@ -50,6 +65,14 @@ class Forecaster:
 
     def swings(self) -> Swings:
         return self.falls if self.trend < 0 else self.rises
+
+    def observe(self, value: float, time: i64) -> None:
+        """Take each value, before the keypoint that it confirms. A missing one keeps its place."""
+        steps = self.steps
+        if value - value == 0.0:
+            steps.add(value)
+        if steps.seen > 0.0:
+            self.cycle.add(steps.last, time)
 
     def advance(self, learning: bool) -> None:
         """Take the next keypoint. Without `learning`, only what follows from the window is kept."""
@@ -67,13 +90,25 @@ class Forecaster:
         self.trend = 0 if self.every_value else i64(confirmer > value) - i64(confirmer < value)
         self.rises.forget(self.start)
         self.falls.forget(self.start)
+        self.waits.forget(self.start)
         for predictor in self.predictors:
             predictor.contexts.forget(self.start)
             predictor.pending = None if math.isnan(self.origin) else self._survey(predictor)
         if learning:
+            self._note_moment()
             self.weigh_pending()
 
+    def _note_moment(self) -> None:
+        trend = 1 if self.every_value else self.trend
+        self.steps.describe(self.moment, float(trend))
+        self.moment.forget_phase()
+        if trend != 0:
+            self.cycle.recall(self.moment, trend, self.steps.size)
+
     def _learn(self, position: i64, value: float, learning: bool) -> None:
+        since = self.window.confirmed_at(position - 1)
+        if since >= 0:
+            self.waits.learn(position - 1, self.trend, max(self.window.index(position) - since, 0))
         for predictor in self.predictors:
             odds = self.judged = predictor.pending
             if odds is not None:
@@ -105,6 +140,14 @@ class Forecaster:
             predictor.weigh(odds, self.swings(), self.scale, reached)
         return odds
 
+    def wait(self, index: i64) -> Wait | None:
+        """For the next keypoint, counted from the value at `index`."""
+        elapsed = max(index - self.window.confirmed_at(self.end - 1), 0)
+        return self.waits.ahead(self.trend, elapsed, self.moment.waits)
+
+    def save_values(self) -> ValuesState:
+        return self.steps.save(), self.cycle.save(), self.moment.save()
+
     def save(self) -> ForecasterState:
         samples = [
             sample.save()
@@ -113,11 +156,15 @@ class Forecaster:
         ]
         return self.scale, samples, [predictor.save() for predictor in self.predictors]
 
-    def restore(self, state: ForecasterState) -> None:
+    def restore(self, state: ForecasterState, values: ValuesState | None) -> None:
         """Call it when the window has been replayed without learning.
 
         The last predictor comes and goes with the rules that need it.
         """
+        if values is not None:
+            self.steps.restore(values[0])
+            self.cycle.restore(values[1])
+            self.moment.restore(values[2])
         self.scale, samples, predictors = state
         for side, swings in enumerate([self.rises, self.falls]):
             swings.runs.restore(samples[3 * side])

@@ -7,14 +7,17 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 from copstream.engine.forecast.contexts import DEPTHS
+from copstream.engine.forecast.moment import RECENT
 
 FROM_SWINGS: Final = 4  # three log odds and a constant; the patterns' log odds follow
-INPUTS: Final = FROM_SWINGS + DEPTHS
-_START: Final = [0.35, 0.45, 0.2, 0.0] + [0.1] * DEPTHS
+PHASE: Final = FROM_SWINGS + DEPTHS
+INPUTS: Final = PHASE + 1  # of each edge; then come the weights of recent steps, in two sets
+_START: Final = [0.35, 0.45, 0.2, 0.0] + [0.1] * DEPTHS + [0.5] + [0.0] * (2 * RECENT)
 _SUREST: Final = 9.0  # in log odds, so that no band in reach is ever ruled out
 _RATE: Final = 0.002
 _EARLY_RATE: Final = 0.015
 _SETTLING: Final = 200.0
+_PHASE_PRIOR: Final = 2.0  # cases
 
 
 @final
@@ -23,15 +26,49 @@ class Mixer:
         self.weights = vec[float](_START)
         self.lessons = 0.0
 
-    def chance(self, inputs: vec[float], first: i64) -> float:
-        total = 0.0
-        for place in range(INPUTS):
-            total += self.weights[place] * inputs[first + place]
-        return 1.0 / (1.0 + math.exp(-min(max(total, -_SUREST), _SUREST)))
+    def chance(
+        self, inputs: vec[float], edge: i64, recent: vec[float], further: i64, as_far: i64
+    ) -> float:
+        """Of passing `edge`. At this phase, `as_far` cycles got to it and `further` passed it.
 
-    def learn(self, inputs: vec[float], first: i64, error: float) -> None:
+        Their share is smoothed toward the chance without them, and becomes the input `PHASE`.
+        """
+        weights, first, own = self.weights, edge * INPUTS, _recent_weights(edge)
+        total = 0.0
+        for place in range(PHASE):
+            total += weights[place] * inputs[first + place]
+        for place in range(RECENT):
+            total += weights[own + place] * recent[place]
+        chance = _logistic(total)
+        if as_far == 0:
+            return chance
+        passes = float(further) / chance + _PHASE_PRIOR
+        stops = float(max(as_far - further, 0)) / (1.0 - chance) + _PHASE_PRIOR
+        inputs[first + PHASE] = math.log(passes / stops)
+        return _logistic(total + weights[PHASE] * inputs[first + PHASE])
+
+    def learn(self, inputs: vec[float], edge: i64, recent: vec[float], error: float) -> None:
         """The steps shrink with experience, but never to nothing."""
         step = error * (_RATE + _EARLY_RATE * _SETTLING / (_SETTLING + self.lessons))
         self.lessons += 1.0
+        weights, first, own = self.weights, edge * INPUTS, _recent_weights(edge)
         for place in range(INPUTS):
-            self.weights[place] += step * inputs[first + place]
+            weights[place] += step * inputs[first + place]
+        for place in range(RECENT):
+            weights[own + place] += step * recent[place]
+
+    def restore(self, lessons: float, weights: list[float]) -> None:
+        """An earlier release knew neither the phase nor recent steps. Their weights start anew."""
+        if len(weights) not in (PHASE, len(_START)) or lessons < 0.0:
+            raise ValueError("its model's weights do not fit")
+        self.lessons = lessons
+        self.weights = vec[float](weights + _START[len(weights) :])
+
+
+def _recent_weights(edge: i64) -> i64:
+    """The last steps tell most about the first edge, so it has weights of its own."""
+    return INPUTS if edge == 0 else INPUTS + RECENT
+
+
+def _logistic(log_odds: float) -> float:
+    return 1.0 / (1.0 + math.exp(-min(max(log_odds, -_SUREST), _SUREST)))

@@ -42,6 +42,9 @@ class Window:
     def index(self, position: i64) -> i64:
         return self.indexes[position & self.mask]
 
+    def confirmed_at(self, position: i64) -> i64:
+        return self.confirmed[position & self.mask]
+
     def ends_stretch(self, position: i64) -> bool:
         return math.isnan(self.confirmer(position))
 

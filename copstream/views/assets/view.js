@@ -99,12 +99,13 @@ function showForecast({ forecast, settled }) {
   const { interval, direction } = forecast;
   const way = { up: "↑ Up", down: "↓ Down", flat: "→ Flat" }[direction];
   const likely = interval ? `, ${percent(interval.level)} within ${range(interval)}` : "";
+  const when = forecast.wait ? `, likely by index ${count(forecast.index + forecast.wait.high)}` : "";
   const rows = [...forecast.bands].reverse().map((band) => [
     band.pattern ? shape(band.pattern, band.pattern.length - 1) : "a tie", range(band), percent(band.probability), count(band.support),
   ]);
   const again = element("button", { id: "show-forecast", onclick: () => look("forecast") }, "Show it");
   byId("forecast").replaceChildren(
-    element("p", {}, way + likely),
+    element("p", {}, way + likely + when),
     note(`As of index ${count(forecast.index)}${forecast.time ? `, ${forecast.time}` : ""}, at ${figure(forecast.last)}.`),
     settled ? element("p", { class: "muted" }, "That turn has since come, and the shape has not formed again. ", again) : "",
     table("bands", [["shape", "band", "chance", "support"], ...rows]),

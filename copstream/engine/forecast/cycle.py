@@ -1,0 +1,142 @@
+"""The series' own cycle, and what the series did at the same phase before."""
+
+from typing import Final, final
+
+import numpy as np
+from librt.vecs import append, vec
+from mypy_extensions import i64
+
+from copstream.base.vectors import floats, integers
+from copstream.engine.forecast.moment import Moment
+from copstream.engine.forecast.period import find_period
+from copstream.engine.forecast.swings import finite
+from copstream.engine.settings import Settings
+
+_CYCLES: Final = 14
+_SEARCHED: Final = 4096  # the newest values
+_FIRST_REVIEW: Final = 128  # values; reviews then thin out to one in `_REVIEW_EVERY`
+_REVIEW_EVERY: Final = 2048
+_MOST_KEPT: Final = 131_072
+
+CycleState = tuple[int, int, bytes, bytes]
+
+
+@final
+class Cycle:
+    """Keeps the newest values: enough to search for a period, and to look back `_CYCLES` of it."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        given = settings.period
+        self.searches: bool = given is None
+        self.is_off: bool = given is not None and not given
+        self.period: i64 = 0 if given is None else given.values  # 0: none, or a duration
+        self.duration: i64 = 0 if given is None else given.duration
+        self.values = vec[float]()
+        self.times = vec[i64]()  # only with a duration; they never fall
+        self.seen: i64 = 0
+        self.review_at: i64 = _FIRST_REVIEW
+
+    def add(self, value: float, time: i64) -> None:
+        """Amortised O(1)."""
+        if self.is_off:
+            return
+        self.values = append(self.values, value)
+        if self.duration > 0:
+            count = len(self.times)
+            self.times = append(self.times, max(time, self.times[count - 1]) if count else time)
+        self.seen += 1
+        if self.seen == self.review_at:
+            self._review()
+
+    def _review(self) -> None:
+        self._plan_review()
+        if self.searches:
+            self.period = find_period(np.asarray(self.values)[-_SEARCHED:], self.period)
+        size = len(self.values)
+        needed = _CYCLES * self.period + 1
+        if self.duration > 0:
+            needed = size - max(self._place(_CYCLES), 0)
+        spare = size - min(max(needed, _SEARCHED), _MOST_KEPT)
+        if spare > size // 8:
+            self.values = self.values[spare:]
+            self.times = self.times[spare:]
+
+    def _plan_review(self) -> None:
+        if self.seen >= _REVIEW_EVERY:
+            self.review_at = (self.seen // _REVIEW_EVERY + 1) * _REVIEW_EVERY
+        while self.review_at <= self.seen:
+            self.review_at *= 2
+
+    def _place(self, cycles: i64) -> i64:
+        """Of the value so many cycles before the newest; negative if it is not kept."""
+        newest: i64 = len(self.values) - 1
+        if self.duration == 0 or newest < 0:
+            return newest - cycles * self.period
+        wanted = int(self.times[newest]) - int(cycles) * int(self.duration)
+        low: i64 = -1
+        while newest - low > 1:
+            middle = (low + newest) >> 1
+            if int(self.times[middle]) <= wanted:
+                low = middle
+            else:
+                newest = middle
+        return low
+
+    def length(self) -> i64:
+        """The period in values, or 0 if none is in use."""
+        if self.duration == 0:
+            return self.period
+        place = self._place(1)
+        return 0 if place < 0 else len(self.values) - 1 - place
+
+    def recall(self, moment: Moment, trend: i64, mean_step: float) -> None:
+        """Note how far and how long the series ran toward `trend` from this phase of each cycle."""
+        length = self.length()
+        if length == 0:
+            return
+        settings, values, sign = self.settings, self.values, float(trend)
+        least = settings.swing_amount + settings.swing_steps * mean_step
+        share = settings.swing_percent / 100.0
+        every_value, turns_at_flat = settings.keypoints == "none", settings.keypoints == "lep"
+        runs, waits = vec[float](capacity=_CYCLES), vec[i64](capacity=_CYCLES)
+        before: i64 = -1
+        for cycles in range(1, _CYCLES + 1):
+            start = self._place(cycles)
+            if start < 0:
+                break
+            if start == before:  # a whole cycle is missing
+                continue
+            before, turn = start, start + i64(every_value)
+            for place in range(start + 1, start if every_value else start + length + 1):
+                ahead = sign * (values[place] - values[turn])
+                if ahead > 0.0:
+                    turn = place
+                elif turns_at_flat or -ahead > least + share * abs(values[turn]):
+                    break
+                elif ahead == 0.0:
+                    turn = place
+            runs = append(runs, finite(sign * (values[turn] - values[start])))
+            waits = append(waits, turn - start)
+        moment.runs, moment.waits = runs, waits
+
+    def save(self) -> CycleState:
+        values, times = np.asarray(self.values, "<f8"), np.asarray(self.times, "<i8")
+        return self.seen, self.period if self.searches else 0, values.tobytes(), times.tobytes()
+
+    def restore(self, state: CycleState) -> None:
+        """The setting `period` may have changed, so it takes only what it has a use for."""
+        values = np.frombuffer(state[2], "<f8").astype(np.float64)
+        times = np.frombuffer(state[3], "<i8")
+        if not (np.isfinite(values).all() and 0 <= state[1] < _SEARCHED):
+            raise ValueError("its cycle is impossible")
+        if len(values) > state[0] or len(values) < min(state[0], _SEARCHED):
+            raise ValueError("its cycle has lost values")
+        if self.is_off or (self.duration > 0 and len(times) != len(values)):
+            return
+        self.seen, self.values = state[0], floats(values)
+        self._plan_review()
+        if self.searches:
+            self.period = state[1]
+        if self.duration > 0:
+            self.times = integers(times)

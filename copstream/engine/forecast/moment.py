@@ -1,0 +1,92 @@
+"""What the values between keypoints say about the swing that is starting."""
+
+from typing import Final, final
+
+from librt.vecs import vec
+from mypy_extensions import i64
+
+from copstream.engine.forecast.swings import finite
+
+RECENT: Final = 5  # three steps, and the distances from two means
+_SHORT_RATE: Final = 2 / 11  # of a mean that follows about 10 values
+_LONG_RATE: Final = 2 / 51
+
+MomentState = tuple[list[float], list[float], list[int]]
+
+
+@final
+class Moment:
+    """The evidence as it stood when the newest keypoint was confirmed."""
+
+    def __init__(self) -> None:
+        self.recent = vec[float]([0.0] * RECENT)  # turned to the swing's direction, and squashed
+        self.runs = vec[float]()  # how far the series ran on from this phase, in earlier cycles
+        self.waits = vec[i64]()  # and for how many values
+
+    def forget_phase(self) -> None:
+        if len(self.runs) > 0:
+            self.runs, self.waits = vec[float](), vec[i64]()
+
+    def runs_beyond(self, distance: float, strictly: bool) -> i64:
+        count: i64 = 0
+        for run in self.runs:
+            count += i64(run > distance) if strictly else i64(run >= distance)
+        return count
+
+    def save(self) -> MomentState:
+        return list(self.recent), list(self.runs), [int(wait) for wait in self.waits]
+
+    def restore(self, state: MomentState) -> None:
+        if len(state[0]) != RECENT:
+            raise ValueError("its recent steps do not fit")
+        self.recent, self.runs = vec[float](state[0]), vec[float](state[1])
+        self.waits = vec[i64](state[2])
+
+
+@final
+class Steps:
+    """The last three steps, and running means of the values and of the steps' size."""
+
+    def __init__(self) -> None:
+        self.seen = 0.0
+        self.last = 0.0
+        self.newest = 0.0
+        self.second = 0.0
+        self.third = 0.0
+        self.above_short = 0.0  # how far `last` lies above the short mean
+        self.above_long = 0.0
+        self.size = 0.0
+
+    def add(self, value: float) -> None:
+        if self.seen > 0.0:
+            step = finite(value - self.last)
+            self.third = self.second
+            self.second = self.newest
+            self.newest = step
+            self.above_short = finite(self.above_short + step) * (1.0 - _SHORT_RATE)
+            self.above_long = finite(self.above_long + step) * (1.0 - _LONG_RATE)
+            self.size += max(1.0 / self.seen, _LONG_RATE) * (abs(step) - self.size)
+        self.seen += 1.0
+        self.last = value
+
+    def describe(self, moment: Moment, sign: float) -> None:
+        recent, size = moment.recent, self.size
+        recent[0] = _squashed(sign * self.newest, size)
+        recent[1] = _squashed(sign * self.second, size)
+        recent[2] = _squashed(sign * self.third, size)
+        recent[3] = _squashed(sign * self.above_short / 2.0, size)
+        recent[4] = _squashed(sign * self.above_long / 4.0, size)
+
+    def save(self) -> list[float]:
+        steps = [self.newest, self.second, self.third]
+        return [self.seen, self.last, *steps, self.above_short, self.above_long, self.size]
+
+    def restore(self, state: list[float]) -> None:
+        self.seen, self.last, self.newest, self.second, self.third = state[:5]
+        self.above_short, self.above_long, self.size = state[5:]
+
+
+def _squashed(amount: float, unit: float) -> float:
+    """Between -2 and 2."""
+    whole = abs(amount) / 2.0 + unit / 2.0
+    return amount / whole if whole > 1e-320 else 0.0

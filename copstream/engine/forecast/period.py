@@ -1,0 +1,59 @@
+"""Finds the period of a stretch of values, from the autocorrelation of its steps."""
+
+import math
+from typing import Final
+
+import numpy as np
+
+from copstream.base.arrays import Floats
+
+_TO_ADOPT: Final = 5.0  # standard errors
+_TO_KEEP: Final = 3.0
+_AS_GOOD: Final = 0.75  # of the highest peak
+
+
+def find_period(values: Floats, current: int) -> int:
+    """The period in values, or 0. The `current` one stays while it is nearly the best."""
+    steps = np.diff(values / 2)
+    roots = np.copysign(np.sqrt(np.abs(steps)), steps)  # so that a few spikes do not decide
+    roots -= roots.mean()
+    unit = float(np.abs(roots).max())
+    # The steps of a ramp differ only by rounding.
+    if float(np.ptp(steps / 2)) <= 1e-14 * float(np.abs(values).max()) or unit == 0.0:
+        return 0
+    roots /= unit
+    reach = len(values) // 2
+    waves = np.fft.rfft(roots, 3 * reach)
+    sums = np.fft.irfft(waves.real**2 + waves.imag**2, 3 * reach)[:reach]
+    likeness = sums / sums[0]
+    # Steps that merely persist are alike at short lags, so a peak counts only after a trough.
+    first, end = max(int((likeness <= 0).argmax()), 2), 3 * reach // 4
+    if first >= end:
+        return 0
+    peak = first + int(likeness[first:end].argmax())
+    height = float(likeness[peak])
+    error = math.sqrt((1 + 2 * float(likeness[1]) ** 2) / len(roots))  # Bartlett's formula
+    if height > _TO_ADOPT * error and _is_widespread(roots, peak):
+        return _sharpened(likeness, _fundamental(likeness, first, peak))
+    if 0 < current < end and likeness[current] > max(_TO_KEEP * error, _AS_GOOD * height):
+        return current
+    return 0
+
+
+def _is_widespread(roots: Floats, lag: int) -> bool:
+    """Whether many steps make the peak, and not two bursts that happen to lie `lag` apart."""
+    products = roots[lag:] * roots[:-lag]
+    return float(products.sum()) > 4.0 * math.sqrt(float((products * products).sum()))
+
+
+def _fundamental(likeness: Floats, first: int, peak: int) -> int:
+    """Each multiple of a period is a peak too, and noise may make any of them the highest."""
+    lags = np.rint(peak / np.arange(1, peak // first + 1)).astype(np.int64)
+    return int(lags[likeness[lags] >= _AS_GOOD * likeness[peak]].min())
+
+
+def _sharpened(likeness: Floats, period: int) -> int:
+    """A smooth cycle has a broad peak. Its multiples tell neighbouring lags apart."""
+    near = np.arange(period - period // 12, period + period // 12 + 1)
+    multiples = np.arange(1, min((len(likeness) - 1) // int(near[-1]), 14) + 1)
+    return int(near[likeness[np.outer(near, multiples)].sum(1).argmax()])

@@ -1,0 +1,84 @@
+"""How many values passed between the confirmation of a keypoint and the next keypoint."""
+
+from typing import Final, final
+
+from librt.vecs import append, vec
+from mypy_extensions import i64
+
+from copstream.events import Wait
+from copstream.mining.stream.fifo import Fifo
+
+_KEPT: Final = 600
+_ENOUGH: Final = 20
+_EXACT: Final = 64  # longer waits share bins, 32 for each doubling
+_PRIOR: Final = 10.0  # all recent waits together count as so many of those at the same phase
+
+
+@final
+class Waits:
+    """A histogram of recent waits for each trend. It follows from the window, and is not saved."""
+
+    def __init__(self) -> None:
+        self.cases = Fifo()  # position, cell, position, cell...
+        self.counts = vec[i64]()  # a cell is 3 * bin + trend + 1
+
+    def learn(self, position: i64, trend: i64, wait: i64) -> None:
+        """`position` is that of the keypoint that the wait followed."""
+        cell = 3 * _bin(wait) + trend + 1
+        while len(self.counts) <= cell:
+            self.counts = append(self.counts, 0)
+        self.counts[cell] += 1
+        self.cases.push(position)
+        self.cases.push(cell)
+
+    def forget(self, start: i64) -> None:
+        cases = self.cases
+        while cases.size > 0 and (cases.oldest < start or cases.size > 2 * _KEPT):
+            cases.pop()
+            cell = cases.pop()
+            self.counts[cell] -= 1
+
+    def ahead(self, trend: i64, elapsed: i64, at_phase: vec[i64]) -> Wait | None:
+        """What is left of the waits that lasted `elapsed` or more."""
+        if self._count(trend, 0) < _ENOUGH:
+            return None
+        if elapsed > 0 and self._count(trend, elapsed) < 5:
+            # Longer than nearly all: take what is left of it as a new swing.
+            return self.ahead(trend, 0, vec[i64]())
+        each = _PRIOR / float(self._count(trend, elapsed))
+        whole, below, number = _PRIOR, 0.0, _bin(elapsed)
+        for wait in at_phase:
+            whole += float(wait >= elapsed)
+        median: i64 = -1
+        while True:
+            cell, longest = 3 * number + trend + 1, _longest(number)
+            if cell < len(self.counts):
+                below += each * float(self.counts[cell])
+            within = below
+            for wait in at_phase:
+                within += float(elapsed <= wait <= longest)
+            if median < 0 and within >= 0.5 * whole:
+                median = longest - elapsed
+            if within >= 0.9 * whole:
+                return Wait(median, longest - elapsed)
+            number += 1
+
+    def _count(self, trend: i64, least: i64) -> i64:
+        total: i64 = 0
+        for cell in range(3 * _bin(least) + trend + 1, len(self.counts), 3):
+            total += self.counts[cell]
+        return total
+
+
+def _bin(wait: i64) -> i64:
+    number: i64 = 0
+    while wait >= _EXACT:
+        wait >>= 1
+        number += _EXACT // 2
+    return number + wait
+
+
+def _longest(number: i64) -> i64:
+    """The longest wait in a bin."""
+    doublings = max(number // (_EXACT // 2) - 1, 0)
+    return ((number - doublings * (_EXACT // 2) + 1) << doublings) - 1
