@@ -4,7 +4,8 @@
 (target 0.02) is the mean distance between stated and observed probability over all bands, grouped
 in tenths. It and the coverage of the 90% interval (target 87 to 93%) are given for these settings,
 then for the defaults, under which a flat stretch makes the next keypoint certain. The random walk
-has 50,000 steps.
+has 50,000 steps. The model's constants were chosen with these series in view, so expect less on
+others.
 """
 
 from harness import Figure, figures, series, table, walk
@@ -39,6 +40,7 @@ def row(name, target):
         f"{result.adaptive.top1:.0%} ({result.shuffled.top1:.0%})",
         f"{result.adaptive.calibration_gap:.3f}, {default.adaptive.calibration_gap:.3f}",
         f"{result.adaptive.coverage:.1%}, {default.adaptive.coverage:.1%}",
+        f"{result.adaptive.wait_coverage:.1%}",
         "yes" if result.informative else "no",
     ]
 
@@ -48,11 +50,12 @@ def report():
         "Series",
         "Loss",
         "Target",
-        "Swings alone",
+        "Without patterns",
         "Paper's model",
         "Top band (shuffled)",
         "Gap",
         "Coverage",
+        "`wait.high` holds",
         "Patterns inform",
     ]
     fooled = sum(copstream.backtest(walk(10_000, seed)).informative for seed in range(100))

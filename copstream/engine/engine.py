@@ -206,7 +206,8 @@ class Engine:
         """A miner that emits no forecasts pays for the model only when it is asked for one.
 
         The model then learns from a start that depends on the window alone, so asking changes
-        nothing. The start moves in strides, so that asking often is amortised O(1).
+        nothing. The start moves in strides, so that asking often is amortised O(1). It has no
+        values but the keypoints, so it knows neither recent steps nor a cycle.
         """
         window = self.window
         stride: i64 = 1

@@ -40,7 +40,7 @@ def test_a_short_series_is_refused(values):
 def test_the_command_ends_with_the_verdict():
     text = lines(walk(1, 2000))
     out = copstream("backtest", "-", stdin=text).out
-    for row in "adaptive model", "the paper's model", "swing sizes alone", "steps shuffled":
+    for row in "adaptive model", "the paper's model", "without patterns", "signs shuffled", "wait":
         assert row in out
     assert out.split("\n\n")[-1].startswith("Patterns show no information")
     assert copstream("backtest", "-", "--json", stdin=text).events == [

@@ -10,7 +10,7 @@ from copstream.engine.forecast.cycle import Cycle, CycleState
 from copstream.engine.forecast.moment import Moment, MomentState, Steps
 from copstream.engine.forecast.odds import BandOdds
 from copstream.engine.forecast.swings import Swings, next_scale
-from copstream.engine.forecast.waits import Waits
+from copstream.engine.forecast.waits import Waits, kind_of
 from copstream.engine.settings import Settings
 from copstream.events import Wait
 from copstream.mining.stream.matcher import CompiledTarget
@@ -106,9 +106,11 @@ class Forecaster:
             self.cycle.recall(self.moment, trend, self.steps.size)
 
     def _learn(self, position: i64, value: float, learning: bool) -> None:
-        since = self.window.confirmed_at(position - 1)
-        if since >= 0:
-            self.waits.learn(position - 1, self.trend, max(self.window.index(position) - since, 0))
+        window = self.window
+        since = window.confirmed_at(position - 1)
+        if since >= 0 and position - 2 >= self.start:
+            kind = kind_of(window, position - 1, self.trend)
+            self.waits.learn(position - 2, kind, max(window.index(position) - since, 0))
         for predictor in self.predictors:
             odds = self.judged = predictor.pending
             if odds is not None:
@@ -143,7 +145,8 @@ class Forecaster:
     def wait(self, index: i64) -> Wait | None:
         """For the next keypoint, counted from the value at `index`."""
         elapsed = max(index - self.window.confirmed_at(self.end - 1), 0)
-        return self.waits.ahead(self.trend, elapsed, self.moment.waits)
+        kind = kind_of(self.window, self.end - 1, self.trend)
+        return self.waits.ahead(kind, elapsed, self.moment.waits)
 
     def save_values(self) -> ValuesState:
         return self.steps.save(), self.cycle.save(), self.moment.save()

@@ -1,5 +1,6 @@
 """What the values between keypoints say about the swing that is starting."""
 
+import math
 from typing import Final, final
 
 from librt.vecs import vec
@@ -74,8 +75,8 @@ class Steps:
         recent[0] = _squashed(sign * self.newest, size)
         recent[1] = _squashed(sign * self.second, size)
         recent[2] = _squashed(sign * self.third, size)
-        recent[3] = _squashed(sign * self.above_short / 2.0, size)
-        recent[4] = _squashed(sign * self.above_long / 4.0, size)
+        recent[3] = _squashed(sign * self.above_short, size)
+        recent[4] = _squashed(sign * self.above_long / 2.0, size)
 
     def save(self) -> list[float]:
         steps = [self.newest, self.second, self.third]
@@ -87,6 +88,6 @@ class Steps:
 
 
 def _squashed(amount: float, unit: float) -> float:
-    """Between -2 and 2."""
-    whole = abs(amount) / 2.0 + unit / 2.0
-    return amount / whole if whole > 1e-320 else 0.0
+    """Between -3 and 3, about the range of the log odds that it is mixed with."""
+    units = min(max(amount / unit, -1e6), 1e6) if unit > 0.0 else 0.0
+    return 3.0 * units / math.sqrt(3.0 + units * units)

@@ -9,6 +9,7 @@ from copstream.base.arrays import Floats
 
 _TO_ADOPT: Final = 5.0  # standard errors
 _TO_KEEP: Final = 3.0
+_SHORTEST: Final = 4  # the last three steps already show a shorter cycle
 _AS_GOOD: Final = 0.75  # of the highest peak
 
 
@@ -34,7 +35,8 @@ def find_period(values: Floats, current: int) -> int:
     height = float(likeness[peak])
     error = math.sqrt((1 + 2 * float(likeness[1]) ** 2) / len(roots))  # Bartlett's formula
     if height > _TO_ADOPT * error and _is_widespread(roots, peak):
-        return _sharpened(likeness, _fundamental(likeness, first, peak))
+        period = _sharpened(likeness, _fundamental(likeness, first, peak))
+        return period if period >= _SHORTEST else 0
     if 0 < current < end and likeness[current] > max(_TO_KEEP * error, _AS_GOOD * height):
         return current
     return 0

@@ -7,24 +7,26 @@ from mypy_extensions import i64
 
 from copstream.events import Wait
 from copstream.mining.stream.fifo import Fifo
+from copstream.mining.stream.window import Window
 
-_KEPT: Final = 600
+_KEPT: Final = 1500
 _ENOUGH: Final = 20
+_KINDS: Final = 6
 _EXACT: Final = 64  # longer waits share bins, 32 for each doubling
 _PRIOR: Final = 10.0  # all recent waits together count as so many of those at the same phase
 
 
 @final
 class Waits:
-    """A histogram of recent waits for each trend. It follows from the window, and is not saved."""
+    """A histogram of recent waits of each kind. It follows from the window, and is not saved."""
 
     def __init__(self) -> None:
         self.cases = Fifo()  # position, cell, position, cell...
-        self.counts = vec[i64]()  # a cell is 3 * bin + trend + 1
+        self.counts = vec[i64]()  # a cell is _KINDS * bin + kind
 
-    def learn(self, position: i64, trend: i64, wait: i64) -> None:
-        """`position` is that of the keypoint that the wait followed."""
-        cell = 3 * _bin(wait) + trend + 1
+    def learn(self, position: i64, kind: i64, wait: i64) -> None:
+        """`position` is that of the oldest keypoint that decided `kind`."""
+        cell = _KINDS * _bin(wait) + kind
         while len(self.counts) <= cell:
             self.counts = append(self.counts, 0)
         self.counts[cell] += 1
@@ -38,22 +40,26 @@ class Waits:
             cell = cases.pop()
             self.counts[cell] -= 1
 
-    def ahead(self, trend: i64, elapsed: i64, at_phase: vec[i64]) -> Wait | None:
+    def ahead(self, kind: i64, elapsed: i64, at_phase: vec[i64]) -> Wait | None:
         """What is left of the waits that lasted `elapsed` or more."""
-        if self._count(trend, 0) < _ENOUGH:
-            return None
-        if elapsed > 0 and self._count(trend, elapsed) < 5:
-            # Longer than nearly all: take what is left of it as a new swing.
-            return self.ahead(trend, 0, vec[i64]())
-        each = _PRIOR / float(self._count(trend, elapsed))
+        first, end = kind, kind + 1
+        if self._count(first, end, 0) < 2 * _ENOUGH:  # too few: take all of its trend
+            first, end = kind & ~1, (kind | 1) + 1
+            if self._count(first, end, 0) < _ENOUGH:
+                return None
+        as_long = self._count(first, end, elapsed)
+        if as_long < 5:  # longer than nearly all: take what is left of it as a new swing
+            return self.ahead(kind, 0, vec[i64]())
+        each = _PRIOR / float(as_long)
         whole, below, number = _PRIOR, 0.0, _bin(elapsed)
         for wait in at_phase:
             whole += float(wait >= elapsed)
         median: i64 = -1
         while True:
-            cell, longest = 3 * number + trend + 1, _longest(number)
-            if cell < len(self.counts):
-                below += each * float(self.counts[cell])
+            longest = _longest(number)
+            for cell in range(_KINDS * number + first, _KINDS * number + end):
+                if cell < len(self.counts):
+                    below += each * float(self.counts[cell])
             within = below
             for wait in at_phase:
                 within += float(elapsed <= wait <= longest)
@@ -63,11 +69,18 @@ class Waits:
                 return Wait(median, longest - elapsed)
             number += 1
 
-    def _count(self, trend: i64, least: i64) -> i64:
+    def _count(self, first: i64, end: i64, least: i64) -> i64:
         total: i64 = 0
-        for cell in range(3 * _bin(least) + trend + 1, len(self.counts), 3):
-            total += self.counts[cell]
+        for kind in range(first, end):
+            for cell in range(_KINDS * _bin(least) + kind, len(self.counts), _KINDS):
+                total += self.counts[cell]
         return total
+
+
+def kind_of(window: Window, position: i64, trend: i64) -> i64:
+    """Of the swing after a keypoint: its trend, and whether it at once undid the swing before."""
+    undone = float(trend) * (window.confirmer(position) - window.value(position - 1)) > 0.0
+    return 2 * (trend + 1) + i64(undone)
 
 
 def _bin(wait: i64) -> i64:

@@ -74,7 +74,8 @@ def test_a_miner_that_emits_no_forecasts_still_gives_one():
         assert quiet.forecast() == Miner.from_bytes(quiet.to_bytes()).forecast()
         assert quiet.forecast().interval
         if start < 1500:  # nothing has left the window yet
-            assert quiet.forecast().bands == loud.forecast().bands
+            assert quiet.forecast().interval == loud.forecast().interval
+            assert quiet.forecast().wait == loud.forecast().wait
 
 
 def test_the_model_forgets_with_the_window():
