@@ -51,7 +51,9 @@ class Cycle:
 
     def _review(self) -> None:
         self._plan_review()
-        if self.searches:
+        # Most series have no cycle, so those pay for half as many searches.
+        is_due = self.period > 0 or self.seen < _SEARCHED or self.seen % _SEARCHED == 0
+        if self.searches and is_due:
             self.period = find_period(np.asarray(self.values)[-_SEARCHED:], self.period)
         size = len(self.values)
         needed = _CYCLES * self.period + 1
