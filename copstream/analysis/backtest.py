@@ -7,6 +7,7 @@ from typing import Any, overload
 import msgspec
 import numpy as np
 
+from copstream.analysis.alert_scores import score_alerts
 from copstream.analysis.inputs import columns_named, each_usable, one_or_by_key, series_of
 from copstream.analysis.mine import only_target
 from copstream.analysis.scores import Judged, judge_forecasts
@@ -16,6 +17,7 @@ from copstream.base.arrays import Floats, Ints
 from copstream.base.checks import check_int
 from copstream.base.series import Series
 from copstream.engine.arguments import (
+    AlertsLike,
     BarsLike,
     PeriodLike,
     PrefixLike,
@@ -25,7 +27,7 @@ from copstream.engine.arguments import (
 )
 from copstream.engine.engine import Engine
 from copstream.engine.settings import Settings
-from copstream.errors import DataError
+from copstream.errors import DataError, SettingsError
 from copstream.results import Backtest, DataFrameLike, Scores
 
 LEAST_FORECASTS = 40
@@ -58,6 +60,8 @@ def backtest(  # type: ignore[misc]
     tolerance: float | str | None = None,
     bars: BarsLike = None,
     period: PeriodLike = None,
+    alerts: AlertsLike = (),
+    labels: Any = None,
     key: str | None = None,
     time: str | None = None,
     value: str | Sequence[str] | None = None,
@@ -93,10 +97,14 @@ def backtest(  # type: ignore[misc]
         context: Without a prefix, forecasts follow so many of the last keypoints.
         period: The length of the cycle that forecasts use: a number of values, a duration such as
             `"1d"`, or `"none"`. By default it is searched for.
+        alerts: Rules to score against `labels`, in place of the forecasts.
+        labels: Known incidents: a flag for each value that is not 0 during one, the name of such
+            a column, (start, end) pairs of indexes or times, or the path of a CSV of those.
         seed: Of the shuffled series that the real one is compared with.
 
     Returns:
         The scores of the model and its rivals, and a verdict on whether patterns tell anything.
+        With `labels`, an `AlertBacktest`.
         For a DataFrame with a key or several columns of values, a `ByKey` of them.
 
     Raises:
@@ -114,10 +122,17 @@ def backtest(  # type: ignore[misc]
         tolerance=tolerance,
         bars=bars,
         period=period,
+        alerts=alerts,
     )
+    columns = columns_named(key, time, value, exclude)
+    if labels is not None:
+        found = score_alerts(values, times, columns, settings, labels)
+        return one_or_by_key({each.key: each for each in found})
+    if settings.alerts:
+        raise SettingsError("alerts need labels, the incidents to score them against")
     only_target(settings, "backtest")
     seed = check_int("seed", seed, 0)
-    every = series_of(values, times, columns_named(key, time, value, exclude), settings)
+    every = series_of(values, times, columns, settings)
     scored = each_usable(every, lambda each: evaluate(each.values, each.stamps(), settings, seed))
     return one_or_by_key({series.key: result for series, result in scored})
 

@@ -52,7 +52,7 @@ def sensitivity(arguments: list[str]) -> list[str]:
 RULES: Final = {
     "match": RuleKind("", no_arguments, match.MatchRule, ("prefix",), "info"),
     "surprise": RuleKind(
-        "[:S]", surprise.parse, surprise.SurpriseRule, ("swings", "every forecast"), "warning"
+        "[:S]", sensitivity, surprise.SurpriseRule, ("swings", "every forecast"), "warning"
     ),
     "together": RuleKind("[:S]", sensitivity, together.TogetherRule, ("record",), "warning"),
     "above": RuleKind(":LEVEL[:P]", level.parse, level.LevelRule, ("swings",)),

@@ -35,17 +35,6 @@ _SMOOTH: Final = 0.1  # of the range
 _ROWS_OF_FORMAT_1: Final = 10
 
 
-def parse(arguments: list[str]) -> list[str]:
-    """The default is left out, for a rule is known by its text."""
-    try:
-        numbers = [float(argument) for argument in arguments] or [1.0]
-    except ValueError:
-        numbers = []
-    if len(numbers) != 1 or not 0.0 < numbers[0] < math.inf:
-        raise ValueError("a number above 0 for the sensitivity S")
-    return [] if numbers[0] == 1.0 else [repr(numbers[0]).removesuffix(".0")]
-
-
 @final
 class SurpriseRule(Rule):
     """Each signal scores how far its measure is past its record, in margins.
