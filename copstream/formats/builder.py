@@ -10,7 +10,8 @@ from copstream.base.times import NO_TIME
 from copstream.errors import DataError
 from copstream.formats.cells.numbers import PADDING, AmbiguousError, NumberParser
 from copstream.formats.cells.times import TimeParser
-from copstream.formats.fields import Fields, Sample
+from copstream.formats.fields import Fields, Origin, Sample, choose
+from copstream.formats.options import ReadOptions
 
 _TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
@@ -40,6 +41,8 @@ class RecordsBuilder:
         self.origin = origin
         self.numbers = numbers
         self.time_parser = time_parser
+        self.sample: Sample = {}  # these two are kept to tell the user what was read
+        self.fields: Fields | None = None
         self._reset()
 
     def _reset(self) -> None:
@@ -52,11 +55,23 @@ class RecordsBuilder:
         self.rejects: list[Reject] = []
         self.filtered = 0
 
-    def learn(self, sample: Sample, fields: Fields) -> None:
-        """Settle the decimal mark and the form of the times from an input's first cells."""
+    def learn(
+        self,
+        sample: Sample,
+        options: ReadOptions,
+        origin: Origin,
+        above: Sequence[Sequence[str]] = (),
+    ) -> Fields:
+        """Settle the fields, the decimal mark and the form of the times from the first cells.
+
+        `above` are the rows of text before a table's header, which may state its time zone.
+        """
+        self.sample = sample
+        fields = self.fields = choose(sample, options, self.numbers, origin)
         self.numbers.learn(cell for name in fields.values for cell in sample.get(name, ()))
         parts = zip(*(sample.get(name, ()) for name in fields.time), strict=False)
         self.time_parser.learn(map(time_cell, parts), "+".join(fields.time))
+        return fields
 
     def add(
         self,

@@ -50,9 +50,9 @@ class Reader:
         return named_after(series, batches) if self.options.key_from_file else batches
 
     def _builder(self, origin: str) -> RecordsBuilder:
-        return RecordsBuilder(
-            origin, NumberParser(self.options.na, self.options.decimal), self.time_parser
-        )
+        numbers = NumberParser(self.options.na, self.options.decimal)
+        self.carried.builder = RecordsBuilder(origin, numbers, self.time_parser)
+        return self.carried.builder
 
     def _unpack(
         self, name: str, chunks: Chunks, file: IO[bytes] | None, series: str, depth: int
@@ -95,6 +95,7 @@ class Reader:
                 yield from self._unpack(f"{name}/{member}", chunks, None, own_series, depth + 1)
         else:
             file.seek(0)
+            self.carried.format = next(name for name, each in FORMATS.items() if each is kind)
             read = load(__package__, kind.read)
             yield from self._named(series, read(file, self.options, self._builder(f"{name}, row")))
 
@@ -130,6 +131,7 @@ class Reader:
                 if each.recognise and load(__package__, each.recognise)(text)
             )
             kind = self.options.format or next(recognised, "csv")
+            self.carried.format = kind
             records: Iterator[Records] = load(__package__, FORMATS[kind].read)(text)
         except UndecidedError:
             return None

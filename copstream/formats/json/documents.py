@@ -89,7 +89,7 @@ class Documents:
         for document in kept:
             for name, cell in flatten(document).items():
                 sample.setdefault(name, []).append(cell)
-        fields = self._choose(sample, "documents")
+        fields = self.builder.learn(sample, self.options, "documents")._replace(where={})
         lacking = [
             name
             for name in (fields.used if whole or len(kept) > 20 else ())
@@ -101,7 +101,6 @@ class Documents:
             )
         for name in lacking:
             log.warning("the first records have no field %r, only %s", name, listed(list(sample)))
-        self.builder.learn(sample, fields)
         if self._by_pattern:  # later documents may bring more fields
             self.options = msgspec.structs.replace(
                 self.options, time="+".join(fields.time) or "none"

@@ -9,7 +9,6 @@ from pyarrow import parquet
 from copstream.base.records import Records
 from copstream.errors import DataError
 from copstream.formats.builder import RecordsBuilder
-from copstream.formats.fields import choose
 from copstream.formats.options import ReadOptions
 from copstream.formats.tables.arrow import columns_to_records
 
@@ -28,8 +27,7 @@ def _read(file: Any, options: ReadOptions, builder: RecordsBuilder) -> Iterator[
     if first is None:
         return
     sample = {name: _cells(column) for name, column in _columns(first).items()}
-    fields = choose(sample, options, builder.numbers, "table")
-    builder.learn(sample, fields)
+    fields = builder.learn(sample, options, "table")
     row = 1
     for batch in file.iter_batches(1 << 17, columns=fields.used, use_threads=False):
         columns = _columns(batch)

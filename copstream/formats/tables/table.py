@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from copstream.formats.builder import RecordsBuilder
-from copstream.formats.fields import VALUE_NAMES, choose
+from copstream.formats.fields import VALUE_NAMES
 from copstream.formats.options import ReadOptions
 from copstream.formats.tables.header import Layout, Row, trimmed
 
@@ -33,9 +33,8 @@ class Table:
             name: [row[column].strip() for row in rows if column < len(row)]
             for column, name in enumerate(layout.names)
         }
-        self.fields = choose(cells, options, builder.numbers, "table")
+        self.fields = builder.learn(cells, options, "table")
         self.used = {name: layout.names.index(name) for name in self.fields.used}
-        builder.learn(cells, self.fields)
         # If the values leave the decimal mark open, another column may show it.
         others = [name for name in cells if name not in self.fields.time]
         builder.numbers.learn(cell for name in others for cell in cells[name])
