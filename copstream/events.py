@@ -320,7 +320,7 @@ class SurpriseAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
 
     Attributes:
         signal: The measure that showed it: `level`, `shift`, `drift`, `swing`, `stall`, `rough`,
-            `quiet`, `novelty` or `rhythm`.
+            `quiet` or `novelty`.
         observed: That measure now.
         limit: What it had kept within.
         last: The newest value.

@@ -11,7 +11,7 @@ from copstream.base.series import Series
 from copstream.base.times import UNITS, iso
 from copstream.errors import DataError
 from copstream.formats.cells.times import TimeParser
-from copstream.formats.fields import simplified
+from copstream.formats.columns import simplified
 from copstream.formats.options import ReadOptions
 from copstream.formats.tables.header import split, trimmed
 from copstream.formats.text import Decoder, to_utf8

@@ -17,3 +17,12 @@ def options_from(kind: type[S], options: Mapping[str, Any]) -> S:
                 value = tuple(map(str, value if isinstance(value, list | tuple) else [value]))
             given[name] = value
     return kind(**given)
+
+
+def flag_words(given: Mapping[str, Any], usual: Mapping[str, Any]) -> list[str]:
+    """The flags for the options that differ from the usual ones."""
+    words = []
+    for name, value in given.items():
+        for each in () if value == usual[name] else value if isinstance(value, tuple) else [value]:
+            words += [f"--{name.replace('_', '-')}", *[str(each)] * (each is not True)]
+    return words

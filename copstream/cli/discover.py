@@ -81,6 +81,7 @@ def _run_command(files: tuple[str, ...], options: "Options", best: "Finding") ->
 
     import msgspec
 
+    from copstream.base.options import flag_words
     from copstream.base.patterns import format_pattern
     from copstream.runtime.options import Options, make_options
 
@@ -92,10 +93,7 @@ def _run_command(files: tuple[str, ...], options: "Options", best: "Finding") ->
             | {name: mining.get(name) for name in ("bars", "ties", "missing")}
         )
 
-    words, usual = ["copstream", "run", *files], flags(make_options())
-    for name, value in flags(options).items():
-        for each in () if value == usual[name] else value if isinstance(value, tuple) else [value]:
-            words += [f"--{name.replace('_', '-')}", *[str(each)] * (each is not True)]
+    words = ["copstream", "run", *files, *flag_words(flags(options), flags(make_options()))]
     rule = ["--keypoints", options.settings.keypoints]
     words += ["--min-swing", best.min_swing] if best.min_swing else rule
     return shlex.join([*words, "--prefix", format_pattern(best.pattern), "--alert", "match"])

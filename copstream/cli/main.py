@@ -16,6 +16,7 @@ from copstream.cli.backtest import backtest
 from copstream.cli.discover import discover
 from copstream.cli.features import features
 from copstream.cli.feed import feed
+from copstream.cli.inspect import inspect
 from copstream.cli.logs import set_up_logs
 from copstream.cli.mine import mine
 from copstream.cli.report import report
@@ -33,7 +34,7 @@ def build() -> str:
 
 
 @click.group(
-    commands=[discover, after, shapes, mine, run, backtest, features, report, feed],
+    commands=[inspect, discover, after, shapes, mine, run, backtest, features, report, feed],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(f"{__version__} ({build()})", message="copstream %(version)s")

@@ -206,7 +206,7 @@ reading_flags = together(
         multiple=True,
     ),
     flag("--exclude", "FIELD", "Leave it out of the values. May be repeated.", multiple=True),
-    flag("--time", "FIELD", "The times. Date+Time joins two columns; none ignores them."),
+    flag("--time", "FIELD", "The times. Date+Time or Y+M+D+H joins columns; none ignores them."),
     flag("--key", "FIELD", "Splits the input into series."),
     flag(
         "--key-from-file", None, "Each file, or member of an archive, is a series named after it."
@@ -218,7 +218,7 @@ reading_flags = together(
     flag(
         "--time-format",
         "FORMAT",
-        "day-first, month-first, s, ms, us, ns, excel, or as for strptime.",
+        "day-first, month-first, year-first, s, ms, us, ns, excel, or as for strptime.",
     ),
     flag("--timezone", "ZONE", "Of times that name none.", default=defaults.TIMEZONE),
     flag("--delimiter", "CHAR", "Between CSV cells: a character, tab or space."),

@@ -48,8 +48,6 @@ class Engine:
         self.log_changes(self.emits_cops)
 
         rules = rules_for(key, settings.alerts)
-        if settings.targets and rules_that_need("every forecast", rules):
-            self.targets.append(None)
         self.forecaster: Forecaster | None = None
         if (self.adaptive and self.emits_forecasts) or rules_that_need("swings", rules):
             self.forecaster = self._new_forecaster(0)

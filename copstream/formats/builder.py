@@ -1,5 +1,6 @@
 """Builds a batch of records one at a time. Every format's slow, exact path ends here."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,32 +9,15 @@ import numpy as np
 from copstream.base.records import Records, Reject
 from copstream.base.times import NO_TIME
 from copstream.errors import DataError
-from copstream.formats.cells.numbers import PADDING, AmbiguousError, NumberParser
+from copstream.formats.cells.numbers import AmbiguousError, NumberParser
 from copstream.formats.cells.times import TimeParser
-from copstream.formats.fields import Fields, Origin, Sample, choose
+from copstream.formats.columns import Sample, text_of
+from copstream.formats.fields import Fields, Origin, choose
 from copstream.formats.options import ReadOptions
 
+log = logging.getLogger("copstream")
+
 _TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
-
-
-def text_of(cell: object) -> str:
-    """A cell as the text that --key and --where see."""
-    if isinstance(cell, str):
-        return cell.strip(PADDING)
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    if isinstance(cell, bool):
-        return "true" if cell else "false"
-    if isinstance(cell, bytes):
-        return cell.decode(errors="backslashreplace")
-    return "" if cell is None else str(cell)
-
-
-def time_cell(cells: Sequence[object]) -> object:
-    """One cell, or a date and a time of day joined."""
-    if len(cells) == 1:
-        return cells[0]
-    return f"{text_of(cells[0]).removesuffix(' 00:00:00')} {text_of(cells[1])}".strip()
 
 
 class RecordsBuilder:
@@ -67,10 +51,12 @@ class RecordsBuilder:
         `above` are the rows of text before a table's header, which may state its time zone.
         """
         self.sample = sample
-        fields = self.fields = choose(sample, options, self.numbers, origin)
+        fields = self.fields = choose(sample, options, self.numbers, origin, above)
         self.numbers.learn(cell for name in fields.values for cell in sample.get(name, ()))
         parts = zip(*(sample.get(name, ()) for name in fields.time), strict=False)
-        self.time_parser.learn(map(time_cell, parts), "+".join(fields.time))
+        self.time_parser.learn(map(fields.times.join, parts), "+".join(fields.time), fields.zone)
+        for doubt in self.time_parser.doubts:
+            log.warning("%s", doubt)
         return fields
 
     def add(
@@ -93,10 +79,10 @@ class RecordsBuilder:
             if fields.label in names and (word := text_of(cells[names[-1]]).lower()) in _TRUTHS:
                 cells = {**cells, names[-1]: _TRUTHS[word]}
             values = [self.numbers.parse(cells[name]) for name in names]
-            if fields.time:
-                time = self.time_parser.parse(time_cell([cells[name] for name in fields.time]))
             if fields.key is not None:
                 key = _key(cells[fields.key])
+            if parts := fields.time:
+                time = self.time_parser.parse(fields.times.join([cells[n] for n in parts]), key)
         except AmbiguousError as error:
             raise type(error)(f"{self.origin} {place}: {error}") from None
         except DataError as error:
@@ -123,10 +109,10 @@ class RecordsBuilder:
         values = columns[fields.values[0]]
         if self.numbers.missing_numbers or set(map(type, values)) != {float}:
             values = list(map(self.numbers.parse, values))
-        if fields.time:
-            times = self.time_parser.parse_all(columns[fields.time[0]])
         if fields.key is not None:
             keys = list(map(_key, columns[fields.key]))
+        if fields.time:
+            times = self.time_parser.parse_all(columns[fields.time[0]], keys)
         codes = self.keys
         self.codes += [codes.setdefault(key, len(codes)) for key in keys]
         self.values += values

@@ -12,9 +12,9 @@ from copstream.base.records import Records
 from copstream.base.series import Series, SeriesBuilder
 from copstream.base.times import NO_TIME
 from copstream.errors import DataError, SettingsError
-from copstream.formats.builder import text_of, time_cell
 from copstream.formats.cells.numbers import NumberParser
 from copstream.formats.cells.times import TimeParser
+from copstream.formats.columns import text_of
 from copstream.formats.fields import choose
 from copstream.formats.options import ReadOptions
 from copstream.formats.text_input import SAMPLE_ROWS
@@ -62,8 +62,8 @@ def frame_records(frame: Any, options: ReadOptions) -> Records:
         times = frame[labels[fields.time[0]]]
         if len(fields.time) > 1 or not str(times.dtype).lower().startswith("datetime"):
             parts = [_cells(frame[labels[name]]) for name in fields.time]
-            cells = list(map(time_cell, zip(*parts, strict=True)))
-            parser.learn(cells[:SAMPLE_ROWS], "+".join(fields.time))
+            cells = list(map(fields.times.join, zip(*parts, strict=True)))
+            parser.learn(cells[:SAMPLE_ROWS], "+".join(fields.time), fields.zone)
             records.times, times = np.array(parser.parse_all(cells), np.int64), None
     if times is not None:
         records.times = to_times(times, len(frame))

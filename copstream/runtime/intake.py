@@ -52,7 +52,10 @@ class Intake:
         fatal = [] if self.skip else records.rejects
         if fatal and fatal[0].after <= end:
             end, place, reason, _ = fatal[0]
-            error = DataError(f"{place}: {reason}; --on-error skip passes over such records")
+            hint = "--on-error skip passes over such records"
+            if len(fatal) > 1 and not len(records) and not self.summary.used:
+                hint = f"the next {len(fatal) - 1:,} fail too, so see copstream inspect"
+            error = DataError(f"{place}: {reason}; {hint}")
         if error:
             earlier = [reject for reject in records.rejects if self.skip and reject.after <= end]
             records, present = records.rows(slice(end)), present[:end]

@@ -61,6 +61,8 @@ class Loop:
             self._deliver_what_is_left()
             raise
         self.delivery.account()
+        if not self.stop.is_set():
+            self.rejects.refuse_if_all(self.summary)
 
     def _deliver_what_is_left(self) -> None:
         """The error that ends the run stays the one that is raised."""

@@ -13,7 +13,7 @@ from servers import mosquitto_program
         ("custom_source", ["day 1: read 2000,"]),
         ("exchange", ["has just formed", "used 600", "over 2 connections"]),
         ("pump", ["[surprise] plant/pump1", "[stale]", "used 1,400"]),
-        ("sensor", ["reading 32", "lost its rhythm"]),
+        ("sensor", ["reading 32", "shape"]),
     ],
 )
 def test_an_example_shows_what_it_says(name, shown):

@@ -28,6 +28,8 @@ class Bookmark(msgspec.Struct):
     header: list[str] = []  # and the header that the file before it lends
 
     def advance(self, records: Records) -> None:
+        # An earlier release may have found no times where this one does.
+        is_untimed = self.rows > 0 and self.times == 0
         self.rows += len(records)
         trailing = sum(reject.after == len(records) for reject in records.rejects)
         self.rejects = trailing if len(records) else self.rejects + trailing
@@ -36,7 +38,7 @@ class Bookmark(msgspec.Struct):
             return
         values = np.where(np.isfinite(records.values), records.values, 1e308)
         self.values = zlib.crc32(values.astype("<f8").tobytes(), self.values)
-        if records.times is not None:
+        if records.times is not None and not is_untimed:
             self.times = zlib.crc32(records.times.astype("<i8").tobytes(), self.times)
         keys = np.array([zlib.crc32((key or "").encode()) for key in records.keys], "<u4")
         self.keys = zlib.crc32(keys[records.key_codes()].tobytes(), self.keys)
@@ -61,7 +63,8 @@ def after(batches: Iterator[Records], saved: Bookmark, name: str) -> Iterator[Re
         if seen.rows < saved.rows:
             yield Records()
             continue
-        changed = [n for n in ("values", "times", "keys") if getattr(seen, n) != getattr(saved, n)]
+        checked = ("values", "times", "keys") if saved.times else ("values", "keys")
+        changed = [n for n in checked if getattr(seen, n) != getattr(saved, n)]
         if changed:
             raise StateError(
                 f"{name} is not the input that the state was saved from: the "

@@ -12,6 +12,7 @@ from typing import IO, Any
 import msgspec
 
 from copstream.base.records import Records
+from copstream.connectors.files.account import Account
 from copstream.connectors.files.chunks import follow_chunks, is_regular, read_chunks
 from copstream.connectors.files.newest_first import oldest_first
 from copstream.connectors.files.pacing import paced
@@ -54,6 +55,7 @@ class FileSource(RecordSource):
         self.size = sum(map(os.path.getsize, self.paths)) if are_files and not follow else 0
         self.done = 0
         self.reader = Reader(options)
+        self.account = Account(self.reader)
         if are_files:
             self.reader.time_parser.look_ahead = self._order_of_dates
 
@@ -68,7 +70,7 @@ class FileSource(RecordSource):
             with _quiet():
                 any(map(len, after(self._batches(paths, False), mark, self.name)))
         while True:
-            batches = self._batches(paths, self.follow)
+            batches = self._accounted(self._batches(paths, self.follow))
             if mark.rows or mark.rejects or mark.filtered:
                 batches = after(batches, msgspec.structs.replace(mark), self.name)
             for records in paced(batches, self.speed) if self.speed else batches:
@@ -85,6 +87,11 @@ class FileSource(RecordSource):
                 Bookmark(rotated_among=len(self.paths), header=self.reader.carried.header),
             )
             yield Records(position=msgspec.to_builtins(mark))
+
+    def _accounted(self, batches: Iterator[Records]) -> Iterator[Records]:
+        for records in batches:
+            self.account.take(records)
+            yield records
 
     def _batches(self, paths: list[str], follow: bool) -> Iterator[Records]:
         """Only the very last batch can be `unfinished`, and only if it can be read again."""

@@ -1,6 +1,5 @@
 """The running measures of a series that `surprise` judges. Each scores 1 where it is unusual."""
 
-import math
 from collections.abc import Iterator
 from typing import Final, final
 
@@ -14,12 +13,6 @@ _LEAST_BEND: Final = 0.01  # likewise
 _BEND_MARGIN: Final = 0.3
 _SHORT: Final = 16.0  # values in the average that shows roughness
 _LONG: Final = 64.0  # and in the one that shows quiet
-
-RHYTHM_LIMIT: Final = 22.0  # bits
-_WARM_FORECASTS: Final = 50.0
-_USUAL_FORECASTS: Final = 500.0
-_WORST_LOSS: Final = 7.0  # bits: no single keypoint makes a broken rhythm
-_ALLOWANCE: Final = 0.25
 
 
 @final
@@ -96,25 +89,3 @@ class Bends:
         self.count, self.last, self.step, self.short, self.long = next(rows)
         self.roughest.restore(next(rows))
         self.quietest.restore(next(rows))
-
-
-@final
-class Rhythm:
-    """A running sum (CUSUM) of the forecasts' log loss above its usual level."""
-
-    def __init__(self) -> None:
-        self.count = 0.0
-        self.usual = 0.0
-        self.excess = 0.0
-
-    def add(self, given: float, is_tame: bool) -> None:
-        """`given` is the chance that the forecast gave to what came."""
-        loss = min(-math.log(max(given, 1e-9)) / math.log(2.0), _WORST_LOSS)
-        self.count += 1.0
-        if self.count > _WARM_FORECASTS:
-            counted = min(loss, self.usual) if is_tame else loss
-            self.excess = max(self.excess + counted - self.usual - _ALLOWANCE, 0.0)
-        self.usual += (loss - self.usual) / min(self.count, _USUAL_FORECASTS)
-
-    def relearn(self) -> None:
-        self.count = self.excess = 0.0

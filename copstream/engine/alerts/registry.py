@@ -15,11 +15,10 @@ from copstream.errors import SettingsError
 
 # prefix: it is refused without one.
 # swings: the engine keeps a forecaster, even if it emits no forecasts.
-# every forecast: that forecaster judges each keypoint, and not only those after the prefix.
 # clock: it judges the time between values, so it needs a run and is refused by a `Miner`.
 # source: it is about the whole source, and not about any series.
 # record: it judges all of a record's values at once, so it too is refused by a `Miner`.
-Need = Literal["prefix", "swings", "every forecast", "clock", "source", "record"]
+Need = Literal["prefix", "swings", "clock", "source", "record"]
 
 SEVERITIES: Final = ("critical", "error", "warning", "info")
 _KEYS: Final = ("rule", "series", "name", "severity", "for", "remind")
@@ -51,9 +50,7 @@ def sensitivity(arguments: list[str]) -> list[str]:
 
 RULES: Final = {
     "match": RuleKind("", no_arguments, match.MatchRule, ("prefix",), "info"),
-    "surprise": RuleKind(
-        "[:S]", sensitivity, surprise.SurpriseRule, ("swings", "every forecast"), "warning"
-    ),
+    "surprise": RuleKind("[:S]", sensitivity, surprise.SurpriseRule, (), "warning"),
     "together": RuleKind("[:S]", sensitivity, together.TogetherRule, ("record",), "warning"),
     "above": RuleKind(":LEVEL[:P]", level.parse, level.LevelRule, ("swings",)),
     "below": RuleKind(":LEVEL[:P]", level.parse, level.LevelRule, ("swings",)),

@@ -46,11 +46,6 @@ SIGNALS: Final = [
         "values is {limit}.",
     ),
     Signal(
-        "rhythm",
-        "The series has lost its rhythm: its last turns were {whole} bits harder to forecast than "
-        "those before, past the limit of {limit}.",
-    ),
-    Signal(
         "rough",
         "The series has been rough for about 16 values: its step changes by {observed} on "
         "average, against at most {limit} in the last {past} values.",
@@ -71,10 +66,9 @@ SHIFT: Final = 1
 DRIFT: Final = 2
 SWING: Final = 3
 STALL: Final = 4
-RHYTHM: Final = 5
-ROUGH: Final = 6
-QUIET: Final = 7
-NOVELTY: Final = 8  # at the finest scale; the others follow
+ROUGH: Final = 5
+QUIET: Final = 6
+NOVELTY: Final = 7  # at the finest scale; the others follow
 
 
 def finding_of(evidence: list[float]) -> Finding:
@@ -83,7 +77,6 @@ def finding_of(evidence: list[float]) -> Finding:
     signal = SIGNALS[int(place)]
     message = signal.sentence.format(
         observed=format_number(observed),
-        whole=f"{observed:.0f}",
         limit=format_number(limit),
         side="above" if observed > limit else "below",
         past=f"{past:,.0f}",

@@ -7,7 +7,7 @@ from mypy_extensions import i64
 
 from copstream.engine.alerts import signals
 from copstream.engine.alerts.extremes import Peak, Range, score_of
-from copstream.engine.alerts.measures import RHYTHM_LIMIT, Average, Bends, Rhythm
+from copstream.engine.alerts.measures import Average, Bends
 from copstream.engine.alerts.novelty import Novelty
 from copstream.engine.alerts.rule import (
     FINE,
@@ -30,8 +30,6 @@ _CALM: Final = 50.0  # values without a signal that end an episode
 _SPIKE: Final = 3.0  # ranges past the range
 _SWING_MARGIN: Final = 0.3
 _STALL_GRACE: Final = 5.0  # values
-_SLACK: Final = 0.03  # of the swing
-_SMOOTH: Final = 0.1  # of the range
 _ROWS_OF_FORMAT_1: Final = 10
 
 
@@ -39,8 +37,8 @@ _ROWS_OF_FORMAT_1: Final = 10
 class SurpriseRule(Rule):
     """Each signal scores how far its measure is past its record, in margins.
 
-    It shows when its score times the sensitivity reaches 1. All but the rhythm is judged on the
-    running value, so it need not wait for the turn.
+    It shows when its score times the sensitivity reaches 1. Each is judged on the running
+    value, so it need not wait for the turn.
     """
 
     def __init__(self, rule: AlertRule) -> None:
@@ -55,12 +53,10 @@ class SurpriseRule(Rule):
         self.novelties = [Novelty(1), Novelty(4), Novelty(16), Novelty(64)]
         self.swings = Peak()
         self.waits = Peak()
-        self.rhythm = Rhythm()
         self.seen = 0.0
         self.last = 0.0
         self.oldest = 0.0  # `seen` before which all is forgotten
         self.turn = 0.0  # the last keypoint
-        self.turn_before = 0.0
         self.turned_at = 0.0  # `seen` when it was confirmed
         self.calm_at = 0.0  # `seen` at which the episode ends
         self.shown_at = -math.inf  # `seen` at the last signal, in an episode or not
@@ -93,9 +89,6 @@ class SurpriseRule(Rule):
         self._judge_shapes(tame, is_warm and self.bends.count > _WARM_VALUES)
         if detector.seen > 1 and not detector.lags:
             self._turn(context)
-        if self._shows(self.rhythm.excess / RHYTHM_LIMIT):
-            self._signal(signals.RHYTHM, self.rhythm.excess, RHYTHM_LIMIT * self.threshold)
-            self.rhythm.relearn()
         clipped = self.values.clipped(value, 1.0) if is_warm else value
         self.values.add(clipped, self.seen, self.oldest)
         if self.seen > self.calm_at:
@@ -109,20 +102,11 @@ class SurpriseRule(Rule):
         return f"Nothing unusual has shown for {_CALM:.0f} values."
 
     def _turn(self, context: RuleContext) -> None:
-        turn, odds = context.detector.value, context.forecaster().judged
+        turn = context.detector.value
         swing = abs(finite(turn - self.turn))
-        if odds is not None:
-            # Which of two all but equal turns is the higher is chance, so either is foreseen.
-            given = odds.chance_near(turn, _SLACK * swing)
-            self.rhythm.add(given, not context.detector.lags and self._is_smooth(turn))
         self.swings.add(self.seen, swing, self.oldest)
         self.waits.add(self.seen, self.seen - self.turned_at, self.oldest)
-        self.turn_before, self.turn, self.turned_at = self.turn, turn, self.seen
-
-    def _is_smooth(self, value: float) -> bool:
-        """Where every value is a keypoint, a smooth curve's turns are hard to time, and no news."""
-        bend = abs((value - self.turn) - (self.turn - self.turn_before))
-        return bend <= _SMOOTH * self.values.width()
+        self.turn, self.turned_at = turn, self.seen
 
     def _judge_levels(self) -> None:
         values, shift, drift = self.values, self.shift, self.drift
@@ -169,10 +153,9 @@ class SurpriseRule(Rule):
 
     def save(self) -> list[list[float]]:
         rows = [
-            [self.seen, self.turn, self.turn_before, self.turned_at],
+            [self.seen, self.turn, self.turned_at],
             [self.calm_at, self.shown_at, self.score],
             self.evidence,
-            [self.rhythm.count, self.rhythm.usual, self.rhythm.excess],
             self.swings.save(),
             self.waits.save(),
             *self.values.save(),
@@ -192,10 +175,9 @@ class SurpriseRule(Rule):
         if len(state) != len(fresh):
             raise ValueError("the memory of the alert surprise is incomplete")
         rows = iter(state)
-        self.seen, self.turn, self.turn_before, self.turned_at = next(rows)
+        self.seen, self.turn, self.turned_at = next(rows)
         self.calm_at, self.shown_at, self.score = next(rows)
         self.evidence = next(rows)
-        self.rhythm.count, self.rhythm.usual, self.rhythm.excess = next(rows)
         self.swings.restore(next(rows))
         self.waits.restore(next(rows))
         self.values.restore(rows)
@@ -208,7 +190,7 @@ class SurpriseRule(Rule):
 
 def _from_format_1(state: list[list[float]]) -> list[list[float]]:
     """The rows up to the shift's. Its times were indexes, so each extreme counts as just seen."""
-    seen, average, turn, turn_before, turned_at, calm_at = state[0]
+    seen, average, turn, _, turned_at, calm_at = state[0]
 
     def peak(row: list[float]) -> list[float]:
         return [seen, row[1]] if row else []
@@ -219,10 +201,9 @@ def _from_format_1(state: list[list[float]]) -> list[list[float]]:
         return [[count, mean, deviation], top + peak(rows[1]), bottom + peak(rows[2])]
 
     return [
-        [seen, turn, turn_before, turned_at],
+        [seen, turn, turned_at],
         [calm_at, calm_at - _CALM if calm_at > 0.0 else -math.inf, 0.0],
         [],
-        state[1],
         peak(state[2]),
         peak(state[3]),
         *extremes(seen, state[4:7]),

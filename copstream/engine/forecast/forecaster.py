@@ -61,7 +61,6 @@ class Forecaster:
             )
             for compiled in targets
         ]
-        self.judged: BandOdds | None = None  # the last predictor's view of the newest keypoint
 
     def swings(self) -> Swings:
         return self.falls if self.trend < 0 else self.rises
@@ -78,7 +77,6 @@ class Forecaster:
         """Take the next keypoint. Without `learning`, only what follows from the window is kept."""
         window, position = self.window, self.end
         value, confirmer = window.value(position), window.confirmer(position)
-        self.judged = None
         if position > self.stretch_start and window.ends_stretch(position - 1):
             self.stretch_start = position
         # The value before a gap is a keypoint, but no turn.
@@ -112,7 +110,7 @@ class Forecaster:
             kind = kind_of(window, position - 1, self.trend)
             self.waits.learn(position - 2, kind, max(window.index(position) - since, 0))
         for predictor in self.predictors:
-            odds = self.judged = predictor.pending
+            odds = predictor.pending
             if odds is not None:
                 predictor.count(odds, position, value)
                 if learning:
@@ -162,7 +160,7 @@ class Forecaster:
     def restore(self, state: ForecasterState, values: ValuesState | None) -> None:
         """Call it when the window has been replayed without learning.
 
-        The last predictor comes and goes with the rules that need it.
+        Format 1 may hold one more predictor, which served the rule `surprise`.
         """
         if values is not None:
             self.steps.restore(values[0])

@@ -51,12 +51,3 @@ class BandOdds:
             going *= self.chances[step]
         bands[self.home + self.trend * self.steps] = going
         return bands
-
-    def chance_near(self, value: float, slack: float) -> float:
-        """The probability of the bands that come within `slack` of `value`."""
-        bands, chance = self.probabilities(), 0.0
-        for band in range(
-            band_of(self.edges, value - slack), band_of(self.edges, value + slack) + 1
-        ):
-            chance += bands[band]
-        return chance

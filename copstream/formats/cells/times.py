@@ -1,7 +1,7 @@
 """Cells to times."""
 
 import datetime as dt
-import logging
+import itertools
 import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
@@ -9,7 +9,6 @@ from typing import Any
 
 from copstream.base import defaults
 from copstream.base.times import (
-    LIMIT,
     SECOND,
     UNITS,
     checked,
@@ -19,12 +18,13 @@ from copstream.base.times import (
 )
 from copstream.errors import DataError, SettingsError
 from copstream.formats.cells.numbers import PADDING, AmbiguousError
+from copstream.formats.cells.spellings import respelt
+from copstream.formats.cells.zones import find_zone, zone_of_flag, zoned
 
-log = logging.getLogger("copstream")
-
-ORDERS = ("day-first", "month-first")
+ORDERS = ("day-first", "month-first", "year-first")
 EPOCH_UNITS = ("s", "ms", "us", "ns")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_JITTER = 60 * SECOND
 _EXCEL_1970 = 25_569  # in days since the spreadsheets' day 0
 
 _NUMBER = re.compile(r"[-+]?\d{1,20}(?:[.,]\d{1,20})?(?:[eE]\+?\d\d?)?", re.ASCII)
@@ -59,8 +59,23 @@ def is_date(cell: object) -> bool:
     """Whether the cell is a date, with or without a time of day. An epoch is not."""
     if isinstance(cell, str):
         text = cell.strip(PADDING)
-        return len(text) < 80 and bool(_WRITTEN.fullmatch(text) or _MONTH_ALONE.fullmatch(text))
+        return bool(_written(text)[0] or _MONTH_ALONE.fullmatch(text))
     return isinstance(cell, dt.date)
+
+
+def _written(text: str) -> tuple[re.Match[str] | None, str | None]:
+    """The parts of a date, and the name of its zone if it has one."""
+    if len(text) >= 100:
+        return None, None
+    if (match := _WRITTEN.fullmatch(text)) or len(text) < 14:
+        return match, None
+    usual, zone = respelt(text)
+    return _WRITTEN.fullmatch(usual), zone
+
+
+def has_zone(cell: object) -> bool:
+    match, zone = _written(str(cell).strip(PADDING))
+    return bool(zone or (match and (match["utc"] or match["offset"])))
 
 
 def is_day_number(cell: object) -> bool:
@@ -98,39 +113,53 @@ class TimeParser:
             time_format
         ):
             raise SettingsError(
-                "--time-format must be day-first, month-first, s, ms, us, ns, excel or a "
-                f"strptime format such as %d.%m.%Y, not {time_format!r}"
+                "--time-format must be day-first, month-first, year-first, s, ms, us, ns, excel or "
+                f"a strptime format such as %d.%m.%Y, not {time_format!r}"
             )
         self.order = time_format if time_format in ORDERS else None
         self.format = None if self.order else time_format
         self.remembers = remembers
-        self.zone = _zone(timezone)
+        self.zone = self._given_zone = zone_of_flag(timezone)
+        self.zone_name = self._given_name = timezone
+        self.doubts: list[str] = []  # what `learn` had to guess
+        self._given_format = self.format
         self.look_ahead: Callable[[], str | None] | None = None  # finds the order in later records
         self.scouting = False  # true of the clock that does so, which must not stop at a doubt
-        self._previous = -LIMIT
+        self._seen: dict[str | None, tuple[int, int, int]] = {}  # by key: first, last, last step
+        self._key: str | None = None
 
-    def learn(self, sample: Iterable[object], name: str) -> None:
-        """Look at the first cells of the field `name` for what no single cell can tell."""
-        cells = list(sample)
-        if cells and not self.format:
-            self.format = _format_shown_by(list(map(str, cells)), name)
+    def learn(self, sample: Iterable[object], name: str, zone: str | None = None) -> None:
+        """Look at the first cells of the field `name` for what no single cell can tell.
+
+        `zone` is the one that the input states.
+        """
+        cells, self._seen, self.doubts = list(sample), {}, []
+        self.zone = (zone and find_zone(zone)) or self._given_zone
+        self.zone_name = zone or self._given_name
+        if cells and not self._given_format:
+            texts = [str(cell).strip(PADDING) for cell in cells if cell not in (None, "")]
+            self.format = _format_shown_by(texts, name, self.doubts) if texts else None
+            self.order = self.order or _year_first(texts, name, self.doubts)
         for cell in cells:
             if self.order or self.format:
                 return
-            if isinstance(cell, str) and (match := _WRITTEN.fullmatch(cell.strip(PADDING))):
+            if isinstance(cell, str) and (match := _written(cell.strip(PADDING))[0]):
                 self.order = _order_shown_by(match)
 
-    def parse_all(self, cells: list[Any]) -> list[int]:
+    def parse_all(
+        self, cells: list[Any], keys: Iterable[str | None] = itertools.repeat(None)
+    ) -> list[int]:
         if set(map(type, cells)) == {int} and self._are_milliseconds(min(cells), max(cells)):
             return [cell * 1_000_000 for cell in cells]
-        return list(map(self.parse, cells))
+        return list(map(self.parse, cells, keys))
 
     def _are_milliseconds(self, least: int, most: int) -> bool:
         """What most feeds send, and so worth a short cut."""
         return self.format is None and least > 10**12 and most < 9 * 10**12
 
-    def parse(self, cell: object) -> int:
-        """Nanoseconds since 1970. Raises `DataError`."""
+    def parse(self, cell: object, key: str | None = None) -> int:
+        """Nanoseconds since 1970, for the series `key`. Raises `DataError`."""
+        self._key = key
         if type(cell) is int and self._are_milliseconds(cell, cell):
             return cell * 1_000_000
         if isinstance(cell, dt.datetime):
@@ -152,17 +181,18 @@ class TimeParser:
             return self._place(dt.datetime.strptime(text, self.format))
         if _NUMBER.fullmatch(text):
             return self._from_number(text.replace(",", "."))
-        if text[:4].isdigit() and "." not in text[10:14]:  # in 18.30, ISO sees a fraction
+        # In 18.30 ISO sees a fraction, and in 16:00 - 17:00 an offset.
+        if text[:4].isdigit() and "." not in text[10:14] and " - " not in text:
             try:
                 moment = dt.datetime.fromisoformat(text + "-01" if len(text) == 7 else text)
             except ValueError:
                 pass
             else:
                 return self._place(moment) + extra_nanoseconds(text)
-        match = _WRITTEN.fullmatch(text) if len(text) < 80 else None
+        match, zone = _written(text)
         if not match:
             raise ValueError(text)
-        return self._from_written(match)
+        return self._from_written(match, zone)
 
     def _from_number(self, text: str) -> int:
         if self.format == "excel":
@@ -174,22 +204,26 @@ class TimeParser:
             return self._place(dt.datetime.fromisoformat(f"{text[:8]}T{text[8:]:0<6}"))
         return from_epoch(int(text) if text.isdigit() else text)
 
-    def _from_written(self, match: re.Match[str]) -> int:
+    def _from_written(self, match: re.Match[str], zone_name: str | None) -> int:
         hour = int(match["hour"] or 0)
         if match["half"]:
             if not 1 <= hour <= 12:
                 raise ValueError(hour)
             hour = hour % 12 + 12 * (match["half"].lower() == "p")
-        zone = _offset(match["offset"]) if match["offset"] else dt.UTC if match["utc"] else None
+        zone = find_zone(match["offset"] or "UTC") if match["offset"] or match["utc"] else None
+        if match["offset"] and zone is None:
+            raise ValueError(match["offset"])
         minute, second = int(match["minute"] or 0), int(match["second"] or 0)
         days = int((hour, minute, second) == (24, 0, 0))  # the end of the day
         moment = dt.datetime(*self._date(match), hour - 24 * days, minute, second, tzinfo=zone)
         moment += dt.timedelta(days)
+        if zone_name and zone is None:
+            moment = zoned(moment, zone_name, self.zone)
         return self._place(moment) + int((match["fraction"] or "").ljust(9, "0"))
 
     def _date(self, match: re.Match[str]) -> tuple[int, int, int]:
         first, second, third = match["a"], match["b"], match["c"]
-        if len(first) == 4 and first.isdigit():
+        if first.isdigit() and (len(first) == 4 or self.order == "year-first"):
             year, month, day = first, second, third
         elif first.isalpha() or second.isalpha():
             year, month, day = (third, first, second) if first.isalpha() else (third, second, first)
@@ -218,17 +252,23 @@ class TimeParser:
         return order
 
     def _place(self, moment: dt.datetime) -> int:
-        if moment.tzinfo or self.zone is dt.UTC:
-            return from_datetime(moment)
-        # When clocks go back an hour comes twice. It is the second once the times step back.
-        time = from_datetime(moment.replace(tzinfo=self.zone))
-        if time < self._previous - 60 * SECOND:
-            time = max(time, from_datetime(moment.replace(tzinfo=self.zone, fold=1)))
-        self._previous = time if self.remembers else -LIMIT
+        """When clocks go back an hour comes twice. The series' earlier times tell which it is."""
+        zone = moment.tzinfo or self.zone
+        time = from_datetime(moment.replace(tzinfo=zone))
+        if isinstance(zone, dt.timezone) or moment.fold or not self.remembers:
+            return time
+        first, last, step = self._seen.get(self._key, (time, time, 0))
+        if (shift := from_datetime(moment.replace(tzinfo=zone, fold=1)) - time) > 0:
+            if last < first:  # newest first, so the second comes before the first
+                is_first = time + shift > last + _JITTER or (time + shift, step) == (last, -shift)
+            else:
+                is_first = time >= last - _JITTER and (time, step) != (last, shift)
+            time += 0 if is_first else shift
+        self._seen[self._key] = first, time, time - last
         return time
 
 
-def _format_shown_by(cells: list[str], name: str) -> str | None:
+def _format_shown_by(cells: list[str], name: str, doubts: list[str]) -> str | None:
     """The format of a field whose cells would each be misread alone."""
 
     def all_match(form: str) -> bool:
@@ -238,19 +278,38 @@ def _format_shown_by(cells: list[str], name: str) -> str | None:
         for time_format, form in _SHORT_DATES.items():
             if all_match(form):
                 return time_format
+    if all_match(_SHORT_DATES["%Y%m%d%H"]) and not re.search("epoch|unix", name, re.IGNORECASE):
+        return "%Y%m%d%H"  # as seconds they would all lie in the 2030s
     if all_match(_SERIAL):
         if re.search("date|stamp", name, re.IGNORECASE):
-            log.warning("%r is read as spreadsheet dates; for seconds give --time-format s", name)
+            doubts.append(
+                f"{name!r} is read as spreadsheet dates; for seconds give --time-format s"
+            )
             return "excel"
-        log.warning("%r is read as seconds; for spreadsheet dates give --time-format excel", name)
+        doubts.append(
+            f"{name!r} is read as seconds; for spreadsheet dates give --time-format excel"
+        )
     elif all_match(r"-?\d{1,12}") and not any(map(_COMPACT.fullmatch, cells)):
         # Milliseconds near 1970 are as small as seconds.
-        if 2 * sum(abs(int(cell)) >= 10**10 for cell in cells) > len(cells):
-            return "ms"
-    elif all_match(r"\d\d[-/]\d\d[-/]\d\d\b.*"):
-        firsts, thirds = ({cell[at : at + 2] for cell in cells} for at in (0, 6))
-        if len(thirds) > 2 * len(firsts):
-            log.warning("%r is read with the year last; else give --time-format %%y-%%m-%%d", name)
+        return "ms" if 2 * sum(abs(int(cell)) >= 10**10 for cell in cells) > len(cells) else None
+    return None
+
+
+def _year_first(cells: list[str], name: str, doubts: list[str]) -> str | None:
+    """For dates such as 24/03/14, whose year may be at either end."""
+    if not cells or not all(re.fullmatch(r"\d\d[-/](0\d|1[0-2])[-/][0-3]\d\b.*", c) for c in cells):
+        return None
+    firsts, thirds, rests = (
+        {cell[part] for cell in cells} for part in (slice(2), slice(6, 8), slice(8, None))
+    )
+    if min(thirds) == "00" or max(thirds) > "31" or len(firsts) > len(thirds):
+        return None  # the day is the one that changes more
+    if max(firsts) > "31":
+        return "year-first"
+    if len(thirds) > len(firsts) and len(rests) > 1:  # from one hour to the next is not a year
+        doubts.append(f"{name!r} is read with the year first; else give --time-format day-first")
+        return "year-first"
+    doubts.append(f"{name!r} is read with the year last; else give --time-format year-first")
     return None
 
 
@@ -264,24 +323,3 @@ def _order_shown_by(match: re.Match[str]) -> str | None:
     return (
         "day-first" if int(second) <= 12 < int(first) <= 31 or match["separator"] == "." else None
     )
-
-
-def _offset(text: str) -> dt.tzinfo:
-    digits = text[1:].replace(":", "")
-    offset = dt.timedelta(hours=int(digits[:2]), minutes=int(digits[2:] or 0))
-    return dt.timezone(offset if text[0] == "+" else -offset)
-
-
-def _zone(name: str) -> dt.tzinfo:
-    if name.upper() in ("UTC", "Z"):
-        return dt.UTC
-    import zoneinfo
-
-    try:
-        return (
-            _offset(name) if re.fullmatch(r"[-+]\d\d:?(\d\d)?", name) else zoneinfo.ZoneInfo(name)
-        )
-    except (ValueError, KeyError, OSError):
-        raise SettingsError(
-            f"{name!r} is not a time zone; give one such as Europe/Rome or +02:00"
-        ) from None

@@ -11,9 +11,10 @@ import msgspec
 
 from copstream.base.times import NO_TIME
 from copstream.errors import DataError, SettingsError
-from copstream.formats.builder import RecordsBuilder, text_of
+from copstream.formats.builder import RecordsBuilder
 from copstream.formats.cells.numbers import is_number
-from copstream.formats.fields import Fields, Origin, Sample, choose, is_pattern, listed
+from copstream.formats.columns import Sample, text_of
+from copstream.formats.fields import Fields, Origin, choose, is_pattern, listed
 from copstream.formats.json.nested import records_of
 from copstream.formats.json.paths import ABSENT, flatten, lookup
 from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions

@@ -7,7 +7,8 @@ from typing import Any
 
 from copstream.errors import SettingsError
 from copstream.formats.cells.times import is_date
-from copstream.formats.fields import VALUE_NAMES, listed, simplified
+from copstream.formats.columns import simplified
+from copstream.formats.fields import VALUE_NAMES, listed
 from copstream.formats.json.paths import ABSENT, lookup
 from copstream.formats.options import ReadOptions
 

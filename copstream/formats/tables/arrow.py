@@ -17,12 +17,14 @@ from copstream.base.arrays import Floats, Ints
 from copstream.base.records import Records
 from copstream.base.times import LIMIT, UNITS
 from copstream.errors import DataError
-from copstream.formats.builder import RecordsBuilder, text_of, time_cell
+from copstream.formats.builder import RecordsBuilder
 from copstream.formats.cells.numbers import PADDING, NumberParser
 from copstream.formats.cells.times import EPOCH_UNITS, TimeParser
+from copstream.formats.columns import text_of
 from copstream.formats.fields import Fields
 from copstream.formats.tables.table import Table
 from copstream.formats.text import Block
+from copstream.formats.time_fields import TimeFields
 
 _LABELS = pa.dictionary(pa.int32(), pa.string())
 _NO_MARK = "\x01"
@@ -134,7 +136,7 @@ def columns_to_records(
             return None
         keep &= np.array([label in wanted for label in labelled[1]])[labelled[0]]
     if fields.time:
-        records.times = _times([columns[name] for name in fields.time], builder.time_parser)
+        records.times = _times(columns, fields.times, builder.time_parser, records)
         if records.times is None:
             return None
     if fields.where:
@@ -174,7 +176,10 @@ def _labels(column: Any) -> tuple[Ints, list[str]] | None:
     return _raw(column.indices, str(column.type.index_type)).astype(np.int64), labels
 
 
-def _times(parts: list[Any], time_parser: TimeParser) -> Ints | None:
+def _times(
+    columns: Mapping[str, Any], fields: TimeFields, time_parser: TimeParser, records: Records
+) -> Ints | None:
+    parts = [columns[name] for name in fields.names]
     column = parts[0]
     if any(part.null_count for part in parts):
         return None
@@ -185,7 +190,8 @@ def _times(parts: list[Any], time_parser: TimeParser) -> Ints | None:
         return None
     try:
         cells = zip(*(part.to_pylist() for part in parts), strict=True)
-        return np.array([time_parser.parse(time_cell(cell)) for cell in cells], np.int64)
+        keys = map(records.keys.__getitem__, records.key_codes().tolist())
+        return np.array(list(map(time_parser.parse, map(fields.join, cells), keys)), np.int64)
     except (DataError, ValueError, OverflowError):
         return None
 

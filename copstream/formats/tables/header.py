@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from copstream.formats.cells.numbers import PADDING, NumberParser, is_number
 from copstream.formats.cells.times import is_date, is_time_of_day
-from copstream.formats.fields import TIME_NAMES, VALUE_NAMES, simplified
+from copstream.formats.columns import simplified
+from copstream.formats.fields import VALUE_NAMES
 from copstream.formats.options import MAX_RECORD
 from copstream.formats.text_input import SAMPLE_ROWS
+from copstream.formats.time_fields import TIME_NAMES
 
 if TYPE_CHECKING:
     from _csv import Reader

@@ -7,7 +7,8 @@ from typing import IO
 from copstream.base.extras import require
 from copstream.base.records import Records
 from copstream.errors import DataError, SettingsError
-from copstream.formats.builder import RecordsBuilder, text_of
+from copstream.formats.builder import RecordsBuilder
+from copstream.formats.columns import text_of
 from copstream.formats.fields import listed
 from copstream.formats.options import ReadOptions
 from copstream.formats.tables.header import find_layout

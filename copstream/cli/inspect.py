@@ -1,0 +1,71 @@
+"""The command `inspect`, which shows how a file would be read."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from copstream.cli.options import flag, general_flags, reading_flags, with_options
+from copstream.errors import SettingsError
+
+if TYPE_CHECKING:
+    from copstream.app.inspection import Inspection
+    from copstream.runtime.options import Options
+
+
+@click.command(short_help="Show how a file would be read, and any doubts.")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@flag("--json", None, "Print one object.", "as_json")
+@reading_flags
+@general_flags
+@with_options()
+def inspect(files: tuple[str, ...], options: "Options", as_json: bool) -> None:
+    """Show the fields of FILE, its first records as read, any doubts, and the flags that pin it."""
+    from copstream.app.inspection import inspect_files
+    from copstream.base.text import printable
+    from copstream.connectors.files.sink import StdoutSink
+    from copstream.connectors.registry import is_address
+
+    if any(map(is_address, files)):
+        raise SettingsError("this command takes files; addresses are for copstream run")
+    found, error = inspect_files(files, options.reading)
+    if as_json:
+        StdoutSink().write([found])
+    elif blocks := _blocks(found, error is None):
+        print("\n\n".join("\n".join(map(printable, lines)) for lines in blocks), flush=True)
+    if error:
+        raise error
+
+
+def _blocks(found: "Inspection", is_read: bool) -> list[list[str]]:
+    import shlex
+
+    from copstream.base.text import format_number
+    from copstream.views.text import columns, counted
+
+    blocks = []
+    if found.reading:
+        extent = "in all" if found.whole and is_read else "were looked at"
+        counts = f"{counted(found.read, 'record')} {extent}, {found.rejected:,} of them malformed"
+        blocks.append([f"Read as {found.reading}", counts])
+    if found.fields:
+        rows = [["field", "type", "read as", "missing", "from", "to (in the first records)"]]
+        for each in found.fields[:60]:
+            ends = [(text or "")[:30] for text in (each.low, each.high)]
+            rows.append(
+                [each.name[:60], each.type, each.role or "", str(each.missing or ""), *ends]
+            )
+        more = [f"and {len(found.fields) - 60:,} more fields"] * (len(found.fields) > 60)
+        blocks.append(columns(rows, "<<<><<") + more)
+    if found.records:
+        names = list(dict.fromkeys(name for each in found.records for name in each["values"]))[:8]
+        rows = [["key", "time", *names]]
+        for record in found.records:
+            values = (record["values"].get(name) for name in names)
+            texts = ["missing" if value is None else format_number(value) for value in values]
+            rows.append([record["key"] or "", record["time"] or "", *texts])
+        blocks.append(columns(rows, "<<" + ">" * len(names)))
+    if found.doubts or is_read:
+        blocks.append([f"Doubt: {doubt}" for doubt in found.doubts] or ["No doubts."])
+    if found.flags:
+        blocks.append(["To pin this reading, give:", shlex.join(found.flags)])
+    return blocks
