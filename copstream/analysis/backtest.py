@@ -153,7 +153,7 @@ def evaluate(
     gain, error = _gain(full, alone)
     informative = gain > max(_SURE * error, _LEAST_GAIN)
     shuffled = shuffled_gain = None
-    noise, noise_alone = _replays(_shuffled(values, times, settings, seed), times, settings)
+    noise, noise_alone = _replays(_shuffled(values, settings, seed), times, settings)
     if len(noise.outcomes) >= LEAST_FORECASTS:
         shuffled = noise.scores()
         shuffled_gain, shuffled_error = _gain(noise, noise_alone)
@@ -199,10 +199,10 @@ def _gain(full: Judged, alone: Judged) -> tuple[float, float]:
     return float(gains.mean()), float(np.std(means, ddof=1)) / math.sqrt(_BLOCKS)
 
 
-def _shuffled(values: Floats, times: Ints, settings: Settings, seed: int) -> Floats:
+def _shuffled(values: Floats, settings: Settings, seed: int) -> Floats:
     """Each step keeps its size and place and gets a random sign, so calm spells stay calm."""
     with np.errstate(all="ignore"):
-        return next(walks(Series(None, values, times), bool(settings.swing_percent), seed))
+        return next(walks(Series(None, values, None), bool(settings.swing_percent), seed))
 
 
 def format_gain(gain: float, error: float) -> str:

@@ -115,4 +115,4 @@ def test_real_series_are_forecast_well_and_honestly(name, most):
     assert result.adaptive.calibration_gap <= 0.02
     assert 0.87 <= result.adaptive.coverage <= 0.93
     if name in ("guangzhou_temp", "sp500"):
-        assert result.informative == (name == "guangzhou_temp")
+        assert not result.informative  # the rival knows the daily cycle of guangzhou_temp too
