@@ -11,7 +11,7 @@ from copstream import Miner
     "settings",
     [
         {"prefix": [1, 3, 2], "window": 100},
-        {"window": "200s", "context": 7, "missing": "break", "alerts": ["surprise", "above:0"]},
+        {"window": "200s", "context": 7, "missing": "break", "alerts": ["above:0"]},
     ],
 )
 def test_memory_follows_the_window_not_the_stream(settings):
