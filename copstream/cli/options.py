@@ -225,6 +225,8 @@ reading_flags = together(
     flag("--decimal", "MARK", "The decimal mark: . or ,"),
     flag("--encoding", "NAME", "Of text that is not UTF-8 and has no byte-order mark."),
     flag("--sheet", "NAME", "Of a workbook."),
+    flag("--table", "NAME", "Of a database, an npz or HDF5 file, or an HTML page."),
+    flag("--member", "PATTERN", "Read only these files of an archive.", multiple=True),
     flag(
         "--on-error",
         "ACTION",

@@ -1,16 +1,18 @@
-"""Compression and archives, told by their first bytes."""
+"""Compression, told by its first bytes, and the limit on how far an input may unpack."""
 
 import io
 import re
 import zlib
-from collections.abc import Iterator
 from typing import IO, Any
 
 from copstream.errors import DataError
-from copstream.formats.naming import series_names
 from copstream.formats.options import MAX_RECORD
 from copstream.formats.text import Chunks
 
+DAMAGE = (OSError, EOFError, zlib.error)
+
+_MAX_RATIO = 250  # measured data packs some 3 to 30 times
+_ALWAYS_ALLOWED = 64 << 20
 _CODECS = {
     b"\x1f\x8b": "gzip",
     b"\x28\xb5\x2f\xfd": "zstd",
@@ -40,12 +42,13 @@ def decompressed(chunks: Chunks, codec: str) -> Chunks:
 def chunks_of(file: Any, codec: str) -> Chunks:
     """Never more than a chunk is unpacked at a time, however far the data expands."""
     import lzma
+    import tarfile
     import zipfile
 
     try:
         while chunk := file.read(MAX_RECORD):
             yield chunk
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+    except (*DAMAGE, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile) as error:
         raise DataError(f"the {codec} data is damaged or cut short: {error}") from None
 
 
@@ -54,7 +57,11 @@ def spooled(chunks: Chunks) -> IO[bytes]:
     import tempfile
 
     file = tempfile.TemporaryFile()  # noqa: SIM115
-    file.writelines(chunks)
+    try:
+        file.writelines(chunks)
+    except BaseException:
+        file.close()
+        raise
     file.seek(0)
     return file
 
@@ -64,31 +71,36 @@ def natural_order(name: str) -> str:
     return re.sub(r"\d+", lambda number: number[0].zfill(20), name)
 
 
-def _is_data(name: str) -> bool:
-    base = name.rpartition("/")[2].lower()
-    return bool(base) and not base.startswith((".", "readme", "license", "thumbs.db"))
+class Meter:
+    """Compares what one input unpacks to, at all depths together, with its own size."""
 
+    def __init__(self) -> None:
+        self.packed = 0
+        self._unpacked = 0
 
-def zip_members(file: IO[bytes]) -> Iterator[tuple[str, str, Chunks]] | None:
-    """The name, series and bytes of each data file in an archive, or None for a workbook."""
-    import zipfile
+    def reading(self, chunks: Chunks) -> Chunks:
+        """In small pieces, so that what has been counted has been unpacked."""
+        for chunk in chunks:
+            for start in range(0, len(chunk), 1 << 16):
+                piece = chunk[start : start + (1 << 16)]
+                self.packed += len(piece)
+                yield piece
 
-    def members(archive: zipfile.ZipFile) -> Iterator[tuple[str, str, Chunks]]:
-        names = sorted(filter(_is_data, archive.namelist()), key=natural_order)
-        for name, series in series_names(names).items():
-            try:
-                member = archive.open(name)
-            except (RuntimeError, zipfile.BadZipFile, OSError, ValueError) as error:
-                raise DataError(f"cannot unpack {name}: {error}") from None
-            with member:
-                yield name, series, chunks_of(member, "zip")
+    def unpacking(self, chunks: Chunks) -> Chunks:
+        for chunk in chunks:
+            self.add(len(chunk))
+            yield chunk
 
-    try:
-        archive = zipfile.ZipFile(file)
-    except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError) as error:
-        raise DataError(f"the zip archive is damaged: {error}") from None
-    names = archive.namelist()
-    return None if "[Content_Types].xml" in names or "mimetype" in names else members(archive)
+    def add(self, size: int) -> None:
+        self.check(size)
+        self._unpacked += size
+
+    def check(self, more: int) -> None:
+        if self._unpacked + more > max(_ALWAYS_ALLOWED, _MAX_RATIO * self.packed):
+            raise DataError(
+                f"it unpacks to more than {_MAX_RATIO} times its size, which is the limit; "
+                "if that is right, unpack it first"
+            )
 
 
 class _ChunkFile(io.RawIOBase):

@@ -30,6 +30,8 @@ class ReadOptions(msgspec.Struct, frozen=True):
     records: str | None = None
     exclude: tuple[str, ...] = ()
     key_from_file: bool = False
+    member: tuple[str, ...] = ()
+    table: str | None = None
 
     def __post_init__(self) -> None:
         if self.format not in (None, *FORMATS):
@@ -48,7 +50,7 @@ class ReadOptions(msgspec.Struct, frozen=True):
         try:
             b"".decode(codecs.lookup(self.encoding or "utf-8").name)
             "".encode(self.encoding or "utf-8")
-        except LookupError:
+        except (LookupError, ValueError):
             raise SettingsError(f"--encoding: {self.encoding!r} is not a known encoding") from None
 
     @property

@@ -1,6 +1,7 @@
 """Tells an input's format, and hands it to that format's module."""
 
 import contextlib
+import os
 from collections.abc import Iterator
 from itertools import chain
 from typing import IO
@@ -14,9 +15,10 @@ from copstream.formats.cells.numbers import NumberParser
 from copstream.formats.cells.times import TimeParser
 from copstream.formats.naming import named_after
 from copstream.formats.options import MAX_RECORD, ReadOptions
-from copstream.formats.registry import FORMATS, Format
+from copstream.formats.registry import FORMATS
 from copstream.formats.text import Chunks, Decoder, to_utf8
 from copstream.formats.text_input import Carried, TextInput, UndecidedError
+from copstream.formats.unread import refuse_unread
 
 _MAX_NESTING = 3  # of archives in archives
 
@@ -28,6 +30,7 @@ class Reader:
         self.options = options
         self.time_parser = TimeParser(options.time_format, options.timezone)
         self.carried = Carried()
+        self._in_archive = False  # --member is for the outermost one
 
     def read(
         self, name: str, chunks: Chunks, file: IO[bytes] | None = None, series: str = ""
@@ -37,7 +40,7 @@ class Reader:
         `series` is what --key-from-file calls them, unless they are an archive.
         """
         try:
-            yield from self._unpack(name, chunks, file, series, 0)
+            yield from self._unpack(name, chunks, file, series, 0, containers.Meter())
         except CopstreamError as error:
             message = str(error)
             if message.startswith(name):
@@ -55,7 +58,13 @@ class Reader:
         return self.carried.builder
 
     def _unpack(
-        self, name: str, chunks: Chunks, file: IO[bytes] | None, series: str, depth: int
+        self,
+        name: str,
+        chunks: Chunks,
+        file: IO[bytes] | None,
+        series: str,
+        depth: int,
+        meter: containers.Meter,
     ) -> Iterator[Records]:
         first = b""
         for chunk in chunks:
@@ -69,35 +78,63 @@ class Reader:
         codec, binary = containers.codec_of(first), self._binary_format(first)
         if self.carried.following and (codec or binary):
             raise SettingsError("--follow is for plain text, not for a compressed or binary file")
+        if (codec or binary) and not depth:
+            chunks = meter.reading(chunks)
         if codec:
-            yield from self._unpack(
-                name, containers.decompressed(chunks, codec), None, series, depth + 1
-            )
+            unpacked = meter.unpacking(containers.decompressed(chunks, codec))
+            yield from self._unpack(name, unpacked, None, series, depth + 1, meter)
         elif binary:
             with contextlib.nullcontext(file) if file else containers.spooled(chunks) as seekable:
-                yield from self._read_binary(name, first, binary, seekable, series, depth)
+                if file:
+                    meter.packed = file.seek(0, os.SEEK_END)
+                    file.seek(0)
+                yield from self._read_binary(name, binary, seekable, series, depth, meter)
         else:
+            if not self.options.encoding:
+                refuse_unread(first)
             yield from self._named(
                 series, self._read_text(name, to_utf8(chunks, self.options.encoding))
             )
 
-    def _binary_format(self, first: bytes) -> Format | None:
-        """By its mark, or else as --format says."""
-        marked = (each for each in FORMATS.values() if first.startswith(each.marks))
-        named = FORMATS.get(self.options.format or "")
-        return next(marked, named if first and named and named.marks else None)
+    def _binary_format(self, first: bytes) -> str | None:
+        """The archive or format, by its mark or else as --format says."""
+        if first[257:263] in (b"ustar\0", b"ustar ") and b"\0" in first[:257]:
+            return "tar"
+        if first.startswith(b"PK\x03\x04"):
+            return "zip"
+        marked = (kind for kind, each in FORMATS.items() if first.startswith(each.marks))
+        named = self.options.format
+        return next(marked, named if first and named and FORMATS[named].marks else None)
 
     def _read_binary(
-        self, name: str, first: bytes, kind: Format, file: IO[bytes], series: str, depth: int
+        self,
+        name: str,
+        kind: str,
+        file: IO[bytes],
+        series: str,
+        depth: int,
+        meter: containers.Meter,
     ) -> Iterator[Records]:
-        if first.startswith(b"PK") and (members := containers.zip_members(file)):
-            for member, own_series, chunks in members:
-                yield from self._unpack(f"{name}/{member}", chunks, None, own_series, depth + 1)
-        else:
-            file.seek(0)
-            self.carried.format = next(name for name, each in FORMATS.items() if each is kind)
-            read = load(__package__, kind.read)
-            yield from self._named(series, read(file, self.options, self._builder(f"{name}, row")))
+        if kind in ("tar", "zip"):
+            from copstream.formats import archives
+
+            found = (archives.open_tar if kind == "tar" else archives.open_zip)(file, meter)
+            if not isinstance(found, str):
+                patterns = () if self._in_archive else self.options.member
+                outer, self._in_archive = self._in_archive, True
+                try:
+                    for member, own, chunks in archives.data_in(found, patterns, meter):
+                        yield from self._unpack(
+                            f"{name}/{member}", chunks, None, own, depth + 1, meter
+                        )
+                finally:
+                    self._in_archive = outer
+                return
+            kind = found
+        file.seek(0)
+        self.carried.format = kind
+        read = load(__package__, FORMATS[kind].read)
+        yield from self._named(series, read(file, self.options, self._builder(f"{name}, row")))
 
     def _read_text(self, name: str, chunks: Chunks) -> Iterator[Records]:
         """Waits for no more of a live input than it takes to tell the format."""
@@ -128,7 +165,7 @@ class Reader:
             recognised = (
                 kind
                 for kind, each in FORMATS.items()
-                if each.recognise and load(__package__, each.recognise)(text)
+                if each.recognise and each.needs in head and load(__package__, each.recognise)(text)
             )
             kind = self.options.format or next(recognised, "csv")
             self.carried.format = kind

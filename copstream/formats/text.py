@@ -35,9 +35,9 @@ def to_utf8(chunks: Chunks, encoding: str | None) -> Chunks:
         if chunk and not started:
             started = True
             if name := _marked_encoding(chunk) or encoding:
-                decoder = codecs.getincrementaldecoder(name)("replace")
+                decoder = _Transcoder(name)
         if chunk and decoder:
-            chunk = decoder.decode(chunk).encode(errors="replace")
+            chunk = decoder(chunk)
         if chunk:
             split_pair = after_return and chunk.startswith(b"\n")
             after_return = chunk.endswith(b"\r")
@@ -46,6 +46,30 @@ def to_utf8(chunks: Chunks, encoding: str | None) -> Chunks:
                 chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         for start in range(0, len(chunk) or 1, MAX_RECORD):
             yield chunk[start : start + MAX_RECORD]
+
+
+class _Transcoder:
+    """From a known encoding to UTF-8. It notices when the encoding cannot be the right one."""
+
+    def __init__(self, encoding: str) -> None:
+        self._encoding = encoding
+        self._decoder = codecs.getincrementaldecoder(encoding)("replace")
+        self._started = self._warned = False
+
+    def __call__(self, chunk: bytes) -> bytes:
+        wrong = DataError(f"the text is not in {self._encoding}; see --encoding")
+        try:
+            text = self._decoder.decode(chunk)
+        except UnicodeError:
+            raise wrong from None
+        has_lines = not self._started and 0 not in chunk and re.search(rb"[ -~]{3}\r?\n", chunk)
+        if has_lines and "\n" not in text:
+            raise wrong
+        self._started = True
+        if not self._warned and "\ufffd" in text:
+            self._warned = True
+            log.warning("some of the text is not in %s; see --encoding", self._encoding)
+        return text.encode(errors="replace")
 
 
 def _marked_encoding(head: bytes) -> str | None:
@@ -63,8 +87,8 @@ def refuse_binary(head: bytes) -> None:
     controls = len(re.findall(rb"[\x00-\x08\x0e-\x1a\x1c-\x1e]", head[:2048]))
     if controls > len(head[:2048]) // 25:
         raise DataError(
-            "this is binary data in no known format; copstream reads CSV, JSON, Parquet, xlsx and "
-            "plain numbers"
+            "this is binary data in no known format, or text in another --encoding; "
+            "--help lists the formats under --format"
         )
 
 

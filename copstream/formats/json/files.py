@@ -4,7 +4,7 @@ import contextlib
 import json
 import logging
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from copstream.base.records import Records
@@ -20,13 +20,15 @@ from copstream.formats.json.documents import (
 )
 from copstream.formats.json.nested import longest, tables_in
 from copstream.formats.json.scanner import Item, JsonText, TooLongError
-from copstream.formats.options import MAX_RECORD, TOO_LONG
+from copstream.formats.json.series import Series, is_answer, keyed, series_in
+from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
 from copstream.formats.text import blocks
 from copstream.formats.text_input import TextInput
 
 log = logging.getLogger("copstream")
 
 _SAMPLE = 500
+_SERIES_SAMPLE = 20
 _LARGE = MAX_RECORD // 4  # in a document over the limit, a member of this size holds the records
 
 
@@ -60,16 +62,36 @@ def read_document(text: TextInput) -> Iterator[Records]:
     if text.carried.following:
         raise SettingsError("--follow cannot read one JSON document as it grows; write JSON Lines")
     documents = Documents(text.options, text.builder)
-    items = _items(JsonText(text.chunks), documents)
+    items = _opened(_items(JsonText(text.chunks), documents), text.options)
     batch = list(islice(items, _SAMPLE))
     if not batch and documents.options.records:
         raise SettingsError(f"--records: there are none at {documents.options.records!r}")
-    documents.learn([item for _, item, _ in batch], len(batch) < _SAMPLE)
+    documents.learn([item for _, item, _, _ in batch], len(batch) < _SAMPLE)
     while batch:
-        for line, item, source in batch:
-            documents.add(line, item, source)
+        for line, item, source, key in batch:
+            documents.add(line, item, source, key)
         yield documents.builder.take()
         batch = list(islice(items, 10 * _SAMPLE))
+
+
+def _opened(
+    items: Iterator[Item], options: ReadOptions
+) -> Iterator[tuple[int, Any, str, str | None]]:
+    """The items with their keys. If they are series and not records, their points instead."""
+    first = list(islice(items, _SERIES_SAMPLE))
+    if any(isinstance(item, dict) and series_in(item, options) for _, item, _ in first):
+        for line, point, key in keyed(_series(chain(first, items), options), options):
+            yield line, point, json.dumps(point), key
+    else:
+        yield from ((*item, None) for item in chain(first, items))
+
+
+def _series(items: Iterator[Item], options: ReadOptions) -> Iterator[tuple[int, Series]]:
+    for line, item, source in items:
+        found = series_in(item, options)
+        if not found:
+            log.warning("line %d: a series with no timed points is left out: %.80r", line, source)
+        yield from ((line, series) for series in found)
 
 
 def _items(text: JsonText, documents: Documents) -> Iterator[Item]:
@@ -86,6 +108,8 @@ def _items(text: JsonText, documents: Documents) -> Iterator[Item]:
         alone = alone and not text.skip()
         if options.records:
             yield from _spelt(line, documents.unwrap(document))
+        elif alone and is_answer(document, options):
+            yield line, document, source
         elif alone and (tables := tables_in(document, options)):
             yield from _spelt(line, longest(tables))
         else:

@@ -19,18 +19,21 @@ Tables = dict[str, list[Any]]  # the records at each path
 
 def records_of(node: Any) -> list[Any]:
     """What --records has named: a table in any of its shapes, or else one record."""
-    rows = _as_table(node)
+    rows = as_table(node)
     return [node] if rows is None else rows
 
 
 def tables_in(document: Any, options: ReadOptions) -> Tables:
     """Empty if the document is a record itself."""
-    if not isinstance(document, dict):
-        return {}
-    names = options.value or [name for name in document if simplified(name) in VALUE_NAMES]
-    if any(_is_plain(lookup(document, name)) for name in names):
+    if not isinstance(document, dict) or is_record(document, options):
         return {}
     return dict(_tables(document, ""))
+
+
+def is_record(document: dict[str, Any], options: ReadOptions) -> bool:
+    """Whether it holds a value of its own."""
+    names = options.value or [name for name in document if simplified(name) in VALUE_NAMES]
+    return any(_is_plain(lookup(document, name)) for name in names)
 
 
 def longest(tables: Tables) -> list[Any]:
@@ -48,7 +51,7 @@ def _is_plain(cell: Any) -> bool:
 
 
 def _tables(node: Any, path: str) -> Iterator[tuple[str, list[Any]]]:
-    rows = _as_table(node)
+    rows = as_table(node)
     if rows and (len(rows) > 1 or isinstance(rows[0], dict)) and not isinstance(rows[0], bool):
         first = rows[0].values() if isinstance(rows[0], dict) else ()
         # A few series that each wrap their own list, as Prometheus answers, are not the records.
@@ -61,7 +64,7 @@ def _tables(node: Any, path: str) -> Iterator[tuple[str, list[Any]]]:
             yield from _tables(item, f"{path}.{name}" if path else str(name))
 
 
-def _as_table(node: Any) -> list[Any] | None:
+def as_table(node: Any) -> list[Any] | None:
     if isinstance(node, list):
         return node
     if not isinstance(node, dict) or not node:
@@ -75,8 +78,9 @@ def _as_table(node: Any) -> list[Any] | None:
         labels = dict.fromkeys(label for column in node.values() for label in column)
         return [_labelled(at, {n: column.get(at) for n, column in node.items()}) for at in labels]
     columns = {name: item for name, item in node.items() if isinstance(item, list)}
-    if "columns" in columns and "data" in columns:
-        return _named_rows(columns["columns"], columns["data"], columns.get("index"))
+    body = columns.get("data", columns.get("values", columns.get("rows")))
+    if "columns" in columns and body is not None:
+        return _named_rows(columns["columns"], body, columns.get("index"))
     if len(columns) > 1 and len(set(map(len, columns.values()))) == 1:
         rows = zip(*columns.values(), strict=True)
         return [dict(zip(columns, row, strict=True)) for row in rows]
@@ -86,10 +90,14 @@ def _as_table(node: Any) -> list[Any] | None:
 def _named_rows(names: list[Any], rows: list[Any], index: list[Any] | None) -> list[Any] | None:
     if not all(isinstance(row, list) and len(row) == len(names) for row in rows):
         return None
-    records = [dict(zip(map(str, names), row, strict=True)) for row in rows]
+    records = [dict(zip(map(_column_name, names), row, strict=True)) for row in rows]
     if index is None or len(index) != len(rows):
         return records
     return [_labelled(str(label), row) for label, row in zip(index, records, strict=True)]
+
+
+def _column_name(column: Any) -> str:
+    return str(column.get("name", column.get("text")) if isinstance(column, dict) else column)
 
 
 def _is_index(node: dict[str, Any]) -> bool:
