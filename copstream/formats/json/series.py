@@ -33,6 +33,8 @@ def series_in(node: Any, options: ReadOptions, listed: bool = True) -> list[Seri
         return [series for item in items for series in series_in(item, options)]
     if not isinstance(node, dict) or is_record(node, options):
         return []
+    if listed and _is_timed_record(node):
+        return []
     labels = {name: cell for name, cell in flatten(node).items() if not isinstance(cell, list)}
     if inner := [each for item in node.values() for each in series_in(item, options, False)]:
         outer = labels if listed else {}
@@ -69,6 +71,13 @@ def keyed(
             yield line, record, key if len(first) > 1 else None
 
 
+def _is_timed_record(node: dict[str, Any]) -> bool:
+    """With a time and a number of its own, it is a record whatever lists it carries."""
+    cells = node.values()
+    numbers = [cell for cell in cells if type(cell) in (int, float) and not _is_time(cell)]
+    return bool(numbers) and any(map(_is_time, cells))
+
+
 def _runs(node: dict[str, Any], options: ReadOptions) -> dict[str, list[Any]]:
     if "columns" in node and (rows := as_table(node)):
         return {"columns": rows}
@@ -92,11 +101,14 @@ def _points(rows: list[Any], options: ReadOptions) -> list[Any]:
         return []
     columns = list(zip(*rows[:200], strict=True))
     timed = [at for at, column in enumerate(columns) if all(map(_is_time, column))]
-    named = [*options.value, options.time or "", *options.conditions]
-    if not timed or len(columns) > 2 or any(map(str.isdecimal, named)):
+    if not timed or len(columns) > 2:
         return rows if timed else []
     at = min(timed, key=lambda at: _unevenness(columns[at]))
-    return [{"time": row[at], "value": row[1 - at]} for row in rows]
+    numbered = {*filter(str.isdecimal, [*options.value, options.time or "", *options.conditions])}
+    if str(at + 1) in numbered:
+        return rows
+    name = str(2 - at) if numbered else "value"
+    return [{"time": row[at], name: row[1 - at]} for row in rows]
 
 
 def _unevenness(column: tuple[Any, ...]) -> tuple[bool, int]:

@@ -35,6 +35,7 @@ def _stored_batches(file: IO[bytes]) -> Iterator[Any]:
     file.seek(0)
     settings = pa.ipc.IpcReadOptions(use_threads=False)
     if is_stream:
-        return iter(pa.ipc.open_stream(file, options=settings))
+        yield from pa.ipc.open_stream(file, options=settings)
+        return
     reader = pa.ipc.open_file(file, options=settings)
-    return map(reader.get_batch, range(reader.num_record_batches))
+    yield from map(reader.get_batch, range(reader.num_record_batches))
