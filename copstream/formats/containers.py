@@ -87,8 +87,12 @@ class Meter:
                 yield piece
 
     def unpacking(self, chunks: Chunks) -> Chunks:
+        blanks = 0
         for chunk in chunks:
             self.add(len(chunk))
+            blanks = blanks + len(chunk) if chunk.isspace() else 0
+            if blanks > 2 * MAX_RECORD:
+                raise DataError("it unpacks to more than 2 MiB of blanks in a row")
             yield chunk
 
     def add(self, size: int) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Iterator
 from itertools import chain
 from typing import IO
@@ -15,10 +16,9 @@ from copstream.formats.cells.numbers import NumberParser
 from copstream.formats.cells.times import TimeParser
 from copstream.formats.naming import named_after
 from copstream.formats.options import MAX_RECORD, ReadOptions
-from copstream.formats.registry import FORMATS
+from copstream.formats.registry import FORMATS, UNREAD
 from copstream.formats.text import Chunks, Decoder, to_utf8
 from copstream.formats.text_input import Carried, TextInput, UndecidedError
-from copstream.formats.unread import refuse_unread
 
 _MAX_NESTING = 3  # of archives in archives
 
@@ -91,7 +91,7 @@ class Reader:
                 yield from self._read_binary(name, binary, seekable, series, depth, meter)
         else:
             if not self.options.encoding:
-                refuse_unread(first)
+                _refuse_unread(first)
             yield from self._named(
                 series, self._read_text(name, to_utf8(chunks, self.options.encoding))
             )
@@ -173,3 +173,9 @@ class Reader:
         except UndecidedError:
             return None
         return records
+
+
+def _refuse_unread(head: bytes) -> None:
+    for mark, name in UNREAD.items():
+        if re.match(mark, head, re.DOTALL):
+            raise DataError(f"this is {name}, which is not read; save its data as CSV or Parquet")

@@ -36,3 +36,30 @@ FORMATS = {
     "numbers": Format("plain:read_numbers", "plain:is_numbers"),
     "rows": Format("plain:read_rows"),
 }
+
+# How the files start that are not read, as patterns, so that a refusal can say what they are.
+UNREAD = {
+    rb"\x80[\x02-\x05]": "a Python pickle",
+    rb"MATLAB \d\.\d MAT-file": "a MATLAB file",
+    rb"%PDF-": "a PDF document",
+    rb"7z\xbc\xaf": "a 7z archive",
+    rb"Rar!\x1a": "a rar archive",
+    rb"\x04\x22\x4d\x18": "LZ4 data",
+    rb"\x1f\x9d": "a .Z file",
+    rb"Obj\x01": "an Avro file",
+    rb"ORC[\x00-\x08\x0e-\x1f]|ORC\n[\x00-\x08\x0e-\x1f]": "an ORC file",
+    rb"CDF[\x01\x02\x05]": "a netCDF-3 file",
+    rb"\x0e\x03\x13\x01": "an HDF4 file",
+    rb"FEA1\x00": "a Feather file of version 1",
+    rb"GRIB...[\x01\x02]": "a GRIB file",
+    rb"TDSm[\x00-\xff]\x00": "a TDMS file",
+    rb"MDF {5}\d": "an MDF file",
+    rb".{8}DUCK.\x00": "a DuckDB database",
+    rb"\x00\x01\x00\x00Standard (Jet|ACE)": "an Access database",
+    rb"RD[AX][23]\n|X\n\x00\x00\x00[\x02\x03]": "a data file of R",
+    rb"<stata_dta>": "a Stata file",
+    rb"\$FL[23]@": "an SPSS file",
+    rb"\x00{12}\xc2\xea\x81\x60": "a SAS file",
+    rb"RIFF....WAVE": "a WAV file",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "an image",
+}

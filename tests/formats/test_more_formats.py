@@ -186,6 +186,9 @@ def test_what_is_not_read_is_refused_by_name(data, name):
 
 def test_unpacking_without_end_is_stopped():
     endless = gzip.compress(FILES["npy"]) + gzip.compress(bytes(1 << 20)) * 2000
+    blank = gzip.compress(CSV) + gzip.compress(b" " * (1 << 20)) * 2000
+    with pytest.raises(DataError):
+        read(blank)
     for data in endless, saved(zipped, {"a.csv": bytes(65 << 20)}):
         with pytest.raises(DataError, match="unpacks to more than"):
             read(data)

@@ -316,7 +316,7 @@ def test_the_hour_that_comes_twice_is_told_apart(read):
             "line 2: .*limit of 64",
         ),
         ("12.5x\n3\n2\n", {}, DataError, "line 1: '12.5x' is not a number"),
-        ("cpu value=9.5 1705309200000000000\n" * 2, {}, SettingsError, "say which field"),
+        ("cpu user=9.5,idle=3 1705309200000000000\n" * 2, {}, SettingsError, "say which field"),
         (json.dumps({"time": [1] * 2**19, "value": [2] * 2**19}), {}, DataError, "1 MiB"),
         (WAYS["gzip"], {"follow": True}, SettingsError, "--follow is for plain text"),
         (WAYS["pretty json"], {"follow": True}, SettingsError, "--follow cannot read"),

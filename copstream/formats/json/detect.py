@@ -5,7 +5,6 @@ import re
 from copstream.errors import DataError
 from copstream.formats.json.documents import parse
 from copstream.formats.json.nested import tables_in
-from copstream.formats.json.series import is_answer
 from copstream.formats.text_input import TextInput, UndecidedError
 
 
@@ -31,6 +30,8 @@ def _kind(text: TextInput) -> str | None:
         return "jsonl" if any(_container(line) is not None for line in whole_lines) else "json"
     if (document := _container(start)) is None:
         return "json"
+    from copstream.formats.json.series import is_answer
+
     if not options.records and (tables_in(document, options) or is_answer(document, options)):
         if not final:
             raise UndecidedError
