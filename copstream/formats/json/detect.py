@@ -30,7 +30,9 @@ def _kind(text: TextInput) -> str | None:
         return "jsonl" if any(_container(line) is not None for line in whole_lines) else "json"
     if (document := _container(start)) is None:
         return "json"
-    if not options.records and tables_in(document, options):
+    from copstream.formats.json.series import is_answer
+
+    if not options.records and (tables_in(document, options) or is_answer(document, options)):
         if not final:
             raise UndecidedError
         return "json"
