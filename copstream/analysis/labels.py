@@ -13,7 +13,7 @@ from copstream.errors import DataError
 from copstream.formats.cells.times import TimeParser
 from copstream.formats.columns import simplified
 from copstream.formats.options import ReadOptions
-from copstream.formats.tables.header import split, trimmed
+from copstream.formats.tables.rows import split, trimmed
 from copstream.formats.text import Decoder, to_utf8
 
 Stretch = tuple[int, int]  # the first and the last row of an incident

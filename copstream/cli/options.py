@@ -222,6 +222,7 @@ reading_flags = together(
     ),
     flag("--timezone", "ZONE", "Of times that name none.", default=defaults.TIMEZONE),
     flag("--delimiter", "CHAR", "Between CSV cells: a character, tab or space."),
+    flag("--header-line", "N", "The line with a table's column names; 0 if none.", type=int),
     flag("--decimal", "MARK", "The decimal mark: . or ,"),
     flag("--encoding", "NAME", "Of text that is not UTF-8 and has no byte-order mark."),
     flag("--sheet", "NAME", "Of a workbook."),

@@ -30,6 +30,7 @@ class ReadOptions(msgspec.Struct, frozen=True):
     records: str | None = None
     exclude: tuple[str, ...] = ()
     key_from_file: bool = False
+    header_line: int | None = None
 
     def __post_init__(self) -> None:
         if self.format not in (None, *FORMATS):
@@ -43,6 +44,8 @@ class ReadOptions(msgspec.Struct, frozen=True):
             raise SettingsError(f"--decimal must be . or , and not {self.decimal!r}")
         if self.separator and (len(self.separator.encode()) != 1 or self.separator in '"\r\n'):
             raise SettingsError("--delimiter must be one ASCII character, tab or space")
+        if self.header_line is not None and self.header_line < 0:
+            raise SettingsError("--header-line must be a line's number, or 0 for no header")
         if len(set(self.value)) < len(self.value):
             raise SettingsError("--value names one column twice")
         try:

@@ -9,10 +9,12 @@ import numpy as np
 
 from copstream.base.arrays import Floats
 from copstream.base.records import Records
+from copstream.base.times import NO_TIME
 from copstream.errors import DataError, SettingsError
 from copstream.formats.builder import RecordsBuilder
 from copstream.formats.cells.numbers import AmbiguousError, is_number
 from copstream.formats.options import MAX_RECORD, TOO_LONG
+from copstream.formats.tables.across import LineNames, add_word, find_date_header, read_across
 from copstream.formats.tables.csv import WORTH_ARROW
 from copstream.formats.text import Chunks, Decoder
 from copstream.formats.text_input import SAMPLE_ROWS, TextInput, UndecidedError
@@ -20,34 +22,54 @@ from copstream.formats.text_input import SAMPLE_ROWS, TextInput, UndecidedError
 
 def is_numbers(text: TextInput) -> bool:
     """Whether it is one series of bare numbers, and not a table."""
-    options, numbers, final = text.options, text.builder.numbers, text.final
+    options, numbers = text.options, text.builder.numbers
     shown = text.filled or [text.start.rstrip("-+.eE")]
     lines = [line for line in shown if not line.startswith("#")][:SAMPLE_ROWS]
-    if not lines or options.separator or options.names_fields or len(text.carried.header) > 1:
+    if not lines or _table_is_expected(text):
         return False
     between = r"\s*;\s*|\s+" if options.decimal == "," else r"\s*[;,]\s*|\s+"
     rows = [re.split(between, line[:20_000].rstrip(",;")) for line in lines]
-    if not all(is_number(word) or numbers.is_missing(word) for word in rows[0][:100]):
+
+    def is_value(word: str) -> bool:
+        return is_number(word) or numbers.is_missing(word)
+
+    if not all(map(is_value, rows[0][:100])):
         return False
-    good = [row for row in rows if is_number(row[0]) or numbers.is_missing(row[0])]
-    widths = [len(row) for row in good]
+    if len(lines) == 1:
+        if len(rows[0]) > 1 and not text.final and re.search("[,;\t]", lines[0]):
+            raise UndecidedError  # it may be the first row of a table
+        return True
     commas = [line for line in lines if "," in line and options.decimal is None]
-    if len(lines) == 1 and widths != [1] and not final and re.search("[,;\t]", lines[0]):
-        raise UndecidedError
-    if commas and len(lines) > 1 and all(re.fullmatch(r"[-+]?\d+,\d+", line) for line in commas):
+    _refuse_pairs(commas)
+    return _is_one_series(lines[0], [len(row) for row in rows if is_value(row[0])], bool(commas))
+
+
+def _table_is_expected(text: TextInput) -> bool:
+    """By a flag that only a table has a use for, or because it continues one."""
+    options = text.options
+    flagged = options.separator or options.names_fields or options.header_line
+    return bool(flagged) or len(text.carried.header) > 1
+
+
+def _refuse_pairs(commas: list[str]) -> None:
+    if commas and all(re.fullmatch(r"[-+]?\d+,\d+", line) for line in commas):
         raise AmbiguousError(
             f"{commas[0]!r} may be one number or two columns; "
             "give --decimal , for a number, or pick a column with --value"
         )
+
+
+def _is_one_series(first: str, widths: list[int], has_commas: bool) -> bool:
+    """Lines of one number each are, and so are lines of uneven length between blanks."""
     usual = max(set(widths), key=widths.count)
-    if usual == 1 or len(lines) == 1 or not (commas or ";" in lines[0] or len(set(widths)) == 1):
+    if usual == 1 or not (has_commas or ";" in first or len(set(widths)) == 1):
         return True
-    if "," not in lines[0] and ";" not in lines[0]:
-        raise AmbiguousError(
-            f"its lines hold {usual} numbers each; pick a column with --value, or give "
-            "--format numbers for one series or --format rows for a named series a line"
-        )
-    return False
+    if "," in first or ";" in first:
+        return False
+    raise AmbiguousError(
+        f"its lines hold {usual} numbers each; pick a column with --value, or give "
+        "--format numbers for one series or --format rows for a named series a line"
+    )
 
 
 def read_numbers(text: TextInput) -> Iterator[Records]:
@@ -69,7 +91,13 @@ def _read(text: TextInput, kind: str) -> Iterator[Records]:
     ):
         hint = "; pick a series with --where key=NAME" if kind == "rows" else ""
         raise SettingsError(f"the format {kind} has no columns to name{hint}")
-    for records in PlainReader(text.builder, text.decode, kind == "rows").read(text.chunks):
+    if kind == "rows" and (header := find_date_header(text)):
+        batches = read_across(text, header)
+    elif options.header_line:
+        raise SettingsError(f"--header-line: the format {kind} finds no header on that line")
+    else:
+        batches = PlainReader(text.builder, text.decode, kind == "rows").read(text.chunks)
+    for records in batches:
         yield records.only_keys(wanted) if wanted else records
 
 
@@ -84,6 +112,7 @@ class PlainReader:
         self.between = re.compile(rf"\s*[{self.marks}]\s*|\s+")
         builder.numbers.mark = builder.numbers.mark or "."
         self.line = 1
+        self.names = LineNames(builder.origin)
         self.key: str | None = None
         self.in_comment = False
         self.rest = b""
@@ -158,13 +187,8 @@ class PlainReader:
         return self.builder.take()
 
     def _read_line(self, words: list[str]) -> None:
-        builder = self.builder
         if self.named and self.key is None:
             self.key = words.pop(0).strip('"')
+            self.names.add(self.key, self.line)
         for word in words:
-            try:
-                builder.add_value(self.line, builder.numbers.parse(word.strip('"')), self.key)
-            except AmbiguousError:
-                raise
-            except DataError as error:
-                builder.reject(self.line, str(error), word)
+            add_word(self.builder, self.line, word.strip('"'), self.key, NO_TIME)

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from copstream.errors import DataError
 
-MISSING = ("", *"NA N/A n/a na #N/A NaN nan nan(ind) -nan(ind) null NULL None <NA>".split())  # noqa: SIM905
+MISSING = ("", *"NA N/A n/a na #N/A NaN NAN nan nan(ind) -nan(ind) null NULL None <NA>".split())  # noqa: SIM905
 PADDING = " \t\0\xa0\u202f\u200b\ufeff"
 
 _PLAIN = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(33, 127)}  # minus; full width

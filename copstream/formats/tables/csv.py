@@ -4,24 +4,30 @@ from collections.abc import Iterator
 
 from copstream.base.records import Records
 from copstream.formats.options import MAX_RECORD, TOO_LONG
-from copstream.formats.tables.header import split
+from copstream.formats.tables.rows import split
 from copstream.formats.tables.table import Table
-from copstream.formats.text import Block, Chunks, Decoder, blocks
+from copstream.formats.text import Chunks, Decoder, blocks
 
 WORTH_ARROW = 200_000  # bytes: below this, loading pyarrow costs more than it saves
 
 
-def read_delimited(chunks: Chunks, table: Table, decode: Decoder) -> Iterator[Records]:
-    """pyarrow reads each large block that is clean; any other is read row by row."""
+def read_delimited(chunks: Chunks, table: Table, decode: Decoder, skip: int) -> Iterator[Records]:
+    """pyarrow reads each large block that is clean; any other is read row by row.
+
+    `skip` is the number of lines above the data.
+    """
     rows = _RowReader(table)
     for block in blocks(chunks):
         if block.too_long:
             table.builder.reject(block.line, TOO_LONG, block.data)
         else:
-            if rows.above_data and len(block.data) > WORTH_ARROW:
-                block = rows.read_heading(block, decode)
-                yield table.builder.take()
-            if len(block.data) > WORTH_ARROW and not rows.open_lines and not rows.above_data:
+            if block.line <= skip:
+                *heading, rest = block.data.split(b"\n", skip - block.line + 1)
+                count = len(heading)
+                block = block._replace(
+                    data=rest, line=block.line + count, lines=block.lines - count
+                )
+            if len(block.data) > WORTH_ARROW and not rows.open_lines and not table.held:
                 from copstream.formats.tables.arrow import read_block
 
                 if (records := read_block(block, table)) is not None:
@@ -36,6 +42,7 @@ def read_delimited(chunks: Chunks, table: Table, decode: Decoder) -> Iterator[Re
         records = table.builder.take()
         records.unfinished = True
         yield records
+    table.finish()
 
 
 class _RowReader:
@@ -43,27 +50,22 @@ class _RowReader:
 
     def __init__(self, table: Table) -> None:
         self.table = table
-        self.above_data = table.layout.skip
         self.open_lines: list[str] = []
         self.open_line = 0
-
-    def read_heading(self, block: Block, decode: Decoder) -> Block:
-        """Read as many lines as there are rows above the data, and return the rest."""
-        *lines, rest = block.data.split(b"\n", self.above_data)
-        self.read(decode(b"\n".join([*lines, b""])), block.line, False)
-        return Block(rest, block.line + len(lines), block.lines - len(lines))
 
     def read(self, text: str, line: int, last: bool) -> None:
         lines = [*self.open_lines, *(each + "\n" for each in text.split("\n")[:-1])]
         line = self.open_line if self.open_lines else line
-        while True:
-            done = self._read_rows(lines, line)
-            lines, line = lines[done:], line + done
-            if not lines or not (last or sum(map(len, lines)) > MAX_RECORD):
-                break
+        done = self._read_rows(lines, line)
+        lines, line = lines[done:], line + done
+        if last or sum(map(len, lines)) > MAX_RECORD:
+            # A quote is open at the end of each of these lines. So one that opens on any of them
+            # stays open too, and each can be judged alone.
             reason = "a quote opens here and is not closed" + ("" if last else " within 1 MiB")
-            self.table.builder.reject(line, reason, lines[0][:-1])
-            lines, line = lines[1:], line + 1
+            for number, each in enumerate(lines, line):
+                if not self._read_rows([each], number):
+                    self.table.builder.reject(number, reason, each[:-1])
+            lines = []
         self.open_lines, self.open_line = lines, line
 
     def _read_rows(self, lines: list[str], line: int) -> int:
@@ -73,9 +75,6 @@ class _RowReader:
             end = reader.line_num
             if end > len(lines):
                 break
-            if self.above_data:
-                self.above_data -= 1
-            else:
-                self.table.add(line + done, row, "".join(lines[done:end])[:-1])
+            self.table.add(line + done, row, "".join(lines[done:end])[:-1])
             done = end
         return done

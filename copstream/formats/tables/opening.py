@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterator
 
 from copstream.base.records import Records
-from copstream.errors import DataError
+from copstream.errors import DataError, SettingsError
 from copstream.formats.options import TOO_LONG
 from copstream.formats.tables.csv import read_delimited
-from copstream.formats.tables.header import Layout, find_delimiter, find_layout, split
+from copstream.formats.tables.layout import Layout, find_layout
+from copstream.formats.tables.rows import Row, find_delimiter, split
 from copstream.formats.tables.table import Table
-from copstream.formats.text_input import NoValuesError, TextInput, UndecidedError
+from copstream.formats.text_input import SAMPLE_ROWS, NoValuesError, TextInput, UndecidedError
 
 _ONE_COLUMN = "\x1f"  # a delimiter that no text holds
 
@@ -17,37 +18,65 @@ _ONE_COLUMN = "\x1f"  # a delimiter that no text holds
 def read_csv(text: TextInput) -> Iterator[Records]:
     if not text.filled:
         raise DataError(f"line {text.next_line}: {TOO_LONG}")
-    if table := _table(text, text.final and len(text.filled) > 1):
-        return read_delimited(text.chunks, table, text.decode)
+    lines = _first_lines(text)
+    delimiter, rows, ends = _cut(lines, text)
+    if layout := _layout(text, rows, delimiter):
+        table = Table(layout, rows, text.options, text.builder, delimiter)
+        return read_delimited(text.chunks, table, text.decode, [0, *ends][layout.skip])
     if not text.final:
         raise UndecidedError
     line = next(number for number, line in enumerate(text.lines, 1) if line.strip())
     raise NoValuesError(f"line {line}: {text.start!r:.60} is not a number, and no values follow it")
 
 
-def _table(text: TextInput, final: bool) -> Table | None:
-    options, lines, builder, carried = text.options, text.lines, text.builder, text.carried
+def _first_lines(text: TextInput) -> list[str]:
+    """The lines to judge by, which reach past --header-line."""
+    given = text.options.header_line or 0
+    lines = text.lines
+    if given > SAMPLE_ROWS:
+        *whole, rest = text.head.split(b"\n", given + SAMPLE_ROWS)
+        lines = list(
+            map(text.decode, [*whole, rest] if text.ended and b"\n" not in rest else whole)
+        )
+    if given > len(lines):
+        if not text.final:
+            raise UndecidedError
+        raise SettingsError(f"--header-line: there is no line {given} in the first 1 MiB")
+    return lines
+
+
+def _cut(lines: list[str], text: TextInput) -> tuple[str, list[Row], list[int]]:
+    """The delimiter, the rows, and the line on which each of them ends."""
+    options = text.options
+    above = max((options.header_line or 0) - 1, 0)
     declared = re.fullmatch(r'"?sep=([ -~\t])"?', lines[0])  # a hint that Excel understands
     delimiter = options.separator or (declared and declared[1])
-    delimiter = delimiter or find_delimiter(lines, options.decimal) or _ONE_COLUMN
-    rows = list(split([line + "\n" for line in lines], delimiter))
+    delimiter = delimiter or find_delimiter(lines[above:], options.decimal) or _ONE_COLUMN
+    # A quote that a preamble leaves open must not swallow the header that the user named.
+    rows = [next(split([line], delimiter), []) for line in lines[:above]]
+    ends = list(range(1, above + 1))
+    reader = split([line + "\n" for line in lines[above:]], delimiter)
+    for row in reader:
+        rows.append(row)
+        ends.append(above + reader.line_num)
     if declared:
         rows[0] = []
-    builder.numbers.wary = delimiter == ";"
-    wanted = [*options.value, *filter(None, [options.time, options.key])]
-    layout = find_layout(rows, builder.numbers, wanted)
+    return delimiter, rows, ends
+
+
+def _layout(text: TextInput, rows: list[Row], delimiter: str) -> Layout | None:
+    text.builder.numbers.wary = delimiter == ";"
+    layout = find_layout(rows, text.builder.numbers, text.options, delimiter)
     if layout is None:
-        if not final:
+        if not text.final or len(text.filled) < 2 or not any(rows):
             return None
         # No row holds a number. Read on, so that the first of them is named in the error.
-        header = next(n for n, row in enumerate([*rows, ["1"]]) if row)
-        names = (
-            list(dict.fromkeys(cell.strip() for cell in rows[header]))
-            if header < len(rows)
-            else ["1"]
-        )
-        layout = Layout(names, names, header + 1, 0, len(names))
-    if not layout.header and len(carried.header) in (len(layout.names), layout.cells):
-        layout = layout._replace(names=carried.header, header=carried.header)
-    carried.header = layout.names if layout.header else []
-    return Table(layout, rows, options, builder, delimiter)
+        start = max((text.options.header_line or 0) - 1, 0)
+        header = next((n for n in range(start, len(rows)) if rows[n]), start)
+        names = list(dict.fromkeys(cell.strip() for cell in rows[header])) or ["1"]
+        layout = Layout(names, header, header + 1, len(names), len(names))
+    earlier = text.carried.header
+    if layout.header is None and len(earlier) in (len(layout.names), layout.cells):
+        layout = layout._replace(names=earlier, fewest=len(earlier))
+    text.carried.header = layout.names if layout.is_named else []
+    return layout

@@ -11,7 +11,8 @@ from copstream.formats.builder import RecordsBuilder
 from copstream.formats.columns import text_of
 from copstream.formats.fields import listed
 from copstream.formats.options import ReadOptions
-from copstream.formats.tables.header import find_layout
+from copstream.formats.tables.extent import refuse_sparse
+from copstream.formats.tables.layout import find_layout
 from copstream.formats.tables.table import Table
 from copstream.formats.text_input import SAMPLE_ROWS
 
@@ -30,10 +31,12 @@ def read_xlsx(file: IO[bytes], options: ReadOptions, builder: RecordsBuilder) ->
         visible = calamine.SheetVisibleEnum.Visible
         names = [sheet.name for sheet in book.sheets_metadata if sheet.visible == visible]
         for name in names if options.sheet is None else [options.sheet]:
+            refuse_sparse(file, name)
             rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            margin = min((_indent(row) for row in rows[:SAMPLE_ROWS]), default=0)
-            sample = [list(map(text_of, row[margin:])) for row in rows[:SAMPLE_ROWS]]
-            if layout := find_layout(sample, builder.numbers, options.value):
+            first = rows[: (options.header_line or 0) + SAMPLE_ROWS]
+            margin = min(map(_indent, first), default=0)
+            sample = [list(map(text_of, row[margin:])) for row in first]
+            if layout := find_layout(sample, builder.numbers, options, "\t"):
                 break
         else:
             return
@@ -51,6 +54,7 @@ def read_xlsx(file: IO[bytes], options: ReadOptions, builder: RecordsBuilder) ->
         table.add(number, cells, "\t".join(cells))
         if number % 50_000 == 0:
             yield builder.take()
+    table.finish()
     yield builder.take()
 
 
