@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import accumulate, pairwise, zip_longest
+from itertools import pairwise, zip_longest
 
 from copstream.formats.columns import simplified
 from copstream.formats.tables.body import Body, is_comment
@@ -75,8 +75,9 @@ def with_levels(header: Row, upper: Row, lower: Row) -> Row:
     """Repeated names told apart by the row below or above, as Close/AAA and Close/BBB are."""
     twins = repeated(header)
     # A merged cell stands over the empty ones after it.
-    padded: Row = upper + [""] * len(header)
-    spread = accumulate(padded, lambda left, cell: cell or left)
+    spread: Row = []
+    for cell in upper + [""] * len(header):
+        spread.append(cell or "".join(spread[-1:]))
     below = list(zip_longest(header, lower, fillvalue=""))
     over = [] if is_comment(upper) else list(zip(spread, header, strict=False))
     for pairs in below, over:
