@@ -108,3 +108,7 @@ def test_each_series_has_its_own_unit(read):
     text = "k,value\nx,20 °C\ny,70 °F\nz,900 W\nz,1 kW\n"
     assert [row[2] for row in read(text, key="k")] == [20, 70, 900, 1000]
     assert [row[2] for row in read(text, where="k=y")] == [70]
+
+
+def test_a_first_record_that_counts_up_is_no_header(read):
+    assert [row[2] for row in read("1,2,3\n1.5,2,3\n2.5,4,5\n", value="1")] == [1, 1.5, 2.5]

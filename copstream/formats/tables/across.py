@@ -69,6 +69,10 @@ def read_across(text: TextInput, header: DateHeader) -> Iterator[Records]:
     """The first cell names a series. Other cells before the first date are passed over."""
     builder, names = text.builder, LineNames(text.builder.origin)
     dates = header.cells[header.start :]
+    if text.options.header_line is None and dates[0].isdecimal():
+        log.info(
+            "%s %d is taken as a header of years; see --header-line", builder.origin, header.line
+        )
     try:
         builder.time_parser.learn(dates, "the header")
         times = sorted((builder.time_parser.parse(d), c) for c, d in enumerate(dates, header.start))

@@ -50,7 +50,8 @@ def is_numeric_header(cells: Row, body: Body) -> bool:
         return not any(map(str.isdigit, "".join(dates)))
     counts_up = all(int(b) == int(a) + 1 for a, b in pairwise(names))
     fractions = any("." in cell for row in body.usual for cell in row)
-    return counts_up and (not cells[0] or (len(names) > 2 and fractions))
+    indices_or_years = names[0] == "0" or 1800 < int(names[0]) < 2200
+    return counts_up and indices_or_years and (not cells[0] or (len(names) > 2 and fractions))
 
 
 def last_of_heading(above: dict[int, Row], header: int, body: Body) -> int:
