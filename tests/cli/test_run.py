@@ -37,7 +37,9 @@ def test_a_closed_pipe_ends_the_run_quietly(tmp_path):
     with running("run", tmp_path / "in.txt") as process:
         read_line(process.stdout)
         process.stdout.close()
-        assert (process.wait(60), process.stderr.read()) == (0, b"")
+        assert process.wait(60) == 0
+        [line] = process.stderr.read().splitlines()
+    assert line.endswith(b"in.txt: numbers; no times; no key")
 
 
 def test_a_terminal_gets_a_live_view_in_which_text_stays_text(tmp_path):

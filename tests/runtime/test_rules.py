@@ -100,6 +100,7 @@ def test_sighup_reloads_the_rules_and_a_failed_reload_keeps_them(folder):
     (folder / "c.toml").write_text('emit = ["resolved"]\nalert = ["above:80"]')
     with running("run", "-", "--config", "c.toml") as process:
         first = event_of(85)
+        assert "standard input: numbers" in read_line(process.stderr)
         assert "reloaded: 1 alert rule" in reload('[[alert]]\nrule = "above:90"\nname = "hot"')
         assert json.loads(read_line(process.stdout))["incident"] == first["incident"]
         assert "old rules stay: c.toml: alert 1: 'abov:1'" in reload('[[alert]]\nrule = "abov:1"')

@@ -68,7 +68,7 @@ class Account:
         kind, fields = self._reader.carried.format, builder and builder.fields
         has_keys = any(key is not None for key in records.keys)
         own_key = (
-            "by file" if self._reader.options.key_from_file else "by name" if has_keys else None
+            "by file" if self._reader.options.key_from_file else "as stated" if has_keys else None
         )
         if not builder or not fields:
             times = ("as stated",) * (records.times is not None)
