@@ -25,6 +25,7 @@ class RecordsBuilder:
         self.origin = origin
         self.numbers = numbers
         self.time_parser = time_parser
+        self.units: dict[tuple[str, str], str] = {}  # that earlier inputs have settled
         self.sample: Sample = {}  # these two are kept to tell the user what was read
         self.fields: Fields | None = None
         self._reset()

@@ -55,6 +55,8 @@ class Reader:
     def _builder(self, origin: str) -> RecordsBuilder:
         numbers = NumberParser(self.options.na, self.options.decimal)
         self.carried.builder = RecordsBuilder(origin, numbers, self.time_parser)
+        if not self.options.key_from_file:
+            self.carried.builder.units = self.carried.units
         return self.carried.builder
 
     def _unpack(

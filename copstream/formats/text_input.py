@@ -23,6 +23,7 @@ class Carried:
     """What the inputs of one run hand on, each to the next."""
 
     header: list[str] = field(default_factory=list)  # the last table's
+    units: dict[tuple[str, str], str] = field(default_factory=dict)  # by column and key
     format: str = ""  # these two are of the input that is being read
     builder: RecordsBuilder | None = None
     following: bool = False  # whether the input is a file that is read as it grows

@@ -112,3 +112,12 @@ def test_each_series_has_its_own_unit(read):
 
 def test_a_first_record_that_counts_up_is_no_header(read):
     assert [row[2] for row in read("1,2,3\n1.5,2,3\n2.5,4,5\n", value="1")] == [1, 1.5, 2.5]
+
+
+def test_a_later_file_is_read_in_the_unit_of_the_first(tmp_path):
+    paths = [tmp_path / name for name in ("a.csv", "b.csv")]
+    paths[0].write_text("time,value\n2024-01-01,900 W\n2024-01-02,950 W\n")
+    paths[1].write_text("time,value\n2024-01-03,1.1 kW\n2024-01-04,1.2 kW\n")
+    assert [value for _, _, value in rows_of(paths)] == [900, 950, 1100, 1200]
+    apart = rows_of(paths, key_from_file=True)
+    assert sorted(value for _, _, value in apart) == [1.1, 1.2, 900, 950]

@@ -26,6 +26,7 @@ class Bookmark(msgspec.Struct):
     keys: int = 0
     rotated_among: int = 0  # once a followed file has rotated: how many files the run was given
     header: list[str] = []  # and the header that the file before it lends
+    units: list[tuple[str, str, str]] = []  # and its units, each after its column and key
 
     def advance(self, records: Records) -> None:
         # An earlier release may have found no times where this one does.

@@ -65,7 +65,9 @@ class FileSource(RecordSource):
     def read(self, position: Any) -> Generator[Records, None, None]:
         mark = bookmark_of(position if self.resumable else None)
         paths = self.paths[-1:] if mark.rotated_among == len(self.paths) else self.paths
-        self.reader.carried.header = mark.header
+        carried = self.reader.carried
+        carried.header = mark.header
+        carried.units.update({(column, key): unit for column, key, unit in mark.units})
         if self.follow and mark.rows:  # it would wait for ever for the rest of a shorter file
             with _quiet():
                 any(map(len, after(self._batches(paths, False), mark, self.name)))
@@ -82,10 +84,8 @@ class FileSource(RecordSource):
             if not self.follow:
                 return
             log.info("%s was rotated; reading the new file", paths[-1])
-            paths, mark = (
-                paths[-1:],
-                Bookmark(rotated_among=len(self.paths), header=self.reader.carried.header),
-            )
+            paths, units = paths[-1:], [(*series, unit) for series, unit in carried.units.items()]
+            mark = Bookmark(rotated_among=len(self.paths), header=carried.header, units=units)
             yield Records(position=msgspec.to_builtins(mark))
 
     def _accounted(self, batches: Iterator[Records]) -> Iterator[Records]:

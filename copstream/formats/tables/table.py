@@ -60,7 +60,7 @@ class Table:
                     sample[name] = list(map(without_unit, cells[name]))
         self.fields = builder.learn(sample, options, "table", above=above)
         self.used = {name: names.index(name) for name in self.fields.used}
-        self.units = Units(cells, self.fields, builder.numbers)
+        self.units = Units(cells, self.fields, builder.numbers, builder.units)
         builder.numbers.learn(without_unit(c) for name in self.units.columns for c in cells[name])
         # If the values leave the decimal mark open, another column may show it.
         others = [name for name in cells if name not in self.fields.time]

@@ -86,10 +86,17 @@ def _in_unit(cell: str, unit: str, numbers: NumberParser) -> float:
 
 
 class Units:
-    """The unit of each series: with --key, one column may hold volts and watts."""
+    """The unit of each series: with --key, one column may hold volts and watts.
+
+    `known` has those that earlier inputs settled, by column and key, and gains the new ones.
+    """
 
     def __init__(
-        self, sample: Mapping[str, Sequence[str]], fields: Fields, numbers: NumberParser
+        self,
+        sample: Mapping[str, Sequence[str]],
+        fields: Fields,
+        numbers: NumberParser,
+        known: dict[tuple[str, str], str],
     ) -> None:
         self.fields = fields
         self.numbers = numbers
@@ -99,9 +106,11 @@ class Units:
             if (key := self._key(cells)) is not None:
                 for name in fields.values:
                     series.setdefault((name, key), []).append(cells[name])
-        found = {each: find_unit(cells) for each, cells in series.items()}
-        self.known = {each: unit for each, unit in found.items() if unit is not None}
-        self.columns = {name for name, _ in self.known}
+        self.known = known
+        for each, texts in series.items():
+            if each not in known and (unit := find_unit(texts)) is not None:
+                known[each] = unit
+        self.columns = {name for name, _ in known if name in fields.values}
 
     def _key(self, cells: Mapping[str, str]) -> str | None:
         """None for a record that --where leaves out."""
