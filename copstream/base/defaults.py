@@ -21,3 +21,4 @@ MAX_KEYS: Final = 100_000
 OUTBOX_MB = 32.0
 AUTO_SWING: Final = 3.0  # mean steps
 HORIZON: Final = (1, 5, 20)
+PING_EVERY = "15s"

@@ -39,6 +39,7 @@ class Records:
     unfinished: bool = False  # a last line with no line end, which its writer may yet add to
     partition: int = 0  # the partition that they came on
     gap: bool = False  # values may have been lost before these
+    ids: np.ndarray[Any, Any] | None = None  # text by which a repeat is known, under --id
 
     def __len__(self) -> int:
         return len(self.values)
@@ -100,6 +101,7 @@ class Records:
             codes=None if self.codes is None else self.codes[chosen],
             absent=None if self.absent is None else self.absent[chosen],
             received=None if self.received is None else self.received[chosen],
+            ids=None if self.ids is None else self.ids[chosen],
             places=self.places[chosen],
             rejects=[],
             filtered=0,

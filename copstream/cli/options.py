@@ -208,11 +208,16 @@ reading_flags = together(
     flag("--exclude", "FIELD", "Leave it out of the values. May be repeated.", multiple=True),
     flag("--time", "FIELD", "The times. Date+Time or Y+M+D+H joins columns; none ignores them."),
     flag("--key", "FIELD", "Splits the input into series."),
+    flag("--id", "FIELD", "A JSON record whose id was lately seen in its series is filtered."),
     flag(
         "--key-from-file", None, "Each file, or member of an archive, is a series named after it."
     ),
     flag("--where", "FIELD=VALUE", "Keep only such records. May be repeated.", multiple=True),
-    flag("--records", "PATH", "The dotted path of the records in each JSON document or message."),
+    flag(
+        "--records",
+        "PATH",
+        "The dotted path of the records in each JSON document; * goes through a list.",
+    ),
     flag("--format", "NAME", f"{either(list(FORMATS))}."),
     flag("--na", "TEXT", "One more spelling of a missing value. May be repeated.", multiple=True),
     flag(

@@ -96,6 +96,8 @@ def _stopped_by_signals(command: Callable[..., None]) -> Callable[..., None]:
 @flag("--stop-at-end", None, "Stop once the Kafka offsets that were newest at the start are done.")
 @flag("--from-latest", None, "With nothing saved, skip what the Kafka topic already holds.")
 @flag("--subscribe", "TEXT", "Sent on each WebSocket connection. May be repeated.", multiple=True)
+@flag("--ping", "TEXT", "Sent on a WebSocket while it is open.")
+@flag("--ping-every", "DURATION", f"How often --ping is sent; {defaults.PING_EVERY} if not given.")
 @flag(
     "--serve", "HOST:PORT", "Serve the dashboard, /metrics and /healthz. PORT alone is on loopback."
 )

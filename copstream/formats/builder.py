@@ -17,6 +17,7 @@ from copstream.formats.options import ReadOptions
 
 log = logging.getLogger("copstream")
 
+_LONGEST_ID = 200
 _TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 
@@ -35,6 +36,7 @@ class RecordsBuilder:
         self.columns: list[tuple[str, ...]] = []  # of each record, if they have names
         self.times: list[int] = []
         self.codes: list[int] = []
+        self.ids: list[str] = []
         self.keys: dict[str | None, int] = {}
         self.places: list[int] = []
         self.rejects: list[Reject] = []
@@ -82,6 +84,7 @@ class RecordsBuilder:
             values = [self.numbers.parse(cells[name]) for name in names]
             if fields.key is not None:
                 key = _key(cells[fields.key])
+            ids = [] if fields.id is None else [_key(cells[fields.id], "id")]
             if parts := fields.time:
                 time = self.time_parser.parse(fields.times.join([cells[n] for n in parts]), key)
         except AmbiguousError as error:
@@ -94,6 +97,7 @@ class RecordsBuilder:
             if fields.columns:
                 self.columns.append(names)
             self.values += values
+            self.ids += ids
             self._keep(place, key, time)
 
     def add_columns(
@@ -105,7 +109,7 @@ class RecordsBuilder:
         times: Sequence[int],
     ) -> bool:
         """Take all of the records, or raise `DataError` or return false and take none."""
-        if fields.columns or len(fields.time) > 1:
+        if fields.columns or fields.id is not None or len(fields.time) > 1:
             return False
         values = columns[fields.values[0]]
         if self.numbers.missing_numbers or set(map(type, values)) != {float}:
@@ -143,6 +147,7 @@ class RecordsBuilder:
             times=None if (times == NO_TIME).all() else times,
             codes=np.array(self.codes, np.int64) if len(self.keys) > 1 else None,
             keys=list(self.keys) or [None],
+            ids=np.array(self.ids, object) if self.ids else None,
             origin=self.origin,
             places=np.array(self.places, np.int64),
             rejects=self.rejects,
@@ -160,10 +165,12 @@ class RecordsBuilder:
         return records
 
 
-def _key(cell: object) -> str:
+def _key(cell: object, role: str = "key") -> str:
     key = text_of(cell)
     if not key or isinstance(cell, dict | list):
-        raise DataError("the key is not text" if key else "the key is empty")
+        raise DataError(f"the {role} is not text" if key else f"the {role} is empty")
     if not key.isascii() and key != key.encode(errors="replace").decode():
-        raise DataError("the key is not valid Unicode")
+        raise DataError(f"the {role} is not valid Unicode")
+    if role == "id" and len(key) > _LONGEST_ID:
+        raise DataError(f"the id is longer than the limit of {_LONGEST_ID} characters")
     return key

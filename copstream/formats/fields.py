@@ -19,6 +19,7 @@ log = logging.getLogger("copstream")
 VALUE_NAMES = ("value", "price", "close")
 _COUNTERS = ("", "id", "index", "seq", "unnamed0")
 
+_ID = re.compile(r"(?:_(?i:id)|[a-z](?:Id|ID))$")
 _EPOCH = re.compile(r"1\d{12}(?:\d{3}){0,2}")  # in milliseconds or finer
 _DATE_LIKE = re.compile(r"(?<![\d.,])(?:19|20)\d\d(?!\d)|^[^\W\d]{3}-\d\d$")
 
@@ -36,6 +37,7 @@ class Fields(NamedTuple):
     matched: bool = False  # whether a pattern chose the values, so that even one names its series
     label: str | None = None  # the last of `values`, if that holds labels
     zone: str | None = None  # that the input states
+    id: str | None = None
 
     @property
     def time(self) -> tuple[str, ...]:
@@ -47,8 +49,8 @@ class Fields(NamedTuple):
 
     @property
     def used(self) -> list[str]:
-        key = [] if self.key is None else [self.key]
-        return list(dict.fromkeys([*self.values, *self.time, *key, *self.where]))
+        named = [name for name in (self.key, self.id) if name is not None]
+        return list(dict.fromkeys([*self.values, *self.time, *named, *self.where]))
 
 
 def choose(
@@ -63,15 +65,16 @@ def choose(
     def find(wanted: str, flag: str) -> str:
         return _find(sample, wanted, flag) if origin == "table" else wanted
 
+    if options.id is not None and origin == "table":
+        raise SettingsError("--id is for JSON records, and this input is a table")
     key = None if options.key is None else find(options.key, "--key")
     where = {find(name, "--where"): values for name, values in options.conditions.items()}
     label = None if options.label is None else find(options.label, "--labels")
     patterns = [name for name in options.values if is_pattern(name, sample)]
     values = tuple(find(name, "--value") for name in options.values if name not in patterns)
     columns = columns_of(sample, numbers)
-    rest = {
-        name: each for name, each in columns.items() if name not in (key, label, *where, *values)
-    }
+    taken = key, label, options.id, *where, *values
+    rest = {name: each for name, each in columns.items() if name not in taken}
     if options.time is None:
         time = _usual_time(rest, origin, options.time_format, has_value=bool(values))
     elif options.time == "none" and "none" not in sample:
@@ -86,10 +89,12 @@ def choose(
     rest = {name: each for name, each in rest.items() if name not in time.names}
     if patterns or options.exclude:
         values = _matching(values, patterns, rest, options, origin)
+    if origin == "message":  # a greeting's only number is often the id of its connection
+        rest = {name: each for name, each in rest.items() if not _ID.search(name)}
     values = values or (_usual_value(rest, list(sample)),)
     if label is not None:
         values = (*(name for name in values if name != label), label)
-    return Fields(values, time, key, where, bool(patterns), label, zone)
+    return Fields(values, time, key, where, bool(patterns), label, zone, options.id)
 
 
 def _usual_time(

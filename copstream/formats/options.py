@@ -33,6 +33,7 @@ class ReadOptions(msgspec.Struct, frozen=True):
     member: tuple[str, ...] = ()
     table: str | None = None
     header_line: int | None = None
+    id: str | None = None
 
     def __post_init__(self) -> None:
         if self.format not in (None, *FORMATS):
@@ -81,7 +82,12 @@ class ReadOptions(msgspec.Struct, frozen=True):
     @property
     def names_fields(self) -> bool:
         return bool(
-            self.label or self.values or self.key or self.where or self.time not in (None, "none")
+            self.label
+            or self.values
+            or self.key
+            or self.id
+            or self.where
+            or self.time not in (None, "none")
         )
 
 

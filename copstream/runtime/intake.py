@@ -12,6 +12,7 @@ from copstream.engine.settings import Settings
 from copstream.errors import DataError, SettingsError
 from copstream.results import Summary
 from copstream.runtime.reorder import Reorder
+from copstream.runtime.repeats import Repeats
 
 LONGEST_KEY = 1000  # every event repeats its key, and must fit in a message
 
@@ -35,6 +36,7 @@ class Intake:
         self.skip = policy.skip
         self.max_keys = policy.max_keys
         self.reorder = Reorder(policy.lateness) if policy.lateness else None
+        self.repeats = Repeats()
         self.summary = summary
         self.keys: set[str | None] = set()
 
@@ -60,6 +62,11 @@ class Intake:
             earlier = [reject for reject in records.rejects if self.skip and reject.after <= end]
             records, present = records.rows(slice(end)), present[:end]
             records.rejects = earlier
+        if (
+            records.ids is not None
+        ):  # only now, for a run that stops must not count the rest as seen
+            records = self.repeats.filter(records)
+            present = np.isfinite(records.values)
         if self.reorder and len(records):
             # Being late is no fault of form: the user has asked for such records to be set aside.
             late = self.reorder.late(records)

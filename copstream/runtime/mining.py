@@ -24,6 +24,7 @@ from copstream.runtime.engines import EnginesByKey
 from copstream.runtime.intake import Policy
 from copstream.runtime.pipeline import Pipeline
 from copstream.runtime.reorder import Lane
+from copstream.runtime.repeats import Repeats, SavedIds
 
 log = logging.getLogger("copstream")
 
@@ -38,6 +39,7 @@ class PipelineState(msgspec.Struct):
     # Format 1 lacks these.
     source: JointState | None = None
     joint: list[JointState] = []
+    ids: SavedIds = []
 
 
 class MiningPipeline(Pipeline):
@@ -182,6 +184,7 @@ class MiningPipeline(Pipeline):
             columns=reorder.columns if reorder else (),
             source=self.source.save(),
             joint=[each.save() for each in self.joint.values()],
+            ids=self.intake.repeats.save(),
         )
 
     def restore(self, saved: PipelineState, settings: Settings | None = None) -> None:
@@ -196,6 +199,7 @@ class MiningPipeline(Pipeline):
         self.change(settings)
         self.needs_saving, self._has_orphans = False, True
         self.intake.keys = set(saved.keys)
+        self.intake.repeats = Repeats(saved.ids)
         if reorder := self.intake.reorder:
             reorder.lanes = {lane.key: lane for lane in saved.lanes}
             reorder.columns = saved.columns

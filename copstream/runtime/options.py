@@ -36,6 +36,8 @@ class RunOptions(msgspec.Struct, frozen=True):
     serve: str | None = None
     serve_host: tuple[str, ...] = ()
     outbox_mb: float = defaults.OUTBOX_MB
+    ping: str | None = None
+    ping_every: str | datetime.timedelta | None = None
 
     def __post_init__(self) -> None:
         if self.on_error not in (None, "stop", "skip"):
@@ -48,7 +50,14 @@ class RunOptions(msgspec.Struct, frozen=True):
             raise SettingsError(f"--outbox-mb must be above 0, not {self.outbox_mb}")
         if self.group and self.state:
             raise SettingsError("a --group keeps its state in Kafka, so it takes no --state")
+        if self.ping_every is not None and (self.ping is None or self.seconds_between_pings <= 0):
+            raise SettingsError("--ping-every takes a duration above 0, and needs --ping TEXT")
         self.policy(False)
+
+    @property
+    def seconds_between_pings(self) -> float:
+        every = defaults.PING_EVERY if self.ping_every is None else self.ping_every
+        return parse_duration(every, "--ping-every") / 1e9
 
     def policy(self, live: bool) -> Policy:
         """To name a place for rejects is to ask for them to be skipped."""

@@ -1,4 +1,5 @@
 import contextlib
+import gzip
 import json
 import socket
 import threading
@@ -9,7 +10,7 @@ from real import data
 from servers import Certificates, websocket_server
 from websockets.exceptions import ConnectionClosed
 
-from copstream import run
+from copstream import Sink, run
 
 
 def replaying(parts, greetings):
@@ -114,3 +115,43 @@ def test_a_server_that_stops_answering_is_given_up(monkeypatch):
     with websocket_server(frozen) as url:
         run(url, stop=stop)
     assert len(connections) == 2
+
+
+def test_a_feed_that_wants_pings_and_sends_gzip():
+    def handler(connection):
+        with contextlib.suppress(ConnectionClosed):
+            for packed in b"1", b" " * 5_000_000 + b"9", b"2", b"3":
+                if connection.recv() == "ping":
+                    connection.send("pong")
+                    connection.send(gzip.compress(packed))
+            for _ in connection:
+                pass
+
+    flags = "--ping", "ping", "--ping-every", "20ms", "--keypoints", "none", "--emit", "keypoint"
+    with websocket_server(handler) as url, running("run", url, *flags) as process:
+        assert [json.loads(read_line(process.stdout))["value"] for _ in range(2)] == [1, 2]
+        process.terminate()
+        said = process.stderr.read().decode()
+    assert "message 4: the record is longer than the limit" in said
+    assert "rejected 1" in said
+
+
+def test_pongs_go_on_while_a_sink_is_slow():
+    stop, answered = threading.Event(), threading.Event()
+
+    class Slow(Sink):
+        def write(self, events):
+            answered.wait(30)
+            stop.set()
+
+    def handler(connection):
+        with contextlib.suppress(ConnectionClosed):
+            for number in range(5000):
+                connection.send(str(number))
+            if connection.ping().wait(20):
+                answered.set()
+            connection.recv()
+
+    with websocket_server(handler) as url:
+        run(url, Slow(), stop=stop, keypoints="none", emit="keypoint")
+    assert answered.is_set()

@@ -3,8 +3,11 @@
 import contextlib
 import dataclasses
 import logging
+import os
+import ssl
 import time
-from collections.abc import Iterator, Sequence
+import zlib
+from collections.abc import Iterator
 from typing import Any
 
 from copstream.base.extras import require
@@ -12,6 +15,7 @@ from copstream.base.records import Records
 from copstream.base.times import NO_TIME
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.files.chunks import IDLE
+from copstream.connectors.websocket.link import Arrival, Link, Manners
 from copstream.errors import CopstreamError
 from copstream.formats.json.documents import Messages
 from copstream.formats.json.messages import message_reader
@@ -22,15 +26,12 @@ from copstream.runtime.source import RecordSource
 
 log = logging.getLogger("copstream")
 
-_client = require("websockets.sync.client", "websocket")
 _errors = require("websockets.exceptions", "websocket")
 
-# The library skips no message; it drops the connection. So it takes some that we then refuse.
-_LARGEST_TAKEN = 16 * MAX_RECORD
 _TOO_BIG = 1009
-_BATCH = 1000
 PING_AFTER = 20.0  # seconds
 _SETTLE = 2.0  # seconds for which a silent connection must last to count as working
+_GZIP = b"\x1f\x8b"
 
 
 def _is_refusal(error: BaseException) -> bool:
@@ -39,24 +40,15 @@ def _is_refusal(error: BaseException) -> bool:
     return code == 1008 or code >= 3000
 
 
-class _Pulse:
-    """Pings a connection that is silent, and gives it up if it stays so."""
-
-    def __init__(self, connection: Any) -> None:
-        self._connection = connection
-        self._pong: Any = None
-        self._silent_waits = 0
-
-    def check(self, heard: bool) -> None:
-        """Call it after each wait. Waits are counted, so that time spent in sinks is not."""
-        if heard or (self._pong and self._pong.is_set()):
-            self._pong, self._silent_waits = None, 0
-            return
-        self._silent_waits += 1
-        if self._silent_waits * IDLE > 2 * PING_AFTER:
-            raise TimeoutError
-        if self._silent_waits * IDLE > PING_AFTER and self._pong is None:
-            self._pong = self._connection.ping()
+def _unpacked(message: bytes) -> bytes:
+    """Cut off just past the limit of a record. A damaged one stays, to be rejected as it is."""
+    if message.startswith(_GZIP) and len(message) <= MAX_RECORD:
+        unpacker = zlib.decompressobj(zlib.MAX_WBITS | 16)
+        with contextlib.suppress(zlib.error):
+            text = unpacker.decompress(message, MAX_RECORD + 1)
+            if len(text) > MAX_RECORD or (unpacker.eof and not unpacker.unused_data):
+                return text
+    return message
 
 
 class WebSocketSource(RecordSource):
@@ -66,11 +58,11 @@ class WebSocketSource(RecordSource):
     ends_series = False
 
     def __init__(
-        self, endpoint: Endpoint, options: ReadOptions, timed: bool, subscribe: Sequence[str]
+        self, endpoint: Endpoint, options: ReadOptions, timed: bool, manners: Manners
     ) -> None:
         self.endpoint = endpoint
         self.timed = timed
-        self.subscribe = subscribe
+        self.manners = manners
         self._documents = message_reader(f"{endpoint}, message", options)
         self._outage = Outage(endpoint)
         self._count = 0
@@ -82,12 +74,14 @@ class WebSocketSource(RecordSource):
         while True:
             try:
                 with self._open:
-                    connection = self._connect()
+                    link = Link(self.endpoint, self.manners)
+                    self._open.callback(link.close)
+                    link.open()
                     if first:
                         log.info("listening to %s", self.endpoint)
                     first = False
                     yield Records(gap=gap, position=str(self.endpoint))
-                    yield from self._receive(connection)
+                    yield from self._receive(link)
             except (OSError, EOFError, _errors.WebSocketException) as error:
                 if first or (_is_refusal(error) and not self._accepted):
                     raise CopstreamError(
@@ -101,52 +95,29 @@ class WebSocketSource(RecordSource):
                     yield self._documents.builder.take()
                     time.sleep(IDLE)
 
-    def _connect(self) -> Any:
-        connecting = _client.connect(
-            self.endpoint.url,
-            ssl=self.endpoint.tls(),
-            additional_headers=self.endpoint.authorization(),
-            open_timeout=8,
-            close_timeout=1,
-            ping_interval=None,  # behind a slow sink, a late pong would cost the connection
-            max_size=_LARGEST_TAKEN,
-            max_queue=32,
-        )
-        connection = self._open.enter_context(connecting)
-        self._open.callback(connection.close)  # as a normal closure, however the run ends
-        for message in self.subscribe:
-            connection.send(message)
-        return connection
-
-    def _receive(self, connection: Any) -> Iterator[Records]:
-        settled_at, pulse = time.monotonic() + _SETTLE, _Pulse(connection)
+    def _receive(self, link: Link) -> Iterator[Records]:
+        settled_at = time.monotonic() + _SETTLE
         while True:
-            frames: list[bytes] = []
-            size, closed = 0, None
-            try:
-                while len(frames) < _BATCH and size < MAX_RECORD:
-                    frames.append(connection.recv(0 if frames else IDLE, decode=False))
-                    size += len(frames[-1])
-            except TimeoutError:
-                pass
-            except _errors.ConnectionClosed as error:
-                closed = error
+            arrivals = link.take(IDLE)
             # Not on connecting: a server that accepts and drops needs the backoff.
-            if frames or (not closed and time.monotonic() > settled_at):
+            if arrivals or time.monotonic() > settled_at:
                 self._outage.over()
                 self._accepted = True
-            yield self._decode(frames)
-            if closed:
-                raise closed
-            pulse.check(heard=bool(frames))
+            yield self._decode(arrivals) if arrivals else Records()
 
-    def _decode(self, frames: list[bytes]) -> Records:
-        if not frames:
-            return Records()
-        count, now = len(frames), time.time_ns() if self.timed else NO_TIME
-        places = range(self._count + 1, self._count + 1 + count)
-        self._count += count
-        self._documents.add_all(Messages(places, frames, [None] * count, [now] * count))
+    def _decode(self, arrivals: list[Arrival]) -> Records:
+        places = range(self._count + 1, self._count + 1 + len(arrivals))
+        self._count += len(arrivals)
+        data = [message for message, _ in arrivals]
+        times = [at if self.timed else NO_TIME for _, at in arrivals]
+        if self.manners.ping is None and not any(each.startswith(_GZIP) for each in data):
+            self._documents.add_all(Messages(places, data, [None] * len(data), times))
+        else:  # one at a time, for each may unpack to the limit
+            for place, message, at in zip(places, map(_unpacked, data), times, strict=True):
+                if self.manners.ping is not None and message.strip().lower() == b"pong":
+                    self._documents.builder.filtered += 1
+                else:
+                    self._documents.add_bytes(place, message, None, at)
         return dataclasses.replace(self._documents.builder.take(), live=True)
 
     def _explain(self, error: Any) -> str:
@@ -161,6 +132,11 @@ class WebSocketSource(RecordSource):
             return "the connection is lost"
         if isinstance(error, _errors.InvalidHandshake | EOFError):
             return "it does not speak WebSocket here; it may need wss://"
+        if isinstance(error, OSError) and not isinstance(error, ssl.SSLError | TimeoutError):
+            # asyncio words a failure to connect by the address, and not by the cause.
+            if (error.errno or 0) > 0:
+                return os.strerror(error.errno or 0)
+            return self.endpoint.unreachable() or "the connection is lost"
         return self.endpoint.explain(error)
 
     def close(self) -> None:
@@ -168,5 +144,6 @@ class WebSocketSource(RecordSource):
 
 
 def open_source(endpoint: Endpoint, options: Options) -> WebSocketSource:
-    subscribe = options.running.subscribe
-    return WebSocketSource(endpoint, options.reading, options.needs_times, subscribe)
+    running = options.running
+    manners = Manners(running.subscribe, running.ping, running.seconds_between_pings, PING_AFTER)
+    return WebSocketSource(endpoint, options.reading, options.needs_times, manners)

@@ -16,7 +16,7 @@ from copstream.formats.cells.numbers import is_number
 from copstream.formats.columns import Sample, text_of
 from copstream.formats.fields import Fields, Origin, choose, is_pattern, listed
 from copstream.formats.json.nested import records_of
-from copstream.formats.json.paths import ABSENT, flatten, lookup
+from copstream.formats.json.paths import ABSENT, flatten, lookup, reach
 from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
 
 log = logging.getLogger("copstream")
@@ -66,6 +66,15 @@ def holds_records(document: Any) -> bool:
     return isinstance(document, list) and bool(document) and isinstance(document[0], dict)
 
 
+def _in_order(records: list[Any], id_field: str) -> list[Any]:
+    """By their ids, if those are whole numbers. Records with none stay in front."""
+    ids = [lookup(record, id_field) for record in records]
+    texts = ["0" if cell is ABSENT else text_of(cell) for cell in ids]
+    if not all(text.isdecimal() and len(text) < 100 for text in texts):
+        return records
+    return [records[row] for row in sorted(range(len(records)), key=lambda row: int(texts[row]))]
+
+
 class Documents:
     """A file's fields are found once, by `learn`. A live source's are found for each new shape of
     message, so the result does not depend on which message happens to come first.
@@ -79,6 +88,8 @@ class Documents:
         self._by_shape: dict[tuple[object, ...], tuple[Fields, list[str]]] = {}
         self._by_pattern = bool(options.exclude) or any(map(is_pattern, options.value))
         self._bare_name = options.value[0] if options.value and not self._by_pattern else "value"
+        outer = [*self._conditions, options.key, *(options.time or "").split("+")]
+        self._may_lie_outside = [name for name in outer if name]
         self._all_named = bool(options.value and options.time) and not self._by_pattern
 
     def learn(self, documents: Iterable[Any], whole: bool) -> None:
@@ -150,9 +161,28 @@ class Documents:
     def unwrap(self, document: Any) -> list[Any]:
         """The records of one line or message."""
         if self.options.records:
-            found = lookup(document, self.options.records)
-            return [] if found is ABSENT else records_of(found)
-        return document if holds_records(document) else [document]
+            records = [
+                self._completed(record, around)
+                for node, *around in reach(document, self.options.records)
+                for record in records_of(node)
+            ]
+        else:
+            records = document if holds_records(document) else [document]
+        return records if self.options.id is None else _in_order(records, self.options.id)
+
+    def _completed(self, record: Any, around: list[Any]) -> Any:
+        """With the named fields that it lacks, from the nearest object around it that has them."""
+        outside = {}
+        for name in self._may_lie_outside:
+            if lookup(record, name) is ABSENT:
+                cells = (lookup(node, name) for node in around if isinstance(node, dict))
+                if (cell := next((c for c in cells if c is not ABSENT), ABSENT)) is not ABSENT:
+                    outside[name] = cell
+        if not outside:
+            return record
+        if isinstance(record, list):
+            return {str(number): item for number, item in enumerate(record, 1)} | outside
+        return (record if isinstance(record, dict) else {self._bare_name: record}) | outside
 
     def add(
         self,

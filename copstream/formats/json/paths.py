@@ -1,5 +1,6 @@
 """Dotted paths into JSON. An array's items are numbered from 1."""
 
+from collections.abc import Iterator
 from typing import Any
 
 ABSENT: Any = object()
@@ -17,6 +18,21 @@ def lookup(document: Any, path: str) -> Any:
     else:
         return ABSENT
     return lookup(found, rest) if dot else found
+
+
+def reach(node: Any, path: str, around: tuple[Any, ...] = ()) -> Iterator[tuple[Any, ...]]:
+    """Each node at `path`, followed by those around it from the inside out. `*` is each item.
+
+    >>> [found[0] for found in reach({"a": [{"b": 1}, {}, {"b": 2}]}, "a.*.b")]
+    [1, 2]
+    """
+    around = (node, *around)
+    name, dot, rest = path.partition(".")
+    if isinstance(node, dict) and path in node:
+        name, dot = path, ""
+    for item in node if name == "*" and isinstance(node, list) else [lookup(node, name)]:
+        if item is not ABSENT:
+            yield from reach(item, rest, around) if dot else [(item, *around)]
 
 
 def flatten(document: Any, path: str = "") -> dict[str, Any]:
