@@ -40,6 +40,7 @@ class Records:
     partition: int = 0  # the partition that they came on
     gap: bool = False  # values may have been lost before these
     ids: np.ndarray[Any, Any] | None = None  # text by which a repeat is known, under --id
+    found_in: np.ndarray[Any, Any] | None = None  # the field guessed in each message, or ""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -102,6 +103,7 @@ class Records:
             absent=None if self.absent is None else self.absent[chosen],
             received=None if self.received is None else self.received[chosen],
             ids=None if self.ids is None else self.ids[chosen],
+            found_in=None if self.found_in is None else self.found_in[chosen],
             places=self.places[chosen],
             rejects=[],
             filtered=0,

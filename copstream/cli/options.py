@@ -206,7 +206,11 @@ reading_flags = together(
         multiple=True,
     ),
     flag("--exclude", "FIELD", "Leave it out of the values. May be repeated.", multiple=True),
-    flag("--time", "FIELD", "The times. Date+Time or Y+M+D+H joins columns; none ignores them."),
+    flag(
+        "--time",
+        "FIELD",
+        "The times. Date+Time joins columns, none ignores them, and arrival stamps each message.",
+    ),
     flag("--key", "FIELD", "Splits the input into series."),
     flag("--id", "FIELD", "A JSON record whose id was lately seen in its series is filtered."),
     flag(

@@ -1,5 +1,6 @@
 """The table of connectors. Commands that only read files import it, so it loads none of them."""
 
+import os
 import re
 from typing import NamedTuple
 
@@ -65,4 +66,9 @@ SCHEMES = {each.scheme + tls: each for each in CONNECTORS for tls in ("", "s")}
 def is_address(text: str) -> bool:
     """Also of a mistyped one, which may hold a token and must not be quoted as a file's name."""
     schemes = "|".join(map(re.escape, SCHEMES))
-    return bool(re.search(rf"(?i)://|\b{re.escape(APPRISE)}\w+:|\b({schemes}):/", text))
+    if re.search(rf"(?i)://|\b{re.escape(APPRISE)}\w+:|\b({schemes}):/", text):
+        return True
+    login, query = r"^[^/\\:@]+:[^\\]*@", r"\?(.*&)?\w*(token|key|secret|password)="
+    return bool(re.search(rf"(?i)^({schemes})//|{login}|{query}", text)) and not os.path.exists(
+        text
+    )

@@ -37,6 +37,7 @@ class RecordsBuilder:
         self.times: list[int] = []
         self.codes: list[int] = []
         self.ids: list[str] = []
+        self.found_in: list[str] = []
         self.keys: dict[str | None, int] = {}
         self.places: list[int] = []
         self.rejects: list[Reject] = []
@@ -98,6 +99,7 @@ class RecordsBuilder:
                 self.columns.append(names)
             self.values += values
             self.ids += ids
+            self.found_in.append(fields.guess)
             self._keep(place, key, time)
 
     def add_columns(
@@ -121,6 +123,7 @@ class RecordsBuilder:
         codes = self.keys
         self.codes += [codes.setdefault(key, len(codes)) for key in keys]
         self.values += values
+        self.found_in += [fields.guess] * len(places)
         self.times += times
         self.places += places
         return True
@@ -148,6 +151,7 @@ class RecordsBuilder:
             codes=np.array(self.codes, np.int64) if len(self.keys) > 1 else None,
             keys=list(self.keys) or [None],
             ids=np.array(self.ids, object) if self.ids else None,
+            found_in=np.array(self.found_in, object) if any(self.found_in) else None,
             origin=self.origin,
             places=np.array(self.places, np.int64),
             rejects=self.rejects,

@@ -38,6 +38,7 @@ class Fields(NamedTuple):
     label: str | None = None  # the last of `values`, if that holds labels
     zone: str | None = None  # that the input states
     id: str | None = None
+    guess: str = ""  # the value's field, if it was found in one message alone
 
     @property
     def time(self) -> tuple[str, ...]:
@@ -91,10 +92,12 @@ def choose(
         values = _matching(values, patterns, rest, options, origin)
     if origin == "message":  # a greeting's only number is often the id of its connection
         rest = {name: each for name, each in rest.items() if not _ID.search(name)}
-    values = values or (_usual_value(rest, list(sample)),)
+    guess = "" if values else _usual_value(rest, list(sample), origin)
+    values = values or (guess,)
+    guess = guess if origin == "message" else ""
     if label is not None:
         values = (*(name for name in values if name != label), label)
-    return Fields(values, time, key, where, bool(patterns), label, zone, options.id)
+    return Fields(values, time, key, where, bool(patterns), label, zone, options.id, guess)
 
 
 def _usual_time(
@@ -156,7 +159,7 @@ def _matching(
     return tuple(found)
 
 
-def _usual_value(rest: Mapping[str, Column], every: list[str]) -> str:
+def _usual_value(rest: Mapping[str, Column], every: list[str], origin: Origin) -> str:
     named = [name for name, each in rest.items() if each.word in VALUE_NAMES]
     numeric = [name for name, each in rest.items() if each.kind == "number"]
     measured = [
@@ -171,7 +174,12 @@ def _usual_value(rest: Mapping[str, Column], every: list[str]) -> str:
     if len(rest) == 1 and next(iter(rest.values())).word not in _COUNTERS:
         return next(iter(rest))
     if numeric:
-        raise SettingsError(f"say which field holds the values with --value: {listed(numeric)}")
+        # Its numbers alone are shown, for the rest of a message may echo a key.
+        shown = [f"{name}={rest[name].texts[0]}" for name in numeric]
+        example = f"; this message has {listed(shown)}" if origin == "message" else ""
+        raise SettingsError(
+            f"say which field holds the values with --value: {listed(numeric)}{example}"
+        )
     raise SettingsError(f"no field holds numbers to take as --value; there are {listed(every)}")
 
 

@@ -1,5 +1,6 @@
 """Decides which records are used, and accounts for every one."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import msgspec
@@ -11,6 +12,7 @@ from copstream.base.times import NO_TIME, iso
 from copstream.engine.settings import Settings
 from copstream.errors import DataError, SettingsError
 from copstream.results import Summary
+from copstream.runtime.choices import Choices
 from copstream.runtime.reorder import Reorder
 from copstream.runtime.repeats import Repeats
 
@@ -36,6 +38,7 @@ class Intake:
         self.skip = policy.skip
         self.max_keys = policy.max_keys
         self.reorder = Reorder(policy.lateness) if policy.lateness else None
+        self.choices = Choices()
         self.repeats = Repeats()
         self.summary = summary
         self.keys: set[str | None] = set()
@@ -43,6 +46,8 @@ class Intake:
     def admit(self, records: Records) -> Admitted:
         if len(records):
             records = self._within_max_keys(self._timed(records))
+        if strays := self.choices.strays(records):
+            records = reject(records, np.isin(np.arange(len(records)), list(strays)), strays)
         if records.gap and self.settings.missing == "error":
             raise DataError("the connection broke, so values may be missing; see --missing")
         present = np.isfinite(records.values)
@@ -107,7 +112,7 @@ class Intake:
         return reject(records, refused, reason)
 
 
-def reject(records: Records, refused: Bools, reason: str) -> Records:
+def reject(records: Records, refused: Bools, reason: str | Mapping[int, str]) -> Records:
     """The batch with some good records made rejects. Their text is gone, so they are spelt anew."""
     if not refused.any():
         return records
@@ -121,6 +126,7 @@ def reject(records: Records, refused: Bools, reason: str) -> Records:
             if records.columns
             else values[0],
         }
-        new.append(Reject(row, records.place(row), reason, msgspec.json.encode(fields).decode()))
+        why = reason if isinstance(reason, str) else reason[row]
+        new.append(Reject(row, records.place(row), why, msgspec.json.encode(fields).decode()))
     records.rejects = sorted([*records.rejects, *new], key=lambda reject: reject.after)
     return records.without(refused)

@@ -108,7 +108,8 @@ class Loop:
     def _step(self, records: Records) -> None:
         if records.is_empty() and not records.gap and records.position is None:
             return
-        self.heard_at = time.monotonic()
+        if len(records):
+            self.heard_at = time.monotonic()
         events, rejects, error = self.store.pipeline_for(records).process(records)
         self.rejects.take(rejects)
         self._deliver(events)

@@ -20,6 +20,7 @@ from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
 from copstream.events import Event
 from copstream.results import Summary
+from copstream.runtime.choices import Choices, SavedChoices
 from copstream.runtime.engines import EnginesByKey
 from copstream.runtime.intake import Policy
 from copstream.runtime.pipeline import Pipeline
@@ -40,6 +41,7 @@ class PipelineState(msgspec.Struct):
     source: JointState | None = None
     joint: list[JointState] = []
     ids: SavedIds = []
+    fields: SavedChoices = []
 
 
 class MiningPipeline(Pipeline):
@@ -185,6 +187,7 @@ class MiningPipeline(Pipeline):
             source=self.source.save(),
             joint=[each.save() for each in self.joint.values()],
             ids=self.intake.repeats.save(),
+            fields=self.intake.choices.save(),
         )
 
     def restore(self, saved: PipelineState, settings: Settings | None = None) -> None:
@@ -200,6 +203,7 @@ class MiningPipeline(Pipeline):
         self.needs_saving, self._has_orphans = False, True
         self.intake.keys = set(saved.keys)
         self.intake.repeats = Repeats(saved.ids)
+        self.intake.choices = Choices(saved.fields)
         if reorder := self.intake.reorder:
             reorder.lanes = {lane.key: lane for lane in saved.lanes}
             reorder.columns = saved.columns

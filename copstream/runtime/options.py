@@ -73,7 +73,9 @@ class Options(NamedTuple):
 
     @property
     def needs_times(self) -> bool:
-        return bool(self.settings.needs_times or self.running.lateness)
+        return bool(
+            self.settings.needs_times or self.running.lateness or self.reading.time == "arrival"
+        )
 
 
 KEYWORDS = frozenset([*ARGUMENTS, *ReadOptions.__struct_fields__, *RunOptions.__struct_fields__])

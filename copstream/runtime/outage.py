@@ -8,6 +8,7 @@ import weakref
 log = logging.getLogger("copstream")
 
 _REMIND = 60.0  # seconds
+_REASONS = 5  # that are told in that time
 _every: "weakref.WeakSet[Outage]" = weakref.WeakSet()
 
 
@@ -28,7 +29,7 @@ class Outage:
         """Returns the seconds to wait before the next try: up to 30, with jitter."""
         if not self.failures or time.monotonic() - self._told_at > _REMIND:
             self._told_at, self._told = time.monotonic(), set()
-        if reason not in self._told:
+        if reason not in self._told and len(self._told) < _REASONS:
             self._told.add(reason)
             log.warning("%s: %s; waiting for it", self.name, reason)
         self.failures += 1

@@ -231,3 +231,14 @@ def test_a_broker_that_refuses_version_5_is_spoken_to_in_311(broker):
             process.terminate()
             assert process.wait(30) == 0
         front.shutdown()
+
+
+def test_bare_words_for_no_reading_are_missing_values(broker):
+    with running("run", f"{broker.url}/t", "--na", "offline", *EVERY_VALUE) as process:
+        listening(process)
+        send(broker, "t", ["1", "nan", "unavailable", "", "None", "offline", "2"])
+        events = [json.loads(read_line(process.stdout)) for _ in range(2)]
+        process.terminate()
+        summary = process.communicate()[1].decode()
+    assert [(event["index"], event["value"]) for event in events] == [(0, 1), (6, 2)]
+    assert "missing 5 + filtered 0 + rejected 0" in summary

@@ -3,9 +3,10 @@ import gzip
 import json
 import socket
 import threading
+import time
 
 import pytest
-from command import copstream, read_line, running
+from command import EVERY_VALUE, copstream, read_line, running
 from real import data
 from servers import Certificates, websocket_server
 from websockets.exceptions import ConnectionClosed
@@ -155,3 +156,78 @@ def test_pongs_go_on_while_a_sink_is_slow():
     with websocket_server(handler) as url:
         run(url, Slow(), stop=stop, keypoints="none", emit="keypoint")
     assert answered.is_set()
+
+
+def test_a_wrong_key_shows_the_feeds_reason_and_not_the_key():
+    def handler(connection):
+        connection.send('{"status": "connected"}')
+        key = json.loads(connection.recv())["key"]
+        connection.send(json.dumps({"error": f"authentication failed for {key}"}))
+        connection.close(4001, "go away")
+
+    login = '{"action": "auth", "key": "s3cret"}'
+    with websocket_server(handler) as url:
+        error = copstream("run", url, "--subscribe", login, status=1).err
+    assert 'go away {"error": "authentication failed for ***"}' in error
+    assert "s3cret" not in error
+
+
+def test_greetings_do_not_end_the_backoff(caplog):
+    stop, connections = threading.Event(), []
+
+    def handler(connection):
+        connections.append(connection)
+        connection.send('{"status": "connected"}')
+        if len(connections) == 3:
+            stop.set()
+
+    with caplog.at_level("INFO", "copstream"), websocket_server(handler) as url:
+        run(url, stop=stop, records="data")
+    assert "waiting for it" in caplog.text
+    assert "is back" not in caplog.text
+
+
+def test_retry_after_is_honoured():
+    stop, asked_at = threading.Event(), []
+
+    def guard(connection, request):
+        asked_at.append(time.monotonic())
+        if len(asked_at) == 3:
+            stop.set()
+        if len(asked_at) != 2:
+            return None
+        response = connection.respond(429, "")
+        response.headers["Retry-After"] = "2"
+        return response
+
+    with websocket_server(lambda _: None, process_request=guard) as url:
+        run(url, stop=stop)
+    assert asked_at[2] - asked_at[1] >= 2
+
+
+def test_a_series_keeps_to_one_field_across_a_restart(tmp_path):
+    def values_from(*messages):
+        flags = "--subscribe", "x", "--state", tmp_path, "--time", "arrival", *EVERY_VALUE
+        with (
+            websocket_server(replaying([map(json.dumps, messages)], [])) as url,
+            running("run", url, *flags) as process,
+        ):
+            events = [json.loads(read_line(process.stdout)) for _ in range(2)]
+            process.terminate()
+            said = process.communicate()[1].decode()
+        assert all(event["time"] > "2020" for event in events)
+        assert "its series is read from 'watts', but its value is in 'volts'" in said
+        return [event["value"] for event in events], said
+
+    values, said = values_from({"watts": 1}, {"volts": 230}, {"watts": 2, "time": "1999-01-01"})
+    assert values == [1, 2]
+    assert "the values are read from the field 'watts'" in said
+    assert values_from({"volts": 231}, {"watts": 3}, {"watts": 4})[0] == [3, 4]
+
+
+@pytest.mark.parametrize("text", ["me:s3cret@host/t", "wss//host/s3cret", "host/?a=1&token=s3cret"])
+def test_an_address_without_its_scheme_is_not_quoted(text, tmp_path):
+    for words in (text,), ("-", "--sink", text):
+        error = copstream("run", *words, status=2, cwd=tmp_path).err
+        assert "an address must start with" in error
+        assert "s3cret" not in error

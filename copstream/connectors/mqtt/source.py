@@ -23,6 +23,7 @@ from copstream.runtime.source import RecordSource
 log = logging.getLogger("copstream")
 
 _INBOX_BYTES = 32 << 20
+_NO_READING = "unavailable", "unknown"  # as Home Assistant says it
 _GATHER = 0.001  # seconds
 _EXPIRY, _EXPIRY_WITH_STATE = 3600, 7 * 86_400  # seconds
 
@@ -43,6 +44,8 @@ class MqttSource(Connection, RecordSource):
         self.timed = timed
         self.durable = durable
         self._documents = message_reader(f"{self.topic}, message", options)
+        spellings = {*self._documents.builder.numbers.spellings, *_NO_READING}
+        self._missing = {text.encode(errors="replace") for text in spellings}
         self._count = 0
         self._connections = 0
         self._refusal: Any = None
@@ -126,6 +129,7 @@ class MqttSource(Connection, RecordSource):
         places = range(self._count + 1, self._count + 1 + len(fresh))
         self._count += len(fresh)
         payloads, topics = [a.payload for a in fresh], [a.topic for a in fresh]
+        payloads = [b"null" if each.strip() in self._missing else each for each in payloads]
         self._documents.add_all(Messages(places, payloads, topics, [a.time for a in fresh]))
         return dataclasses.replace(self._documents.builder.take(), live=True)
 

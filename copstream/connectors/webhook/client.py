@@ -1,10 +1,8 @@
 """Posts JSON to one address over a kept connection, and says what an answer means."""
 
 import contextlib
-import email.utils
 import logging
 import threading
-import time
 import urllib.request
 from collections.abc import Iterable
 from concurrent.futures import Future
@@ -17,12 +15,12 @@ from copstream.base.times import SECOND, parse_duration
 from copstream.base.version import __version__
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.redaction import Redactor
+from copstream.connectors.retry import retry_after
 from copstream.runtime.sender import THREAD
 from copstream.runtime.transport import RefusedError, Transport, UnavailableError
 
 _WORTH_A_RETRY = (408, 409, 423, 425, 429)  # and every 5xx
 _TOO_LARGE = 413
-_LONGEST_RETRY_AFTER = 3600.0
 _LONGEST_ANSWER = 1 << 16  # bytes
 
 # urllib3 logs the address of each request, and with it any token.
@@ -103,7 +101,7 @@ class HttpTransport(Transport):
         said = self._redact(words.decode(errors="replace"))
         reason = f"it answered with HTTP status {response.status}" + f" ({said})" * bool(said)
         if may_pass(response.status):
-            wait = _retry_after(response.headers.get("Retry-After", "").strip())
+            wait = retry_after(response.headers.get("Retry-After", "").strip())
             raise UnavailableError(reason, wait)
         raise (TooLargeError if response.status == _TOO_LARGE else RefusedError)(reason)
 
@@ -124,13 +122,3 @@ def _cause(error: BaseException) -> BaseException:
     while not isinstance(error, OSError) and (inner := error.__cause__ or error.__context__):
         error = inner
     return error
-
-
-def _retry_after(header: str) -> float:
-    seconds = 0.0
-    with contextlib.suppress(ValueError, OverflowError):
-        if header.replace(".", "").isdecimal():
-            seconds = float(header)
-        else:
-            seconds = email.utils.parsedate_to_datetime(header).timestamp() - time.time()
-    return min(seconds, _LONGEST_RETRY_AFTER)

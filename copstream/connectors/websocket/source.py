@@ -11,11 +11,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from copstream.base.extras import require
-from copstream.base.records import Records
+from copstream.base.records import Records, Reject
 from copstream.base.times import NO_TIME
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.files.chunks import IDLE
+from copstream.connectors.retry import retry_after
 from copstream.connectors.websocket.link import Arrival, Link, Manners
+from copstream.connectors.websocket.refusals import redactor
 from copstream.errors import CopstreamError
 from copstream.formats.json.documents import Messages
 from copstream.formats.json.messages import message_reader
@@ -67,6 +69,8 @@ class WebSocketSource(RecordSource):
         self._outage = Outage(endpoint)
         self._count = 0
         self._accepted = False  # whether any connection has been seen to work
+        self._last_words = b""  # the newest message, if no record has come with it
+        self._redact = redactor(endpoint, manners)
         self._open = contextlib.ExitStack()
 
     def read(self, position: Any) -> Iterator[Records]:
@@ -74,6 +78,7 @@ class WebSocketSource(RecordSource):
         while True:
             try:
                 with self._open:
+                    self._last_words = b""
                     link = Link(self.endpoint, self.manners)
                     self._open.callback(link.close)
                     link.open()
@@ -90,7 +95,11 @@ class WebSocketSource(RecordSource):
                 if getattr(getattr(error, "sent", None), "code", None) == _TOO_BIG:
                     self._count += 1
                     self._documents.builder.reject(self._count, TOO_LONG, "")
-                gap, retry_at = True, time.monotonic() + self._outage.failed(self._explain(error))
+                pause = self._outage.failed(self._explain(error))
+                if isinstance(error, _errors.InvalidStatus):
+                    asked = error.response.headers.get_all("Retry-After")
+                    pause = max([pause, *map(retry_after, asked)])
+                gap, retry_at = True, time.monotonic() + pause
                 while time.monotonic() < retry_at:
                     yield self._documents.builder.take()
                     time.sleep(IDLE)
@@ -99,11 +108,14 @@ class WebSocketSource(RecordSource):
         settled_at = time.monotonic() + _SETTLE
         while True:
             arrivals = link.take(IDLE)
-            # Not on connecting: a server that accepts and drops needs the backoff.
-            if arrivals or time.monotonic() > settled_at:
+            records = self._decode(arrivals) if arrivals else Records()
+            if arrivals:
+                self._last_words = b"" if len(records) else _unpacked(arrivals[-1][0])
+            # Not on a greeting: a server that greets and drops needs the backoff.
+            if len(records) or time.monotonic() > settled_at:
                 self._outage.over()
                 self._accepted = True
-            yield self._decode(arrivals) if arrivals else Records()
+            yield records
 
     def _decode(self, arrivals: list[Arrival]) -> Records:
         places = range(self._count + 1, self._count + 1 + len(arrivals))
@@ -118,14 +130,31 @@ class WebSocketSource(RecordSource):
                     self._documents.builder.filtered += 1
                 else:
                     self._documents.add_bytes(place, message, None, at)
-        return dataclasses.replace(self._documents.builder.take(), live=True)
+        records = self._documents.builder.take()
+        return dataclasses.replace(
+            records, rejects=list(map(self._quiet, records.rejects)), live=True
+        )
+
+    def _quiet(self, reject: Reject) -> Reject:
+        """A reason that opens by quoting the message is logged, and the feed may echo a key."""
+        is_quote = reject.reason.startswith(("'", '"'))
+        return reject._replace(reason=self._redact(reject.reason)) if is_quote else reject
 
     def _explain(self, error: Any) -> str:
+        """The cause, and the server's own words for it."""
+        words = [self._last_words.decode(errors="replace")]
+        if isinstance(error, _errors.InvalidStatus):
+            words.append(bytes(error.response.body or b"").decode(errors="replace"))
+        words.insert(0, getattr(getattr(error, "rcvd", None), "reason", ""))
+        said = self._redact(" ".join(words))
+        return self._cause(error) + (f"; it last said: {said}" if said else "")
+
+    def _cause(self, error: Any) -> str:
         if isinstance(error, _errors.InvalidStatus):
             status = error.response.status_code
             hint = f"; see {self.endpoint.variable('TOKEN')}" if status in (401, 403) else ""
             return f"it answered with HTTP status {status}{hint}"
-        if _is_refusal(error):  # its reason is left out, for it may quote a key
+        if _is_refusal(error):
             hint = f"check --subscribe and {self.endpoint.variable('TOKEN')}"
             return f"it closed the connection with code {error.rcvd.code}; {hint}"
         if isinstance(error, _errors.ConnectionClosed):

@@ -77,7 +77,7 @@ def _in_order(records: list[Any], id_field: str) -> list[Any]:
 
 class Documents:
     """A file's fields are found once, by `learn`. A live source's are found for each new shape of
-    message, so the result does not depend on which message happens to come first.
+    message, and `runtime.choices` then holds each series to one field.
     """
 
     def __init__(self, options: ReadOptions, builder: RecordsBuilder) -> None:
@@ -137,6 +137,8 @@ class Documents:
             elif kinds != {dict} or len(set(map(tuple, documents))) > 1:
                 return False
             fields, used = self._fixed or self._fields_of(documents[0])
+            if kinds != {dict}:
+                fields = fields._replace(guess="")
             columns = {name: list(map(itemgetter(name), documents)) for name in used}
             return self.builder.add_columns(
                 columns, fields, messages.places, messages.keys, messages.times
@@ -196,13 +198,15 @@ class Documents:
         if self._conditions and not self._is_wanted(document):
             builder.filtered += 1
             return
-        if type(document) is not dict and not isinstance(document, list):
+        if is_bare := type(document) is not dict and not isinstance(document, list):
             document = {self._bare_name: document}
         try:
             fields, used = self._fixed or self._fields_of(document)
         except SettingsError as error:
             builder.reject(place, str(error), record)
             return
+        if is_bare and fields.guess:
+            fields = fields._replace(guess="")
         cells = document
         if type(document) is not dict or not all([name in document for name in used]):  # noqa: C419
             found = [(name, lookup(document, name)) for name in used]

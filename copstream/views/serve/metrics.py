@@ -64,7 +64,7 @@ class Metrics(Sink):
             ("outages", "Sources and sinks that cannot be reached.", len(ongoing())),
             (
                 "seconds_since_record",
-                "Since a record last came, or the start.",
+                "Since a usable record last came, or the start.",
                 now - loop.heard_at,
             ),
             (

@@ -1,0 +1,18 @@
+"""How long a server asks to be left alone."""
+
+import contextlib
+import email.utils
+import time
+
+_LONGEST_RETRY_AFTER = 3600.0
+
+
+def retry_after(header: str) -> float:
+    """Seconds, from the header Retry-After, which holds them or a date."""
+    seconds = 0.0
+    with contextlib.suppress(ValueError, OverflowError):
+        if header.replace(".", "").isdecimal():
+            seconds = float(header)
+        else:
+            seconds = email.utils.parsedate_to_datetime(header).timestamp() - time.time()
+    return min(seconds, _LONGEST_RETRY_AFTER)
