@@ -105,7 +105,9 @@ def run(df: Any, key: str | None = None, *, time: str, value: str, **settings: A
 
     def advance(keys: tuple[str | None], frames: Iterable[Any], state: Any) -> Iterator[Any]:
         if state.exists:
-            miner = Miner.from_bytes(state.get[0], **{name: wanted[name] for name in CHANGEABLE})
+            miner = Miner.from_bytes(
+                state.get[0], **{name: wanted.get(name) for name in CHANGEABLE}
+            )
         else:
             miner = Miner(**wanted, key=_name(keys))
         if changed := differences(miner.settings | {"default_key": None}, wanted):

@@ -81,7 +81,7 @@ def test_a_stop_during_an_outage_saves_what_was_not_delivered(tmp_path):
     down = [True]
     with Webhook(iter(lambda: 503 if down[0] else 200, None)) as hook:
         with running(*command, "--sink", hook.url) as process:
-            assert "waiting" in read_line(process.stderr)
+            wait_for(lambda: "waiting" in read_line(process.stderr))
             process.terminate()
             assert process.wait(30) == 0
         down[0] = False
