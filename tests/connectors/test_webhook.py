@@ -2,7 +2,7 @@ import json
 
 import pytest
 from cases import walk
-from command import EVERY_VALUE, copstream, free_port, lines, read_line, running
+from command import EVERY_VALUE, copstream, free_port, lines, read_line, running, wait_for
 from servers import Certificates, Webhook
 
 VALUES = lines(walk(1, 1500))
