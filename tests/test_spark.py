@@ -1,7 +1,6 @@
 import datetime as dt
 import doctest
 import json
-import os
 import random
 import shutil
 import sys
@@ -37,16 +36,21 @@ def shuffled_rows(part=slice(None)):
 
 
 @pytest.fixture(scope="module")
-def session():
+def environment():
+    """Undone afterwards, for the commands that later tests start would inherit it."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYSPARK_PYTHON", sys.executable)
+        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+        patch.setenv("PYTHONSAFEPATH", "1")
+        yield
+
+
+@pytest.fixture(scope="module")
+def session(environment):
     if not find_spec("pyspark") or not shutil.which("java"):
         absent("Spark needs Java and the extra spark")
     from pyspark.sql import SparkSession
 
-    os.environ |= {
-        "PYSPARK_PYTHON": sys.executable,
-        "SPARK_LOCAL_IP": "127.0.0.1",
-        "PYTHONSAFEPATH": "1",
-    }
     options = {
         "spark.sql.shuffle.partitions": 2,
         "spark.ui.enabled": False,
