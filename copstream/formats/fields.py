@@ -92,9 +92,9 @@ def choose(
         values = _matching(values, patterns, rest, options, origin)
     if origin == "message":  # a greeting's only number is often the id of its connection
         rest = {name: each for name, each in rest.items() if not _ID.search(name)}
-    guess = "" if values else _usual_value(rest, list(sample), origin)
-    values = values or (guess,)
-    guess = guess if origin == "message" else ""
+    is_guessed = origin == "message" and not values
+    values = values or (_usual_value(rest, list(sample), origin),)
+    guess = values[0] if is_guessed else ""
     if label is not None:
         values = (*(name for name in values if name != label), label)
     return Fields(values, time, key, where, bool(patterns), label, zone, options.id, guess)

@@ -67,9 +67,8 @@ class Intake:
             earlier = [reject for reject in records.rejects if self.skip and reject.after <= end]
             records, present = records.rows(slice(end)), present[:end]
             records.rejects = earlier
-        if (
-            records.ids is not None
-        ):  # only now, for a run that stops must not count the rest as seen
+        # Only now, for a run that stops must not count the rest as seen.
+        if records.ids is not None:
             records = self.repeats.filter(records)
             present = np.isfinite(records.values)
         if self.reorder and len(records):

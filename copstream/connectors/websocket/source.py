@@ -1,7 +1,6 @@
 """A WebSocket feed."""
 
 import contextlib
-import dataclasses
 import logging
 import os
 import ssl
@@ -131,9 +130,8 @@ class WebSocketSource(RecordSource):
                 else:
                     self._documents.add_bytes(place, message, None, at)
         records = self._documents.builder.take()
-        return dataclasses.replace(
-            records, rejects=list(map(self._quiet, records.rejects)), live=True
-        )
+        records.rejects, records.live = list(map(self._quiet, records.rejects)), True
+        return records
 
     def _quiet(self, reject: Reject) -> Reject:
         """A reason that opens by quoting the message is logged, and the feed may echo a key."""
@@ -142,10 +140,10 @@ class WebSocketSource(RecordSource):
 
     def _explain(self, error: Any) -> str:
         """The cause, and the server's own words for it."""
-        words = [self._last_words.decode(errors="replace")]
+        reason = getattr(getattr(error, "rcvd", None), "reason", "")
+        words = [reason, self._last_words.decode(errors="replace")]
         if isinstance(error, _errors.InvalidStatus):
             words.append(bytes(error.response.body or b"").decode(errors="replace"))
-        words.insert(0, getattr(getattr(error, "rcvd", None), "reason", ""))
         said = self._redact(" ".join(words))
         return self._cause(error) + (f"; it last said: {said}" if said else "")
 
