@@ -9,6 +9,7 @@ import broker
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from real import absent
 
+import copstream.connectors.kafka.client  # noqa: F401 (so that these clients close refused sockets)
 from copstream import Miner
 
 

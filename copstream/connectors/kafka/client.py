@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
+from kafka.net.inet import KafkaNetSocket
 
 from copstream.connectors.endpoint import Endpoint
 from copstream.errors import CopstreamError, SettingsError
@@ -19,6 +20,19 @@ LARGE = 900_000  # bytes
 _GZIP = 1
 FOREVER_MS = 2**31 - 1
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+_sock_connect = KafkaNetSocket.sock_connect
+
+
+async def _connect_or_close(factory: Any, net: Any, sock: Any, *more: Any, **named: Any) -> Any:
+    """The client leaves refused sockets to the garbage collector, so an outage piles them up."""
+    try:
+        return await _sock_connect(factory, net, sock, *more, **named)
+    except BaseException:
+        sock.close()
+        raise
+
+
+KafkaNetSocket.sock_connect = _connect_or_close
 
 
 class Cluster:

@@ -106,7 +106,8 @@ class HttpTransport(Transport):
         raise (TooLargeError if response.status == _TOO_LARGE else RefusedError)(reason)
 
     def close(self) -> None:
-        self._pool.clear()
+        for key in self._pool.pools.keys():  # noqa: SIM118
+            self._pool.pools[key].close()  # `clear` leaves this to the garbage collector
 
 
 def _pool(proxy: str | None, options: dict[str, Any]) -> urllib3.PoolManager:
