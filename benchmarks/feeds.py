@@ -4,29 +4,39 @@ A real Mosquitto and a WebSocket server on loopback, with the sender in a proces
 Latency runs from the send of a message, so it includes the way to the client, until a sink has its
 event; the bare client only receives and decodes. Both take 5,000 messages a second for 8 s. For
 memory, 10 series come over the WebSocket flat out, with the prefix 1,3,2,5,4,6 and default events.
+The TLS handshakes are with a server that sends session tickets, while every core is kept busy.
 """
 
+import asyncio
 import contextlib
 import itertools
 import json
 import multiprocessing
+import os
 import socket
+import ssl
 import subprocess
 import tempfile
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
 from command import free_port
 from harness import COMMAND, PREFIX, Figure, UnavailableError, figures, walk
 from paho.mqtt import client as paho
-from servers import Mosquitto, mosquitto_program
+from servers import Certificates, Mosquitto, mosquitto_program
+from websockets.asyncio.server import serve as asyncio_server
 from websockets.sync.client import connect
 from websockets.sync.server import serve
 
 import copstream
+from copstream.connectors.endpoint import Endpoint
+from copstream.connectors.websocket.link import Link
+from copstream.connectors.websocket.manners import Manners
 
 RATE, COUNT = 5000, 40_000
 
@@ -66,8 +76,8 @@ def publish_mqtt(port):
 
 
 @contextlib.contextmanager
-def process(target, port):
-    child = multiprocessing.Process(target=target, args=(port,), daemon=True)
+def process(target, *arguments):
+    child = multiprocessing.Process(target=target, args=arguments, daemon=True)
     child.start()
     time.sleep(0.5)
     try:
@@ -168,7 +178,47 @@ def memory():
     )
 
 
+def serve_tls(port, folder):
+    async def greet(connection):
+        await connection.send("1")
+
+    async def serve_for_ever():
+        async with asyncio_server(greet, "127.0.0.1", port, ssl=context) as server:
+            await server.serve_forever()
+
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(Path(folder, "server.pem"))
+    asyncio.run(serve_for_ever())
+
+
+def spin():
+    while True:
+        pass
+
+
+def handshakes(count=5000):
+    def fails(_):
+        link = Link(Endpoint.parse(f"wss://127.0.0.1:{port}"), Manners((), None, 1, 20))
+        with contextlib.closing(link):
+            link.start()
+            try:
+                return not (link.opens_within(20) and link.take(20))
+            except OSError:
+                return True
+
+    port = free_port()
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        trust = {"COPSTREAM_WS_CA_FILE": str(Certificates(Path(folder)).ca_file)}
+        stack.enter_context(mock.patch.dict(os.environ, trust))
+        stack.enter_context(process(serve_tls, port, folder))
+        for _ in range(os.cpu_count()):
+            stack.enter_context(process(spin))
+        with ThreadPoolExecutor(8) as pool:
+            failed = sum(pool.map(fails, range(count)))
+    return Figure("TLS handshakes that failed or timed out", failed, f"of {count:,}", at_most=0)
+
+
 def report():
     if not mosquitto_program():
         raise UnavailableError("Mosquitto is not installed")
-    return figures([*latencies(), memory()])
+    return figures([*latencies(), memory(), handshakes()])

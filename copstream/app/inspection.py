@@ -1,9 +1,10 @@
-"""How a file would be read: its fields, its first records, any doubts, and the flags to pin it."""
+"""How an input would be read: its fields, first records, doubts, and the flags to pin it."""
 
 import contextlib
 import logging
 import math
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import msgspec
@@ -11,18 +12,26 @@ import msgspec
 from copstream.base.options import flag_words
 from copstream.base.records import Records
 from copstream.base.times import iso
+from copstream.connectors.addresses import open_source
 from copstream.connectors.files.account import Reading
 from copstream.connectors.files.source import FileSource
-from copstream.errors import CopstreamError
+from copstream.errors import CopstreamError, DataError
 from copstream.formats.builder import RecordsBuilder
 from copstream.formats.cells.numbers import read_as
-from copstream.formats.columns import columns_of
+from copstream.formats.columns import Sample, columns_of
+from copstream.formats.json.paths import flatten
+from copstream.formats.messages import MessageReader
 from copstream.formats.options import ReadOptions
+from copstream.results import Summary
+from copstream.runtime.intake import Intake
+from copstream.runtime.options import Options
 
 log = logging.getLogger("copstream")
 
 _SHOWN = 5  # records
 _MOST = 1_000_000  # records that are looked at
+_MOST_LIVE = 20
+_LULL = 1.5  # seconds without a message, after which a few records will do
 
 
 class FieldSummary(msgspec.Struct):
@@ -60,43 +69,112 @@ class _Collected(logging.Filter):
         return False
 
 
+@contextlib.contextmanager
+def _collecting(doubts: list[str]) -> Iterator[None]:
+    log.addFilter(collector := _Collected(doubts))
+    try:
+        yield
+    finally:
+        log.removeFilter(collector)
+
+
 def inspect_files(
     paths: Sequence[str], options: ReadOptions
 ) -> tuple[Inspection, CopstreamError | None]:
     """With the error that would stop a run, for the fields help to put that right."""
     found, source, error = Inspection(), FileSource(paths, options), None
-    collector = _Collected(found.doubts)
-    log.addFilter(collector)
     try:
-        with contextlib.closing(source.read(None)) as batches:
+        with _collecting(found.doubts), contextlib.closing(source.read(None)) as batches:
             for records in batches:
-                _take(found, records, source)
+                _describe_file(found, source)
+                _take(found, records)
                 if found.read >= _MOST:
                     found.whole = False
                     break
     except CopstreamError as failure:
         error = failure
-    finally:
-        log.removeFilter(collector)
     if not found.fields and (builder := source.reader.carried.builder):
         found.fields = _fields(builder)
     return found, error
 
 
-def _take(found: Inspection, records: Records, source: FileSource) -> None:
+def inspect_feed(
+    addresses: Sequence[str], options: Options, seconds: float
+) -> tuple[Inspection, CopstreamError | None]:
+    """Listens for some records, or for that long. It commits nothing, and leaves no session."""
+    found, error = Inspection(whole=False), None
+    intake = Intake(options.settings, options.running.policy(live=True), Summary())
+    with contextlib.closing(open_source(addresses, options)) as source:
+        source.reader.seen = []
+        log.info("listening for up to %g s", seconds)
+        end = lull_at = time.monotonic() + seconds
+        try:
+            with _collecting(found.doubts):
+                for batch in source.read(None):
+                    _take(found, intake.admit(batch).records)
+                    if not batch.is_empty() and len(found.records) >= _SHOWN:
+                        lull_at = time.monotonic() + _LULL
+                    heard = found.rejected + intake.summary.used
+                    if heard >= _MOST_LIVE or time.monotonic() > min(end, lull_at):
+                        break
+        except CopstreamError as failure:
+            error = failure
+        _describe_feed(found, source.reader, intake, options.reading)
+        for each in found.fields:
+            each.low, each.high = (
+                text and source.hide_secrets(text) for text in (each.low, each.high)
+            )
+    if not found.records and error is None:
+        cause = "no message held a usable record" if found.read else "no message came"
+        error = DataError(f"{cause} within {seconds:g} s; see --wait")
+    return found, error
+
+
+def _describe_feed(
+    found: Inspection, reader: MessageReader, intake: Intake, given: ReadOptions
+) -> None:
+    sample: dict[str, list[Any]] = {}
+    for document in reader.seen or ():
+        for name, cell in flatten(document).items():
+            sample.setdefault(name, []).append(cell)
+    chosen = intake.choices.save()
+    values, times = (
+        tuple(dict.fromkeys(name for _, role, name in chosen if role == wanted))
+        for wanted in ("value", "time")
+    )
+    options = reader.options
+    if options.time not in (None, "none"):
+        times = (options.time or "",)
+    shown = [name for record in found.records for name in record["values"] if name in sample]
+    values = tuple(dict.fromkeys([*values, *shown, *(v for v in options.value if v in sample)]))
+    roles = {options.key: "key", options.id: "id"} | dict.fromkeys(times, "time")
+    found.fields = _summaries(sample, reader.builder, roles | dict.fromkeys(values, "value"))
+    if found.records:
+        key = options.key or ("as stated" if found.records[0]["key"] is not None else None)
+        found.reading = Reading("messages", values, times[:1], key, given.timezone)
+        pinned: dict[str, Any] = {"value": given.value or values * (len(values) == 1)}
+        pinned["time"] = given.time or (times[0] if len(times) == 1 else None)
+        usual = msgspec.structs.asdict(ReadOptions())
+        found.flags = flag_words(msgspec.structs.asdict(given) | pinned, usual)
+
+
+def _describe_file(found: Inspection, source: FileSource) -> None:
     builder = source.reader.carried.builder
     if found.reading is None and (reading := source.account.reading) and builder:
         found.reading, found.fields = reading, _fields(builder)
         found.flags = _flags(reading, builder, source.reader.options)
+
+
+def _take(found: Inspection, records: Records) -> None:
     for reject in records.rejects[: max(3 - found.rejected, 0)]:
         found.doubts.append(f"{reject.place}: {reject.reason}")
     found.read += len(records) + len(records.rejects) + records.filtered
     found.rejected += len(records.rejects)
     first = records.rows(slice(_SHOWN - len(found.records)))
     for row, values in enumerate(first.fields()):
-        time = None if first.times is None else iso(int(first.times[row]))
+        at = None if first.times is None else iso(int(first.times[row]))
         known = {name or "value": v if math.isfinite(v) else None for name, v in values.items()}
-        found.records.append({"key": first.key(row), "time": time, "values": known})
+        found.records.append({"key": first.key(row), "time": at, "values": known})
 
 
 def _fields(builder: RecordsBuilder) -> list[FieldSummary]:
@@ -104,8 +182,14 @@ def _fields(builder: RecordsBuilder) -> list[FieldSummary]:
     if chosen := builder.fields:
         roles = dict.fromkeys(chosen.time, "time") | {chosen.key: "key"}
         roles |= dict.fromkeys(chosen.values, "value")
+    return _summaries(builder.sample, builder, roles)
+
+
+def _summaries(
+    sample: Sample, builder: RecordsBuilder, roles: Mapping[Any, str]
+) -> list[FieldSummary]:
     found = []
-    for name, column in columns_of(builder.sample, builder.numbers).items():
+    for name, column in columns_of(sample, builder.numbers).items():
         texts = list(dict.fromkeys(column.texts))
         if column.kind == "number":
             sizes = {text: read_as(text, builder.numbers.mark or ".") for text in texts}

@@ -1,6 +1,6 @@
 """A run of records as columns: what every source hands to the loop."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -16,6 +16,16 @@ class Reject(NamedTuple):
     place: str
     reason: str
     record: str
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Guess:
+    """The fields that were found in one message, where no flag names them. "" if one does."""
+
+    value: str
+    time: str
+    doubt: str  # why no field could be taken for the value
+    read: Callable[[Any, str, str], float | int | None]  # a message's other field, in a role
 
 
 @dataclass(slots=True)
@@ -40,7 +50,7 @@ class Records:
     partition: int = 0  # the partition that they came on
     gap: bool = False  # values may have been lost before these
     ids: np.ndarray[Any, Any] | None = None  # text by which a repeat is known, under --id
-    found_in: np.ndarray[Any, Any] | None = None  # the field guessed in each message, or ""
+    guesses: np.ndarray[Any, Any] | None = None  # of each record: None, or a `Guess` and its JSON
 
     def __len__(self) -> int:
         return len(self.values)
@@ -103,7 +113,7 @@ class Records:
             absent=None if self.absent is None else self.absent[chosen],
             received=None if self.received is None else self.received[chosen],
             ids=None if self.ids is None else self.ids[chosen],
-            found_in=None if self.found_in is None else self.found_in[chosen],
+            guesses=None if self.guesses is None else self.guesses[chosen],
             places=self.places[chosen],
             rejects=[],
             filtered=0,

@@ -1,33 +1,39 @@
-"""The command `inspect`, which shows how a file would be read."""
+"""The command `inspect`, which shows how a file or a feed would be read."""
 
 from typing import TYPE_CHECKING
 
 import click
 
-from copstream.cli.options import flag, general_flags, reading_flags, with_options
-from copstream.errors import SettingsError
+from copstream.cli.options import flag, general_flags, reading_flags, websocket_flags, with_options
 
 if TYPE_CHECKING:
     from copstream.app.inspection import Inspection
     from copstream.runtime.options import Options
 
 
-@click.command(short_help="Show how a file would be read, and any doubts.")
-@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@click.command(short_help="Show how a file or a feed would be read, and any doubts.")
+@click.argument("source", metavar="SOURCE...", nargs=-1, required=True)
 @flag("--json", None, "Print one object.", "as_json")
+@flag("--wait", "DURATION", "How long to listen to a feed at most.", default="10s")
 @reading_flags
+@websocket_flags
 @general_flags
 @with_options()
-def inspect(files: tuple[str, ...], options: "Options", as_json: bool) -> None:
-    """Show the fields of FILE, its first records as read, any doubts, and the flags that pin it."""
-    from copstream.app.inspection import inspect_files
+def inspect(source: tuple[str, ...], options: "Options", as_json: bool, wait: str) -> None:
+    """Show the fields of SOURCE, its first records as read, doubts, and the flags that pin it.
+
+    SOURCE is files, or an address as for `run`.
+    """
+    from copstream.app.inspection import inspect_feed, inspect_files
     from copstream.base.text import printable
+    from copstream.base.times import SECOND, parse_duration
     from copstream.connectors.files.sink import StdoutSink
     from copstream.connectors.registry import is_address
 
-    if any(map(is_address, files)):
-        raise SettingsError("this command takes files; addresses are for copstream run")
-    found, error = inspect_files(files, options.reading)
+    if any(map(is_address, source)):
+        found, error = inspect_feed(source, options, parse_duration(wait, "--wait") / SECOND)
+    else:
+        found, error = inspect_files(source, options.reading)
     if as_json:
         StdoutSink().write([found])
     elif blocks := _blocks(found, error is None):

@@ -198,6 +198,21 @@ alert_flag = flag(
 
 speed_flag = flag("--speed", "X", "Replay by the records' times, X times as fast.", type=float)
 
+websocket_flags = together(
+    flag(
+        "--subscribe",
+        "TEXT",
+        "Sent on each WebSocket connection, with ${NAME} from the environment. May be repeated.",
+        multiple=True,
+    ),
+    flag("--login", "TEXT", "Sent before --subscribe, which then waits for --login-ok."),
+    flag("--login-ok", "TEXT", "A part of the answer that accepts --login."),
+    flag("--ping", "TEXT", "Sent on a WebSocket while it is open."),
+    flag(
+        "--ping-every", "DURATION", f"How often --ping is sent; {defaults.PING_EVERY} if not given."
+    ),
+)
+
 reading_flags = together(
     flag(
         "--value",
@@ -211,7 +226,7 @@ reading_flags = together(
         "FIELD",
         "The times. Date+Time joins columns, none ignores them, and arrival stamps each message.",
     ),
-    flag("--key", "FIELD", "Splits the input into series."),
+    flag("--key", "FIELD", "Splits the input into series. In JSON, a+b joins two fields."),
     flag("--id", "FIELD", "A JSON record whose id was lately seen in its series is filtered."),
     flag(
         "--key-from-file", None, "Each file, or member of an archive, is a series named after it."

@@ -23,6 +23,7 @@ from copstream.cli.options import (
     reading_flags,
     speed_flag,
     stream_flags,
+    websocket_flags,
     with_options,
 )
 from copstream.connectors.registry import CONNECTORS
@@ -95,9 +96,8 @@ def _stopped_by_signals(command: Callable[..., None]) -> Callable[..., None]:
 @flag("--group", "NAME", "Share a Kafka topic among workers, with their state in Kafka.")
 @flag("--stop-at-end", None, "Stop once the Kafka offsets that were newest at the start are done.")
 @flag("--from-latest", None, "With nothing saved, skip what the Kafka topic already holds.")
-@flag("--subscribe", "TEXT", "Sent on each WebSocket connection. May be repeated.", multiple=True)
-@flag("--ping", "TEXT", "Sent on a WebSocket while it is open.")
-@flag("--ping-every", "DURATION", f"How often --ping is sent; {defaults.PING_EVERY} if not given.")
+@websocket_flags
+@flag("--client-id", "NAME", "By which an MQTT broker knows the source; made up if not given.")
 @flag(
     "--serve", "HOST:PORT", "Serve the dashboard, /metrics and /healthz. PORT alone is on loopback."
 )
@@ -114,8 +114,8 @@ def run(
 ) -> None:
     """Mine SOURCE as its values arrive.
 
-    SOURCE is files, - for standard input, kafka://HOST:PORT/TOPIC, mqtt://HOST:PORT/TOPIC, ws://...
-    or wss://...
+    SOURCE is files, - for standard input, kafka://HOST:PORT/TOPIC, one or more of
+    mqtt://HOST:PORT/TOPIC, ws://..., wss://... or ccxt://EXCHANGE/SYMBOL,SYMBOL.
 
     With no --sink, a terminal gets a live view and a pipe gets JSON Lines.
     """

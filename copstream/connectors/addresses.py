@@ -25,13 +25,13 @@ _OF_INCIDENTS = frozenset(["alert", "resolved"])
 def open_source(addresses: Sequence[Address], options: Options) -> RecordSource:
     """A connector's function is called with the `Endpoint` and the `Options`."""
     paths, running = [os.fspath(address) for address in addresses], options.running
-    if not paths or (len(paths) > 1 and any(map(is_address, paths))):
+    if len(set(map(is_address, paths))) != 1:
         raise SettingsError("give files, or one address, as the source")
     if not is_address(paths[0]):
         refuse_foreign_flags(running, "files")
         resumable = bool(running.state)
         return FileSource(paths, options.reading, running.follow, running.speed, resumable)
-    endpoint = Endpoint.parse(paths[0])
+    endpoint = Endpoint.parse(paths[0]).joined(list(map(Endpoint.parse, paths[1:])))
     if endpoint.connector.source is None:
         raise SettingsError(f"{endpoint} cannot be a source")
     if options.reading.key_from_file:

@@ -6,6 +6,7 @@ import re
 import socket
 import ssl
 import string
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from urllib.parse import quote, unquote
 
@@ -26,6 +27,7 @@ class Endpoint:
     hosts: tuple[tuple[str, int], ...]
     path: str = field(repr=False)
     login: str = field(repr=False)
+    more_topics: tuple[str, ...] = ()
 
     @classmethod
     def parse(cls, address: str) -> "Endpoint":
@@ -45,6 +47,14 @@ class Endpoint:
                 f"the {scheme} address is malformed; write {scheme}://HOST:PORT/..."
             )
         return cls(connector, scheme, tuple(pairs), match[4], match[2] or "")
+
+    def joined(self, others: Sequence["Endpoint"]) -> "Endpoint":
+        """One source, with the topics of them all."""
+        if others and not self.connector.many_topics:
+            raise SettingsError("give files, or one address, as the source")
+        if any((each.scheme, each.hosts) != (self.scheme, self.hosts) for each in others):
+            raise SettingsError("the addresses of one run must be topics on the same server")
+        return replace(self, more_topics=tuple(each.topic for each in others))
 
     @property
     def family(self) -> str:
@@ -68,6 +78,10 @@ class Endpoint:
         return unquote(self.path[1:])
 
     @property
+    def topics(self) -> list[str]:
+        return list(dict.fromkeys([self.topic, *self.more_topics]))
+
+    @property
     def url(self) -> str:
         """With no login, and with the port only if it is not the usual one."""
         server = self.servers[0].removesuffix(f":{self.connector.ports[self.has_tls]}")
@@ -81,7 +95,8 @@ class Endpoint:
 
     def __str__(self) -> str:
         path = self.path.partition("?")[0] if self.connector.has_topics else ""
-        return f"{self.scheme}://{','.join(self.servers)}{path}"
+        servers = ",".join(self.servers) if self.connector.is_server else self.hosts[0][0]
+        return f"{self.scheme}://{servers}{path}" + "".join(f", {t}" for t in self.more_topics)
 
     def is_on_server_of(self, other: "Endpoint") -> bool:
         """By any of its names."""

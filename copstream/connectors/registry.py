@@ -20,6 +20,8 @@ class Connector(NamedTuple):
     flags: tuple[str, ...] = ()  # the options of a run that only this source takes
     has_topics: bool = False  # if so its path may be shown; other paths may hold tokens
     many_hosts: bool = False
+    many_topics: bool = False  # whether several addresses on one server make one source
+    is_server: bool = True  # if not, the host is a name for a library, with no port and no TLS
 
 
 FILE_FLAGS = ("speed", "follow")
@@ -41,14 +43,19 @@ CONNECTORS = (
         (1883, 8883),
         "mqtt.source:open_source",
         "mqtt.sink:open_sink",
+        ("client_id",),
         has_topics=True,
+        many_topics=True,
     ),
     Connector(
         "WebSocket",
         "ws",
         (80, 443),
         "websocket.source:open_source",
-        flags=("subscribe", "ping", "ping_every"),
+        flags=("subscribe", "ping", "ping_every", "login", "login_ok"),
+    ),
+    Connector(
+        "ccxt", "ccxt", (1, 1), "exchanges.source:open_source", has_topics=True, is_server=False
     ),
     Connector("webhook", "http", (80, 443), sink="webhook.sink:open_sink"),
     Connector("Slack", "slack+http", (80, 443), sink="webhook.sink:open_sink"),
@@ -60,7 +67,9 @@ CONNECTORS = (
 
 APPRISE = "apprise+"  # before a URL of that library, which need not have a host or a port
 
-SCHEMES = {each.scheme + tls: each for each in CONNECTORS for tls in ("", "s")}
+SCHEMES = {
+    each.scheme + tls: each for each in CONNECTORS for tls in ("", "s")[: 1 + each.is_server]
+}
 
 
 def is_address(text: str) -> bool:

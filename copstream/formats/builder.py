@@ -1,12 +1,13 @@
 """Builds a batch of records one at a time. Every format's slow, exact path ends here."""
 
 import logging
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from copstream.base.records import Records, Reject
+from copstream.base.records import Guess, Records, Reject
 from copstream.base.times import NO_TIME
 from copstream.errors import DataError
 from copstream.formats.cells.numbers import AmbiguousError, NumberParser
@@ -29,6 +30,7 @@ class RecordsBuilder:
         self.units: dict[tuple[str, str], str] = {}  # that earlier inputs have settled
         self.sample: Sample = {}  # these two are kept to tell the user what was read
         self.fields: Fields | None = None
+        self.has_given = False  # whether an earlier batch held a good record
         self._reset()
 
     def _reset(self) -> None:
@@ -37,7 +39,7 @@ class RecordsBuilder:
         self.times: list[int] = []
         self.codes: list[int] = []
         self.ids: list[str] = []
-        self.found_in: list[str] = []
+        self.guesses: list[tuple[Guess, Any] | None] = []
         self.keys: dict[str | None, int] = {}
         self.places: list[int] = []
         self.rejects: list[Reject] = []
@@ -71,6 +73,7 @@ class RecordsBuilder:
         record: str | bytes,
         key: str | None = None,
         time: int = NO_TIME,
+        guess: tuple[Guess, Any] | None = None,
     ) -> None:
         """Take one record. `key` and `time` stand in where `fields` has none."""
         for name, wanted in fields.where.items():
@@ -82,10 +85,10 @@ class RecordsBuilder:
             names = tuple(name for name in fields.values if name in cells) or fields.values
             if fields.label in names and (word := text_of(cells[names[-1]]).lower()) in _TRUTHS:
                 cells = {**cells, names[-1]: _TRUTHS[word]}
-            values = [self.numbers.parse(cells[name]) for name in names]
+            values = [self.numbers.parse(cells[name]) for name in names] or [math.nan]
             if fields.key is not None:
-                key = _key(cells[fields.key])
-            ids = [] if fields.id is None else [_key(cells[fields.id], "id")]
+                key = key_of(cells[fields.key])
+            ids = [] if fields.id is None else [_id_of(cells[fields.id])]
             if parts := fields.time:
                 time = self.time_parser.parse(fields.times.join([cells[n] for n in parts]), key)
         except AmbiguousError as error:
@@ -99,7 +102,7 @@ class RecordsBuilder:
                 self.columns.append(names)
             self.values += values
             self.ids += ids
-            self.found_in.append(fields.guess)
+            self.guesses.append(guess)
             self._keep(place, key, time)
 
     def add_columns(
@@ -109,21 +112,22 @@ class RecordsBuilder:
         places: Sequence[int],
         keys: Sequence[str | None],
         times: Sequence[int],
+        guesses: Iterable[tuple[Guess, Any] | None],
     ) -> bool:
         """Take all of the records, or raise `DataError` or return false and take none."""
-        if fields.columns or fields.id is not None or len(fields.time) > 1:
+        if fields.columns or fields.doubt or fields.id is not None or len(fields.time) > 1:
             return False
         values = columns[fields.values[0]]
         if self.numbers.missing_numbers or set(map(type, values)) != {float}:
             values = list(map(self.numbers.parse, values))
         if fields.key is not None:
-            keys = list(map(_key, columns[fields.key]))
+            keys = list(map(key_of, columns[fields.key]))
         if fields.time:
             times = self.time_parser.parse_all(columns[fields.time[0]], keys)
         codes = self.keys
         self.codes += [codes.setdefault(key, len(codes)) for key in keys]
         self.values += values
-        self.found_in += [fields.guess] * len(places)
+        self.guesses += guesses
         self.times += times
         self.places += places
         return True
@@ -151,7 +155,7 @@ class RecordsBuilder:
             codes=np.array(self.codes, np.int64) if len(self.keys) > 1 else None,
             keys=list(self.keys) or [None],
             ids=np.array(self.ids, object) if self.ids else None,
-            found_in=np.array(self.found_in, object) if any(self.found_in) else None,
+            guesses=np.fromiter(self.guesses, object) if any(self.guesses) else None,
             origin=self.origin,
             places=np.array(self.places, np.int64),
             rejects=self.rejects,
@@ -165,16 +169,21 @@ class RecordsBuilder:
             records.values = np.array(self.values, np.float64).reshape(
                 -1, len(records.columns) or 1
             )
+        self.has_given |= bool(self.places)
         self._reset()
         return records
 
 
-def _key(cell: object, role: str = "key") -> str:
+def key_of(cell: object, role: str = "key") -> str:
     key = text_of(cell)
     if not key or isinstance(cell, dict | list):
         raise DataError(f"the {role} is not text" if key else f"the {role} is empty")
     if not key.isascii() and key != key.encode(errors="replace").decode():
         raise DataError(f"the {role} is not valid Unicode")
-    if role == "id" and len(key) > _LONGEST_ID:
-        raise DataError(f"the id is longer than the limit of {_LONGEST_ID} characters")
     return key
+
+
+def _id_of(cell: object) -> str:
+    if len(text := key_of(cell, "id")) > _LONGEST_ID:
+        raise DataError(f"the id is longer than the limit of {_LONGEST_ID} characters")
+    return text

@@ -27,6 +27,10 @@ _DATE_LIKE = re.compile(r"(?<![\d.,])(?:19|20)\d\d(?!\d)|^[^\W\d]{3}-\d\d$")
 Origin = Literal["table", "documents", "message"]
 
 
+class _UnsureError(Exception):
+    pass
+
+
 class Fields(NamedTuple):
     """Names of the input's fields."""
 
@@ -38,7 +42,7 @@ class Fields(NamedTuple):
     label: str | None = None  # the last of `values`, if that holds labels
     zone: str | None = None  # that the input states
     id: str | None = None
-    guess: str = ""  # the value's field, if it was found in one message alone
+    doubt: str = ""  # why a message has no `values`, though it holds numbers
 
     @property
     def time(self) -> tuple[str, ...]:
@@ -74,7 +78,14 @@ def choose(
     patterns = [name for name in options.values if is_pattern(name, sample)]
     values = tuple(find(name, "--value") for name in options.values if name not in patterns)
     columns = columns_of(sample, numbers)
-    taken = key, label, options.id, *where, *values
+    taken = (
+        key,
+        *(key.split("+") if key and origin != "table" else ()),
+        label,
+        options.id,
+        *where,
+        *values,
+    )
     rest = {name: each for name, each in columns.items() if name not in taken}
     if options.time is None:
         time = _usual_time(rest, origin, options.time_format, has_value=bool(values))
@@ -92,18 +103,30 @@ def choose(
         values = _matching(values, patterns, rest, options, origin)
     if origin == "message":  # a greeting's only number is often the id of its connection
         rest = {name: each for name, each in rest.items() if not _ID.search(name)}
-    is_guessed = origin == "message" and not values
-    values = values or (_usual_value(rest, list(sample), origin),)
-    guess = values[0] if is_guessed else ""
+    doubt = ""
+    try:
+        values = values or (_usual_value(rest, list(sample), origin),)
+    except _UnsureError as error:
+        if origin != "message":
+            raise SettingsError(str(error)) from None
+        doubt = str(error)  # its series may have settled on a field already
     if label is not None:
         values = (*(name for name in values if name != label), label)
-    return Fields(values, time, key, where, bool(patterns), label, zone, options.id, guess)
+    return Fields(values, time, key, where, bool(patterns), label, zone, options.id, doubt)
 
 
 def _usual_time(
     rest: Mapping[str, Column], origin: Origin, time_format: str | None, has_value: bool
 ) -> TimeFields:
     time, rivals = find_time(rest, origin != "message", time_format, has_value)
+    if origin != "table" and len(time.names) == 1 and rest[time.names[0]].kind == "number":
+        # A number deep inside a record, whatever it is called, may be some part's own counter.
+        depth = time.names[0].count(".")
+        outer = {
+            n: each for n, each in rest.items() if n.count(".") < depth and each.kind == "date"
+        }
+        if len(outer) == 1 and not time_format:
+            time, rivals = TimeFields(tuple(outer), ("date",)), list(time.names)
     if origin == "message":
         return time
     if rivals and rest[time.names[0]].word not in TIME_NAMES:
@@ -177,7 +200,7 @@ def _usual_value(rest: Mapping[str, Column], every: list[str], origin: Origin) -
         # Its numbers alone are shown, for the rest of a message may echo a key.
         shown = [f"{name}={rest[name].texts[0]}" for name in numeric]
         example = f"; this message has {listed(shown)}" if origin == "message" else ""
-        raise SettingsError(
+        raise _UnsureError(
             f"say which field holds the values with --value: {listed(numeric)}{example}"
         )
     raise SettingsError(f"no field holds numbers to take as --value; there are {listed(every)}")

@@ -80,6 +80,11 @@ class ReadOptions(msgspec.Struct, frozen=True):
         return wanted
 
     @property
+    def label_fields(self) -> set[str | None]:
+        """Those that --key and --where name."""
+        return {self.key, *(self.key or "").split("+"), *self.conditions}
+
+    @property
     def names_fields(self) -> bool:
         return bool(
             self.label

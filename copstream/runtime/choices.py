@@ -1,44 +1,81 @@
-"""Holds each series to the field that its first value was found in."""
+"""Holds each series to the fields that its first value and its first time were found in."""
 
 import logging
 from collections.abc import Iterable
 
-from copstream.base.records import Records
+import msgspec
+
+from copstream.base.records import Guess, Records, Reject
 
 log = logging.getLogger("copstream")
 
 _TOLD = 5  # fields
 
-SavedChoices = list[tuple[str | None, str]]
+SavedChoices = list[tuple[str | None, str, str]]  # a key, a role and a field
 
 
 class Choices:
     """Messages are read one by one, so that they read the same in a replay. The memory is here."""
 
-    def __init__(self, saved: Iterable[tuple[str | None, str]] = ()) -> None:
-        self._fields = dict(saved)
+    def __init__(self, saved: Iterable[tuple[str | None, str, str]] = ()) -> None:
+        self._fields = {(key, role): name for key, role, name in saved}
         self._told: set[str] = set()
 
-    def strays(self, records: Records) -> dict[int, str]:
-        """The rows whose value was found in another field, each with the reason to reject it."""
-        if records.found_in is None or not len(records):
+    def hold(self, records: Records) -> dict[int, Reject]:
+        """Put the chosen fields in place of those guessed. Returns the rows that lack them."""
+        if records.guesses is None or not len(records):
             return {}
-        names = records.found_in.tolist()
-        if {self._fields.get(key) for key in records.keys} == set(names) == {names[0]}:
+        found = records.guesses.tolist()
+        guesses = {each[0] for each in found if each}
+        if len(guesses) == 1 and self._all_agree(guesses.pop(), records.keys):
             return {}
-        return {
-            row: f"its series is read from {chosen!r}, but its value is in {name!r}; "
-            "say which to read with --value"
-            for row, name in enumerate(names)
-            if name and name != (chosen := self._choose(records.key(row), name))
-        }
+        strays = {}
+        for row, each in enumerate(found):
+            if each and (reason := self._hold_row(records, row, *each)):
+                text = msgspec.json.encode(each[1]).decode()
+                strays[row] = Reject(row, records.place(row), reason, text)
+        return strays
 
-    def _choose(self, key: str | None, name: str) -> str:
-        if key not in self._fields and name not in self._told and len(self._told) < _TOLD:
+    def _all_agree(self, guess: Guess, keys: list[str | None]) -> bool:
+        return not guess.doubt and all(
+            self._fields.get((key, role)) == name
+            for role, name in (("value", guess.value), ("time", guess.time))
+            for key in (keys if name else ())
+        )
+
+    def _hold_row(self, records: Records, row: int, guess: Guess, document: object) -> str:
+        key = records.key(row)
+        if guess.doubt and (key, "value") not in self._fields:
+            return guess.doubt
+        roles = [("value", guess.value)] * bool(guess.value or guess.doubt)
+        roles += [("time", guess.time)] * bool(guess.time)
+        for role, name in roles:
+            chosen = self._fields.get((key, role), name)
+            if chosen == name:
+                continue
+            cell = guess.read(document, role, chosen)
+            if cell is None:
+                instead = f"but its {role} is in {name!r}" if name else "which it lacks"
+                return f"its series is read from {chosen!r}, {instead}; choose with --{role}"
+            if role == "value":
+                records.values[row] = cell
+            elif records.times is not None:
+                records.times[row] = cell
+        for role, name in roles:
+            if (key, role) not in self._fields:
+                self._choose(key, role, name)
+        return ""
+
+    def _choose(self, key: str | None, role: str, name: str) -> None:
+        self._fields[key, role] = name
+        if name not in self._told and len(self._told) < _TOLD:
             self._told.add(name)
             series = "" if key is None else f" of {key!r}"
-            log.info("the values%s are read from the field %r; see --value", series, name)
-        return self._fields.setdefault(key, name)
+            log.info("the %ss%s are read from the field %r; see --%s", role, series, name, role)
+
+    def forget(self, key: str | None) -> None:
+        for role in "value", "time":
+            self._fields.pop((key, role), None)
 
     def save(self) -> SavedChoices:
-        return list(self._fields.items())
+        return [(*place, name) for place, name in self._fields.items()]

@@ -1,6 +1,5 @@
 """Decides which records are used, and accounts for every one."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import msgspec
@@ -45,9 +44,8 @@ class Intake:
 
     def admit(self, records: Records) -> Admitted:
         if len(records):
-            records = self._within_max_keys(self._timed(records))
-        if strays := self.choices.strays(records):
-            records = reject(records, np.isin(np.arange(len(records)), list(strays)), strays)
+            records = self._timed(records)
+            records = self._within_max_keys(_without(records, self.choices.hold(records)))
         if records.gap and self.settings.missing == "error":
             raise DataError("the connection broke, so values may be missing; see --missing")
         present = np.isfinite(records.values)
@@ -106,16 +104,18 @@ class Intake:
         for code in firsts.argsort()[: np.count_nonzero(firsts < len(codes))]:
             if (len(self.keys) + 1) * records.values.shape[1] <= self.max_keys:
                 self.keys.add(records.keys[code])
+        for key in set(records.keys) - self.keys:
+            self.choices.forget(key)
         refused = np.array([key not in self.keys for key in records.keys])[codes]
         reason = f"its key is one more than the limit of {self.max_keys:,}; see --max-keys"
         return reject(records, refused, reason)
 
 
-def reject(records: Records, refused: Bools, reason: str | Mapping[int, str]) -> Records:
+def reject(records: Records, refused: Bools, reason: str) -> Records:
     """The batch with some good records made rejects. Their text is gone, so they are spelt anew."""
     if not refused.any():
         return records
-    new = []
+    new = {}
     for row in np.flatnonzero(refused).tolist():
         values = records.values[row].tolist()
         fields = {
@@ -125,7 +125,12 @@ def reject(records: Records, refused: Bools, reason: str | Mapping[int, str]) ->
             if records.columns
             else values[0],
         }
-        why = reason if isinstance(reason, str) else reason[row]
-        new.append(Reject(row, records.place(row), why, msgspec.json.encode(fields).decode()))
-    records.rejects = sorted([*records.rejects, *new], key=lambda reject: reject.after)
-    return records.without(refused)
+        new[row] = Reject(row, records.place(row), reason, msgspec.json.encode(fields).decode())
+    return _without(records, new)
+
+
+def _without(records: Records, rejects: dict[int, Reject]) -> Records:
+    if not rejects:
+        return records
+    records.rejects = sorted([*records.rejects, *rejects.values()], key=lambda each: each.after)
+    return records.without(np.isin(np.arange(len(records)), list(rejects)))

@@ -38,6 +38,9 @@ class RunOptions(msgspec.Struct, frozen=True):
     outbox_mb: float = defaults.OUTBOX_MB
     ping: str | None = None
     ping_every: str | datetime.timedelta | None = None
+    login: str | None = None
+    login_ok: str | None = None
+    client_id: str | None = None
 
     def __post_init__(self) -> None:
         if self.on_error not in (None, "stop", "skip"):
@@ -52,6 +55,10 @@ class RunOptions(msgspec.Struct, frozen=True):
             raise SettingsError("a --group keeps its state in Kafka, so it takes no --state")
         if self.ping_every is not None and (self.ping is None or self.seconds_between_pings <= 0):
             raise SettingsError("--ping-every takes a duration above 0, and needs --ping TEXT")
+        if (self.login is None) != (not self.login_ok):
+            raise SettingsError(
+                "--login and --login-ok, a part of the answer that accepts it, go together"
+            )
         self.policy(False)
 
     @property

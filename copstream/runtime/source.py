@@ -18,9 +18,14 @@ class RecordSource(ABC):
 
     is_live = Source.is_live
     ends_series = Source.ends_series
+    reader: Any  # a source of messages has its `MessageReader` here
 
     @abstractmethod
     def read(self, position: Any) -> Iterator[Records]: ...
+
+    def hide_secrets(self, text: str) -> str:
+        """For a part of a message that is to be shown."""
+        return text
 
     def commit_within(self) -> float:
         return Source.commit_within(self)  # type: ignore[arg-type]

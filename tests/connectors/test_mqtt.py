@@ -15,7 +15,9 @@ from paho.mqtt import publish
 from real import absent
 from servers import Certificates, Mosquitto, Webhook
 
-from copstream import run
+from copstream import CopstreamError, run
+from copstream.connectors.mqtt.sink import _Publisher
+from copstream.connectors.mqtt.source import MqttSource
 
 
 @pytest.fixture
@@ -206,12 +208,13 @@ def test_an_event_over_the_brokers_limit_is_an_error(tmp_path):
     assert "takes 100 bytes a message" in error
 
 
-def test_a_broker_that_refuses_version_5_is_spoken_to_in_311(broker):
+@pytest.mark.parametrize("answer", [b"\x20\2\0\1", b""], ids=["says so", "just closes"])
+def test_a_broker_that_refuses_version_5_is_spoken_to_in_311(broker, answer):
     class OldFront(socketserver.BaseRequestHandler):
         def handle(self):
             hello = self.request.recv(1000)
             if b"MQTT\4" not in hello:
-                self.request.sendall(b"\x20\2\0\1")  # unacceptable protocol version
+                self.request.sendall(answer)
                 return
             with socket.create_connection(("127.0.0.1", broker.port)) as back:
                 back.sendall(hello)
@@ -242,3 +245,97 @@ def test_bare_words_for_no_reading_are_missing_values(broker):
         summary = process.communicate()[1].decode()
     assert [(event["index"], event["value"]) for event in events] == [(0, 1), (6, 2)]
     assert "missing 5 + filtered 0 + rejected 0" in summary
+
+
+def test_several_topics_and_a_client_id(broker, tmp_path):
+    def values_from(topics, sent, *flags):
+        addresses = [f"{broker.url}/{topic}" for topic in topics]
+        with running("run", *addresses, *EVERY_VALUE, "--state", tmp_path / "s", *flags) as process:
+            listening(process)
+            for topic in sent:
+                send(broker, topic, ["1"])
+            keys = [json.loads(read_line(process.stdout))["key"] for _ in range(2)]
+            process.terminate()
+            assert process.communicate()[0] == b""
+        return keys
+
+    assert values_from(["a/+", "b"], ["a/1", "c", "b"], "--client-id", "me") == ["a/1", "b"]
+    send(broker, "b", ["2"])  # waits in the session, for a run that no longer wants it
+    assert values_from(["a/+", "c"], ["b", "c", "a/2"]) == ["c", "a/2"]
+    other = "run", f"{broker.url}/c", *EVERY_VALUE, "--state", tmp_path / "s", "--client-id", "you"
+    assert "for the client id me" in copstream(*other, status=1).err
+    for topics, message in [(["a/#", "+/b"], "overlap"), (["spBv1.0/#"], "Sparkplug B")]:
+        addresses = [f"{broker.url}/{topic}" for topic in topics]
+        assert message in copstream("run", *addresses, status=2).err
+
+
+def test_a_killed_runs_share_goes_to_the_next(broker):
+    command = "run", f"{broker.url}/$share/g/t", *EVERY_VALUE
+    with running(*command) as process:
+        assert "each mines a part" in read_line(process.stderr)
+        listening(process)
+    with running(*command) as process:
+        listening(process)
+        send(broker, "t", map(str, range(6)))
+        assert [json.loads(read_line(process.stdout))["value"] for _ in range(6)] == [*range(6)]
+
+
+def test_a_sink_on_a_broker_that_allows_only_qos_0(tmp_path):
+    with (
+        contextlib.closing(Mosquitto(tmp_path, "allow_anonymous true", "max_qos 0")) as broker,
+        running("run", f"{broker.url}/t", "--value", "value", *EVERY_VALUE) as reader,
+    ):
+        listening(reader)
+        flags = *EVERY_VALUE, "--sink", f"{broker.url}/t"
+        assert "only QoS 0" in copstream("run", "-", *flags, stdin=lines(range(50))).err
+        values = [json.loads(read_line(reader.stdout))["value"] for _ in range(50)]
+    assert values == [*range(50)]
+
+
+def test_a_topic_that_is_not_utf8_is_rejected_and_the_run_goes_on():
+    """Mosquitto passes no such topic on, so a stand-in plays a broker that does."""
+
+    class Careless(socketserver.BaseRequestHandler):
+        def handle(self):
+            if not self.request.recv(1000):
+                return
+            self.request.sendall(b"\x20\3\0\0\0")
+            self.request.sendall(b"\x90\4" + self.request.recv(1000)[2:4] + b"\0\1")
+            for topic in b"\xff\xfe", b"spBv1.0/a", b"ok":
+                self.request.sendall(
+                    bytes([0x30, len(topic) + 4, 0, len(topic)]) + topic + b"\0007"
+                )
+            self.request.recv(1000)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Careless) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        with running(
+            "run", f"mqtt://127.0.0.1:{server.server_address[1]}/#", *EVERY_VALUE
+        ) as process:
+            assert json.loads(read_line(process.stdout))["key"] == "ok"
+            process.terminate()
+            said = process.communicate()[1].decode()
+        server.shutdown()
+    assert "is not UTF-8" in said
+    assert "Sparkplug B is not read" in said
+
+
+def test_a_sources_dead_thread_ends_the_run(broker, monkeypatch):
+    monkeypatch.setattr(MqttSource, "_on_subscribe", lambda *_: 1 / 0)
+    with pytest.raises(CopstreamError, match="its client raised ZeroDivisionError"):
+        run(f"{broker.url}/t")
+
+
+def test_a_sinks_dead_thread_is_started_again(broker, monkeypatch, tmp_path, caplog):
+    confirm, faults = _Publisher._on_publish, [ZeroDivisionError()]
+
+    def failing_once(*arguments):
+        if faults:
+            raise faults.pop()
+        confirm(*arguments)
+
+    monkeypatch.setattr(_Publisher, "_on_publish", failing_once)
+    monkeypatch.setattr("copstream.connectors.mqtt.sink._PATIENCE", 0.3)
+    (tmp_path / "in").write_text("1\n3\n2\n")
+    assert run(tmp_path / "in", f"{broker.url}/t", emit="keypoint").events == 3
+    assert "its client raised ZeroDivisionError; starting it again" in caplog.text

@@ -231,3 +231,57 @@ def test_an_address_without_its_scheme_is_not_quoted(text, tmp_path):
         error = copstream("run", *words, status=2, cwd=tmp_path).err
         assert "an address must start with" in error
         assert "s3cret" not in error
+
+
+def test_a_login_waits_for_its_answer_and_takes_its_secret_from_the_environment(tmp_path):
+    early = []
+
+    def handler(connection):
+        with contextlib.suppress(ConnectionClosed):
+            connection.send("hello")
+            key = json.loads(connection.recv())["key"]
+            with contextlib.suppress(TimeoutError):
+                early.append(connection.recv(0.3))
+            if key != 's3"cret':
+                connection.send(f"wrong key {key}")
+                return
+            connection.send("welcome")
+            connection.send(f"you asked for {connection.recv()}")
+            connection.send("5")
+            connection.recv()
+
+    flags = "--login", '{"key": "${KEY}"}', "--login-ok", "welcome", "--subscribe", "all ${KEY}"
+    with websocket_server(handler) as url:
+        assert "neither KEY nor KEY_FILE" in copstream("run", url, *flags, status=2).err
+        error = copstream("run", url, *flags, env={"KEY": "x1y"}, status=1).err
+        assert "it last said: wrong key ***" in error
+        flags += (*EVERY_VALUE, "--rejects", tmp_path / "bad")
+        with running("run", url, *flags, env={"KEY": 's3"cret'}) as process:
+            assert json.loads(read_line(process.stdout))["value"] == 5
+            process.terminate()
+            assert b"cret" not in process.communicate()[1]
+    assert json.loads((tmp_path / "bad").read_text())["record"] == "you asked for all ***"
+    assert early == []
+
+
+def test_a_refusal_on_a_connection_that_stays_is_shown():
+    parts = [['{"error": null}', '{"success": false, "error": "no such pair"}']]
+    with (
+        websocket_server(replaying(parts, [])) as url,
+        running("run", url, "--subscribe", "x", "--records", "data") as process,
+    ):
+        notices = [read_line(process.stderr) for _ in range(2)]
+    assert 'reports an error: {"success": false, "error": "no such pair"}' in notices[1]
+
+
+def test_inspect_shows_how_a_feed_is_read():
+    trades = [json.dumps({"ts": 1.9e9 + n, "price": 10 + n, "size": 3}) for n in range(30)]
+    unsure = ['{"watts": 60, "volts": 231}']
+    with websocket_server(replaying([trades], [])) as url:
+        shown = copstream("inspect", url, "--subscribe", "x").out
+    assert "--value price --time ts" in shown
+    assert "2030-03-17T17:46:40Z" in shown
+    with websocket_server(replaying([unsure], [])) as url:
+        result = copstream("inspect", url, "--subscribe", "x", "--wait", "2s", status=1)
+    assert "this message has watts=60, volts=231" in result.out
+    assert "no message held a usable record" in result.err

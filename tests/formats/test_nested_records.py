@@ -6,7 +6,7 @@ import pytest
 from runs import events_of, rows_of
 
 from copstream import SettingsError, run
-from copstream.formats.json.messages import message_reader
+from copstream.formats.messages import MessageReader
 from copstream.formats.options import ReadOptions
 
 NESTED = {"records": "batches.*.trades", "key": "symbol", "id": "n"}
@@ -58,7 +58,7 @@ def test_ids_are_refused_where_they_would_be_ignored(tmp_path, text):
 
 @pytest.mark.parametrize("name", ["connection_id", "connId", "sessionID"])
 def test_the_id_in_a_greeting_is_no_value(name):
-    reader = message_reader("message", ReadOptions())
+    reader = MessageReader("message", ReadOptions())
     reader.add_bytes(1, json.dumps({"status": "online", name: 77}).encode())
     reader.add_bytes(2, b'{"bid": 1.5}')
     records = reader.builder.take()

@@ -14,8 +14,8 @@ from copstream.base.records import Records
 from copstream.base.times import LIMIT, NO_TIME
 from copstream.connectors.kafka.client import START_MS, Cluster, is_lasting
 from copstream.errors import StateError
-from copstream.formats.json.documents import Documents, Messages
-from copstream.formats.json.messages import message_reader
+from copstream.formats.json.documents import Messages
+from copstream.formats.messages import MessageReader
 from copstream.runtime.options import Options
 from copstream.runtime.outage import Outage
 from copstream.runtime.source import RecordSource
@@ -40,8 +40,8 @@ class KafkaSource(RecordSource):
         self.timed = options.needs_times
         self.latest = options.running.from_latest
         self.outage = Outage(cluster.endpoint)
-        self._readers: dict[int, Documents] = {}
-        self._reader(0)
+        self._readers: dict[int, MessageReader] = {}
+        self.reader = self._reader(0)
         self._homes: dict[str | None, int] = {}
         self._heard_at = time.monotonic()
         self.partitions = [
@@ -142,14 +142,15 @@ class KafkaSource(RecordSource):
         except errors.KafkaError:
             return False
 
-    def _reader(self, partition: int) -> Documents:
+    def _reader(self, partition: int) -> MessageReader:
         if partition not in self._readers:
             origin = f"{self.topic}, partition {partition}, offset"
-            self._readers[partition] = message_reader(origin, self.options)
+            self._readers[partition] = MessageReader(origin, self.options)
         return self._readers[partition]
 
     def decode(self, partition: int, messages: Sequence[Any]) -> Records:
         documents = self._reader(partition)
+        documents.seen = self.reader.seen
         kept, values = messages, list(map(_value_of, messages))
         if None in values:  # tombstones
             kept = [message for message in messages if message.value is not None]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 class Arrival(NamedTuple):
     """paho's own messages hold dozens of objects each. Kept, they set off long full collections."""
 
-    topic: str
+    topic: str  # with surrogates for bytes that are not UTF-8
     payload: bytes
     id: int  # 0 at QoS 0
     is_resent: bool
@@ -37,7 +37,9 @@ class PendingAcks:
         if arrival.connection != self._connection:
             self._connection = arrival.connection
             self._stranded, self._due = self._stranded | self._due, {}
-        checksum = self._due[arrival.id] = zlib.crc32(arrival.topic.encode() + arrival.payload)
+        checksum = self._due[arrival.id] = zlib.crc32(
+            arrival.topic.encode(errors="surrogateescape") + arrival.payload
+        )
         return self._stranded.pop(arrival.id, None) != checksum or not arrival.is_resent
 
     def forget(self) -> None:

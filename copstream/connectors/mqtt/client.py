@@ -15,11 +15,25 @@ paho = require("paho.mqtt.client", "mqtt")
 _IN_FLIGHT = 20_000  # messages that the broker may send before it has acknowledgements
 _LARGEST_PACKET = 1 << 28  # bytes, by the protocol
 _OLD_BROKER = 132  # "unsupported protocol version"
+_BAD_ID = 133
 _BUSY = (136, 137)  # "server unavailable" and "server busy"
 
 
 def new_client_id() -> str:
     return f"copstream{secrets.token_hex(7)}"
+
+
+class _Client(paho.Client):  # type: ignore[misc,name-defined]
+    failure: str | None = None  # what has ended its thread
+
+    def loop_forever(self, *arguments: Any, **options: Any) -> Any:
+        try:
+            code = super().loop_forever(*arguments, **options)
+        except Exception as error:
+            self.failure = f"its client raised {type(error).__name__}"
+            return None
+        self.failure = f"its client gave up ({paho.error_string(code)})"
+        return code
 
 
 class Connection:
@@ -34,6 +48,7 @@ class Connection:
         self.client: Any = None
         self.expiry = 0
         self.largest_packet = _LARGEST_PACKET
+        self.highest_qos = 2
         self._started = False
         self._closing = False
         self._answer: Any = None
@@ -48,7 +63,7 @@ class Connection:
     def connect(self, client_id: str, expiry: int) -> None:
         self.expiry = expiry
         self._try(client_id, paho.MQTTv5)
-        if self._answer == _OLD_BROKER:
+        if self._answer == _OLD_BROKER or (self._answer is None and self._answered.is_set()):
             self._stop_client()
             self._try(client_id, paho.MQTTv311)
         if self._answer is None or self._answer.is_failure:
@@ -58,6 +73,8 @@ class Connection:
                 raise CopstreamError(
                     f"{self.endpoint} does not answer in MQTT; it may need mqtts://"
                 )
+            if self._answer == _BAD_ID:
+                hint = "see --client-id"
             raise CopstreamError(f"{self.endpoint} refused the connection: {self._answer}; {hint}")
         self._started = True
 
@@ -72,7 +89,7 @@ class Connection:
             properties = paho.Properties(paho.PacketTypes.CONNECT)
             properties.SessionExpiryInterval, properties.ReceiveMaximum = self.expiry, _IN_FLIGHT
             options, session = {"clean_start": not self.expiry, "properties": properties}, {}
-        client = self.client = paho.Client(
+        client = self.client = _Client(
             paho.CallbackAPIVersion.VERSION2,
             client_id,
             protocol=version,
@@ -87,7 +104,7 @@ class Connection:
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
         client.on_socket_open = self._on_socket_open
         self.prepare(client)
-        self._answer = None
+        self._answer, self._started = None, False
         self._answered.clear()
         self.endpoint.probe()  # paho would wait a minute for a handshake
         try:
@@ -108,6 +125,7 @@ class Connection:
         self._answer = reason
         if not reason.is_failure:
             self.largest_packet = getattr(properties, "MaximumPacketSize", _LARGEST_PACKET)
+            self.highest_qos = getattr(properties, "MaximumQoS", 2)
             self.outage.over()
             self.connected(flags.session_present)
         elif self._started:
@@ -117,6 +135,7 @@ class Connection:
     def _on_disconnect(
         self, _client: Any, _data: Any, _flags: Any, reason: Any, _properties: Any
     ) -> None:
+        self._answered.set()  # some old brokers just close on a version that they do not know
         if self._started and not self._closing:
             self.outage.failed(f"the connection is lost ({reason})")
 

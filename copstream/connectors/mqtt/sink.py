@@ -1,16 +1,19 @@
-"""Events to an MQTT topic, at QoS 1."""
+"""Events to an MQTT topic, at QoS 1 where the broker allows it."""
 
-import re
+import logging
 import threading
 from collections.abc import Sequence
 from typing import Any
 
 from copstream.connectors.endpoint import Endpoint
-from copstream.connectors.mqtt.client import Connection, new_client_id, paho
+from copstream.connectors.mqtt.client import Connection, new_client_id
 from copstream.connectors.mqtt.source import MqttSource
+from copstream.connectors.mqtt.topics import overlap
 from copstream.errors import CopstreamError, SettingsError
 from copstream.runtime.source import RecordSource
 from copstream.runtime.transport import Notes, Receipt, RefusedError, Transport, UnavailableError
+
+log = logging.getLogger("copstream")
 
 _HEADER = 10  # bytes at most
 _PATIENCE = 5.0  # seconds without a confirmation
@@ -26,13 +29,13 @@ class _Publisher(Connection):
         self._change = threading.Condition()
 
     def prepare(self, client: Any) -> None:
-        client.on_publish = self._on_publish
+        client.on_publish, self._unconfirmed = self._on_publish, 0
 
     def _on_publish(
         self, _client: Any, _data: Any, _id: int, reason: Any, _properties: Any
     ) -> None:
         with self._change:
-            self._unconfirmed -= 1
+            self._unconfirmed = max(self._unconfirmed - 1, 0)
             if reason.is_failure:
                 self._refusal = reason
             self._change.notify()
@@ -40,13 +43,14 @@ class _Publisher(Connection):
     def publish(self, payload: bytes) -> None:
         with self._change:
             self._unconfirmed += 1
-        self.client.publish(self.endpoint.topic, payload, qos=1)
+        self.client.publish(self.endpoint.topic, payload, qos=min(self.highest_qos, 1))
 
     def confirm(self) -> Any:
         """Wait for the broker's answers, and return its refusal if there was one."""
         with self._change:
             while self._unconfirmed:
                 if not self._change.wait(_PATIENCE):
+                    self._unconfirmed *= bool(self.highest_qos)  # paho keeps nothing of QoS 0
                     raise UnavailableError("the broker does not answer")
             refusal, self._refusal = self._refusal, None
         return refusal
@@ -63,7 +67,15 @@ class MqttTransport(Transport):
         self._publisher = _Publisher(endpoint)
         self._published: Receipt | None = None  # what awaits the broker's answers
 
-    def connect(self, notes: Notes) -> None:
+    def _replace_client(self) -> None:
+        """Its thread has died, and what it had not had confirmed is published again."""
+        if client := self._publisher.client:
+            log.warning("%s: %s; starting it again", self.name, client.failure)
+        self._publisher.disconnect(keep_session=False)
+        self._publisher, self._published = _Publisher(self.endpoint), None
+        self.connect(None)
+
+    def connect(self, notes: Notes | None) -> None:
         if reason := self.endpoint.unreachable():
             raise UnavailableError(reason)
         try:
@@ -71,9 +83,13 @@ class MqttTransport(Transport):
         except CopstreamError as error:
             kind = RefusedError if self._publisher.was_refused else UnavailableError
             raise kind(str(error).removeprefix(f"{self.name} ")) from None
+        if not self._publisher.highest_qos:
+            log.warning("%s allows only QoS 0, so a break can lose events", self.name)
 
     def send(self, events: Sequence[bytes]) -> Receipt:
-        if self._published is None:
+        if self._publisher.client is None or self._publisher.client.failure:
+            self._replace_client()
+        if self._published is None or not self._publisher.highest_qos:
             largest, dropped = self._publisher.largest_packet, []
             room = largest - len(self.endpoint.topic.encode()) - _HEADER
             for event in events:
@@ -99,7 +115,7 @@ def open_sink(endpoint: Endpoint, source: RecordSource) -> MqttTransport:
     if (
         isinstance(source, MqttSource)
         and source.endpoint.is_on_server_of(endpoint)
-        and paho.topic_matches_sub(re.sub(r"^\$share/[^/]+/", "", source.topic), endpoint.topic)
+        and any(overlap(topic, endpoint.topic) for topic in source.topics)
     ):
         raise SettingsError(
             f"{endpoint} matches the source's topic, so its events would be read back"

@@ -1,6 +1,7 @@
 """MQTT topics, at QoS 1."""
 
 import dataclasses
+import functools
 import logging
 import threading
 import time
@@ -11,12 +12,13 @@ from typing import Any
 from copstream.base.records import Records
 from copstream.base.times import NO_TIME
 from copstream.connectors.endpoint import Endpoint
+from copstream.connectors.mqtt import topics
 from copstream.connectors.mqtt.acks import Arrival, PendingAcks
-from copstream.connectors.mqtt.client import Connection, new_client_id, paho
-from copstream.errors import CopstreamError, SettingsError, StateError
+from copstream.connectors.mqtt.client import Connection, new_client_id
+from copstream.errors import CopstreamError, StateError
 from copstream.formats.json.documents import Messages
-from copstream.formats.json.messages import message_reader
-from copstream.formats.options import MAX_RECORD, ReadOptions
+from copstream.formats.messages import MessageReader
+from copstream.formats.options import MAX_RECORD
 from copstream.runtime.options import Options
 from copstream.runtime.source import RecordSource
 
@@ -33,18 +35,20 @@ class MqttSource(Connection, RecordSource):
 
     is_live = True
     ends_series = False
+    reader: MessageReader
 
-    def __init__(
-        self, endpoint: Endpoint, options: ReadOptions, timed: bool, durable: bool
-    ) -> None:
+    def __init__(self, endpoint: Endpoint, options: Options) -> None:
         super().__init__(endpoint)
-        self.topic = endpoint.topic
-        if paho.Client._filter_wildcard_len_check(self.topic.encode()):
-            raise SettingsError(f"{endpoint}: + must be a whole level, and # the whole last one")
-        self.timed = timed
-        self.durable = durable
-        self._documents = message_reader(f"{self.topic}, message", options)
-        spellings = {*self._documents.builder.numbers.spellings, *_NO_READING}
+        self.topics = endpoint.topics
+        topics.check(self.topics)
+        self.timed = options.needs_times
+        self.durable = bool(options.running.state)
+        self.client_id = options.running.client_id
+        origin = f"{', '.join(self.topics)}, message"
+        self.reader = MessageReader(origin, options.reading, mixed=True, key_name="topic")
+        self._dropped: list[str] = []  # the topics of the saved session that are no longer wanted
+        self._fault_of = functools.lru_cache(10_000)(self._fault)
+        spellings = {*self.reader.builder.numbers.spellings, *_NO_READING}
         self._missing = {text.encode(errors="replace") for text in spellings}
         self._count = 0
         self._connections = 0
@@ -64,19 +68,28 @@ class MqttSource(Connection, RecordSource):
             self._connections += 1
             if not session_present and (self._resumed or self._connections > 1):
                 self._inbox.append(None)
-        self.client.subscribe(self.topic, qos=1)
+        if self._dropped:
+            self.client.unsubscribe(self._dropped)
+        self.client.subscribe([(topic, 1) for topic in self.topics])
 
     def _on_subscribe(
         self, _client: Any, _data: Any, _id: int, reasons: list[Any], _properties: Any
     ) -> None:
-        if reasons[0].is_failure:
-            self._refusal = reasons[0]
-        elif self._connections == 1:
+        for topic, reason in zip(self.topics, reasons, strict=False):
+            if reason.is_failure:
+                self._refusal = f"to {topic}: {reason}"
+        if self._connections == 1 and self._refusal is None:
             log.info("listening to %s", self.endpoint)
+            if any(reason.value == 0 for reason in reasons):
+                log.warning("%s grants only QoS 0, so a break loses readings", self.endpoint)
 
     def _on_message(self, _client: Any, _data: Any, message: Any) -> None:
+        try:
+            topic = message.topic
+        except UnicodeDecodeError as error:
+            topic = error.object.decode(errors="surrogateescape")
         arrival = Arrival(
-            message.topic,
+            topic,
             message.payload[: MAX_RECORD + 1],
             message.mid if message.qos else 0,
             message.dup,
@@ -93,19 +106,20 @@ class MqttSource(Connection, RecordSource):
 
     def read(self, position: Any) -> Iterator[Records]:
         self._resumed = position is not None
-        if not self._resumed:
+        session = self._session(position)
+        if session != position:
             # The session's name is saved before the broker starts to keep messages under it.
-            position = {"topic": self.topic, "client": new_client_id()}
             self._hurry = True
-            yield Records(position=position)
-        elif (
-            not isinstance(position, dict)
-            or position.get("topic") != self.topic
-            or "client" not in position
-        ):
-            raise StateError(f"the state was saved from another source than {self.endpoint}")
-        self.connect(position["client"], _EXPIRY_WITH_STATE if self.durable else _EXPIRY)
+            yield Records(position=session)
+        topics.warn_of_shares(self.topics, self.durable)
+        # A shared session that outlives its run would go on taking its part of the readings.
+        is_shared = any(topics.unshared(topic) != topic for topic in self.topics)
+        self.connect(
+            session["client"], _EXPIRY_WITH_STATE if self.durable else _EXPIRY * (not is_shared)
+        )
         while self._refusal is None:
+            if failure := self.client.failure:
+                raise CopstreamError(f"{self.endpoint}: {failure}")
             with self._change:
                 self._change.wait_for(lambda: self._inbox, 0.02 if self._acks else 0.1)
             # A batch for each message would starve paho's thread of the GIL.
@@ -121,17 +135,52 @@ class MqttSource(Connection, RecordSource):
                 yield Records(gap=True) if lost else self._decode(list(filter(None, run)))
             if not arrivals:
                 yield Records()
-        raise CopstreamError(f"{self.endpoint} refused the subscription: {self._refusal}")
+        raise CopstreamError(f"{self.endpoint} refused the subscription {self._refusal}")
+
+    def _session(self, saved: Any) -> dict[str, Any]:
+        """Topics may be added and dropped, so long as one stays."""
+        client = self.client_id or new_client_id()
+        if saved is not None:
+            is_ours = isinstance(saved, dict) and {"topic", "client"} <= saved.keys()
+            before = [saved["topic"], *saved.get("more", ())] if is_ours else []
+            if set(before).isdisjoint(self.topics):
+                raise StateError(f"the state was saved from another source than {self.endpoint}")
+            if self.client_id not in (None, client := saved["client"]):
+                raise StateError(
+                    f"the broker keeps this state's readings for the client id {client}; "
+                    "give that as --client-id, or use a new --state folder"
+                )
+            self._dropped = [topic for topic in before if topic not in self.topics]
+        first, *more = self.topics
+        return {"topic": first, "client": client} | ({"more": more} if more else {})
+
+    def _fault(self, topic: str) -> str | None:
+        """Why its messages are rejected, or "" if they are read. None: an old session wanted it."""
+        may_be_old = self.client_id or self._dropped
+        if may_be_old and not any(topics.overlap(topic, wanted) for wanted in self.topics):
+            return None
+        if topic.encode(errors="replace").decode() != topic:
+            return f"its topic {topic.encode(errors='surrogateescape')!r:.80} is not UTF-8"
+        return topics.NO_SPARKPLUG * topic.startswith(topics.SPARKPLUG)
 
     def _decode(self, arrivals: list[Arrival]) -> Records:
         fresh = [each for each in arrivals if self._acks.is_new(each) and not each.retained]
-        self._documents.builder.filtered += len(arrivals) - len(fresh)
-        places = range(self._count + 1, self._count + 1 + len(fresh))
-        self._count += len(fresh)
-        payloads, topics = [a.payload for a in fresh], [a.topic for a in fresh]
-        payloads = [b"null" if each.strip() in self._missing else each for each in payloads]
-        self._documents.add_all(Messages(places, payloads, topics, [a.time for a in fresh]))
-        return dataclasses.replace(self._documents.builder.take(), live=True)
+        builder = self.reader.builder
+        builder.filtered += len(arrivals) - len(fresh)
+        for fault, group in groupby(fresh, lambda arrival: self._fault_of(arrival.topic)):
+            run = list(group)
+            places = range(self._count + 1, self._count + 1 + len(run))
+            self._count += len(run)
+            if fault is None:
+                builder.filtered += len(run)
+            elif fault:
+                for place, arrival in zip(places, run, strict=True):
+                    builder.reject(place, fault, arrival.payload)
+            else:
+                data = [b"null" if a.payload.strip() in self._missing else a.payload for a in run]
+                names, times = [a.topic for a in run], [a.time for a in run]
+                self.reader.add_all(Messages(places, data, names, times))
+        return dataclasses.replace(builder.take(), live=True)
 
     def commit_within(self) -> float:
         # With no state to save, commits are cheap, and small ones keep the latency low.
@@ -158,4 +207,4 @@ class MqttSource(Connection, RecordSource):
 
 
 def open_source(endpoint: Endpoint, options: Options) -> MqttSource:
-    return MqttSource(endpoint, options.reading, options.needs_times, bool(options.running.state))
+    return MqttSource(endpoint, options)

@@ -1,15 +1,16 @@
-"""One WebSocket connection, on a thread of its own so that pongs go on while the run is busy."""
+"""One WebSocket connection: its login, subscriptions and pings, and the messages that come."""
 
 import asyncio
 import contextlib
-import threading
+import dataclasses
 import time
-from collections import deque
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import zlib
+from typing import Any
 
 from copstream.base.extras import require
 from copstream.connectors.endpoint import Endpoint
+from copstream.connectors.listener import Listener
+from copstream.connectors.websocket.manners import Manners, filled, filled_path
 from copstream.formats.options import MAX_RECORD
 
 _client = require("websockets.asyncio.client", "websocket")
@@ -17,75 +18,53 @@ _errors = require("websockets.exceptions", "websocket")
 
 # The library skips no message; it drops the connection. So it takes some that we then refuse.
 _LARGEST_TAKEN = 16 * MAX_RECORD
-_INBOX_BYTES = 8 << 20
-_OVERHEAD = 100  # bytes that a waiting message costs beyond its own
-_BATCH = 1000
 _NAP = 0.01  # seconds
+LOGIN_WITHIN = 10.0  # seconds
+GZIP = b"\x1f\x8b"
 
 Arrival = tuple[bytes, int]  # a message, and when it came
 
 
-class Manners(NamedTuple):
-    """What is sent on each connection. The durations are in seconds."""
+class LoginError(ConnectionError):
+    """No answer accepted the login. `words` is the last message that came instead."""
 
-    subscribe: Sequence[str]
-    ping: str | None
-    ping_every: float
-    patience: float  # of silence before a ping of the protocol, and again for its answer
+    def __init__(self, words: bytes, close: Any) -> None:
+        super().__init__()
+        self.words, self.rcvd = words, close
 
 
-class Link:
-    """Whatever ends the thread is raised in the run, after the messages that came before it."""
+def unpacked(message: bytes) -> bytes:
+    """Cut off just past the limit of a record. A damaged one stays, to be rejected as it is."""
+    if message.startswith(GZIP) and len(message) <= MAX_RECORD:
+        unpacker = zlib.decompressobj(zlib.MAX_WBITS | 16)
+        with contextlib.suppress(zlib.error):
+            text = unpacker.decompress(message, MAX_RECORD + 1)
+            if len(text) > MAX_RECORD or (unpacker.eof and not unpacker.unused_data):
+                return text
+    return message
 
+
+class Link(Listener[Arrival]):
     def __init__(self, endpoint: Endpoint, manners: Manners) -> None:
+        super().__init__("websocket")
         self._endpoint, self._manners = endpoint, manners
-        self._inbox = deque[Arrival]()
-        self._bytes = 0
         self._heard = False
         self._is_open = False
-        self._failure: BaseException | None = None
-        self._change = threading.Condition()
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="websocket", daemon=True)
 
-    def open(self) -> None:
-        self._thread.start()
+    def opens_within(self, timeout: float) -> bool:
+        """Whether it is connected and logged in by then. Raises what has kept it from that."""
         with self._change:
-            self._change.wait_for(lambda: self._is_open or self._failure)
+            self._change.wait_for(lambda: self._is_open or self._failure, timeout)
         if self._failure and not self._is_open:
             raise self._failure
+        return self._is_open
 
-    def take(self, timeout: float) -> list[Arrival]:
-        """The messages that wait, up to a batch. None may have come in that time."""
-        taken: list[Arrival] = []
-        with self._change:
-            self._change.wait_for(lambda: self._inbox or self._failure, timeout)
-            if self._failure and not self._inbox:
-                raise self._failure
-            rest = self._bytes - MAX_RECORD
-            while self._inbox and len(taken) < _BATCH and self._bytes > rest:
-                taken.append(self._inbox.popleft())
-                self._bytes -= len(taken[-1][0]) + _OVERHEAD
-        return taken
-
-    def close(self) -> None:
-        self._closing.set()
-        if self._thread.is_alive():
-            self._thread.join(2)
-
-    def _run(self) -> None:
-        try:
-            asyncio.run(self._converse())
-        except BaseException as error:
-            with self._change:
-                self._failure = error
-                self._change.notify()
-
-    async def _converse(self) -> None:
+    async def listen(self) -> None:
+        endpoint = dataclasses.replace(self._endpoint, path=filled_path(self._endpoint.path))
         connecting = _client.connect(
-            self._endpoint.url,
-            ssl=self._endpoint.tls(),
-            additional_headers=self._endpoint.authorization(),
+            endpoint.url,
+            ssl=endpoint.tls(),
+            additional_headers=endpoint.authorization(),
             open_timeout=8,
             close_timeout=1,
             ping_interval=None,  # behind a full inbox, a late pong would cost the connection
@@ -94,30 +73,41 @@ class Link:
         )
         connecting.process_redirect = lambda error: error  # secrets go to the given host alone
         connection = await connecting
-        with self._change:
-            self._is_open = True
-            self._change.notify()
-        jobs = self._receive(connection), self._watch(connection), self._until_closing()
-        tasks = list(map(asyncio.create_task, jobs))
-        speaking = asyncio.create_task(self._speak(connection))
+        tasks: list[asyncio.Task[None]] = []
         try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            done.pop().result()
+            await self._log_in(connection)
+            with self._change:
+                self._is_open = True
+                self._change.notify()
+            jobs = self._receive, self._watch, self._speak
+            tasks = [asyncio.create_task(job(connection)) for job in jobs]
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION)
+            next(task for task in done if task.exception()).result()
         finally:
-            for task in (*tasks, speaking):
+            for task in tasks:
                 task.cancel()
-            await asyncio.gather(*tasks, speaking, return_exceptions=True)
+            await asyncio.gather(*tasks, return_exceptions=True)
             await connection.close()
+
+    async def _log_in(self, connection: Any) -> None:
+        if self._manners.login is None:
+            return
+        words, wanted = b"", (self._manners.login_ok or "").encode()
+        try:
+            async with asyncio.timeout(LOGIN_WITHIN):
+                with contextlib.suppress(_errors.ConnectionClosed):  # its reason may yet be read
+                    await connection.send(filled(self._manners.login))
+                while not words or wanted not in words:
+                    words = unpacked(await connection.recv(decode=False))
+        except (TimeoutError, _errors.ConnectionClosed) as error:
+            raise LoginError(words[:MAX_RECORD], getattr(error, "rcvd", None)) from None
 
     async def _receive(self, connection: Any) -> None:
         while True:
             message = (await connection.recv(decode=False))[: MAX_RECORD + 1]
-            with self._change:
-                self._inbox.append((message, time.time_ns()))
-                self._bytes += len(message) + _OVERHEAD
-                self._change.notify()
+            self.put((message, time.time_ns()), len(message))
             self._heard = True
-            while self._bytes > _INBOX_BYTES:  # to stop reading pushes back on the server
+            while self.is_full:  # to stop reading pushes back on the server
                 await asyncio.sleep(_NAP)
                 self._heard = True
 
@@ -125,10 +115,10 @@ class Link:
         """A close is left for `_receive` to find, after the last messages."""
         with contextlib.suppress(_errors.ConnectionClosed):
             for message in self._manners.subscribe:
-                await connection.send(message)
+                await connection.send(filled(message))
             while self._manners.ping is not None:
                 await asyncio.sleep(self._manners.ping_every)
-                await connection.send(self._manners.ping)
+                await connection.send(filled(self._manners.ping))
 
     async def _watch(self, connection: Any) -> None:
         """Ping a connection that is silent, and give it up if it stays so."""
@@ -143,7 +133,3 @@ class Link:
             else:
                 with contextlib.suppress(_errors.ConnectionClosed):
                     pong = await connection.ping()
-
-    async def _until_closing(self) -> None:
-        while not self._closing.is_set():
-            await asyncio.sleep(5 * _NAP)

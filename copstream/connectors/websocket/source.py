@@ -5,22 +5,22 @@ import logging
 import os
 import ssl
 import time
-import zlib
 from collections.abc import Iterator
 from typing import Any
 
 from copstream.base.extras import require
-from copstream.base.records import Records, Reject
+from copstream.base.records import Records
 from copstream.base.times import NO_TIME
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.files.chunks import IDLE
 from copstream.connectors.retry import retry_after
-from copstream.connectors.websocket.link import Arrival, Link, Manners
-from copstream.connectors.websocket.refusals import redactor
+from copstream.connectors.websocket.link import GZIP, Arrival, Link, LoginError, unpacked
+from copstream.connectors.websocket.manners import Manners
+from copstream.connectors.websocket.refusals import Refusals
 from copstream.errors import CopstreamError
 from copstream.formats.json.documents import Messages
-from copstream.formats.json.messages import message_reader
-from copstream.formats.options import MAX_RECORD, TOO_LONG, ReadOptions
+from copstream.formats.messages import MessageReader
+from copstream.formats.options import TOO_LONG, ReadOptions
 from copstream.runtime.options import Options
 from copstream.runtime.outage import Outage
 from copstream.runtime.source import RecordSource
@@ -32,7 +32,6 @@ _errors = require("websockets.exceptions", "websocket")
 _TOO_BIG = 1009
 PING_AFTER = 20.0  # seconds
 _SETTLE = 2.0  # seconds for which a silent connection must last to count as working
-_GZIP = b"\x1f\x8b"
 
 
 def _is_refusal(error: BaseException) -> bool:
@@ -41,22 +40,12 @@ def _is_refusal(error: BaseException) -> bool:
     return code == 1008 or code >= 3000
 
 
-def _unpacked(message: bytes) -> bytes:
-    """Cut off just past the limit of a record. A damaged one stays, to be rejected as it is."""
-    if message.startswith(_GZIP) and len(message) <= MAX_RECORD:
-        unpacker = zlib.decompressobj(zlib.MAX_WBITS | 16)
-        with contextlib.suppress(zlib.error):
-            text = unpacker.decompress(message, MAX_RECORD + 1)
-            if len(text) > MAX_RECORD or (unpacker.eof and not unpacker.unused_data):
-                return text
-    return message
-
-
 class WebSocketSource(RecordSource):
     """Nothing is sent again after a break, so each break is a gap."""
 
     is_live = True
     ends_series = False
+    reader: MessageReader
 
     def __init__(
         self, endpoint: Endpoint, options: ReadOptions, timed: bool, manners: Manners
@@ -64,12 +53,12 @@ class WebSocketSource(RecordSource):
         self.endpoint = endpoint
         self.timed = timed
         self.manners = manners
-        self._documents = message_reader(f"{endpoint}, message", options)
+        self.reader = MessageReader(f"{endpoint}, message", options, mixed=True)
         self._outage = Outage(endpoint)
         self._count = 0
         self._accepted = False  # whether any connection has been seen to work
         self._last_words = b""  # the newest message, if no record has come with it
-        self._redact = redactor(endpoint, manners)
+        self._refusals = Refusals(endpoint, manners)
         self._open = contextlib.ExitStack()
 
     def read(self, position: Any) -> Iterator[Records]:
@@ -78,9 +67,12 @@ class WebSocketSource(RecordSource):
             try:
                 with self._open:
                     self._last_words = b""
+                    self._refusals = Refusals(self.endpoint, self.manners)
                     link = Link(self.endpoint, self.manners)
                     self._open.callback(link.close)
-                    link.open()
+                    link.start()
+                    while not link.opens_within(IDLE):
+                        yield Records()
                     if first:
                         log.info("listening to %s", self.endpoint)
                     first = False
@@ -93,14 +85,14 @@ class WebSocketSource(RecordSource):
                     ) from None
                 if getattr(getattr(error, "sent", None), "code", None) == _TOO_BIG:
                     self._count += 1
-                    self._documents.builder.reject(self._count, TOO_LONG, "")
+                    self.reader.builder.reject(self._count, TOO_LONG, "")
                 pause = self._outage.failed(self._explain(error))
                 if isinstance(error, _errors.InvalidStatus):
                     asked = error.response.headers.get_all("Retry-After")
                     pause = max([pause, *map(retry_after, asked)])
                 gap, retry_at = True, time.monotonic() + pause
                 while time.monotonic() < retry_at:
-                    yield self._documents.builder.take()
+                    yield self.reader.builder.take()
                     time.sleep(IDLE)
 
     def _receive(self, link: Link) -> Iterator[Records]:
@@ -109,7 +101,7 @@ class WebSocketSource(RecordSource):
             arrivals = link.take(IDLE)
             records = self._decode(arrivals) if arrivals else Records()
             if arrivals:
-                self._last_words = b"" if len(records) else _unpacked(arrivals[-1][0])
+                self._last_words = b"" if len(records) else unpacked(arrivals[-1][0])
             # Not on a greeting: a server that greets and drops needs the backoff.
             if len(records) or time.monotonic() > settled_at:
                 self._outage.over()
@@ -121,30 +113,33 @@ class WebSocketSource(RecordSource):
         self._count += len(arrivals)
         data = [message for message, _ in arrivals]
         times = [at if self.timed else NO_TIME for _, at in arrivals]
-        if self.manners.ping is None and not any(each.startswith(_GZIP) for each in data):
-            self._documents.add_all(Messages(places, data, [None] * len(data), times))
+        if not any(each.startswith(GZIP) or self._is_pong(each) for each in data):
+            self.reader.add_all(Messages(places, data, [None] * len(data), times))
         else:  # one at a time, for each may unpack to the limit
-            for place, message, at in zip(places, map(_unpacked, data), times, strict=True):
-                if self.manners.ping is not None and message.strip().lower() == b"pong":
-                    self._documents.builder.filtered += 1
+            for place, message, at in zip(places, map(unpacked, data), times, strict=True):
+                if self._is_pong(message):
+                    self.reader.builder.filtered += 1
                 else:
-                    self._documents.add_bytes(place, message, None, at)
-        records = self._documents.builder.take()
-        records.rejects, records.live = list(map(self._quiet, records.rejects)), True
+                    self.reader.add_bytes(place, message, None, at)
+        records = self.reader.builder.take()
+        if records.rejects or records.filtered:
+            self._refusals.tell_of_any(map(unpacked, data))
+        records.rejects, records.live = list(map(self._refusals.quiet, records.rejects)), True
         return records
 
-    def _quiet(self, reject: Reject) -> Reject:
-        """A reason that opens by quoting the message is logged, and the feed may echo a key."""
-        is_quote = reject.reason.startswith(("'", '"'))
-        return reject._replace(reason=self._redact(reject.reason)) if is_quote else reject
+    def _is_pong(self, message: bytes) -> bool:
+        return self.manners.ping is not None and message[:8].strip().lower() == b"pong"
+
+    def hide_secrets(self, text: str) -> str:
+        return self._refusals.without_secrets(text)
 
     def _explain(self, error: Any) -> str:
         """The cause, and the server's own words for it."""
         reason = getattr(getattr(error, "rcvd", None), "reason", "")
-        words = [reason, self._last_words.decode(errors="replace")]
+        words = [reason, getattr(error, "words", self._last_words).decode(errors="replace")]
         if isinstance(error, _errors.InvalidStatus):
             words.append(bytes(error.response.body or b"").decode(errors="replace"))
-        said = self._redact(" ".join(words))
+        said = self._refusals.redact(" ".join(words))
         return self._cause(error) + (f"; it last said: {said}" if said else "")
 
     def _cause(self, error: Any) -> str:
@@ -152,6 +147,8 @@ class WebSocketSource(RecordSource):
             status = error.response.status_code
             hint = f"; see {self.endpoint.variable('TOKEN')}" if status in (401, 403) else ""
             return f"it answered with HTTP status {status}{hint}"
+        if isinstance(error, LoginError):
+            return "no answer to the login held the text of --login-ok"
         if _is_refusal(error):
             hint = f"check --subscribe and {self.endpoint.variable('TOKEN')}"
             return f"it closed the connection with code {error.rcvd.code}; {hint}"
@@ -172,5 +169,6 @@ class WebSocketSource(RecordSource):
 
 def open_source(endpoint: Endpoint, options: Options) -> WebSocketSource:
     running = options.running
-    manners = Manners(running.subscribe, running.ping, running.seconds_between_pings, PING_AFTER)
+    pings = running.ping, running.seconds_between_pings, PING_AFTER
+    manners = Manners(running.subscribe, *pings, running.login, running.login_ok)
     return WebSocketSource(endpoint, options.reading, options.needs_times, manners)

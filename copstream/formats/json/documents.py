@@ -1,17 +1,20 @@
 """JSON documents to records: the lines of a file, and the messages of a live source."""
 
+import contextlib
 import json
 import logging
 import re
 from collections.abc import Iterable, Sequence
+from itertools import repeat
 from operator import itemgetter
 from typing import Any, NamedTuple
 
 import msgspec
 
+from copstream.base.records import Guess
 from copstream.base.times import NO_TIME
 from copstream.errors import DataError, SettingsError
-from copstream.formats.builder import RecordsBuilder
+from copstream.formats.builder import RecordsBuilder, key_of
 from copstream.formats.cells.numbers import is_number
 from copstream.formats.columns import Sample, text_of
 from copstream.formats.fields import Fields, Origin, choose, is_pattern, listed
@@ -34,6 +37,14 @@ class Messages(NamedTuple):
     data: Sequence[bytes]
     keys: Sequence[str | None]
     times: Sequence[int]
+
+
+class Plan(NamedTuple):
+    """How to read documents of one shape."""
+
+    fields: Fields
+    used: list[str]
+    guess: Guess | None = None
 
 
 def parse(data: bytes) -> Any:
@@ -84,17 +95,18 @@ class Documents:
         self.options = options
         self.builder = builder
         self._conditions = options.conditions
-        self._fixed: tuple[Fields, list[str]] | None = None
-        self._by_shape: dict[tuple[object, ...], tuple[Fields, list[str]]] = {}
+        self._fixed: Plan | None = None
+        self._by_shape: dict[tuple[object, ...], Plan] = {}
         self._by_pattern = bool(options.exclude) or any(map(is_pattern, options.value))
         self._bare_name = options.value[0] if options.value and not self._by_pattern else "value"
-        outer = [*self._conditions, options.key, *(options.time or "").split("+")]
+        self._key_parts = options.key.split("+") if options.key and "+" in options.key else []
+        outer = [*self._conditions, options.key, *self._key_parts, *(options.time or "").split("+")]
         self._may_lie_outside = [name for name in outer if name]
         self._all_named = bool(options.value and options.time) and not self._by_pattern
 
     def learn(self, documents: Iterable[Any], whole: bool) -> None:
         """Settle the fields from a file's first documents. `whole` says that there are no more."""
-        kept = [document for document in documents if self._is_wanted(document)]
+        kept = [self._keyed(document) for document in documents if self._is_wanted(document)]
         if not kept:
             return
         sample: dict[str, list[Any]] = {}
@@ -118,7 +130,7 @@ class Documents:
                 self.options, time="+".join(fields.time) or "none"
             )
         else:
-            self._fixed = fields, fields.used
+            self._fixed = Plan(fields, fields.used)
 
     def add_all(self, messages: Messages) -> None:
         """As `add_bytes` on each. Small flat records of one shape are taken a column at a time."""
@@ -136,12 +148,16 @@ class Documents:
                 documents = [{self._bare_name: number} for number in documents]
             elif kinds != {dict} or len(set(map(tuple, documents))) > 1:
                 return False
-            fields, used = self._fixed or self._fields_of(documents[0])
-            if kinds != {dict}:
-                fields = fields._replace(guess="")
+            fields, used, guess = self._fixed or self._plan_for(documents[0])
+            guesses = zip(repeat(guess), documents) if guess and kinds == {dict} else None
             columns = {name: list(map(itemgetter(name), documents)) for name in used}
             return self.builder.add_columns(
-                columns, fields, messages.places, messages.keys, messages.times
+                columns,
+                fields,
+                messages.places,
+                messages.keys,
+                messages.times,
+                guesses or repeat(None, len(documents)),
             )
         except (ValueError, KeyError, msgspec.DecodeError):  # some record needs a closer look
             return False
@@ -155,6 +171,11 @@ class Documents:
         except DataError as error:
             self.builder.reject(place, str(error), data[: 200 if len(data) > MAX_RECORD else None])
             return
+        self.add_document(place, document, data, key, time)
+
+    def add_document(
+        self, place: int, document: Any, data: bytes, key: str | None, time: int
+    ) -> None:
         records = self.unwrap(document)
         self.builder.filtered += not records  # a heartbeat, or the answer to a subscription
         for record in records:
@@ -180,11 +201,23 @@ class Documents:
                 cells = (lookup(node, name) for node in around if isinstance(node, dict))
                 if (cell := next((c for c in cells if c is not ABSENT), ABSENT)) is not ABSENT:
                     outside[name] = cell
-        if not outside:
-            return record
+        return self._with(record, outside) if outside else record
+
+    def _keyed(self, document: Any) -> Any:
+        """With a field for `--key a+b`, which holds "a/b"."""
+        name = self.options.key
+        if not self._key_parts or name is None or lookup(document, name) is not ABSENT:
+            return document
+        cells = [lookup(document, part) for part in self._key_parts]
+        with contextlib.suppress(DataError):
+            if ABSENT not in cells:
+                return self._with(document, {name: "/".join(map(key_of, cells))})
+        return document
+
+    def _with(self, record: Any, more: dict[str, Any]) -> dict[str, Any]:
         if isinstance(record, list):
-            return {str(number): item for number, item in enumerate(record, 1)} | outside
-        return (record if isinstance(record, dict) else {self._bare_name: record}) | outside
+            return {str(number): item for number, item in enumerate(record, 1)} | more
+        return (record if isinstance(record, dict) else {self._bare_name: record}) | more
 
     def add(
         self,
@@ -200,18 +233,30 @@ class Documents:
             return
         if is_bare := type(document) is not dict and not isinstance(document, list):
             document = {self._bare_name: document}
+        if self._key_parts:
+            document = self._keyed(document)
         try:
-            fields, used = self._fixed or self._fields_of(document)
+            fields, used, guess = self._fixed or self._plan_for(document)
         except SettingsError as error:
-            builder.reject(place, str(error), record)
+            if not self.passes_over(document):
+                builder.reject(place, str(error), record)
             return
-        if is_bare and fields.guess:
-            fields = fields._replace(guess="")
         cells = document
         if type(document) is not dict or not all([name in document for name in used]):  # noqa: C419
             found = [(name, lookup(document, name)) for name in used]
             cells = {name: cell for name, cell in found if cell is not ABSENT}
-        builder.add(place, cells, fields, record, key, time)
+            if (
+                fields.values
+                and cells.keys().isdisjoint(fields.values)
+                and self.passes_over(document)
+            ):
+                return
+        found_in = None if is_bare or guess is None else (guess, document)
+        builder.add(place, cells, fields, record, key, time, found_in)
+
+    def passes_over(self, document: Any) -> bool:
+        """A hook, for a document with none of the values. If true, it has been accounted for."""
+        return False
 
     def _is_wanted(self, document: Any) -> bool:
         return all(text_of(lookup(document, f)) in wanted for f, wanted in self._conditions.items())
@@ -220,7 +265,7 @@ class Documents:
         """With no conditions left for the builder, which gets only what `_is_wanted`."""
         return choose(sample, self.options, self.builder.numbers, origin)._replace(where={})
 
-    def _fields_of(self, document: Any) -> tuple[Fields, list[str]]:
+    def _plan_for(self, document: Any) -> Plan:
         flat = document
         if not self._all_named and (type(flat) is not dict or dict in map(type, flat.values())):
             flat = flatten(document)
@@ -235,5 +280,21 @@ class Documents:
             fields = self._choose(sample, "message")
             if len(self._by_shape) > 1000:
                 self._by_shape.clear()
-            known = self._by_shape[shape] = fields, fields.used
+            known = Plan(fields, fields.used, self._guess(fields))
+            if not fields.doubt:  # which quotes this very message
+                self._by_shape[shape] = known
         return known
+
+    def _guess(self, fields: Fields) -> Guess | None:
+        value = "" if self.options.values or fields.doubt else fields.values[0]
+        time = "" if self.options.time else "+".join(fields.time)
+        return (
+            Guess(value, time, fields.doubt, self._read) if value or time or fields.doubt else None
+        )
+
+    def _read(self, document: Any, role: str, name: str) -> float | int | None:
+        with contextlib.suppress(DataError):
+            if (cell := lookup(document, name)) is not ABSENT:
+                parser = self.builder.numbers if role == "value" else self.builder.time_parser
+                return parser.parse(cell)
+        return None

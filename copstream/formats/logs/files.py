@@ -18,14 +18,11 @@ Parsed = tuple[dict[str, Any], str | None]  # a line's fields, and its key
 
 
 def read_influx(text: TextInput) -> Iterator[Records]:
-    named = {text.options.key, *text.options.conditions}
+    named = text.options.label_fields
 
     def parse(line: str) -> Parsed:
         point = parse_line(line)
-        # A tag that nobody asks for stays out, or one such as floor=2 would pass for a value.
-        labels = {name: label for name, label in point.labels.items() if name in named}
-        time = {} if point.time is None else {"time": point.time}
-        return {**point.fields, **labels, **time}, point.key
+        return point.document(named), point.key
 
     return _read(text, parse)
 

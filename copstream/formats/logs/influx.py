@@ -1,7 +1,8 @@
 """One line of InfluxDB's line protocol."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Container
+from typing import Any, NamedTuple
 
 from copstream.errors import DataError
 
@@ -21,6 +22,15 @@ class Point(NamedTuple):
     labels: dict[str, str]  # the tags, and "measurement"
     fields: dict[str, float | bool | str]
     time: int | None  # the line does not say in which unit
+
+    def document(self, named: Container[str | None]) -> dict[str, Any]:
+        """A tag that no flag names stays out, or one such as floor=2 would pass for a value."""
+        labels = {name: label for name, label in self.labels.items() if name in named}
+        return {**self.fields, **labels} | ({} if self.time is None else {"time": self.time})
+
+
+def is_point(line: str) -> bool:
+    return _LINE.fullmatch(line.strip()) is not None
 
 
 def parse_line(line: str) -> Point:

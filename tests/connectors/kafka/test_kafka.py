@@ -238,3 +238,16 @@ def test_together_survives_a_change_of_worker(topics):
     alert, resolved = topics.events()["rig"]
     assert (alert["fields"], resolved["incident"]) == (["b"], alert["incident"])
     assert 500 < alert["index"] < 520 < resolved["index"]
+
+
+def test_ids_and_the_chosen_field_survive_a_change_of_worker(topics):
+    first = [{"id": 1, "watts": 5}, {"id": 2, "watts": 6}]
+    for messages in first, [{"id": 3, "volts": 230}, first[1], {"id": 4, "watts": 7, "volts": 9}]:
+        for message in messages:
+            topics.producer.send(topics.input, json.dumps(message).encode(), b"k").get()
+        copstream(*topics.worker(*EVERY_VALUE, "--id", "id", "--stop-at-end"))
+    assert [event["value"] for event in topics.events()["k"]] == [5, 6, 7]
+    assert (
+        "--value watts"
+        in copstream("inspect", topics.url(topics.input), "--id", "id", "--wait", "3s").out
+    )

@@ -1,0 +1,1 @@
+"""The trades of crypto exchanges, by the ccxt library."""
