@@ -13,7 +13,8 @@ from setuptools import Distribution, Extension, setup
 # Whole folders where possible, so that a new model or alert rule is compiled with no line here.
 HOT = """
     base/patterns base/times base/vectors mining/stream/*
-    engine/engine engine/features engine/prefix engine/alerts/* engine/forecast/* runtime/engines
+    engine/engine engine/features engine/prefix engine/alerts/* engine/forecast/*
+    runtime/clock runtime/engines
 """
 
 

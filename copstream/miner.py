@@ -71,6 +71,8 @@ class Miner:
         ties: With `skip`, keypoints that hold two equal values match no pattern. With `equal`,
             they share a rank.
         max_length: The most keypoints in a pattern.
+        max_ranks: The most that the lengths of the patterns may add up to. Past it, the next value
+            is refused with `DataError`.
         missing: What a None, NaN or infinity does: `skip` joins its neighbours, `break` lets no
             pattern span it, and `error` raises `DataError`.
         window: The keypoints that count: a number of them, a duration such as `"6h"`, or `"all"`.
@@ -124,6 +126,7 @@ class Miner:
         tolerance: float | str | None = None,
         bars: BarsLike = None,
         period: PeriodLike = None,
+        max_ranks: int = defaults.MAX_RANKS,
     ) -> None:
         key = default_key if key is None else key
         if key is not None and not isinstance(key, str):
@@ -147,6 +150,7 @@ class Miner:
             tolerance=tolerance,
             bars=bars,
             period=period,
+            max_ranks=max_ranks,
         )
         for rule in rules_that_need("clock", settings.alerts):
             raise SettingsError(f"a Miner has no clock; the alert {rule.kind} is for copstream.run")

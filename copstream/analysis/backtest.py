@@ -53,6 +53,7 @@ def backtest(  # type: ignore[misc]
     min_swing: float | str | None = None,
     ties: str = defaults.TIES,
     max_length: int = defaults.MAX_LENGTH,
+    max_ranks: int = defaults.MAX_RANKS,
     missing: str = defaults.MISSING,
     context: int = defaults.CONTEXT,
     seed: int = defaults.SEED,
@@ -91,6 +92,7 @@ def backtest(  # type: ignore[misc]
         ties: With `skip`, keypoints that hold two equal values match no pattern. With `equal`,
             they share a rank.
         max_length: The most keypoints in a pattern.
+        max_ranks: The most that the lengths of the patterns may add up to.
         missing: What a None, NaN or infinity does: `skip` joins its neighbours, `break` lets no
             pattern span it, and `error` raises `DataError`.
         window: The keypoints that count: a number of them, a duration such as `"6h"`, or `"all"`.
@@ -123,6 +125,7 @@ def backtest(  # type: ignore[misc]
         bars=bars,
         period=period,
         alerts=alerts,
+        max_ranks=max_ranks,
     )
     columns = columns_named(key, time, value, exclude)
     if labels is not None:

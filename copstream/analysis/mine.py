@@ -13,7 +13,7 @@ from copstream.engine.arguments import BarsLike, PrefixLike, ShapesLike, make_se
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
 from copstream.formats.frames import is_frame
-from copstream.mining.batch.grow import find, grow
+from copstream.mining.batch.grow import OverfullError, find, grow
 from copstream.mining.batch.keypoints import Keypoints, extract
 from copstream.results import Cops, DataFrameLike, collect
 
@@ -50,6 +50,7 @@ def mine(  # type: ignore[misc]
     time: str | None = None,
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
+    max_ranks: int = defaults.MAX_RANKS,
 ) -> Any:
     """Find the frequent continuations (COPs) of a prefix in a finished series.
 
@@ -71,6 +72,7 @@ def mine(  # type: ignore[misc]
         ties: With `skip`, keypoints that hold two equal values match no pattern. With `equal`,
             they share a rank.
         max_length: The most keypoints in a pattern.
+        max_ranks: The most that the lengths of the COPs may add up to, which bounds the memory.
         missing: What a None, NaN or infinity does: `skip` joins its neighbours, `break` lets no
             pattern span it, and `error` raises `DataError`.
         top: Keep only so many COPs, with the most frequent first.
@@ -86,7 +88,7 @@ def mine(  # type: ignore[misc]
 
     Raises:
         SettingsError: A setting is wrong.
-        DataError: A value is not a number.
+        DataError: A value is not a number, or the COPs pass `max_ranks`.
 
     Example:
         >>> values = [16, 8, 11, 10, 12, 16, 17, 13, 20, 18, 21, 22, 18, 14, 21, 24, 23, 27, 25, 28]
@@ -101,6 +103,7 @@ def mine(  # type: ignore[misc]
         shape=shape,
         tolerance=tolerance,
         bars=bars,
+        max_ranks=max_ranks,
     )
     target = only_target(settings, "mine")
     if not is_frame(values) and times is None and not settings.needs_times:
@@ -140,7 +143,11 @@ def mine_keypoints(keypoints: Keypoints, target: Target | None, settings: Settin
         keypoints.locator,
         settings.max_length,
     )
-    found = grow(keypoints.values, target, starts, settings.minsup, longest, settings.keep_ties)
+    rules = settings.minsup, longest, settings.keep_ties, settings.max_ranks
+    try:
+        found = grow(keypoints.values, target, starts, *rules)
+    except OverfullError:
+        raise settings.too_many_patterns(None) from None
     return collect(found, target, starts, longest, locator, locator.confirmed_at)
 
 

@@ -9,7 +9,8 @@ from contextlib import AbstractContextManager, ExitStack, closing
 from copstream.analysis.inputs import in_bars
 from copstream.base.records import Records
 from copstream.base.series import Series, SeriesBuilder
-from copstream.connectors.files.sink import FileSink, refuse_overwriting
+from copstream.connectors.files.outputs import refuse_overwriting
+from copstream.connectors.files.sink import FileSink
 from copstream.connectors.files.source import FileSource
 from copstream.connectors.registry import is_address
 from copstream.errors import DataError, SettingsError
@@ -39,7 +40,7 @@ def read_records(
     if any(map(is_address, [*paths, rejects])):
         raise SettingsError("this command takes files; addresses are for copstream run")
     source = FileSource(paths, options.reading, speed=running.speed)
-    refuse_overwriting(source.paths, [rejects, output])
+    refuse_overwriting(source.paths, [rejects, output], options)
     pipeline = ForwardingPipeline(options.settings, running.policy(live=False), summary, use)
     with ExitStack() as stack, progress("reading", source.share):
         kept = stack.enter_context(closing(FileSink(rejects))) if rejects else None

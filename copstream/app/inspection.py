@@ -111,7 +111,7 @@ def inspect_feed(
         try:
             with _collecting(found.doubts):
                 for batch in source.read(None):
-                    _take(found, intake.admit(batch).records)
+                    _take(found, intake.admit(intake.screen(batch)).records)
                     if not batch.is_empty() and len(found.records) >= _SHOWN:
                         lull_at = time.monotonic() + _LULL
                     heard = found.rejected + intake.summary.used

@@ -20,7 +20,8 @@ from copstream.connectors.addresses import (
     split_types,
 )
 from copstream.connectors.files.frame import FrameSource
-from copstream.connectors.files.sink import FileSink, refuse_overwriting
+from copstream.connectors.files.outputs import refuse_overwriting
+from copstream.connectors.files.sink import FileSink
 from copstream.connectors.files.source import FileSource
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
@@ -114,7 +115,7 @@ class Run:
             self.source = self._closing(self._open_source(source))
             inputs = self.source.paths if isinstance(self.source, FileSource) else []
             outputs = [s for s in (*sinks, running.rejects) if s and not isinstance(s, Sink)]
-            refuse_overwriting(inputs, [split_types(output)[1] for output in outputs])
+            refuse_overwriting(inputs, [split_types(output)[1] for output in outputs], options)
             self.sinks = list(map(self._open_sink, sinks))
             self._needs_resolved = any("resolved" in (sink.types or ()) for sink in self.sinks)
             made = self.for_sinks(settings)
@@ -141,7 +142,7 @@ class Run:
                 service = self._closing(
                     Service(str(running.serve), running.serve_host, bool(settings.targets))
                 )
-                self.sinks += service.sinks
+                self.loop.onlookers += service.sinks
                 service.watch(self.loop)
             self._close = self._open.pop_all()
 

@@ -15,7 +15,7 @@ from copstream.errors import SettingsError
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise SettingsError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-    return value
+    return choices[choices.index(value)]  # and not a subclass of str, such as numpy's
 
 
 def check_switch(name: str, value: Any) -> bool:

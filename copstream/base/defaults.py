@@ -10,6 +10,7 @@ WINDOW: Final = 10_000
 KEYPOINTS: Final = "lep"
 TIES: Final = "skip"
 MAX_LENGTH: Final = 64
+MAX_RANKS: Final = 2_000_000
 MISSING: Final = "skip"
 EMIT: Final = ("cops", "forecast")
 EVERY: Final = 1

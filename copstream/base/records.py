@@ -1,12 +1,15 @@
 """A run of records as columns: what every source hands to the loop."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 
 from copstream.base.arrays import Bools, Floats, Ints
+from copstream.base.times import iso
 
 
 class Reject(NamedTuple):
@@ -16,6 +19,7 @@ class Reject(NamedTuple):
     place: str
     reason: str
     record: str
+    stops: bool = True  # whether it ends a run that does not skip malformed records
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -51,6 +55,8 @@ class Records:
     gap: bool = False  # values may have been lost before these
     ids: np.ndarray[Any, Any] | None = None  # text by which a repeat is known, under --id
     guesses: np.ndarray[Any, Any] | None = None  # of each record: None, or a `Guess` and its JSON
+    restarts: Bools | None = None  # those with which their series' clock goes back for good
+    visit: Any = None  # what the source needs, to say where a part of the batch ends
 
     def __len__(self) -> int:
         return len(self.values)
@@ -114,6 +120,7 @@ class Records:
             received=None if self.received is None else self.received[chosen],
             ids=None if self.ids is None else self.ids[chosen],
             guesses=None if self.guesses is None else self.guesses[chosen],
+            restarts=None if self.restarts is None else self.restarts[chosen],
             places=self.places[chosen],
             rejects=[],
             filtered=0,
@@ -138,11 +145,23 @@ class Records:
 
     def split(self, count: int) -> "tuple[Records, Records]":
         """The first `count` good records with the rejects among them, and the rest of the batch."""
-        head = self.rows(slice(count))
-        head.rejects = [reject for reject in self.rejects if reject.after < count]
-        rest = self.without(np.arange(len(self)) < count)
-        del rest.rejects[: len(head.rejects)]
+        head, rest = self.rows(slice(count)), self.rows(slice(count, None))
+        cut = bisect_left(self.rejects, count, key=lambda reject: reject.after)
+        head.rejects = self.rejects[:cut]
+        rest.rejects = [each._replace(after=each.after - count) for each in self.rejects[cut:]]
+        rest.filtered, rest.position = self.filtered, self.position
+        head.gap = self.gap
         return head, rest
+
+    def spelt(self, row: int) -> str:
+        """A record as JSON, for its own text is gone."""
+        values = self.values[row].tolist()
+        fields = {
+            "key": self.key(row),
+            "time": None if self.times is None else iso(int(self.times[row])),
+            "value": dict(zip(self.columns, values, strict=True)) if self.columns else values[0],
+        }
+        return msgspec.json.encode(fields).decode()
 
     def is_empty(self) -> bool:
         return not (len(self) or self.rejects or self.filtered)

@@ -38,7 +38,7 @@ def features(files: tuple[str, ...], options: "Options", output: str) -> None:
     from copstream.analysis.features import FeatureTable
     from copstream.app.history import read_records
     from copstream.cli.progress import progress
-    from copstream.connectors.files.sink import replacing
+    from copstream.connectors.files.outputs import replacing
     from copstream.connectors.files.tables import TableWriter, table_format
 
     table, kind = FeatureTable(options.settings), table_format(output)

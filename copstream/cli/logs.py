@@ -1,5 +1,6 @@
 """Notices, warnings and errors on standard error."""
 
+import contextlib
 import json
 import logging
 import re
@@ -27,7 +28,8 @@ class _Handler(logging.Handler):
         else:
             line = ("" if record.levelno <= logging.INFO else f"{level}: ") + printable(message)
         # sys.stderr is looked up each time, because a live view puts its own in place.
-        print(line, file=sys.stderr, flush=True)
+        with contextlib.suppress(OSError):  # a run does not end because nobody reads its notices
+            print(line, file=sys.stderr, flush=True)
 
 
 def set_up_logs(style: str = "text") -> None:

@@ -49,6 +49,7 @@ def cli() -> None:
 
 def main() -> None:
     """Exits with 0 when done, 1 on bad data or a failure, and 2 on a wrong call."""
+    _stand_in_for_closed_streams()
     # No command needs BLAS's threads, and starting them slows numpy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # batches make many objects and next to no cycles
@@ -58,8 +59,27 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     status = _status()
+    for stream in sys.stdout, sys.stderr:
+        try:
+            stream.flush()
+        except OSError:  # Python would flush it again at exit, and fail again
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     gc.freeze()  # spares the exit a last search for cycles
     sys.exit(status)
+
+
+def _stand_in_for_closed_streams() -> None:
+    """Else the next file that is opened would get a closed stream's number, and its output."""
+    if sys.stdin is None:
+        os.open(os.devnull, os.O_RDONLY)
+    if sys.stdout is None:
+        reading, writing = os.pipe()  # with no reader, so that it acts as a pipe that has closed
+        os.dup2(writing, 1)
+        for descriptor in {reading, writing} - {1}:
+            os.close(descriptor)
+        sys.stdout = open(1, "w", closefd=False)  # noqa: SIM115
+    if sys.stderr is None:
+        sys.stderr = open(os.devnull, "w")  # noqa: SIM115
 
 
 def _status() -> int:
@@ -82,8 +102,6 @@ def _status() -> int:
         log.error("%s", error)
         return 2 if isinstance(error, SettingsError) else 1
     except OSError as error:
-        # Python would flush standard output again at exit, and fail again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if isinstance(error, BrokenPipeError):
             return 0
         log.error("%s%s", f"{error.filename}: " if error.filename else "", error.strerror or error)

@@ -146,6 +146,12 @@ mining_flags = together(
     minsup_flag,
     keypoint_flags,
     flag("--max-length", "N", "The longest pattern.", default=defaults.MAX_LENGTH),
+    flag(
+        "--max-ranks",
+        "N",
+        "The most that the lengths of a series' patterns may add up to.",
+        default=defaults.MAX_RANKS,
+    ),
 )
 
 top_flag = flag("--top", "N", "Show only so many rows, the strongest.", type=click.IntRange(1))
@@ -300,4 +306,4 @@ def options_of(flags: dict[str, Any]) -> "Options":
                 text,
                 format_pattern(pattern),
             )
-    return options
+    return options._replace(config=click.get_current_context().meta.get("config"))

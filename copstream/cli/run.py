@@ -92,6 +92,7 @@ def _stopped_by_signals(command: Callable[..., None]) -> Callable[..., None]:
 @reading_flags
 @speed_flag
 @flag("--follow", None, "Wait for the file to grow.")
+@flag("--idle", "DURATION", "Finish and forget a series that has been silent that long.")
 @flag("--state", "DIR", "Save the run here, and resume from it.")
 @flag("--group", "NAME", "Share a Kafka topic among workers, with their state in Kafka.")
 @flag("--stop-at-end", None, "Stop once the Kafka offsets that were newest at the start are done.")

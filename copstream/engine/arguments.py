@@ -52,14 +52,15 @@ def make_settings(
     tolerance: float | str | None = None,
     bars: BarsLike = None,
     period: PeriodLike = None,
+    max_ranks: int = defaults.MAX_RANKS,
 ) -> Settings:
     amount, percent, steps = _swing(min_swing)
     if keypoints is None:
         keypoints = defaults.KEYPOINTS if min_swing is None else "swing"
-    check_choice("keypoints", keypoints, ("lep", "swing", "none"))
+    keypoints = check_choice("keypoints", keypoints, ("lep", "swing", "none"))
     if (amount or percent or steps) and keypoints != "swing":
         raise SettingsError(f"min_swing needs keypoints set to swing, not {keypoints}")
-    check_choice("ties", ties, ("skip", "equal"))
+    ties = check_choice("ties", ties, ("skip", "equal"))
     patterns = [prefix_pattern(values, keypoints, ties) for values in split_prefixes(prefix)]
     nearness = Tolerance() if tolerance is None else Tolerance(*_size("tolerance", tolerance))
     shapes = parse_shapes(shape, nearness)
@@ -102,6 +103,7 @@ def make_settings(
         swing_steps=steps,
         bars=parse_bars(bars),
         period=_period(period),
+        max_ranks=check_int("max_ranks", max_ranks, 1),
     )
 
 

@@ -23,7 +23,7 @@ from copstream.mining.stream.window import Window
 
 @final
 class Engine:
-    """One series. Its callers have checked the values, so no method fails halfway."""
+    """One series. Its callers have checked the values, so it never fails within one."""
 
     def __init__(self, settings: Settings, key: str | None) -> None:
         self.settings = settings
@@ -45,6 +45,8 @@ class Engine:
         self.received: i64 = NO_TIME  # when the next value arrived, where the source is live
         self.voice = Voice(key, "resolved" in settings.emit)
         self.finished = False
+        self.max_ranks: i64 = settings.max_ranks
+        self.is_overfull = False
         self.log_changes(self.emits_cops)
 
         rules = rules_for(key, settings.alerts)
@@ -69,6 +71,8 @@ class Engine:
 
     def feed(self, value: float, time: i64, out: list[Event]) -> None:
         """Take the next value, and add the events that it causes to `out`."""
+        if self.is_overfull:
+            raise self.settings.too_many_patterns(self.key)
         self.arrived = time
         bars = self.bars
         if bars is not None and bars.period > 0 and bars.add(value, time):
@@ -150,8 +154,11 @@ class Engine:
         self, value: float, index: i64, confirmer: float, confirmed: i64, learning: bool
     ) -> None:
         self.window.append(value, index, confirmer, confirmed)
+        ranks: i64 = 0
         for tracker in self.trackers:
             tracker.advance(value)
+            ranks += tracker.tree.ranks
+        self.is_overfull = ranks > self.max_ranks
         forecaster = self.forecaster
         if forecaster is not None:
             forecaster.advance(learning)

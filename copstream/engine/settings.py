@@ -5,16 +5,18 @@ from typing import Any
 
 import msgspec
 
+from copstream.base import defaults
 from copstream.base.patterns import Pattern
 from copstream.base.shapes import Shape, Target, Tolerance, prefix_of
-from copstream.base.text import matches
+from copstream.base.text import label, matches
 from copstream.base.times import format_duration
+from copstream.errors import DataError
 from copstream.mining.stream.bars import BarRule, format_bars
 from copstream.mining.stream.keypoints import Detector, make_detector
 
 EVENT_TYPES = ("keypoint", "cops", "forecast", "alert", "resolved")
 # These leave what was mined as it is, so a saved run may go on with others.
-CHANGEABLE = ("alerts", "emit", "every", "full", "model", "context", "period")
+CHANGEABLE = ("alerts", "emit", "every", "full", "model", "context", "period", "max_ranks")
 
 
 class Span(msgspec.Struct, frozen=True):
@@ -87,6 +89,7 @@ class Settings(msgspec.Struct, frozen=True):
     swing_steps: float  # K of auto:K, or 0
     bars: BarRule | None
     period: Span | None = None  # None: search for one; an empty span: use none
+    max_ranks: int = defaults.MAX_RANKS
 
     @property
     def targets(self) -> tuple[Target, ...]:
@@ -105,6 +108,13 @@ class Settings(msgspec.Struct, frozen=True):
         if self.period and self.period.duration:
             return "a period by duration"
         return "a window by duration" if self.duration else None
+
+    def too_many_patterns(self, key: str | None) -> DataError:
+        return DataError(
+            f"{label(key)}the lengths of the patterns add up to more than the limit of "
+            f"{self.max_ranks:,}; try a higher --minsup than {self.minsup} or a lower --max-length "
+            "or, with the memory for it, a higher --max-ranks"
+        )
 
     def detector(self) -> Detector:
         return make_detector(self.keypoints, self.swing_amount, self.swing_share, self.swing_steps)
@@ -128,6 +138,7 @@ class Settings(msgspec.Struct, frozen=True):
             "tolerance": amount if percent is None else f"{percent!r}%",
             "bars": self.bars and format_bars(self.bars),
             "period": self.period.argument() if self.period else None,
+            "max_ranks": None if self.max_ranks == defaults.MAX_RANKS else self.max_ranks,
         }
         if self.period == Span():
             later["period"] = "none"
@@ -163,5 +174,6 @@ def differences(saved: Mapping[str, Any], now: Mapping[str, Any]) -> str:
     return ", ".join(
         f"{name} was {shown(saved.get(name))} and is now {shown(now.get(name))}"
         for name in {**saved, **now}
-        if name not in (*CHANGEABLE, "max_keys") and shown(saved.get(name)) != shown(now.get(name))
+        if name not in (*CHANGEABLE, "max_keys", "idle")
+        and shown(saved.get(name)) != shown(now.get(name))
     )

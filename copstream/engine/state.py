@@ -26,6 +26,8 @@ from copstream.mining.stream.keypoints import DetectorState
 
 MARK = b"COPM"
 VERSION = 2
+# What content that makes no sense can raise.
+NONSENSE = (ValueError, TypeError, ArithmeticError, LookupError, AttributeError, AssertionError)
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 
@@ -124,7 +126,7 @@ def load(data: bytes, shared: Settings | None = None) -> Engine:
         if shared is None or shared.arguments() != state.settings:
             shared = make_settings(**state.settings)
         return _rebuild(state, shared)
-    except (ValueError, TypeError, ArithmeticError, IndexError) as error:
+    except NONSENSE as error:
         raise StateError(f"the miner's state is damaged: {error}") from None
 
 

@@ -119,6 +119,7 @@ class PlainReader:
 
     def read(self, chunks: Chunks) -> Iterator[Records]:
         for data, values in self._parsed_ahead(self._pieces(chunks)):
+            self.line += getattr(data, "lines", 0)
             if values is None or self.in_comment:
                 yield self._read_words(data)
             else:
@@ -138,7 +139,7 @@ class PlainReader:
             data = self.rest + chunk
             end = data.rfind(b"\n") + 1 or self._last_break(data)
             self.rest = data[end:]
-            yield data[:end]
+            yield data[:end] if chunk or self.rest else chunk  # an empty one may stand for lines
             if len(self.rest) > MAX_RECORD:
                 return
 

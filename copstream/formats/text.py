@@ -25,6 +25,12 @@ _MARKS = (
 )
 
 
+class Skipped(bytes):
+    """An empty chunk in place of whole lines that are not read."""
+
+    lines = 0
+
+
 def to_utf8(chunks: Chunks, encoding: str | None) -> Chunks:
     """The text in UTF-8 with plain line ends, in chunks of `MAX_RECORD` at most.
 
@@ -32,6 +38,9 @@ def to_utf8(chunks: Chunks, encoding: str | None) -> Chunks:
     """
     decoder, started, after_return = None, False, False
     for chunk in chunks:
+        if isinstance(chunk, Skipped):
+            yield chunk
+            continue
         if chunk and not started:
             started = True
             if name := _marked_encoding(chunk) or encoding:
@@ -135,6 +144,7 @@ def blocks(chunks: Chunks) -> Iterator[Block]:
     """A line over the limit is reported as soon as it is, and never held."""
     rest, line, skipping = b"", 1, False
     for chunk in chunks:
+        line += getattr(chunk, "lines", 0)
         first_end = chunk.find(b"\n")
         if not skipping and len(rest) + (len(chunk) if first_end < 0 else first_end) > MAX_RECORD:
             yield Block(rest[:200], line, 1, too_long=True)

@@ -1,10 +1,14 @@
 """--state: checkpoints in a folder."""
 
+import contextlib
 import logging
 import os
-from collections.abc import Sequence
+import secrets
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Annotated, Any, Protocol
 
 import msgspec
 from filelock import FileLock, Timeout
@@ -12,33 +16,46 @@ from filelock import FileLock, Timeout
 from copstream.base.envelope import NewerStateError, seal, unseal
 from copstream.engine.settings import differences
 from copstream.errors import CopstreamError, StateError
-from copstream.runtime.mining import MiningPipeline, PipelineState
+from copstream.runtime import saving
+from copstream.runtime.journal import Entry, Journal, Marks
+from copstream.runtime.mining import MiningPipeline
+from copstream.runtime.saved import PipelineState, Unsaved
 from copstream.runtime.store import MemoryStore
 
 log = logging.getLogger("copstream")
 
 MARK = b"COPC"
 VERSION = 2
+WORTH_A_JOURNAL = 500_000  # bytes of a checkpoint
+_REPLAY = 1.0, 0.2  # seconds that a journal's replay may take, and more for each MB of checkpoint
 
 
 class Rewindable(Protocol):
     """An output that can be cut back, which makes it exactly-once."""
 
     path: str
+    on_rotation: Callable[[], None] | None
 
     def mark(self) -> tuple[int, int]: ...
-    def rewind(self, mark: tuple[int, int]) -> None: ...
+    def rewind(self, mark: tuple[int, int] | None) -> None: ...
 
 
 class Checkpoint(msgspec.Struct):
     settings: dict[str, Any]
     position: Any
-    outputs: dict[str, tuple[int, int]]  # by path from the folder, so that both can move together
+    outputs: Marks  # by path from the folder, so that both can move together
     pipeline: PipelineState
+    # Format 1 lacks these.
+    journal: Annotated[str, msgspec.Meta(pattern="^[0-9a-f]{0,32}$")] = ""
+    mining: dict[str, Any] = {}  # the settings that the journal is replayed with
 
 
 class CheckpointStore(MemoryStore):
-    """A checkpoint is replaced atomically. The one before is kept in case the disk tears it."""
+    """A checkpoint is replaced atomically. The one before is kept in case the disk tears it.
+
+    A large one stays while changes are appended to its journal, until that is as large or takes
+    long to replay.
+    """
 
     durable = True
     pipeline: MiningPipeline
@@ -60,6 +77,9 @@ class CheckpointStore(MemoryStore):
             self.folder / "checkpoint.previous",
         )
         self._newest_is_good = False
+        self._journal = Journal(self.folder / "journal-")
+        self._saved = Entry(None, {}, None)  # the position and the marks that were stored last
+        self._size = 0  # of the checkpoint
         self._lock = FileLock(self.folder / "lock", timeout=0, thread_local=False)
         try:
             self._lock.acquire()
@@ -67,10 +87,12 @@ class CheckpointStore(MemoryStore):
             raise StateError(f"{folder} is in use by another run; stop that one first") from None
 
     def resume(self) -> Any:
+        for name, output in self.outputs.items():
+            output.on_rotation = partial(self._note_rotation, name)
         saved = self._load()
         changed = differences(saved.settings, self.settings) if saved else ""
         # A run that mined nothing, perhaps for a wrong flag, does not bind the next.
-        if saved is None or (not saved.pipeline.keys and (changed or saved.position is None)):
+        if saved is None or (_is_blank(saved.pipeline) and (changed or saved.position is None)):
             self.save(None)
             return None
         if changed:
@@ -78,20 +100,53 @@ class CheckpointStore(MemoryStore):
                 f"{self.folder} was saved with other settings: {changed}; "
                 "give the same, or use a new --state folder"
             )
-        self.pipeline.restore(saved.pipeline)
+        self._restore(saved)
+        marks = self._saved.outputs
         for name, output in self.outputs.items():
             # Where the folder has moved on its own, a file is known by its name and its content.
-            alike = [m for n, m in saved.outputs.items() if Path(n).name == Path(name).name]
-            if mark := saved.outputs.get(name) or next(iter(alike), None):
-                output.rewind(mark)
-        log.info("resuming %s series from %s", f"{len(saved.pipeline.miners):,}", self.folder)
-        return saved.position
+            moved = (n for n in marks if n not in self.outputs and Path(n).name == Path(name).name)
+            output.rewind(marks.get(name) or next((marks[n] for n in moved if marks[n][0]), None))
+        # Before anything is written, so that a crash finds a new sink known.
+        if not self._is_current(saved) or marks != self._marks():
+            self.save(self._saved.position)
+        log.info("resuming %s series from %s", f"{len(self.pipeline.engines):,}", self.folder)
+        if held := sum(map(len, self.pipeline.intake.jumps.held.values())):
+            log.info("%d records whose time has jumped wait for those after them", held)
+        return self._saved.position
+
+    def _is_current(self, saved: Checkpoint) -> bool:
+        return bool(saved.journal) and self._newest_is_good
+
+    def _restore(self, saved: Checkpoint) -> None:
+        pipeline, wanted = self.pipeline, self.pipeline.settings
+        self._journal = Journal(self.folder / f"journal-{saved.journal}")
+        self._saved = Entry(saved.position, saved.outputs, None)
+        settings = saving.settings_in(saved.mining) if saved.journal else wanted
+        saving.restore(pipeline, saved.pipeline, wanted if settings == wanted else settings)
+        started = time.monotonic()
+        for entry in self._journal.entries():
+            if entry.changes:
+                saving.apply(pipeline, entry.changes)
+            self._saved = Entry(entry.position, entry.outputs, None)
+        if self._is_current(saved) and bool(saved.pipeline.idle) == bool(pipeline.idle):
+            self._note_changes(self._replay_seconds() - (time.monotonic() - started))
+        pipeline.resume(wanted)
+
+    def _replay_seconds(self) -> float:
+        return _REPLAY[0] + _REPLAY[1] * self._size / 1e6
+
+    def _note_changes(self, seconds: float) -> None:
+        is_worth_it = self._size >= WORTH_A_JOURNAL and self.pipeline.engines
+        self.pipeline.unsaved = Unsaved(
+            self._size - self._journal.size if is_worth_it else 0, seconds
+        )
 
     def _load(self) -> Checkpoint | None:
         damage = None
         for path in self._newest, self._previous:
             try:
-                saved = unseal(path.read_bytes(), MARK, VERSION, Checkpoint, str(path))
+                data = path.read_bytes()
+                saved = unseal(data, MARK, VERSION, Checkpoint, str(path))
             except FileNotFoundError:
                 continue
             except NewerStateError:
@@ -101,15 +156,44 @@ class CheckpointStore(MemoryStore):
                 continue
             if damage:
                 log.warning("%s is damaged; going back to the checkpoint before it", self._newest)
-            self._newest_is_good = path == self._newest
+            self._newest_is_good, self._size = path == self._newest, len(data)
             return saved
         if damage:
             raise damage
         return None
 
+    def _marks(self) -> Marks:
+        return {name: output.mark() for name, output in self.outputs.items()}
+
     def save(self, position: Any, closing: bool = False) -> None:
-        marks = {name: output.mark() for name, output in self.outputs.items()}
-        data = seal(MARK, VERSION, Checkpoint(self.settings, position, marks, self.pipeline.save()))
+        marks, pipeline = self._marks(), self.pipeline
+        if closing:
+            pipeline.note_waiting_alerts()
+        with self._explained():
+            if pipeline.unsaved.is_kept:
+                self._append(Entry(position, marks, saving.changes(pipeline)))
+                self._note_changes(pipeline.unsaved.seconds)
+            else:
+                self._replace(position, marks)
+                self._note_changes(self._replay_seconds())
+        self._saved = Entry(position, marks, None)
+
+    def _note_rotation(self, name: str) -> None:
+        """A sink has begun a new file, which a resumed run must know before it is written to."""
+        self._saved.outputs[name] = self.outputs[name].mark()
+        with self._explained():
+            self._append(self._saved)
+
+    def _append(self, entry: Entry) -> None:
+        is_new = not self._journal.size
+        self._journal.append(entry)
+        if is_new:
+            _sync_folder(self.folder)
+
+    def _replace(self, position: Any, marks: Marks) -> None:
+        name, state = secrets.token_hex(8), saving.whole(self.pipeline)
+        mining = self.pipeline.settings.arguments()
+        data = seal(MARK, VERSION, Checkpoint(self.settings, position, marks, state, name, mining))
         new = self.folder / "checkpoint.new"
         try:
             with new.open("wb") as file:
@@ -119,10 +203,20 @@ class CheckpointStore(MemoryStore):
             if self._newest_is_good:
                 self._newest.replace(self._previous)
             new.replace(self._newest)
-            self._newest_is_good = True
-            _sync_folder(self.folder)
-        except OSError as error:
+        finally:
             new.unlink(missing_ok=True)
+        _sync_folder(self.folder)
+        for path in self.folder.glob("journal-" + "[0-9a-f]" * len(name)):
+            if path != self._journal.path:  # which belongs to the checkpoint before
+                path.unlink()
+        self._newest_is_good, self._size = True, len(data)
+        self._journal = Journal(self.folder / f"journal-{name}")
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
             raise CopstreamError(
                 f"cannot save to {self.folder}: {error.strerror}; the last checkpoint stands, "
                 "so run the same command once that is put right"
@@ -130,6 +224,10 @@ class CheckpointStore(MemoryStore):
 
     def close(self) -> None:
         self._lock.release()
+
+
+def _is_blank(state: PipelineState) -> bool:
+    return not (state.keys or state.floors or (state.idle and state.idle.count))
 
 
 def _sync_folder(folder: Path) -> None:

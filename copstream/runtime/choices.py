@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable
+from itertools import product
 
 import msgspec
 
@@ -10,6 +11,7 @@ from copstream.base.records import Guess, Records, Reject
 log = logging.getLogger("copstream")
 
 _TOLD = 5  # fields
+_ROLES = ("value", "time")
 
 SavedChoices = list[tuple[str | None, str, str]]  # a key, a role and a field
 
@@ -17,8 +19,8 @@ SavedChoices = list[tuple[str | None, str, str]]  # a key, a role and a field
 class Choices:
     """Messages are read one by one, so that they read the same in a replay. The memory is here."""
 
-    def __init__(self, saved: Iterable[tuple[str | None, str, str]] = ()) -> None:
-        self._fields = {(key, role): name for key, role, name in saved}
+    def __init__(self) -> None:
+        self._fields: dict[tuple[str | None, str], str] = {}
         self._told: set[str] = set()
 
     def hold(self, records: Records) -> dict[int, Reject]:
@@ -74,8 +76,13 @@ class Choices:
             log.info("the %ss%s are read from the field %r; see --%s", role, series, name, role)
 
     def forget(self, key: str | None) -> None:
-        for role in "value", "time":
+        for role in _ROLES:
             self._fields.pop((key, role), None)
 
-    def save(self) -> SavedChoices:
-        return [(*place, name) for place, name in self._fields.items()]
+    def save(self, keys: Iterable[str | None] | None = None) -> SavedChoices:
+        fields = self._fields
+        places = fields if keys is None else product(keys, _ROLES)
+        return [(*place, fields[place]) for place in places if place in fields]
+
+    def restore(self, saved: SavedChoices) -> None:
+        self._fields.update({(key, role): name for key, role, name in saved})

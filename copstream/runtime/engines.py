@@ -1,6 +1,7 @@
 """An engine for each series of a run."""
 
-from typing import Any, final
+import zlib
+from typing import Any, Final, final
 
 import numpy as np
 from librt.vecs import append, vec
@@ -8,9 +9,16 @@ from mypy_extensions import i64
 
 from copstream.base.times import NO_TIME
 from copstream.base.vectors import floats, integers
+from copstream.engine.alerts.incidents import Voice
 from copstream.engine.engine import Engine
 from copstream.engine.settings import Settings
 from copstream.events import Event
+
+_SLOTS: Final = 1 << 14
+
+
+def slot_of(key: str | None) -> int:
+    return zlib.crc32((key or "").encode("utf-8", "replace")) % _SLOTS
 
 
 @final
@@ -22,12 +30,29 @@ class EnginesByKey:
         self.first_step_back: i64 = -1
         self.epoch: i64 = 0  # of new engines; with 0 it is when their first value was sent
         self._received = vec[i64]()
+        # Where the events of a series that was forgotten go on. Keys share slots, which bounds it.
+        self.floors: dict[int, int] = {}
+        self.returned: list[str | None] = []  # the engines that were made on a floor
 
     def engine(self, key: str | None) -> Engine:
         engine = self.engines.get(key)
         if engine is None:
             engine = self.engines[key] = Engine(self.settings, key)
+            if self.resume(engine.voice):
+                self.returned.append(key)
         return engine
+
+    def resume(self, voice: Voice) -> bool:
+        """Make a new voice repeat no `seq` and no incident of one that was retired."""
+        floor = self.floors.get(slot_of(voice.key), 0) if len(self.floors) > 0 else 0
+        if floor > 0:
+            voice.seq, voice.epoch = floor, (voice.epoch or self.epoch) + floor
+        return floor > 0
+
+    def retire(self, voice: Voice) -> None:
+        slot = slot_of(voice.key)
+        if voice.seq > self.floors.get(slot, 0):
+            self.floors[slot] = voice.seq
 
     def feed(
         self,
@@ -84,9 +109,3 @@ class EnginesByKey:
             if engine.voice.epoch == 0:
                 engine.voice.epoch = self.epoch or engine.received
         engine.feed(values[row], time, out)
-
-    def finish(self) -> list[Event]:
-        out: list[Event] = []
-        for engine in self.engines.values():
-            engine.finish(out)
-        return out

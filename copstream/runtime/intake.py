@@ -2,16 +2,16 @@
 
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
 from copstream.base.arrays import Bools
 from copstream.base.records import Records, Reject
-from copstream.base.times import NO_TIME, iso
+from copstream.base.times import NO_TIME
 from copstream.engine.settings import Settings
 from copstream.errors import DataError, SettingsError
 from copstream.results import Summary
 from copstream.runtime.choices import Choices
+from copstream.runtime.jumps import Jumps
 from copstream.runtime.reorder import Reorder
 from copstream.runtime.repeats import Repeats
 
@@ -22,6 +22,7 @@ class Policy(NamedTuple):
     skip: bool  # whether a malformed record is skipped; if not, it stops the run
     max_keys: int
     lateness: int
+    idle: int = 0
 
 
 class Admitted(NamedTuple):
@@ -39,13 +40,30 @@ class Intake:
         self.reorder = Reorder(policy.lateness) if policy.lateness else None
         self.choices = Choices()
         self.repeats = Repeats()
+        self.jumps = Jumps(policy.lateness)
+        self.idle_after = policy.idle
         self.summary = summary
         self.keys: set[str | None] = set()
 
+    def screen(self, records: Records) -> Records:
+        """The first step, which judges each record by the earlier ones of its series."""
+        if not len(records):
+            return records
+        records = self._timed(records)
+        records = self.repeats.filter(_without(records, self.choices.hold(records)))
+        by_own_times = self.idle_after and not records.live and records.received is None
+        if self.settings.needs_times or self.reorder or by_own_times:
+            return self.jumps.screen(records)
+        return records
+
+    def forget(self, key: str | None) -> None:
+        """What `screen` remembers of it."""
+        for memory in self.choices, self.repeats, self.jumps:
+            memory.forget(key)
+
     def admit(self, records: Records) -> Admitted:
-        if len(records):
-            records = self._timed(records)
-            records = self._within_max_keys(_without(records, self.choices.hold(records)))
+        """The second step, which also counts."""
+        records = self._within_max_keys(records)
         if records.gap and self.settings.missing == "error":
             raise DataError("the connection broke, so values may be missing; see --missing")
         present = np.isfinite(records.values)
@@ -54,21 +72,17 @@ class Intake:
             end = int(present.all(1).argmin())
             hint = "give --missing skip or --missing break to go on"
             error = DataError(f"{records.place(end)}: the value is missing; {hint}")
-        fatal = [] if self.skip else records.rejects
+        fatal = [] if self.skip else [each for each in records.rejects if each.stops]
         if fatal and fatal[0].after <= end:
-            end, place, reason, _ = fatal[0]
+            end, place, reason = fatal[0][:3]
             hint = "--on-error skip passes over such records"
             if len(fatal) > 1 and not len(records) and not self.summary.used:
                 hint = f"the next {len(fatal) - 1:,} fail too, so see copstream inspect"
             error = DataError(f"{place}: {reason}; {hint}")
         if error:
-            earlier = [reject for reject in records.rejects if self.skip and reject.after <= end]
+            earlier = [r for r in records.rejects if (self.skip or not r.stops) and r.after <= end]
             records, present = records.rows(slice(end)), present[:end]
             records.rejects = earlier
-        # Only now, for a run that stops must not count the rest as seen.
-        if records.ids is not None:
-            records = self.repeats.filter(records)
-            present = np.isfinite(records.values)
         if self.reorder and len(records):
             # Being late is no fault of form: the user has asked for such records to be set aside.
             late = self.reorder.late(records)
@@ -97,6 +111,8 @@ class Intake:
             return records
         too_long = np.array([len(key or "") > LONGEST_KEY for key in records.keys])
         reason = f"its key is longer than the limit of {LONGEST_KEY:,} characters"
+        for code in np.flatnonzero(too_long).tolist():
+            self.forget(records.keys[code])
         records = reject(records, too_long[records.key_codes()], reason)
         codes = records.key_codes()
         firsts = np.full(len(records.keys), len(codes))
@@ -104,29 +120,22 @@ class Intake:
         for code in firsts.argsort()[: np.count_nonzero(firsts < len(codes))]:
             if (len(self.keys) + 1) * records.values.shape[1] <= self.max_keys:
                 self.keys.add(records.keys[code])
-        for key in set(records.keys) - self.keys:
-            self.choices.forget(key)
+        for code in np.flatnonzero(firsts < len(codes)).tolist():
+            if records.keys[code] not in self.keys:
+                self.forget(records.keys[code])
         refused = np.array([key not in self.keys for key in records.keys])[codes]
-        reason = f"its key is one more than the limit of {self.max_keys:,}; see --max-keys"
+        reason = (
+            f"its key is one more than the limit of {self.max_keys:,}; see --max-keys and --idle"
+        )
         return reject(records, refused, reason)
 
 
 def reject(records: Records, refused: Bools, reason: str) -> Records:
-    """The batch with some good records made rejects. Their text is gone, so they are spelt anew."""
-    if not refused.any():
-        return records
-    new = {}
-    for row in np.flatnonzero(refused).tolist():
-        values = records.values[row].tolist()
-        fields = {
-            "key": records.key(row),
-            "time": None if records.times is None else iso(int(records.times[row])),
-            "value": dict(zip(records.columns, values, strict=True))
-            if records.columns
-            else values[0],
-        }
-        new[row] = Reject(row, records.place(row), reason, msgspec.json.encode(fields).decode())
-    return _without(records, new)
+    """The batch with some good records made rejects."""
+    rows = np.flatnonzero(refused).tolist()
+    return _without(
+        records, {row: Reject(row, records.place(row), reason, records.spelt(row)) for row in rows}
+    )
 
 
 def _without(records: Records, rejects: dict[int, Reject]) -> Records:

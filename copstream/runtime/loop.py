@@ -12,9 +12,11 @@ from copstream.events import Event
 from copstream.ports import Sink
 from copstream.results import Summary
 from copstream.runtime.delivery import Delivery
+from copstream.runtime.pipeline import Outcomes, Pipeline
 from copstream.runtime.rejects import Rejects
 from copstream.runtime.source import RecordSource
 from copstream.runtime.store import StateStore
+from copstream.runtime.transport import ClosedError
 
 log = logging.getLogger("copstream")
 
@@ -51,6 +53,7 @@ class Loop:
         # For those who watch the run:
         self.committed_at = self.heard_at = self.turned_at = time.monotonic()
         self.sink_seconds = 0.0
+        self.onlookers: list[Sink] = []  # that get the events, but are no reason to go on
         self.watchers: list[Callable[[Loop], None]] = []  # called between batches
 
     def run(self) -> None:
@@ -78,20 +81,16 @@ class Loop:
                 self._end_with_unfinished(records)
                 self.delivery.drain()
                 return
-            self._step(records)
-            self._turn()
-            self._make_room()
+            self._take_batch(records)
             if self.stop.is_set():
                 break
-            if self._commit_is_due(idle=records.is_empty() and self.source.is_live):
-                self._commit()
         for pipeline in self.store.pipelines():  # a rule that is gone ends its incidents
             self._deliver(pipeline.wait(0.0))
         if not self.store.durable:
             for pipeline in self.store.pipelines():
-                self._deliver(pipeline.drain())
+                self._use(pipeline.drain())
                 if self.source.ends_series and not self.stop.is_set():
-                    self._deliver(pipeline.finish())
+                    self._use(pipeline.finish())
         # The checkpoint comes first if it can, for the wait may be long and end in a kill.
         if self.delivery.guards_commits:
             self.delivery.drain()
@@ -100,25 +99,48 @@ class Loop:
             self._commit(closing=True)
             self.delivery.drain()
 
+    def _take_batch(self, records: Records) -> None:
+        if records.is_empty() and not records.gap and records.position is None:
+            self._pause(idle=self.source.is_live)
+            return
+        pipeline = self.store.pipeline_for(records)
+        for number, part in enumerate(pipeline.slicer.slices(records)):
+            if number and self.source.is_divisible:
+                self._pause(idle=False)
+                if self.stop.is_set():
+                    return
+            self._step(pipeline, part)
+        self._pause(idle=records.is_empty() and self.source.is_live)
+
+    def _pause(self, idle: bool) -> None:
+        """Between batches, and between the slices of one where the source allows it."""
+        self._turn()
+        self._make_room()
+        if not self.stop.is_set() and self._commit_is_due(idle):
+            self._commit()
+
     def _make_room(self) -> None:
         started = time.monotonic()
         self.delivery.make_room()
         self._count_sink_time(started)
 
-    def _step(self, records: Records) -> None:
-        if records.is_empty() and not records.gap and records.position is None:
-            return
-        if len(records):
+    def _step(self, pipeline: Pipeline, part: Records) -> None:
+        if len(part):
             self.heard_at = time.monotonic()
-        events, rejects, error = self.store.pipeline_for(records).process(records)
-        self.rejects.take(rejects)
-        self._deliver(events)
-        if error:
-            self._flush()
-            raise error
-        if records.position is not None:
-            self._position = records.position
-        self._uncommitted = True
+        self._use(pipeline.process(part))
+        if (position := self.source.position_after(part)) is not None:
+            self._position = position
+
+    def _use(self, outcomes: Outcomes) -> None:
+        for events, rejects, error in outcomes:
+            self._uncommitted = True
+            self.rejects.take(rejects)
+            if events:
+                self._deliver(events)
+                self._make_room()
+            if error:
+                self._flush()
+                raise error
 
     def _turn(self) -> None:
         waited = time.monotonic() - self.turned_at
@@ -126,7 +148,10 @@ class Loop:
             self.turned_at += waited
             # While the loop itself is held up, a series cannot be called silent.
             listened, self._held_up = min(max(waited - self._held_up, 0.0), 1.0), 0.0
+            keeps_up = self.source.keeps_up()
             for pipeline in self.store.pipelines():
+                if keeps_up:
+                    self._use(pipeline.listen(listened))
                 self._deliver(pipeline.wait(listened))
             self._count_series()
             for watcher in self.watchers:
@@ -141,10 +166,20 @@ class Loop:
         self.summary.events += len(events)
         self._uncommitted = True
         started = time.monotonic()
-        for sink in self.sinks:
+        for sink in *self.sinks, *self.onlookers:
             if wanted := self._wanted(events, sink.types):
-                sink.write(wanted)
+                try:
+                    sink.write(wanted)
+                except ClosedError as error:
+                    self._go_on_without(sink, error)
         self._count_sink_time(started)
+
+    def _go_on_without(self, closed: Sink, error: ClosedError) -> None:
+        """With no other sink the run has done its job, as when its output is piped to `head`."""
+        self.sinks = [sink for sink in self.sinks if sink is not closed]
+        if not self.sinks:
+            raise error
+        log.warning("%s has been closed; the other sinks go on", error.filename)
 
     def _wanted(self, events: list[Event], types: frozenset[str] | None) -> list[Event]:
         if types is not None:
@@ -197,5 +232,5 @@ class Loop:
         if records.rejects or not all(sink._rewinds for sink in self.sinks):
             log.warning("the last line has no line end, so it waits for the next run")
         else:
-            self._step(records)
+            self._use(self.store.pipeline_for(records).process(records))
             self._flush()

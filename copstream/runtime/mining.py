@@ -1,10 +1,9 @@
-"""The pipeline that ends in miners: all of a run that a checkpoint holds."""
+"""The pipeline that ends in miners."""
 
 import logging
 import time
 from collections.abc import Iterator
 
-import msgspec
 import numpy as np
 
 from copstream.base.arrays import Ints
@@ -15,33 +14,20 @@ from copstream.engine import state
 from copstream.engine.alerts.alerter import Alerter
 from copstream.engine.alerts.joint import SOURCE, JointAlerts, needs_fields_error, restored
 from copstream.engine.alerts.registry import rules_that_need, timed_rule
-from copstream.engine.saved_alerts import JointState
+from copstream.engine.engine import Engine
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
 from copstream.events import Event
 from copstream.results import Summary
-from copstream.runtime.choices import Choices, SavedChoices
 from copstream.runtime.engines import EnginesByKey
 from copstream.runtime.intake import Policy
-from copstream.runtime.pipeline import Pipeline
-from copstream.runtime.reorder import Lane
-from copstream.runtime.repeats import Repeats, SavedIds
+from copstream.runtime.pipeline import Outcome, Outcomes, Pipeline
+from copstream.runtime.saved import Feed, Unsaved
 
 log = logging.getLogger("copstream")
 
 _REST = 20  # times as long as a look at every series took, before the next
-
-
-class PipelineState(msgspec.Struct):
-    miners: list[bytes]
-    keys: list[str | None]
-    lanes: list[Lane]
-    columns: tuple[str, ...]
-    # Format 1 lacks these.
-    source: JointState | None = None
-    joint: list[JointState] = []
-    ids: SavedIds = []
-    fields: SavedChoices = []
+_FINISHED_AT_ONCE = 8  # series
 
 
 class MiningPipeline(Pipeline):
@@ -52,6 +38,8 @@ class MiningPipeline(Pipeline):
         self.engines = self.engines_by_key.engines
         self.source = JointAlerts(settings, SOURCE, "source", time.time_ns())
         self.joint: dict[str | None, JointAlerts] = {}  # by the key of their records
+        self.names: dict[str, None] = {}  # of the values that records have had
+        self.unsaved = Unsaved()
         self.judges_source = True  # of a group's pipelines, one does
         self.source_was_heard = False
         self.needs_saving = False  # true once a replay of its input would not give its state
@@ -60,16 +48,22 @@ class MiningPipeline(Pipeline):
         self.change(settings)
 
     def hear(self, records: Records, gap: bool) -> list[Event]:
-        events: list[Event] = []
-        if gap:
-            for engine in self.engines.values():
-                engine.gap(events)
+        events = self.hear_gap() if gap else []
         if self.source.alerter.watches and not self.source_was_heard:
             self.source_was_heard = bool(np.isfinite(records.values).any())
         return events
 
+    def hear_gap(self) -> list[Event]:
+        events: list[Event] = []
+        for engine in self.engines.values():
+            engine.gap(events)
+        if self.unsaved.is_kept:
+            self.unsaved.feeds.append(Feed())
+        return events
+
     def take(self, records: Records) -> list[Event]:
         records.received = self._received(records)
+        self.names.update(dict.fromkeys(records.columns))
         events: list[Event] = []
         start = 0
         # So that the order of events does not depend on how the input is cut into batches.
@@ -93,6 +87,7 @@ class MiningPipeline(Pipeline):
             if key not in self.joint:
                 epoch = self.engines_by_key.epoch or max(int(received[rows[0]]), 0)
                 self.joint[key] = JointAlerts(self.settings, key, "record", epoch)
+                self.engines_by_key.resume(self.joint[key].voice)
             absent = None if records.absent is None else records.absent[rows]
             parts = (records.values[rows], times[rows], received[rows])
             own = self.joint[key].take(records.columns, absent, *parts)
@@ -102,7 +97,7 @@ class MiningPipeline(Pipeline):
     def _mine(self, records: Records) -> list[Event]:
         if not len(records):
             return []
-        records = records.one_value_each()
+        records, started = records.one_value_each(), time.monotonic()
         events = self.engines_by_key.feed(
             records.keys,
             records.codes,
@@ -110,6 +105,10 @@ class MiningPipeline(Pipeline):
             records.times,
             records.received,
         )
+        if self.unsaved.is_kept:
+            self.unsaved.fed(records, self.engines_by_key.epoch, time.monotonic() - started)
+            self.unsaved.series.update(self.engines_by_key.returned)
+        self.engines_by_key.returned.clear()
         if self.engines_by_key.first_step_back >= 0 and not self._warned:
             self._warned = True
             log.warning(
@@ -128,12 +127,27 @@ class MiningPipeline(Pipeline):
             self.source.hear(NO_TIME, now, events)
         for alerter in self._alerters() if self._follows_clock or self._has_orphans else ():
             if alerter:
+                before = len(events)
                 # Of a series that has spoken since the last look, no silence is known.
                 alerter.wait(self._unwaited if alerter.was_silent else 0.0, now, events)
+                if len(events) > before:
+                    self._note_alerts(alerter)
         self._unwaited, self._has_orphans, self.source_was_heard = 0.0, False, False
         self._wait_every = _REST * (time.process_time() - started)
         self.needs_saving |= bool(events)
         return events
+
+    def _note_alerts(self, alerter: Alerter) -> None:
+        """They have changed by the clock."""
+        if self.unsaved.is_kept:
+            self.unsaved.keys.add(alerter.voice.key)
+            self.unsaved.series.add(alerter.voice.key)
+
+    def note_waiting_alerts(self) -> None:
+        """At the end of a run, so that the next knows how long each has waited."""
+        for alerter in self._alerters():
+            if alerter and any(watch.ticked for watch in alerter.watches):
+                self._note_alerts(alerter)
 
     def alert_keys(self) -> list[str | None]:
         return [*self.engines, *self.joint]
@@ -147,7 +161,9 @@ class MiningPipeline(Pipeline):
         """Go on with other settings, which may differ only in those that are `CHANGEABLE`."""
         if settings != self.settings:
             self.needs_saving = self._has_orphans = True
+            self.unsaved = Unsaved()
         super().change(settings)
+        self.slicer.fit(settings)
         self.settings = self.engines_by_key.settings = settings
         self.source = restored(self.source.save(), settings, "source")
         self.joint = {
@@ -158,6 +174,11 @@ class MiningPipeline(Pipeline):
             self.engines[key] = state.changed(engine, settings)
         self._timed_rule = timed_rule(settings.alerts)
         self._follows_clock = bool(self._timed_rule or rules_that_need("clock", settings.alerts))
+
+    def resume(self, settings: Settings) -> None:
+        """Go on from the state that has been put in place."""
+        self.change(settings)
+        self.needs_saving, self._has_orphans = False, True
 
     def _received(self, records: Records) -> Ints | None:
         """The times that alerts go by where records have none, and that say that they are live."""
@@ -174,36 +195,32 @@ class MiningPipeline(Pipeline):
         self.engines_by_key.epoch = self.source.voice.epoch  # when this history began
         return np.full(len(records), time.time_ns())
 
-    def finish(self) -> list[Event]:
-        return self.engines_by_key.finish()
+    def end(self, key: str | None) -> list[Event]:
+        events: list[Event] = []
+        names = Records(columns=tuple(self.names)).series_names(key)
+        engines = [self.engines.pop(name) for name in names if name in self.engines]
+        for engine in engines:
+            engine.finish(events)
+        ended: list[Engine | JointAlerts] = [*engines, *filter(None, [self.joint.pop(key, None)])]
+        for each in ended:
+            if each.alerter:
+                each.alerter.end_all("The series has been silent, and is forgotten.", events)
+            self.engines_by_key.retire(each.voice)
+        if self.unsaved.is_kept:
+            self.unsaved.keys.add(key)
+            self.unsaved.gone_keys.append(key)
+            self.unsaved.gone_series += [engine.key for engine in engines]
+        return events
 
-    def save(self) -> PipelineState:
-        reorder = self.intake.reorder
-        return PipelineState(
-            miners=[state.dump(engine) for engine in self.engines.values()],
-            keys=sorted(self.intake.keys, key=lambda key: key or ""),
-            lanes=list(reorder.lanes.values()) if reorder else [],
-            columns=reorder.columns if reorder else (),
-            source=self.source.save(),
-            joint=[each.save() for each in self.joint.values()],
-            ids=self.intake.repeats.save(),
-            fields=self.intake.choices.save(),
-        )
+    def touch(self, keys: list[str | None], by_clock: bool = False) -> None:
+        self.needs_saving |= by_clock
+        if self.unsaved.is_kept:
+            self.unsaved.keys.update(keys)
 
-    def restore(self, saved: PipelineState, settings: Settings | None = None) -> None:
-        """It goes on with its own settings, or with `settings` if they are given."""
-        shared = settings = settings or self.settings
-        for data in saved.miners:
-            engine = state.load(data, shared)
-            self.engines[engine.key], shared = engine, engine.settings
-        if saved.source:
-            self.source = restored(saved.source, settings, "source")
-        self.joint = {each.key: restored(each, settings, "record") for each in saved.joint}
-        self.change(settings)
-        self.needs_saving, self._has_orphans = False, True
-        self.intake.keys = set(saved.keys)
-        self.intake.repeats = Repeats(saved.ids)
-        self.intake.choices = Choices(saved.fields)
-        if reorder := self.intake.reorder:
-            reorder.lanes = {lane.key: lane for lane in saved.lanes}
-            reorder.columns = saved.columns
+    def finish(self) -> Outcomes:
+        events: list[Event] = []
+        for number, engine in enumerate(self.engines.values(), 1):
+            engine.finish(events)
+            if number % _FINISHED_AT_ONCE == 0 or number == len(self.engines):
+                yield Outcome(events)
+                events = []

@@ -41,6 +41,7 @@ class RunOptions(msgspec.Struct, frozen=True):
     login: str | None = None
     login_ok: str | None = None
     client_id: str | None = None
+    idle: str | datetime.timedelta | None = None
 
     def __post_init__(self) -> None:
         if self.on_error not in (None, "stop", "skip"):
@@ -70,13 +71,15 @@ class RunOptions(msgspec.Struct, frozen=True):
         """To name a place for rejects is to ask for them to be skipped."""
         skip = self.on_error == "skip" if self.on_error else live or bool(self.rejects)
         lateness = 0 if self.lateness is None else parse_duration(self.lateness, "--lateness")
-        return Policy(skip, self.max_keys, lateness)
+        idle = 0 if self.idle is None else parse_duration(self.idle, "--idle")
+        return Policy(skip, self.max_keys, lateness, idle)
 
 
 class Options(NamedTuple):
     settings: Settings
     reading: ReadOptions
     running: RunOptions
+    config: str | None = None  # the file that they came from
 
     @property
     def needs_times(self) -> bool:
@@ -96,4 +99,12 @@ def make_options(**keywords: Any) -> Options:
     has_fields = len(reading.values) > 1 or any(map(is_pattern, reading.values))
     if rules_that_need("record", settings.alerts) and not has_fields:
         raise needs_fields_error()
-    return Options(settings, reading, options_from(RunOptions, keywords))
+    running = options_from(RunOptions, keywords)
+    idle = running.policy(False).idle
+    for rule in settings.alerts:
+        if (
+            rule.kind == "stale"
+            and 0 < idle <= parse_duration(rule.arguments[0], "") + rule.hold.duration
+        ):
+            raise SettingsError(f"--idle would forget a series before the alert {rule} could fire")
+    return Options(settings, reading, running)

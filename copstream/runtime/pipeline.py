@@ -1,8 +1,8 @@
-"""The one chain of stages that every command puts its records through."""
+"""The one chain of steps that every command puts its records through."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 from copstream.base.records import Records, Reject
 from copstream.engine.engine import Engine
@@ -10,59 +10,107 @@ from copstream.engine.settings import Settings
 from copstream.errors import DataError
 from copstream.events import Event
 from copstream.results import Summary
+from copstream.runtime.idle import Idle
 from copstream.runtime.intake import Intake, Policy
+from copstream.runtime.slices import Slicer
 
 
 class Outcome(NamedTuple):
-    """With an `error`, the events and rejects are those before it."""
+    """A bounded part of what some records give. One with an `error` is the last."""
 
     events: list[Event]
-    rejects: list[Reject]
-    error: DataError | None
+    rejects: Sequence[Reject] = ()
+    error: DataError | None = None
 
 
-class Stage(Protocol):
-    """Holds records back, and hands them on changed or in another order."""
-
-    def push(self, records: Records) -> Records: ...
-    def drain(self) -> Records: ...
+Outcomes = Iterator[Outcome]  # the work is done as they are asked for, so ask for all
 
 
 class Pipeline(ABC):
-    """Records are admitted, pass each stage in turn, and end in a subclass's `take`."""
+    """Records are screened, admitted and put in order, and end in a subclass's `take`."""
 
     def __init__(self, settings: Settings, policy: Policy, summary: Summary) -> None:
         self.intake = Intake(settings, policy, summary)
-        self.stages: list[Stage] = [self.intake.reorder] if self.intake.reorder else []
+        self.idle = Idle(policy.idle) if policy.idle else None
+        self.slicer = Slicer()
         self.engines: dict[str | None, Engine] = {}
 
-    def process(self, batch: Records) -> Outcome:
-        records, error = self.intake.admit(batch)
-        events = self.hear(records, batch.gap) + self._pass_on(records, self.stages)
-        return Outcome(events, records.rejects, error)
+    def forget_after(self, limit: int) -> None:
+        """Go on with another --idle, or with 0 for none."""
+        self.intake.idle_after = limit
+        if not limit:
+            self.idle = None
+        elif self.idle:
+            self.idle.limit = limit
+        else:
+            self.idle = Idle(limit)
+            self.idle.hear(sorted(self.intake.keys, key=lambda key: key or ""))
 
-    def drain(self) -> list[Event]:
-        """No more will come, so let go of what the stages hold."""
-        events: list[Event] = []
-        for place, stage in enumerate(self.stages, 1):
-            events += self._pass_on(stage.drain(), self.stages[place:])
-        return events
+    def process(self, batch: Records) -> Outcomes:
+        """`batch` is one of the `slicer`'s slices."""
+        self.touch(batch.keys)
+        return self._admit(self.intake.screen(batch))
 
-    def _pass_on(self, records: Records, stages: list[Stage]) -> list[Event]:
-        for stage in stages:
-            records = stage.push(records)
-        return self.take(records) if len(records) else []
+    def _admit(self, screened: Records) -> Outcomes:
+        reorder = self.intake.reorder
+        for silent, part in self.idle.cut(screened) if self.idle else [([], screened)]:
+            if silent:
+                yield from self._forget(silent)
+            records, error = self.intake.admit(part)
+            yield Outcome(self.hear(records, part.gap), records.rejects)
+            if reorder:
+                yield from self._take_slices(reorder.push(records))
+            elif len(records):
+                yield Outcome(self.take(records))
+            if error:
+                yield Outcome([], (), error)
+                return
+
+    def _take_slices(self, records: Records) -> Outcomes:
+        if len(records):
+            yield from (Outcome(self.take(part)) for part in self.slicer.slices(records))
+
+    def _forget(self, keys: list[str | None]) -> Outcomes:
+        if self.intake.reorder:
+            yield from self._take_slices(self.intake.reorder.drain(keys))
+        for key in keys:
+            yield Outcome(self.end(key))
+            self.intake.keys.discard(key)
+            if self.idle and not self.idle.comes_again(key):
+                self.intake.forget(key)
+
+    def drain(self) -> Outcomes:
+        """No more will come, so let go of the records that wait."""
+        yield from self._admit(self.intake.jumps.drain())
+        if self.intake.reorder:
+            yield from self._take_slices(self.intake.reorder.drain())
+
+    def listen(self, seconds: float) -> Outcomes:
+        """So much time has passed in which a live source had nothing more to give."""
+        if self.intake.reorder and len(ready := self.intake.reorder.wait(seconds)):
+            self.touch(ready.keys, by_clock=True)
+            yield from self._take_slices(ready)
+        if self.idle and (silent := self.idle.wait(seconds)):
+            self.touch(silent, by_clock=True)
+            yield from self._forget(silent)
 
     @abstractmethod
     def take(self, records: Records) -> list[Event]:
-        """Use records that have passed every stage."""
+        """Use records that have passed every step."""
+
+    def touch(self, keys: list[str | None], by_clock: bool = False) -> None:  # noqa: B027
+        """Note that what is held for these keys is about to change."""
 
     def hear(self, records: Records, gap: bool) -> list[Event]:
         """Note records as they are admitted. With `gap`, values were lost before them."""
         return []
 
     def wait(self, seconds: float) -> list[Event]:
-        """The events that are due when so much time has passed."""
+        """The alerts that are due when so much time has passed."""
+        return []
+
+    def end(self, key: str | None) -> list[Event]:
+        """Finish and forget the series of a key."""
         return []
 
     def change(self, settings: Settings) -> None:
@@ -72,9 +120,9 @@ class Pipeline(ABC):
         """The names that a rule's pattern can match."""
         return list(self.engines)
 
-    def finish(self) -> list[Event]:
+    def finish(self) -> Outcomes:
         """The events that end each series."""
-        return []
+        yield from ()
 
 
 class ForwardingPipeline(Pipeline):

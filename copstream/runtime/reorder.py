@@ -1,86 +1,127 @@
 """Puts each series' records in time order, within a lateness."""
 
 import heapq
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 import msgspec
 import numpy as np
 
 from copstream.base.arrays import Bools
 from copstream.base.records import Records
-from copstream.base.times import NO_TIME
+from copstream.base.times import NO_TIME, SECOND
+from copstream.runtime.held import Held, put_together, taken_apart
 
-# A record's time, its number of arrival, and its values by name. Format 1 has them as a list.
-Waiting = tuple[int, int, list[float] | dict[str, float]]
+_LEAST_FOR_A_PIPE = SECOND  # a replay through one may stall for a moment
+_A_LOOK = 5000  # nanoseconds between two looks by the clock, for each series
 
 
-class Lane(msgspec.Struct):
+class SavedLane(msgspec.Struct):
     key: str | None
     newest: int = NO_TIME
     arrivals: int = 0
-    waiting: list[Waiting] = []  # a heap
+    # A heap of each record's time, number of arrival and values. Format 1 has those as a list.
+    waiting: list[tuple[int, int, list[float] | dict[str, float]]] = []
+    received: list[int] = []
+
+
+@dataclass(slots=True)
+class _Lane:
+    newest: int = NO_TIME
+    arrivals: int = 0
+    # A heap of each record's time, its number of arrival, and when the clock lets it go.
+    waiting: list[tuple[int, int, int, Held]] = field(default_factory=list)
+
+    def take_all(self) -> list[Held]:
+        ready, self.waiting = sorted(self.waiting), []
+        return [item[-1] for item in ready]
 
 
 class Reorder:
-    """A record waits until its own series has gone `lateness` past it.
+    """A record waits until its own series has gone `lateness` past it, or the clock has.
 
-    So what a series gives does not depend on the others, nor on the clock.
+    The clock runs only for a live source, so a replay depends on nothing but each series' times.
     """
 
     def __init__(self, lateness: int) -> None:
         self.lateness = lateness
-        self.lanes: dict[str | None, Lane] = {}
-        self.columns: tuple[str, ...] = ()  # of the values that wait as lists
+        self.lanes: dict[str | None, _Lane] = {}
+        self._clock = self._look_at = 0
+        self._like = Records()
 
     def late(self, records: Records) -> Bools:
+        assert records.times is not None
         newest = {key: self.lanes[key].newest for key in records.keys if key in self.lanes}
         late = []
-        for key, time in _keys_and_times(records):
-            before = newest.get(key, NO_TIME)
+        columns = records.key_codes().tolist(), records.times.tolist(), _restarts(records)
+        for code, time, restarts in zip(*columns, strict=True):
+            key = records.keys[code]
+            before = time if restarts else newest.get(key, NO_TIME)
             late.append(time < before - self.lateness)
             newest[key] = max(before, time)
         return np.array(late, bool)
 
     def push(self, records: Records) -> Records:
         """Take records that are not late, and return those whose turn has come."""
-        ready: list[tuple[str | None, Waiting]] = []
-        for (key, time), values in zip(_keys_and_times(records), records.fields(), strict=True):
-            lane = self.lanes.get(key) or self.lanes.setdefault(key, Lane(key))
-            lane.newest = max(lane.newest, time)
+        if not len(records):
+            return records
+        self._like = Records(live=records.live, piped=records.piped, origin=records.origin)
+        due = self._clock + max(self.lateness, _LEAST_FOR_A_PIPE * records.piped)
+        ready: list[Held] = []
+        for held, restarts in zip(taken_apart(records), _restarts(records), strict=True):
+            lane = self.lanes.get(held.key) or self.lanes.setdefault(held.key, _Lane())
+            if restarts:
+                ready += lane.take_all()
+            lane.newest = held.time if restarts else max(lane.newest, held.time)
             lane.arrivals += 1
-            heapq.heappush(lane.waiting, (time, lane.arrivals, values))
-            while lane.waiting[0][0] <= lane.newest - self.lateness:
-                ready.append((key, heapq.heappop(lane.waiting)))
-        return self._records(ready)
+            heapq.heappush(lane.waiting, (held.time, lane.arrivals, due, held))
+            while lane.waiting and lane.waiting[0][0] <= lane.newest - self.lateness:
+                ready.append(heapq.heappop(lane.waiting)[-1])
+        return put_together(ready, self._like)
 
-    def drain(self) -> Records:
-        ready = [(key, item) for key, lane in self.lanes.items() for item in sorted(lane.waiting)]
-        for lane in self.lanes.values():
-            lane.waiting.clear()
-        return self._records(ready)
+    def wait(self, seconds: float) -> Records:
+        """Those that have waited long enough by the clock. Any before them is late from now on."""
+        self._clock += round(seconds * SECOND)
+        ready: list[Held] = []
+        if self._clock >= self._look_at:
+            self._look_at = self._clock + _A_LOOK * len(self.lanes)
+            for lane in self.lanes.values():
+                while lane.waiting and lane.waiting[0][2] < self._clock:
+                    ready.append(heapq.heappop(lane.waiting)[-1])
+                    lane.newest = max(lane.newest, ready[-1].time + self.lateness)
+        return put_together(ready, self._like)
 
-    def _records(self, ready: list[tuple[str | None, Waiting]]) -> Records:
-        if not ready:
-            return Records()
-        keys: dict[str | None, int] = {}
-        records = Records(
-            times=np.array([item[0] for _, item in ready], np.int64),
-            codes=np.array([keys.setdefault(key, len(keys)) for key, _ in ready], np.int64),
-            keys=list(keys),
-            places=np.zeros(len(ready), np.int64),
+    def drain(self, keys: Iterable[str | None] | None = None) -> Records:
+        """All that waits of those keys, or of all. Their lanes end."""
+        lanes = [self.lanes.pop(key, None) for key in (list(self.lanes) if keys is None else keys)]
+        return put_together(
+            [each for lane in lanes if lane for each in lane.take_all()], self._like
         )
-        records.set_fields([self._named(item[2]) for _, item in ready])
-        return records
 
-    def _named(self, values: list[float] | dict[str, float]) -> dict[str, float]:
-        if isinstance(values, dict):
-            return values
-        return dict(zip(self.columns or [""], values, strict=True))
+    def save(self, keys: Iterable[str | None] | None) -> list[SavedLane]:
+        return [
+            SavedLane(
+                key,
+                lane.newest,
+                lane.arrivals,
+                [(time, number, held.values) for time, number, _, held in lane.waiting],
+                [held.received for *_, held in lane.waiting],
+            )
+            for key in (self.lanes if keys is None else keys)
+            if (lane := self.lanes.get(key))
+        ]
+
+    def restore(self, saved: Iterable[SavedLane], columns: tuple[str, ...]) -> None:
+        """`columns` names the values that wait as lists."""
+        for each in saved:
+            lane = self.lanes[each.key] = _Lane(each.newest, each.arrivals)
+            arrivals = each.received or [NO_TIME] * len(each.waiting)
+            for (time, number, values), received in zip(each.waiting, arrivals, strict=True):
+                if isinstance(values, list):
+                    values = dict(zip(columns or [""], values, strict=True))
+                held = Held(each.key, time, values, received)
+                lane.waiting.append((time, number, self._clock + self.lateness, held))
 
 
-def _keys_and_times(records: Records) -> list[tuple[str | None, int]]:
-    if records.times is None:
-        return []
-    codes = records.key_codes().tolist()
-    return [
-        (records.keys[code], time) for code, time in zip(codes, records.times.tolist(), strict=True)
-    ]
+def _restarts(records: Records) -> list[bool]:
+    return [False] * len(records) if records.restarts is None else records.restarts.tolist()

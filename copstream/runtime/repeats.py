@@ -1,7 +1,8 @@
 """--id: tells the records that a feed sends again."""
 
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 
@@ -13,8 +14,9 @@ SavedIds = list[tuple[str | None, list[str]]]
 
 
 class Repeats:
-    def __init__(self, saved: Iterable[tuple[str | None, list[str]]] = ()) -> None:
-        self._seen = {key: OrderedDict.fromkeys(ids) for key, ids in saved}
+    def __init__(self) -> None:
+        self._seen: dict[str | None, OrderedDict[str, None]] = {}
+        self._unsaved = Counter[str | None]()
 
     def filter(self, records: Records) -> Records:
         """The batch, with the records filtered out whose id was lately seen in their series."""
@@ -22,14 +24,34 @@ class Repeats:
             return records
         repeated = np.zeros(len(records), bool)
         for row, name in enumerate(records.ids.tolist()):
-            seen = self._seen.setdefault(records.key(row), OrderedDict())
-            repeated[row] = name in seen
-            seen[name] = None
-            if len(seen) > KEPT:
-                seen.popitem(last=False)
+            repeated[row] = not self._add(records.key(row), name)
         kept = records.without(repeated)
         kept.filtered += len(records) - len(kept)
         return kept
 
-    def save(self) -> SavedIds:
-        return [(key, list(seen)) for key, seen in self._seen.items()]
+    def _add(self, key: str | None, name: str) -> bool:
+        seen = self._seen.setdefault(key, OrderedDict())
+        if name in seen:
+            return False
+        seen[name] = None
+        self._unsaved[key] += 1
+        if len(seen) > KEPT:
+            seen.popitem(last=False)
+        return True
+
+    def forget(self, key: str | None) -> None:
+        self._seen.pop(key, None)
+        self._unsaved.pop(key, None)
+
+    def save(self, whole: bool) -> SavedIds:
+        """All ids, or those since the last call."""
+        counts = dict.fromkeys(self._seen, KEPT) if whole else self._unsaved
+        saved = [(key, [*islice(reversed(self._seen[key]), n)][::-1]) for key, n in counts.items()]
+        self._unsaved = Counter()
+        return saved
+
+    def restore(self, saved: Iterable[tuple[str | None, list[str]]]) -> None:
+        for key, names in saved:
+            for name in names:
+                self._add(key, name)
+        self._unsaved.clear()

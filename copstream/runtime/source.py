@@ -18,10 +18,19 @@ class RecordSource(ABC):
 
     is_live = Source.is_live
     ends_series = Source.ends_series
+    is_divisible = False  # whether a run may stop, or commit, between two slices of a batch
     reader: Any  # a source of messages has its `MessageReader` here
 
     @abstractmethod
     def read(self, position: Any) -> Iterator[Records]: ...
+
+    def keeps_up(self) -> bool:
+        """Whether all that has been sent so far has been read, so that silence means something."""
+        return self.is_live
+
+    def position_after(self, part: Records) -> Any:
+        """Called with each slice of a batch in turn, once it has been used."""
+        return part.position
 
     def hide_secrets(self, text: str) -> str:
         """For a part of a message that is to be shown."""

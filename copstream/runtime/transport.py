@@ -17,6 +17,10 @@ class RefusedError(Exception):
     """The service will take nothing until a person has put something right."""
 
 
+class ClosedError(BrokenPipeError):
+    """Whoever read a sink's pipe has gone."""
+
+
 class Receipt(NamedTuple):
     """The places in a batch that are dealt with, and a reason for each that can never be sent."""
 

@@ -25,12 +25,12 @@ def read(*messages, mixed=True, now=NO_TIME, **flags):
         for start in range(0, len(data), size):
             places = range(start, start + size)
             reader.add_all(Messages(places, data[start : start + size], ["t"] * size, [now] * size))
-            records = intake.admit(reader.builder.take()).records
+            records = intake.admit(intake.screen(reader.builder.take())).records
             rejects += records.rejects
             long = records.one_value_each()
             times = [NO_TIME] * len(long) if long.times is None else long.times.tolist()
             rows += [(long.key(n), iso(at), long.values[n, 0]) for n, at in enumerate(times)]
-        results.append((rows, [each[1:] for each in rejects], intake.summary.filtered))
+        results.append((rows, [each[1:4] for each in rejects], intake.summary.filtered))
     assert results[0] == results[1]
     return results[0]
 

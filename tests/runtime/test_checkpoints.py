@@ -59,26 +59,27 @@ def unbroken(folder):
 
 # The command, but committing all the time, so that kills land inside checkpoints too.
 EAGER = """
-import copstream.runtime.loop, copstream.cli.main
+import sys, copstream.runtime.loop, copstream.runtime.checkpoint, copstream.cli.main
+copstream.runtime.checkpoint.WORTH_A_JOURNAL = int(sys.argv.pop(1))
 copstream.runtime.loop._WORK_TO_COMMIT = 1
 copstream.Source.commit_within = lambda self: 0
 copstream.cli.main.main()
 """
 
 
-def test_fifty_kills_leave_the_sinks_as_an_unbroken_run_does(folder, unbroken):
-    rng, lengths = random.Random(0), set()
-    for _ in range(50):
-        command = [sys.executable, "-c", EAGER, *map(str, COMMAND), "--speed", "1000"]
-        with subprocess.Popen(command, stderr=subprocess.PIPE, bufsize=0) as process:
-            if lengths:
-                read_line(process.stderr)  # "resuming"
-            else:
-                wait_for(lambda: (folder / "out").exists() and (folder / "out").stat().st_size)
-            time.sleep(rng.uniform(0, 0.2))
+@pytest.mark.parametrize("journal_from", [0, 10**9], ids=["journal", "whole"])
+def test_kills_leave_the_sinks_as_an_unbroken_run_does(folder, unbroken, journal_from):
+    rng, lengths, out = random.Random(0), [0], folder / "out"
+    for _ in range(25):
+        arguments = map(str, [journal_from, *COMMAND, "--speed", 1000])
+        command = [sys.executable, "-P", "-c", EAGER, *arguments]
+        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+            wait_for(lambda: out.exists() and out.stat().st_size != lengths[-1])
+            time.sleep(rng.uniform(0, 0.1))
             process.kill()
-        lengths.add((folder / "out").stat().st_size)
-    assert len(lengths) > 15
+        lengths.append(out.stat().st_size)
+    assert len(set(lengths)) > 10
+    assert any((folder / "state").glob("journal-*")) or journal_from
     copstream(*COMMAND)
     assert outputs(folder) == unbroken
 
@@ -202,3 +203,26 @@ def test_a_rotated_file_with_no_header_is_resumed(folder):
     (folder / "log").write_text("1700000001,2\n1700000002,3\n")
     with running(*command) as process:
         assert '"value":3.0' in read_line(process.stdout)
+
+
+def test_what_is_written_follows_what_changed(folder):
+    def files():
+        return {path.name: path.read_bytes() for path in (folder / "s").iterdir()}
+
+    rows = [f"{n % 20},{value:.3f}" for n, value in enumerate(walk(1, 20_015))]
+    options = {"key": "k", "prefix": "1,3,2", "keypoints": "none"}
+    (folder / "in.csv").write_text(lines(["k,value", *rows[:20_000]]))
+    run("in.csv", "out", state="s", **options)
+    before = files()
+    assert len(before["checkpoint"]) > 500_000
+    for end in 20_005, 20_010, 20_015:
+        (folder / "in.csv").write_text(lines(["k,value", *rows[:end]]))
+        run("in.csv", "out", state="s", **options)
+    changed = sum(len(data) for name, data in files().items() if before.get(name) != data)
+    assert 0 < changed < 10_000
+    # An entry that a crash has cut off is mined again.
+    journal = max((folder / "s").glob("journal-*"), key=lambda path: path.stat().st_mtime_ns)
+    journal.write_bytes(journal.read_bytes()[:-1500])
+    assert run("in.csv", "out", state="s", **options).read > 0
+    run("in.csv", "whole", state="other", **options)
+    assert (folder / "out").read_bytes() == (folder / "whole").read_bytes()

@@ -10,6 +10,7 @@ import random
 import shutil
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import pickles
 from cases import as_bytes
@@ -21,7 +22,7 @@ from copstream.connectors.kafka import state_topic
 from copstream.engine import state
 from copstream.engine.arguments import make_settings
 from copstream.results import Summary
-from copstream.runtime import checkpoint
+from copstream.runtime import checkpoint, journal, saving
 from copstream.runtime.intake import Policy
 from copstream.runtime.mining import MiningPipeline
 from copstream.runtime.source import as_records
@@ -81,12 +82,32 @@ def save_checkpoint(sample):
         shutil.copy(Path(folder, "checkpoint"), sample / "state")
 
 
+def go_on_from_journal(sample):
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(sample, folder, dirs_exist_ok=True)
+        Path(folder, "state").rename(Path(folder, "checkpoint"))
+        return _run(Path(folder), None)
+
+
+def save_journal(sample):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.object(checkpoint, "WORTH_A_JOURNAL", 0),
+    ):
+        for end in SAVED_AT - 40, SAVED_AT - 20, SAVED_AT:
+            _run(Path(folder), end)
+        shutil.copy(Path(folder, "checkpoint"), sample / "state")
+        [path] = Path(folder).glob("journal-*")
+        shutil.copy(path, sample)
+
+
 def _pipeline():
     return MiningPipeline(make_settings(**SETTINGS), Policy(True, 100, 0), Summary())
 
 
-def _records(part):
-    return as_records(copstream.Batch(*(column[part] for column in series())), 0)
+def _events(pipeline, part):
+    records = as_records(copstream.Batch(*(column[part] for column in series())), 0)
+    return [event for outcome in pipeline.process(records) for event in outcome.events]
 
 
 def go_on_from_snapshot(sample):
@@ -94,21 +115,22 @@ def go_on_from_snapshot(sample):
         state_topic.unpack((sample / "state").read_bytes(), "the sample"),
         _pipeline(),
     )
-    pipeline.restore(snapshot.pipeline)
-    return pipeline.process(_records(slice(snapshot.offset, None))).events
+    saving.restore(pipeline, snapshot.pipeline)
+    return _events(pipeline, slice(snapshot.offset, None))
 
 
 def save_snapshot(sample):
     pipeline = _pipeline()
-    pipeline.process(_records(slice(SAVED_AT)))
+    _events(pipeline, slice(SAVED_AT))
     (sample / "state").write_bytes(
-        state_topic.pack(state_topic.Snapshot(SAVED_AT, SETTINGS, pipeline.save()))
+        state_topic.pack(state_topic.Snapshot(SAVED_AT, SETTINGS, saving.whole(pipeline)))
     )
 
 
 KINDS = {
     "miner": (state.VERSION, save_miner, go_on_from_miner),
     "checkpoint": (checkpoint.VERSION, save_checkpoint, go_on_from_checkpoint),
+    "journal": (journal.VERSION, save_journal, go_on_from_journal),
     "snapshot": (state_topic.VERSION, save_snapshot, go_on_from_snapshot),
 }
 

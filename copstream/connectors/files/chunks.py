@@ -1,10 +1,8 @@
 """Files and pipes as chunks of bytes."""
 
-import contextlib
 import os
 import select
 import stat
-import time
 from typing import IO
 
 from copstream.formats.options import MAX_RECORD
@@ -38,25 +36,3 @@ def read_chunks(file: IO[bytes]) -> Chunks:
             pieces, size = [], 0
         if not piece:
             return
-
-
-def follow_chunks(file: IO[bytes], path: str) -> Chunks:
-    """Waits for the file to grow. Ends when it is emptied, or replaced and read to its end."""
-    descriptor, tail, replaced = file.fileno(), b"", False
-    while True:
-        os.lseek(descriptor, -len(tail), os.SEEK_CUR)
-        data = os.read(descriptor, len(tail) + MAX_RECORD)
-        if not data.startswith(tail):  # emptied in place, and perhaps filled again since
-            return
-        if len(data) > len(tail):
-            yield data[len(tail) :]
-            tail = data[-64:]
-            continue
-        if replaced:
-            return
-        yield b""
-        time.sleep(IDLE)
-        # A logger goes on writing to the renamed file until it has opened the new one.
-        with contextlib.suppress(FileNotFoundError):
-            new = os.stat(path)
-            replaced = new.st_size > 0 and not os.path.samestat(new, os.fstat(descriptor))

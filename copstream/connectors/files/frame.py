@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-import msgspec
-
 from copstream.base.arrays import CHUNK
 from copstream.base.records import Records
 from copstream.connectors.files.pacing import paced
@@ -15,19 +13,21 @@ from copstream.runtime.source import RecordSource
 
 
 class FrameSource(RecordSource):
+    is_divisible = True
+
     def __init__(self, frame: Any, options: ReadOptions, speed: float | None) -> None:
         self._records = frame_records(frame, options)
         self._filtered = len(frame) - len(self._records)
         self._speed = speed
 
     def read(self, position: Any) -> Iterator[Records]:
-        mark = bookmark_of(position)
-        batches = after(self._batches(), msgspec.structs.replace(mark), "the DataFrame")
-        for records in paced(batches, self._speed) if self._speed else batches:
-            if not records.is_empty():
-                mark.advance(records)
-                records.position = msgspec.to_builtins(mark)
-            yield records
+        self._counts = bookmark_of(position).counts()
+        batches = after(self._batches(), self._counts.counts(), "the DataFrame")
+        return paced(batches, self._speed) if self._speed else batches
+
+    def position_after(self, part: Records) -> Any:
+        self._counts.advance(part)
+        return self._counts.counts()
 
     def _batches(self) -> Iterator[Records]:
         yield Records(filtered=self._filtered)

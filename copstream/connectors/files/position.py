@@ -1,8 +1,8 @@
 """How far a replay of files has got."""
 
 import zlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -10,23 +10,27 @@ import numpy as np
 from copstream.base.records import Records
 from copstream.errors import StateError
 
+Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
+Checksum = Annotated[int, msgspec.Meta(ge=0, lt=2**32)]
+Units = list[tuple[str, str, str]]  # each after its column and key
 
-class Bookmark(msgspec.Struct):
-    """Counts of the records so far, with checksums of what they held.
+
+class Counts(msgspec.Struct):
+    """Of the records so far, with checksums of what they held.
 
     Records are counted rather than bytes, so that one scheme serves compressed files, Parquet and
-    files that grow at the top. The price is that a resumed run parses its input from the start.
+    files that grow at the top.
     """
 
-    rows: int = 0
-    rejects: int = 0  # since the last good record; the user may have cut earlier ones out
-    filtered: int = 0
-    values: int = 0
-    times: int = 0
-    keys: int = 0
-    rotated_among: int = 0  # once a followed file has rotated: how many files the run was given
-    header: list[str] = []  # and the header that the file before it lends
-    units: list[tuple[str, str, str]] = []  # and its units, each after its column and key
+    rows: Count = 0
+    rejects: Count = 0  # since the last good record; the user may have cut earlier ones out
+    filtered: Count = 0
+    values: Checksum = 0
+    times: Checksum = 0
+    keys: Checksum = 0
+
+    def counts(self) -> "Counts":
+        return Counts(self.rows, self.rejects, self.filtered, self.values, self.times, self.keys)
 
     def advance(self, records: Records) -> None:
         # An earlier release may have found no times where this one does.
@@ -45,6 +49,48 @@ class Bookmark(msgspec.Struct):
         self.keys = zlib.crc32(keys[records.key_codes()].tobytes(), self.keys)
 
 
+class Edge(msgspec.Struct, frozen=True):
+    """The start of a line in a file."""
+
+    offset: Count = 0
+    line: Count = 1
+    checksum: Checksum = 0  # of all bytes before it
+
+
+class Anchor(msgspec.Struct, frozen=True):
+    """A place from which reading can start, and what the reader knew there."""
+
+    name: str
+    edge: Edge
+    counts: Counts
+    header: list[str] = []
+    units: Units = []
+    decimal: str | None = None
+    order: str | None = None  # of the parts of a date
+
+
+class Finished(msgspec.Struct, frozen=True, array_like=True):
+    """A file that has been read to its end."""
+
+    size: Count
+    checksum: Checksum
+    changed_at: int = 0
+
+
+class Bookmark(Counts):
+    rotated_among: Count = 0  # once a followed file has rotated: how many files the run was given
+    header: list[str] = []  # and the header that the file before it lends
+    units: Units = []
+    # Format 1 lacks these.
+    was_cut: bool = False  # whether the rotated file starts with the rest of a line
+    anchor: Anchor | None = None
+    finished: tuple[Finished, ...] = ()  # the files before the anchor's
+
+
+class OtherInputError(StateError):
+    pass
+
+
 def bookmark_of(position: Any) -> Bookmark:
     try:
         return msgspec.convert(position or {}, Bookmark)
@@ -52,14 +98,25 @@ def bookmark_of(position: Any) -> Bookmark:
         raise StateError("the state was saved from another kind of source") from None
 
 
-def after(batches: Iterator[Records], saved: Bookmark, name: str) -> Iterator[Records]:
-    """What follows the bookmark. What comes before it must be as it was."""
-    seen, known_rejects = Bookmark(), saved.rejects
+def after(
+    batches: Iterator[Records],
+    saved: Counts,
+    name: str,
+    seen: Counts | None = None,
+    passing: Callable[[Records, Counts], None] | None = None,
+) -> Iterator[Records]:
+    """What follows the bookmark. What comes before it must be as it was.
+
+    `seen` counts what came before the batches. `passing` is told of what is passed over.
+    """
+    seen, known_rejects = seen or Counts(), saved.rejects
     way_out = "to start afresh, use a new --state folder"
     for batch in batches:
-        old, new = batch.split(min(saved.rows - seen.rows, len(batch)))
-        old.filtered = min(saved.filtered - seen.filtered, batch.filtered)
+        old, new = batch.split(max(min(saved.rows - seen.rows, len(batch)), 0))
+        old.filtered = max(min(saved.filtered - seen.filtered, batch.filtered), 0)
         new.filtered -= old.filtered
+        if passing and (len(old) or seen.rows < saved.rows):
+            passing(old, seen)
         seen.advance(old)
         if seen.rows < saved.rows:
             yield Records()
@@ -67,7 +124,7 @@ def after(batches: Iterator[Records], saved: Bookmark, name: str) -> Iterator[Re
         checked = ("values", "times", "keys") if saved.times else ("values", "keys")
         changed = [n for n in checked if getattr(seen, n) != getattr(saved, n)]
         if changed:
-            raise StateError(
+            raise OtherInputError(
                 f"{name} is not the input that the state was saved from: the "
                 f"{' and '.join(changed)} of its first {saved.rows:,} records differ; {way_out}"
             )
@@ -75,10 +132,10 @@ def after(batches: Iterator[Records], saved: Bookmark, name: str) -> Iterator[Re
         del new.rejects[:repeated]
         known_rejects = 0 if len(new) else known_rejects - repeated
         yield new
-        if not known_rejects and seen.filtered == saved.filtered:
+        if not known_rejects and seen.filtered >= saved.filtered:
             yield from batches
     if seen.rows < saved.rows:
-        raise StateError(
+        raise OtherInputError(
             f"{name} is not the input that the state was saved from: it has {seen.rows:,} records "
             f"where {saved.rows:,} were read; {way_out}"
         )

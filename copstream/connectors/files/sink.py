@@ -1,21 +1,20 @@
 """JSON Lines, to standard output or a file."""
 
-import contextlib
+import errno
 import logging
 import os
-import stat
 import sys
 import zlib
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import IO, Any
 
 import msgspec
 
 from copstream.connectors.files.chunks import is_regular
-from copstream.connectors.registry import is_address
-from copstream.errors import CopstreamError, SettingsError, StateError
+from copstream.connectors.files.outputs import identity_of
+from copstream.errors import CopstreamError, StateError
 from copstream.ports import Sink
+from copstream.runtime.transport import ClosedError
 
 log = logging.getLogger("copstream")
 
@@ -24,23 +23,45 @@ encode_lines = msgspec.json.Encoder().encode_lines
 
 class StdoutSink(Sink):
     def write(self, events: Sequence[Any]) -> None:
-        sys.stdout.buffer.write(encode_lines(events))
-        sys.stdout.buffer.flush()
+        try:
+            if sys.stdout is None:
+                raise BrokenPipeError
+            sys.stdout.buffer.write(encode_lines(events))
+            sys.stdout.buffer.flush()
+        except BrokenPipeError:
+            raise ClosedError(errno.EPIPE, "Broken pipe", "standard output") from None
 
 
 class FileSink(Sink):
-    """Writes on from `length`. What the file held past that goes only once the run is under way."""
+    """Writes on from `length`. What the file held past that goes only once the run is under way.
+
+    If the file is emptied or renamed meanwhile, it goes on in whatever then has its name.
+    """
 
     def __init__(self, path: str, append: bool = False) -> None:
         self.path = os.path.abspath(path)
-        self._file = open(path, "ab" if _identity(path) is None else "a+b", buffering=0)  # noqa: SIM115
+        self.on_rotation: Callable[[], None] | None = None
+        self._file = self._open()
         self._rewinds = is_regular(self._file)
         self.length = self._last_line_end() if append and self._rewinds else 0
         self._synced = -1
         self._cut = not self._rewinds
 
+    def _open(self) -> IO[bytes]:
+        mode = "ab" if identity_of(self.path) is None else "a+b"
+        file: IO[bytes] = open(self.path, mode, buffering=0)  # noqa: SIM115
+        if is_regular(file) and not _lock(file):
+            file.close()
+            raise CopstreamError(
+                f"{self.path} is in use by another run; stop that one, or give each its own file"
+            )
+        return file
+
+    def _size(self) -> int:
+        return os.fstat(self._file.fileno()).st_size
+
     def _last_line_end(self) -> int:
-        end = os.fstat(self._file.fileno()).st_size
+        end = self._size()
         while end:
             start = self._file.seek(max(end - 65536, 0))
             if found := self._file.read(end - start).rfind(b"\n") + 1:
@@ -48,9 +69,25 @@ class FileSink(Sink):
             end = start
         return 0
 
+    def _follow_rotation(self) -> None:
+        status = os.fstat(self._file.fileno())
+        if identity_of(self.path) != (status.st_dev, status.st_ino):
+            os.fsync(self._file.fileno())
+            old, self._file = self._file, self._open()
+            old.close()
+        elif status.st_size >= self.length:
+            self.length = status.st_size if self._cut else self.length
+            return
+        log.info("%s was rotated; writing on in the new file", self.path)
+        self.length, self._synced, self._cut = self._size(), -1, True
+        if self.on_rotation:
+            self.on_rotation()
+
     def write(self, events: Sequence[Any]) -> None:
         data = memoryview(encode_lines(events))
         try:
+            if self._rewinds:
+                self._follow_rotation()
             if not self._cut:
                 self._file.truncate(self.length)
                 self._cut = True
@@ -58,9 +95,9 @@ class FileSink(Sink):
             while data:
                 data = data[self._file.write(data) :]
         except BrokenPipeError:
-            raise
+            raise ClosedError(errno.EPIPE, "Broken pipe", self.path) from None
         except OSError as error:
-            if self._rewinds:
+            if self._rewinds and self._size() > self.length:
                 self._file.truncate(self.length)  # leave no half line
             raise CopstreamError(f"cannot write to {self.path}: {error.strerror}") from None
         self.length += size
@@ -75,65 +112,40 @@ class FileSink(Sink):
         """The length so far, and a checksum of the bytes just before it."""
         return self.length, self._checksum(self.length)
 
-    def rewind(self, mark: tuple[int, int]) -> None:
-        length, checksum = mark
-        if length and not os.fstat(self._file.fileno()).st_size:
+    def rewind(self, mark: tuple[int, int] | None) -> None:
+        """With None, the saved run did not write here."""
+        size = self._size()
+        if mark is None:
+            if size:
+                raise StateError(
+                    f"{self.path} is not empty, and the saved run did not write to it; "
+                    "move it away, or name a new file"
+                )
+        elif mark[0] and not size:
             log.warning("%s is new or emptied, so it lacks what earlier runs wrote", self.path)
-        elif self._checksum(length) == checksum:
-            self.length = length
-        else:
+        elif mark[0] < 0 or self._checksum(mark[0]) != mark[1]:
             raise StateError(
                 f"{self.path} is not the file that the saved run wrote to; "
                 "put that one back, or move this one away"
             )
+        else:  # a mark past the end was taken from a file that had just been emptied
+            self.length = mark[0] if mark[0] <= size else self._last_line_end()
 
     def _checksum(self, length: int) -> int:
-        self._file.seek(max(length - 256, 0))
+        self._file.seek(min(max(length - 256, 0), self._size()))
         return zlib.crc32(self._file.read(min(length, 256)))
 
     def close(self) -> None:
         self._file.close()
 
 
-def refuse_overwriting(inputs: Sequence[str], outputs: Sequence[str | None]) -> None:
-    """No output may be an input, or another output."""
-    taken = {_identity(0 if path == "-" else path) for path in inputs}
-    for path in outputs:
-        if path and path != "-" and not is_address(path) and (identity := _identity(path)):
-            if identity in taken:
-                raise SettingsError(f"{path} is already an input or an output of this run")
-            taken.add(identity)
+def _lock(file: IO[bytes]) -> bool:
+    """False if another has it. Where files cannot be locked, none has."""
+    if sys.platform != "win32":
+        import fcntl
 
-
-def _identity(path: str | int) -> object:
-    """None for what is not a plain file, such as /dev/null."""
-    try:
-        status = os.stat(path)
-    except OSError:
-        return os.path.realpath(str(path))
-    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
-
-
-@contextlib.contextmanager
-def replacing(path: str) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is whole. `-` is standard output."""
-    if path == "-" or _identity(path) is None:
-        with open(sys.stdout.fileno() if path == "-" else path, "wb", closefd=path != "-") as file:
-            yield file
-        return
-    target = Path(os.path.realpath(path))
-    if not target.parent.is_dir():
-        raise SettingsError(f"there is no folder {Path(path).parent} to write {target.name} into")
-    partial = target.with_name(f".{target.name[:200]}.{os.getpid()}.partial")
-    try:
-        with partial.open("wb") as file:
-            yield file
-        if target.exists():
-            partial.chmod(target.stat().st_mode)
-        partial.replace(target)
-    except OSError as error:
-        if error.filename not in (None, str(partial)):
-            raise
-        raise CopstreamError(f"cannot write to {path}: {error.strerror or error}") from None
-    finally:
-        partial.unlink(missing_ok=True)
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)
+    return True

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import deque
 from typing import Any
 
 from kafka import OffsetAndMetadata
@@ -10,6 +11,7 @@ from copstream.base.records import Records
 from copstream.connectors.kafka.client import close_producer, send
 from copstream.connectors.kafka.state_topic import Message, Snapshot, StateTopic, pack
 from copstream.results import Summary
+from copstream.runtime import saving
 from copstream.runtime.mining import MiningPipeline
 
 _INPUT_A_SNAPSHOT = 3  # a snapshot is written once the input since the last is so many times it
@@ -41,7 +43,8 @@ class Partition:
         """Their events were committed before, so they are neither sent nor counted."""
         intake = self.pipeline.intake
         summary, intake.summary = intake.summary, Summary()
-        self.pipeline.process(records)
+        for part in self.pipeline.slicer.slices(records):
+            deque(self.pipeline.process(part), maxlen=0)
         intake.summary = summary
 
     def is_replaying(self) -> bool:
@@ -72,7 +75,8 @@ class Partition:
             return None
         settings = state_topic.settings | self.pipeline.settings.arguments()
         settings["max_keys"] = self.pipeline.intake.max_keys
-        data = pack(Snapshot(self.offset, settings, self.pipeline.save()))
+        settings["idle"] = self.pipeline.intake.idle_after or None
+        data = pack(Snapshot(self.offset, settings, saving.whole(self.pipeline)))
         if needed or _INPUT_A_SNAPSHOT * len(data) <= self.unsaved_bytes:
             return data
         self._worth_trying = max(2 * self.unsaved_bytes, 2 * _INPUT_A_SNAPSHOT * len(data))

@@ -12,7 +12,7 @@ from kafka import TopicPartition, errors
 
 from copstream.base.records import Records
 from copstream.base.times import LIMIT, NO_TIME
-from copstream.connectors.kafka.client import START_MS, Cluster, is_lasting
+from copstream.connectors.kafka.client import POLL, START_MS, Cluster, is_lasting
 from copstream.errors import StateError
 from copstream.formats.json.documents import Messages
 from copstream.formats.messages import MessageReader
@@ -44,6 +44,7 @@ class KafkaSource(RecordSource):
         self.reader = self._reader(0)
         self._homes: dict[str | None, int] = {}
         self._heard_at = time.monotonic()
+        self._behind = False
         self.partitions = [
             TopicPartition(self.topic, n) for n in range(cluster.partitions(self.topic))
         ]
@@ -109,6 +110,7 @@ class KafkaSource(RecordSource):
     def poll(self, milliseconds: int) -> dict[int, Sequence[Any]]:
         """Each partition's new messages. The client hides an outage, so silence is looked into."""
         batches = self.consumer.poll(milliseconds)
+        self._behind = sum(map(len, batches.values())) >= POLL
         if batches or time.monotonic() - self._heard_at > _CHECK_EVERY:
             try:
                 if not batches:
@@ -125,6 +127,10 @@ class KafkaSource(RecordSource):
         return {
             partition.partition: messages for partition, messages in batches.items() if messages
         }
+
+    def keeps_up(self) -> bool:
+        """What waits in the topic is not late, however long it takes to get to it."""
+        return not (self._behind or self.outage.failures or self.ends is not None)
 
     def wait_out(self, error: BaseException) -> None:
         if is_lasting(error):

@@ -17,7 +17,7 @@ from copstream.base.envelope import seal, unseal
 from copstream.connectors.kafka.client import LARGE, START_MS, Cluster
 from copstream.engine.settings import differences
 from copstream.errors import StateError
-from copstream.runtime.mining import PipelineState
+from copstream.runtime.saved import PipelineState
 
 MARK = b"COPG"
 VERSION = 2

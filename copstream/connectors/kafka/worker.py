@@ -13,7 +13,6 @@ from kafka import ConsumerRebalanceListener, errors
 
 from copstream.base.records import Records
 from copstream.connectors.kafka.client import (
-    POLL,
     Cluster,
     checked_name,
     close_producer,
@@ -25,10 +24,10 @@ from copstream.connectors.kafka.partition import Partition
 from copstream.connectors.kafka.sink import as_message
 from copstream.connectors.kafka.source import KafkaSource, offset_of
 from copstream.connectors.kafka.state_topic import StateTopic
-from copstream.engine.arguments import ARGUMENTS, make_settings
 from copstream.engine.settings import Settings
 from copstream.errors import StateError
 from copstream.ports import Sink
+from copstream.runtime import saving
 from copstream.runtime.intake import LONGEST_KEY
 from copstream.runtime.mining import MiningPipeline
 from copstream.runtime.options import Options
@@ -76,7 +75,6 @@ class Worker(KafkaSource, GroupStore):
         self.held_partitions: dict[int, Partition] = {}
         self.current: Partition | None = None  # whose events are on their way to the sinks
         self._listener = _Listener(self.consumer)
-        self._behind = False
         self._round = 0
         self._adopt_at = 0.0
         self._claims_at = 0.0
@@ -99,7 +97,6 @@ class Worker(KafkaSource, GroupStore):
                 self._follow_assignment()
                 # The client starts a rebalance afresh if it ends between two polls.
                 batches = self.poll(50 if self._listener.settled else 1000)
-                self._behind = sum(map(len, batches.values())) >= POLL
                 for partition, messages in batches.items():
                     if self._holds(partition):
                         yield from self._take(self.held_partitions[partition], messages)
@@ -116,6 +113,9 @@ class Worker(KafkaSource, GroupStore):
 
     def _is_steady(self) -> bool:
         return self._listener.settled and self._round == self._listener.rounds
+
+    def keeps_up(self) -> bool:
+        return super().keeps_up() and self._is_steady()
 
     def _is_done(self) -> bool:
         if self.ends is None or not self._is_steady():
@@ -210,10 +210,8 @@ class Worker(KafkaSource, GroupStore):
         pipeline, offset = self._new_pipeline(), committed
         if snapshot:
             # What is replayed must make the very events that were sent, so by the saved settings.
-            saved = {
-                name: snapshot.settings[name] for name in ARGUMENTS if name in snapshot.settings
-            }
-            pipeline.restore(snapshot.pipeline, make_settings(**saved))
+            pipeline.forget_after(snapshot.settings.get("idle") or 0)
+            saving.restore(pipeline, snapshot.pipeline, saving.settings_in(snapshot.settings))
             pipeline.intake.max_keys = snapshot.settings.get("max_keys", pipeline.intake.max_keys)
             offset = snapshot.offset
             self._check_retained(partition, offset, committed)
@@ -245,6 +243,9 @@ class Worker(KafkaSource, GroupStore):
             pipeline.change(wanted.settings)
         pipeline.needs_saving |= pipeline.intake.max_keys != wanted.intake.max_keys
         pipeline.intake.max_keys = wanted.intake.max_keys
+        if pipeline.intake.idle_after != wanted.intake.idle_after:
+            pipeline.forget_after(wanted.intake.idle_after)
+            pipeline.needs_saving = True
 
     def _hear_other_partitions(self) -> None:
         """For `no-data`, which the first partition's owner judges. Another's any message counts."""

@@ -70,6 +70,11 @@ class Alerter:
                 watch.tick(context, elapsed, voice, out)
         voice.time = told
 
+    def end_all(self, message: str, out: list[Event]) -> None:
+        self.end_orphans(out)
+        for watch in self.watches:
+            watch.close(message, self.voice, out)
+
     def end_orphans(self, out: list[Event]) -> None:
         for incident in self.orphans:
             self.voice.end(incident, f"The rule {incident.name} has been changed or removed.", out)

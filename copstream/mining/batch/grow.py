@@ -1,5 +1,6 @@
 """COP-Miner (Algorithm 6): grows the COPs of a prefix from a series' keypoints."""
 
+import math
 from collections.abc import Iterator
 
 from copstream.base.arrays import Floats, Ints
@@ -12,6 +13,10 @@ from copstream.mining.batch.shapes import find_shape
 from copstream.mining.batch.superpatterns import css
 
 ANY_KEYPOINT: Pattern = (1,)  # the prefix that every pattern has
+
+
+class OverfullError(Exception):
+    """The lengths of the patterns add up to more than is allowed."""
 
 
 def find(keypoints: Floats, target: Target | None) -> Ints:
@@ -38,6 +43,7 @@ def grow(
     minsup: int,
     max_length: int,
     keep_ties: bool,
+    max_ranks: float = math.inf,
 ) -> list[tuple[Pattern, Ints]]:
     """All COPs with their starts, by length, then falling support, then pattern."""
     found = []
@@ -46,5 +52,8 @@ def grow(
     while waiting:  # depth first, so that a pattern's keypoints are still in the cache
         longer = list(extensions(keypoints, *waiting.pop(), minsup, keep_ties))
         found += [cop for cop in longer if len(cop[0]) > len(target or ())]
+        max_ranks -= sum(len(pattern) for pattern, _ in longer)
+        if max_ranks < 0:
+            raise OverfullError
         waiting += [cop for cop in longer if len(cop[0]) < max_length]
     return sorted(found, key=lambda cop: (len(cop[0]), -len(cop[1]), cop[0]))

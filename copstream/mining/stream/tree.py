@@ -62,6 +62,7 @@ class Tree:
         self.moving = Fifo()  # the occurrences that end at the newest keypoint and are not parked
         self.context: Node | None = None  # the one of those nodes that has `counted_length`
         self.longest: i64 = 0  # how many COPs have `max_length`
+        self.ranks: i64 = 0  # the lengths of the nodes that pass occurrences on, summed
         self.log: ChangeLog | None = None
 
     def advance(self, value: float, completes_prefix: bool) -> None:
@@ -92,6 +93,7 @@ class Tree:
                 return
             if not child.is_open():
                 child.open()
+                self.ranks += child.length
             node = child
         self._keep_moving(number, node)
 
@@ -143,6 +145,7 @@ class Tree:
             node = waiting.pop()
             if not node.is_open():
                 node.open()
+                self.ranks += node.length
             numbers = self._unpark(node)
             for place in range(len(numbers) - 1, -1, -1):
                 number = numbers[place]
@@ -184,6 +187,7 @@ class Tree:
                 self._note(node, node.support + 1)
             if node.support == 0:
                 parent.children[node.slot] = None
+                self.ranks -= node.length if node.is_open() else 0
             node = parent
         self.oldest += 1
         gone += 1

@@ -1,0 +1,60 @@
+"""The changes since a checkpoint, appended to a file that belongs to it."""
+
+import logging
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from copstream.base.envelope import NewerStateError, seal, unseal
+from copstream.errors import StateError
+from copstream.runtime.saved import Changes
+
+log = logging.getLogger("copstream")
+
+MARK = b"COPJ"
+VERSION = 1
+_HEADER = 8  # bytes, which hold the length of an entry
+
+Marks = dict[str, tuple[int, int]]
+
+
+class Entry(msgspec.Struct):
+    position: Any
+    outputs: Marks
+    changes: Changes | None
+
+
+class Journal:
+    """It may end at any entry: what follows is then mined again."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.size = 0  # of its whole entries
+
+    def entries(self) -> Iterator[Entry]:
+        data = memoryview(self.path.read_bytes() if self.path.exists() else b"")
+        while self.size < len(data):
+            start = self.size + _HEADER
+            end = start + int.from_bytes(data[self.size : start], "big")
+            try:
+                entry = unseal(bytes(data[start:end]), MARK, VERSION, Entry, str(self.path))
+            except NewerStateError:
+                raise
+            except StateError:
+                if end < len(data):  # a crash can cut off only the last
+                    log.warning("%s is damaged; going on from its last good entry", self.path)
+                return
+            yield entry
+            self.size = end
+
+    def append(self, entry: Entry) -> None:
+        data = seal(MARK, VERSION, entry)
+        with self.path.open("ab") as file:
+            file.truncate(self.size)
+            file.write(len(data).to_bytes(_HEADER, "big") + data)
+            file.flush()
+            os.fsync(file.fileno())
+        self.size += _HEADER + len(data)

@@ -1,0 +1,97 @@
+"""What is stored of a pipeline: all of it, or what has changed since it was last stored."""
+
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from copstream.base.records import Records
+from copstream.engine.saved_alerts import JointState
+from copstream.runtime.choices import SavedChoices
+from copstream.runtime.idle import SavedIdle
+from copstream.runtime.jumps import SavedClock
+from copstream.runtime.reorder import SavedLane
+from copstream.runtime.repeats import SavedIds
+
+Key = str | None
+
+
+class PipelineState(msgspec.Struct):
+    miners: list[bytes]
+    keys: list[Key]
+    lanes: list[SavedLane]
+    columns: tuple[str, ...]  # of the values that wait in lanes of format 1
+    # Format 1 lacks these.
+    source: JointState | None = None
+    joint: list[JointState] = []
+    ids: SavedIds = []
+    fields: SavedChoices = []
+    clocks: list[SavedClock] | None = None
+    latest: int = 0
+    idle: SavedIdle | None = None
+    floors: dict[int, int] = {}
+    names: list[str] = []  # of the values that records have had
+
+
+class Feed(msgspec.Struct, array_like=True):
+    """Values as the miners took them, in little-endian arrays. With no keys, it is a gap."""
+
+    keys: list[Key] = []
+    codes: bytes | None = None
+    values: bytes = b""
+    times: bytes | None = None
+    received: bytes | None = None
+    epoch: int = 0
+
+    @classmethod
+    def of(cls, records: Records, epoch: int) -> "Feed":
+        codes, times, received = (
+            None if each is None else each.astype("<i8").tobytes()
+            for each in (records.codes, records.times, records.received)
+        )
+        return cls(
+            records.keys, codes, records.values.astype("<f8").tobytes(), times, received, epoch
+        )
+
+    def arrays(self) -> tuple[Any, Any, Any, Any]:
+        """Its codes, values, times and times of arrival."""
+        values = np.frombuffer(self.values, "<f8").astype(np.float64)
+        codes, times, received = (
+            None
+            if each is None
+            else np.frombuffer(each, "<i8").astype(np.int64).reshape(len(values))
+            for each in (self.codes, self.times, self.received)
+        )
+        return codes, values, times, received
+
+
+class Changes(msgspec.Struct):
+    """To apply them: replay the feeds, drop what is gone, and lay `state` over the rest."""
+
+    feeds: list[Feed]
+    gone_keys: list[Key]
+    gone_series: list[Key]
+    state: PipelineState
+
+
+class Unsaved:
+    """Notes a pipeline's changes, until it would be cheaper to store all of it."""
+
+    def __init__(self, room: int = 0, seconds: float = 0.0) -> None:
+        self.room = room  # bytes
+        self.seconds = seconds  # that a replay of the feeds may still take
+        self.feeds: list[Feed] = []
+        self.keys: set[Key] = set()
+        self.series: set[Key] = set()  # the miners that no replay would give
+        self.gone_keys: list[Key] = []
+        self.gone_series: list[Key] = []
+
+    @property
+    def is_kept(self) -> bool:
+        return self.room > 0 and self.seconds > 0
+
+    def fed(self, records: Records, epoch: int, seconds: float) -> None:
+        self.room -= 16 * (2 * len(records) + len(records.keys))
+        self.seconds -= seconds
+        if self.is_kept:
+            self.feeds.append(Feed.of(records, epoch))
