@@ -20,6 +20,7 @@ BENCHMARKS = [
     "batch",
     "commands",
     "files",
+    "months",
     "group",
     "feeds",
     "pages",

@@ -127,5 +127,8 @@ class Sink(ABC):
     def flush(self) -> None:  # noqa: B027
         """Return once all events so far are safe. Called before each checkpoint, and at the end."""
 
+    def _forget(self, keys: Sequence[str | None]) -> None:  # noqa: B027
+        """The run has forgotten these series, so whatever is kept of them can go."""
+
     def close(self) -> None:  # noqa: B027
         """Called once, however the run ends."""

@@ -3,7 +3,7 @@
 import datetime
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -19,14 +19,14 @@ def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
 
 
 def check_switch(name: str, value: Any) -> bool:
-    if value not in (True, False):
+    if not isinstance(value, Hashable) or value not in (True, False):
         raise SettingsError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
 
 def check_list(name: str, words: Any) -> list[Any]:
     if isinstance(words, str):
-        return [word.strip() for word in words.split(",") if word.strip()]
+        return [word.strip() for word in str(words).split(",") if word.strip()]
     if not isinstance(words, Iterable):
         raise SettingsError(f"{name} must be a list of names, not {words!r}")
     return list(words)

@@ -101,12 +101,16 @@ def describe(target: Target) -> str:
 
 def parse_shapes(given: Any, tolerance: Tolerance) -> tuple[Shape, ...]:
     """From a name, names between commas or spaces, `NAME=DEFINITION`, or a list of those."""
-    texts = [given] if isinstance(given, str) else check_list("shape", given or ())
+    if given is None:
+        return ()
+    texts = [given] if isinstance(given, str) else check_list("shape", given)
     shapes: dict[str, Shape] = {}
     for text in texts:
         if not isinstance(text, str):
             raise SettingsError(f"a shape must be a name or NAME=DEFINITION, not {text!r:.60}")
-        for one in [text] if re.search("[=:]", text) else text.replace(",", " ").split() or [""]:
+        for one in (
+            [str(text)] if re.search("[=:]", text) else text.replace(",", " ").split() or [""]
+        ):
             shape = _parse_shape(one, tolerance)
             if shapes.setdefault(shape.name, shape) != shape:
                 raise SettingsError(f"two shapes are called {shape.name}")

@@ -47,7 +47,7 @@ class ReadOptions(msgspec.Struct, frozen=True):
             raise SettingsError(f"--decimal must be . or , and not {self.decimal!r}")
         if self.separator and (len(self.separator.encode()) != 1 or self.separator in '"\r\n'):
             raise SettingsError("--delimiter must be one ASCII character, tab or space")
-        if self.header_line is not None and self.header_line < 0:
+        if self.header_line is not None and not 0 <= self.header_line < 2**31:
             raise SettingsError("--header-line must be a line's number, or 0 for no header")
         if len(set(self.value)) < len(self.value):
             raise SettingsError("--value names one column twice")

@@ -132,12 +132,14 @@ class Loop:
             self._position = position
 
     def _use(self, outcomes: Outcomes) -> None:
-        for events, rejects, error in outcomes:
+        for events, rejects, error, forgotten in outcomes:
             self._uncommitted = True
             self.rejects.take(rejects)
             if events:
                 self._deliver(events)
                 self._make_room()
+            for sink in (*self.sinks, *self.onlookers) if forgotten else ():
+                sink._forget(forgotten)
             if error:
                 self._flush()
                 raise error

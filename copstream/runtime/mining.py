@@ -195,7 +195,7 @@ class MiningPipeline(Pipeline):
         self.engines_by_key.epoch = self.source.voice.epoch  # when this history began
         return np.full(len(records), time.time_ns())
 
-    def end(self, key: str | None) -> list[Event]:
+    def end(self, key: str | None) -> Outcome:
         events: list[Event] = []
         names = Records(columns=tuple(self.names)).series_names(key)
         engines = [self.engines.pop(name) for name in names if name in self.engines]
@@ -210,7 +210,7 @@ class MiningPipeline(Pipeline):
             self.unsaved.keys.add(key)
             self.unsaved.gone_keys.append(key)
             self.unsaved.gone_series += [engine.key for engine in engines]
-        return events
+        return Outcome(events, forgotten=[each.voice.key for each in ended])
 
     def touch(self, keys: list[str | None], by_clock: bool = False) -> None:
         self.needs_saving |= by_clock

@@ -21,6 +21,7 @@ class Outcome(NamedTuple):
     events: list[Event]
     rejects: Sequence[Reject] = ()
     error: DataError | None = None
+    forgotten: Sequence[str | None] = ()  # the series that have ended with these events
 
 
 Outcomes = Iterator[Outcome]  # the work is done as they are asked for, so ask for all
@@ -74,7 +75,7 @@ class Pipeline(ABC):
         if self.intake.reorder:
             yield from self._take_slices(self.intake.reorder.drain(keys))
         for key in keys:
-            yield Outcome(self.end(key))
+            yield self.end(key)
             self.intake.keys.discard(key)
             if self.idle and not self.idle.comes_again(key):
                 self.intake.forget(key)
@@ -109,9 +110,9 @@ class Pipeline(ABC):
         """The alerts that are due when so much time has passed."""
         return []
 
-    def end(self, key: str | None) -> list[Event]:
+    def end(self, key: str | None) -> Outcome:
         """Finish and forget the series of a key."""
-        return []
+        return Outcome([])
 
     def change(self, settings: Settings) -> None:
         self.intake.settings = settings

@@ -85,6 +85,11 @@ class TerminalSink(Sink):
                 if isinstance(event, AlertEvent):
                     self._alerts.append(event)
 
+    def _forget(self, keys: Sequence[str | None]) -> None:
+        with self._lock:
+            for key in keys:
+                self._panels.pop(key, None)
+
     def start(self, status: Callable[[], str], share: Callable[[], float | None] | None) -> None:
         """`share` is how much of the input has been read, if that can be known."""
         self._status, self._share = status, share

@@ -237,7 +237,7 @@ def test_a_resume_parses_only_the_ends_of_a_long_file(layout, folder, monkeypatc
             yield records
 
     monkeypatch.setattr(Reader, "read", counting)
-    assert resumed_values(rejects="bad") == [count + 0.5]
+    assert f"is at {count + 0.5}" in resumed_alert(rejects="bad")
     assert max(parsed) < count / 3
     line = (text + row(count)).count("\n") + 1
     assert json.loads((folder / "bad").read_text())["place"] == f"in, line {line}"
@@ -246,7 +246,7 @@ def test_a_resume_parses_only_the_ends_of_a_long_file(layout, folder, monkeypatc
         run("in", state="s", emit=())
 
 
-def resumed_values(**options):
+def resumed_alert(**options):
     sink = ListSink()
     run("in", sink, state="s", emit=(), alerts="above:0", **options)
-    return [event.value for event in sink.events]
+    return sink.events[0].message

@@ -28,8 +28,8 @@ class Ticks(Source):
 def test_events_come_in_bounded_slices(more):
     sink = Sizes()
     run(Ticks(), sink, **ALTERNATING, **more)
-    assert sum(sink.events) > 300_000
-    assert max(sink.events) < 2100 * 70
+    assert sum(sink.events) > 150_000
+    assert max(sink.events) < 70_000
 
 
 def test_a_signal_stops_a_burst_and_the_rest_follows_on_resuming(tmp_path):

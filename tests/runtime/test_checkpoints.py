@@ -205,14 +205,16 @@ def test_a_rotated_file_with_no_header_is_resumed(folder):
         assert '"value":3.0' in read_line(process.stdout)
 
 
-def test_what_is_written_follows_what_changed(folder):
+def test_what_is_written_follows_what_changed(folder, monkeypatch):
     def files():
         return {path.name: path.read_bytes() for path in (folder / "s").iterdir()}
 
     rows = [f"{n % 20},{value:.3f}" for n, value in enumerate(walk(1, 20_015))]
     options = {"key": "k", "prefix": "1,3,2", "keypoints": "none"}
     (folder / "in.csv").write_text(lines(["k,value", *rows[:20_000]]))
-    run("in.csv", "out", state="s", **options)
+    with monkeypatch.context() as patch:  # so that the journal starts empty
+        patch.setattr("copstream.runtime.checkpoint.WORTH_A_JOURNAL", 10**9)
+        run("in.csv", "out", state="s", **options)
     before = files()
     assert len(before["checkpoint"]) > 500_000
     for end in 20_005, 20_010, 20_015:

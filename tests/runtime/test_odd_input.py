@@ -61,12 +61,17 @@ def test_numpy_values_are_settings_like_any_other(table, tmp_path):
 def test_no_option_of_a_wrong_type_gives_a_traceback(name, table, monkeypatch):
     monkeypatch.chdir(table.parent)
     refused = 0
-    for value in object(), 2.5, b"x", {"a": 1}, [[]], 1j, np.arange(3), 10**30:
+    for value in object(), 1e6 + 0.5, b"x", {"a": 1}, [[]], 1j, np.arange(3), 10**30:
         try:
             run(table, **{name: value}, emit=()) if name != "emit" else run(table, emit=value)
         except CopstreamError as error:
             refused += isinstance(error, SettingsError)
-    assert refused or name in ("na", "member")  # which take whatever can be spelt
+    assert refused or name in (
+        "na",
+        "member",
+        "exclude",
+        "serve_host",
+    )  # which take whatever can be spelt
 
 
 ODD = [

@@ -125,7 +125,7 @@ def _text(table: Mapping[str, Any], key: str) -> str | None:
         raise SettingsError(
             f"an alert's {key} must be text of 1 to 200 characters, not {text!r:.60}"
         )
-    return text
+    return None if text is None else str(text)  # and not a subclass, such as numpy's
 
 
 def _span(table: Mapping[str, Any], key: str) -> Span:

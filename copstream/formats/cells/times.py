@@ -24,6 +24,7 @@ from copstream.formats.cells.zones import find_zone, zone_of_flag, zoned
 ORDERS = ("day-first", "month-first", "year-first")
 EPOCH_UNITS = ("s", "ms", "us", "ns")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_KEYS_REMEMBERED = 250_000
 _JITTER = 60 * SECOND
 _EXCEL_1970 = 25_569  # in days since the spreadsheets' day 0
 
@@ -257,7 +258,9 @@ class TimeParser:
         time = from_datetime(moment.replace(tzinfo=zone))
         if isinstance(zone, dt.timezone) or moment.fold or not self.remembers:
             return time
-        first, last, step = self._seen.get(self._key, (time, time, 0))
+        first, last, step = self._seen.pop(self._key, (time, time, 0))
+        if len(self._seen) >= _KEYS_REMEMBERED:  # keys may come and go for ever
+            self._seen = dict(list(self._seen.items())[_KEYS_REMEMBERED // 2 :])
         if (shift := from_datetime(moment.replace(tzinfo=zone, fold=1)) - time) > 0:
             if last < first:  # newest first, so the second comes before the first
                 is_first = time + shift > last + _JITTER or (time + shift, step) == (last, -shift)

@@ -45,7 +45,7 @@ class Dashboard(Sink):
 
     def __init__(self, has_targets: bool) -> None:
         self._has_targets = has_targets
-        self._forecasts: dict[tuple[str | None, scene.Subject], ForecastEvent] = {}
+        self._forecasts: dict[str | None, dict[scene.Subject, ForecastEvent]] = {}
         self._alerts: dict[str | None, deque[AlertEvent]] = {}
         self._alert_counts: Counter[str | None] = Counter()
         self._wishes: deque[tuple[_Wish, queue.SimpleQueue[bytes]]] = deque(maxlen=256)
@@ -55,13 +55,19 @@ class Dashboard(Sink):
     def write(self, events: Sequence[Event]) -> None:
         for event in events:
             if isinstance(event, ForecastEvent):
-                self._forecasts[event.key, scene.forecast_subject(event, self._has_targets)] = event
+                subject = scene.forecast_subject(event, self._has_targets)
+                self._forecasts.setdefault(event.key, {})[subject] = event
             elif isinstance(event, AlertEvent):
                 if event.key not in self._alerts:  # many series keep fewer each
                     room = scene.MOST_ALERTS if len(self._alerts) < _KEYS else 3
                     self._alerts[event.key] = deque(maxlen=room)
                 self._alerts[event.key].append(event)
                 self._alert_counts[event.key] += 1
+
+    def _forget(self, keys: Sequence[str | None]) -> None:
+        for key in keys:
+            for kept in self._forecasts, self._alerts, self._alert_counts:
+                kept.pop(key, None)
 
     def close(self) -> None:
         self._closed = True
@@ -128,7 +134,7 @@ class Dashboard(Sink):
         groups, pattern = [], tuple(map(int, re.findall(r"[0-9]{1,4}", marked)))
         for target in settings.targets or (None,):
             cops = miner.cops(prefix_of(target), shape=shape_name(target))
-            event = self._forecasts.get((engine.key, scene.subject_of(target)))
+            event = self._forecasts.get(engine.key, {}).get(scene.subject_of(target))
             forecast = scene.latest_forecast(engine, target, event)
             why = "" if cops else why_nothing(keypoints_in(window), target, settings)
             shown = most_frequent(cops, _COPS)
