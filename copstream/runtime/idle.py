@@ -58,9 +58,9 @@ class Idle:
         done, heard = 0, self._heard
         self._last_rows, self._row = dict(zip(keys, range(len(keys)), strict=True)), 0
         for row, (key, time) in enumerate(zip(keys, times.tolist(), strict=True)):
-            if time != self._newest and time != NO_TIME:
+            if is_new := time != self._newest and time != NO_TIME:
                 self._reach(time)
-            more = self._expired(self._elapsed)
+            more = self._expired(self._elapsed) if is_new or not row else []
             if (last := heard.pop(key, None)) and time - self.limit >= last[2] != NO_TIME:
                 more.append(key)
             if more:

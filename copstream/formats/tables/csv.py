@@ -55,7 +55,7 @@ class _RowReader:
 
     def read(self, text: str, line: int, last: bool) -> None:
         lines = [*self.open_lines, *(each + "\n" for each in text.split("\n")[:-1])]
-        line = self.open_line if self.open_lines else line
+        line = line - len(self.open_lines) if text else self.open_line
         done = self._read_rows(lines, line)
         lines, line = lines[done:], line + done
         if last or sum(map(len, lines)) > MAX_RECORD:
