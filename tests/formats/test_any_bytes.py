@@ -81,7 +81,7 @@ def test_readers_never_crash():
             else:
                 outcomes.update(rows=bool(rows), rejects=bool(rejects))
                 assert all(place.startswith("input, ") for place, *_ in rows)
-                assert all(reject.reason for reject in rejects)
+                assert all(reason for _, _, reason, *_ in rejects)
 
     check()
     assert min(outcomes["rows"], outcomes["rejects"], outcomes["errors"]) >= 10, outcomes
