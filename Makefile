@@ -9,7 +9,7 @@ EXTRAS ?= test
 SOURCES := pyproject.toml setup.py $(shell find copstream -type f ! -name '*.pyc')
 INSTALL := rm -rf build && COPSTREAM_BUILD=$(BUILD) $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint oldest packages bench broker broker-stop clean
+.PHONY: demo test lint oldest packages bench trials broker broker-stop cluster cluster-stop clean
 
 demo: $(VENV)/.has-report
 	$(BIN)/python examples/tide.py 5000 --rate 400 | $(BIN)/copstream run - --prefix 1,3,2,4 --live
@@ -35,6 +35,16 @@ packages: $(VENV)/.has-lint
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)
+
+trials: $(VENV)/.has-bench
+	$(PYTHON) tools/broker/broker.py fetch
+	$(BIN)/python benchmarks/run.py cluster
+
+cluster:
+	$(PYTHON) tools/broker/broker.py start cluster
+
+cluster-stop:
+	$(PYTHON) tools/broker/broker.py stop cluster
 
 broker:
 	$(PYTHON) tools/broker/broker.py start

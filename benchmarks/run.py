@@ -22,6 +22,7 @@ BENCHMARKS = [
     "files",
     "months",
     "group",
+    "cluster",
     "feeds",
     "pages",
     "chance",

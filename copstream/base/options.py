@@ -17,6 +17,8 @@ def options_from(kind: type[S], options: Mapping[str, Any]) -> S:
     given, types = {}, get_type_hints(kind)
     for name, default in zip(kind.__struct_fields__, kind.__struct_defaults__, strict=True):
         if (value := options.get(name)) is not None:
+            if isinstance(value, Mapping) and name == "kafka_option":
+                value = [f"{key}={each}" for key, each in value.items()]
             if default == ():
                 is_many = isinstance(value, Iterable) and not isinstance(value, str | bytes)
                 value = tuple(map(str, value if is_many else [value]))

@@ -51,7 +51,6 @@ class Records:
     filtered: int = 0
     position: Any = None  # where the source goes on after these records, if it can say
     unfinished: bool = False  # a last line with no line end, which its writer may yet add to
-    partition: int = 0  # the partition that they came on
     gap: bool = False  # values may have been lost before these
     ids: np.ndarray[Any, Any] | None = None  # text by which a repeat is known, under --id
     guesses: np.ndarray[Any, Any] | None = None  # of each record: None, or a `Guess` and its JSON

@@ -4,7 +4,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from copstream.cli.options import flag, general_flags, reading_flags, speed_flag, with_options
+from copstream.cli.options import (
+    flag,
+    general_flags,
+    kafka_option_flag,
+    reading_flags,
+    speed_flag,
+    with_options,
+)
 from copstream.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -18,23 +25,27 @@ if TYPE_CHECKING:
 @click.argument("topic", metavar="kafka://HOST:PORT/TOPIC")
 @flag("--partitions", "N", "Of the topic, if it must be made.", default=4, type=click.IntRange(1))
 @speed_flag
+@kafka_option_flag
 @reading_flags
 @general_flags
 @with_options()
 def feed(files: tuple[str, ...], topic: str, options: "Options", partitions: int) -> None:
     """Send each value of FILE to a topic as {"value": ..., "time": ...}, keyed by its series."""
     from contextlib import closing
+    from dataclasses import replace
 
     from copstream.app.history import read_records
     from copstream.cli.progress import progress
     from copstream.connectors.endpoint import Endpoint
-    from copstream.connectors.kafka.client import Cluster
+    from copstream.connectors.kafka.cluster import Cluster
     from copstream.connectors.kafka.sink import KafkaSink
     from copstream.connectors.registry import is_address
 
     if not is_address(topic) or (endpoint := Endpoint.parse(topic)).family != "KAFKA":
         raise SettingsError("the last argument must be kafka://HOST:PORT/TOPIC")
-    with closing(KafkaSink(Cluster(endpoint), partitions)) as sink:
+    with closing(
+        KafkaSink(Cluster(replace(endpoint, options=options.running.kafka_option)), partitions)
+    ) as sink:
         try:
             read_records(files, options, lambda records: _send(records, sink), progress)
         finally:

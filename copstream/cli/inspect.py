@@ -4,7 +4,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from copstream.cli.options import flag, general_flags, reading_flags, websocket_flags, with_options
+from copstream.cli.options import (
+    flag,
+    general_flags,
+    kafka_flags,
+    reading_flags,
+    websocket_flags,
+    with_options,
+)
 
 if TYPE_CHECKING:
     from copstream.app.inspection import Inspection
@@ -16,6 +23,7 @@ if TYPE_CHECKING:
 @flag("--json", None, "Print one object.", "as_json")
 @flag("--wait", "DURATION", "How long to listen to a feed at most.", default="10s")
 @reading_flags
+@kafka_flags
 @websocket_flags
 @general_flags
 @with_options()

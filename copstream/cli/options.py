@@ -219,6 +219,19 @@ websocket_flags = together(
     ),
 )
 
+kafka_option_flag = flag(
+    "--kafka-option",
+    "NAME=VALUE",
+    "A setting of the Kafka client, by its dotted name. May be repeated.",
+    multiple=True,
+)
+
+kafka_flags = together(
+    flag("--schema-registry", "URL", "Read Kafka messages in Avro, Protobuf or JSON Schema."),
+    flag("--from-time", "TIME", "With nothing saved, start Kafka at that time, or that long ago."),
+    kafka_option_flag,
+)
+
 reading_flags = together(
     flag(
         "--value",

@@ -18,6 +18,7 @@ from copstream.cli.options import (
     alert_flag,
     flag,
     general_flags,
+    kafka_flags,
     mining_flags,
     options_of,
     reading_flags,
@@ -97,6 +98,8 @@ def _stopped_by_signals(command: Callable[..., None]) -> Callable[..., None]:
 @flag("--group", "NAME", "Share a Kafka topic among workers, with their state in Kafka.")
 @flag("--stop-at-end", None, "Stop once the Kafka offsets that were newest at the start are done.")
 @flag("--from-latest", None, "With nothing saved, skip what the Kafka topic already holds.")
+@flag("--accept-loss", None, "Go on though Kafka has lost input or state that the run needs.")
+@kafka_flags
 @websocket_flags
 @flag("--client-id", "NAME", "By which an MQTT broker knows the source; made up if not given.")
 @flag(

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from copstream.base.lazy import load
 from copstream.connectors.endpoint import Endpoint
@@ -32,6 +33,7 @@ def open_source(addresses: Sequence[Address], options: Options) -> RecordSource:
         resumable = bool(running.state)
         return FileSource(paths, options.reading, running.follow, running.speed, resumable)
     endpoint = Endpoint.parse(paths[0]).joined(list(map(Endpoint.parse, paths[1:])))
+    endpoint = replace(endpoint, options=running.kafka_option)
     if endpoint.connector.source is None:
         raise SettingsError(f"{endpoint} cannot be a source")
     if options.reading.key_from_file:
@@ -77,7 +79,9 @@ def open_sink(address: Address, options: Options, source: RecordSource) -> Sink:
     elif where.lower().startswith(APPRISE):
         sink = load(__package__, "notify.sink:Apprise")(where[len(APPRISE) :])
     elif opener := (endpoint := Endpoint.parse(where)).connector.sink:
-        sink = load(__package__, opener)(endpoint, source)
+        sink = load(__package__, opener)(
+            replace(endpoint, options=options.running.kafka_option), source
+        )
     else:
         raise SettingsError(f"{endpoint} cannot be a sink")
     if isinstance(sink, Transport):

@@ -28,6 +28,8 @@ class Endpoint:
     path: str = field(repr=False)
     login: str = field(repr=False)
     more_topics: tuple[str, ...] = ()
+    options: tuple[str, ...] = field(default=(), repr=False)  # those of --kafka-option
+    role: str = ""  # stands in for `family` in the names of its variables
 
     @classmethod
     def parse(cls, address: str) -> "Endpoint":
@@ -110,7 +112,7 @@ class Endpoint:
         return bool(resolved(*self.hosts[0]) & resolved(*other.hosts[0]))
 
     def variable(self, name: str) -> str:
-        return f"COPSTREAM_{self.family}_{name}"
+        return f"COPSTREAM_{self.role or self.family}_{name}"
 
     def setting(self, name: str) -> str | None:
         return os.environ.get(self.variable(name)) or None

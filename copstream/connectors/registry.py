@@ -33,9 +33,10 @@ CONNECTORS = (
         (9092, 9093),
         "kafka.opening:open_source",
         "kafka.opening:open_sink",
-        ("group", "stop_at_end", "from_latest"),
+        ("group", "stop_at_end", "from_latest", "from_time", "accept_loss", "schema_registry"),
         has_topics=True,
         many_hosts=True,
+        many_topics=True,
     ),
     Connector(
         "MQTT",

@@ -11,7 +11,7 @@ from copstream.formats.builder import RecordsBuilder, key_of
 from copstream.formats.cells.numbers import NumberParser
 from copstream.formats.cells.times import TimeParser
 from copstream.formats.fields import is_pattern, listed
-from copstream.formats.json import senml
+from copstream.formats.json import debezium, senml
 from copstream.formats.json.documents import Documents, Messages
 from copstream.formats.json.paths import ABSENT, lookup
 from copstream.formats.logs.influx import is_point, parse_line
@@ -43,6 +43,8 @@ class MessageReader(Documents):
         numbers = NumberParser(options.na, options.decimal or ".")
         super().__init__(options, RecordsBuilder(origin, numbers, time_parser))
         self.seen: list[Any] | None = None  # set it to a list to be given the first records
+        named = [*options.value, *options.label_fields, options.time, options.records]
+        self._follows_changes = not any("before" in (name or "").split(".") for name in named)
         self._mixed, self._told = mixed, False
         self._key_name = key_name if key_name in options.label_fields else None
         self._message_key: str | None = None
@@ -112,6 +114,11 @@ class MessageReader(Documents):
         key: str | None = None,
         time: int = NO_TIME,
     ) -> None:
+        if self._follows_changes and (change := debezium.change_in(document)):
+            if change["after"] is None:
+                self.builder.filtered += 1
+                return
+            change["before"] = None
         super().add(place, self._noted(document), record, key, time)
 
     def _noted(self, document: Any) -> Any:

@@ -15,6 +15,7 @@ from copstream.engine.settings import Settings
 from copstream.events import Event
 
 _SLOTS: Final = 1 << 14
+EVERY_SLOT: Final = -1
 
 
 def slot_of(key: str | None) -> int:
@@ -44,7 +45,9 @@ class EnginesByKey:
 
     def resume(self, voice: Voice) -> bool:
         """Make a new voice repeat no `seq` and no incident of one that was retired."""
-        floor = self.floors.get(slot_of(voice.key), 0) if len(self.floors) > 0 else 0
+        floor = 0
+        if len(self.floors) > 0:
+            floor = max(self.floors.get(slot_of(voice.key), 0), self.floors.get(EVERY_SLOT, 0))
         if floor > 0:
             voice.seq, voice.epoch = floor, (voice.epoch or self.epoch) + floor
         return floor > 0

@@ -19,7 +19,7 @@ from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
 from copstream.events import Event
 from copstream.results import Summary
-from copstream.runtime.engines import EnginesByKey
+from copstream.runtime.engines import EVERY_SLOT, EnginesByKey
 from copstream.runtime.intake import Policy
 from copstream.runtime.pipeline import Outcome, Outcomes, Pipeline
 from copstream.runtime.saved import Feed, Unsaved
@@ -174,6 +174,27 @@ class MiningPipeline(Pipeline):
             self.engines[key] = state.changed(engine, settings)
         self._timed_rule = timed_rule(settings.alerts)
         self._follows_clock = bool(self._timed_rule or rules_that_need("clock", settings.alerts))
+
+    @property
+    def changes_by_clock(self) -> bool:
+        return bool(self._follows_clock or self.idle or self.intake.reorder)
+
+    def save_whole(self) -> None:
+        """Ask for that, because neither a replay nor the changes noted would give its state."""
+        self.needs_saving, self.unsaved = True, Unsaved()
+
+    def skip_numbers(self) -> None:
+        """Events have gone out that it knows nothing of, so each `seq` goes on far above theirs.
+
+        No series makes an event a microsecond, so the clock gives such a number.
+        """
+        floors, joint = self.engines_by_key.floors, [self.source, *self.joint.values()]
+        voices = [each.voice for each in joint] + [each.voice for each in self.engines.values()]
+        highest = max([*floors.values(), *(voice.seq for voice in voices)])
+        floors[EVERY_SLOT] = max(time.time_ns() // 1000, highest + 10**9)
+        for voice in voices:
+            voice.seq = floors[EVERY_SLOT]
+        self.save_whole()
 
     def resume(self, settings: Settings) -> None:
         """Go on from the state that has been put in place."""

@@ -1,7 +1,9 @@
 """The typed options of a run, from the library's keywords or the commands' flags."""
 
+import contextlib
 import datetime
 import os
+import time
 from typing import Any, NamedTuple
 
 import msgspec
@@ -13,7 +15,8 @@ from copstream.engine.alerts.joint import needs_fields_error
 from copstream.engine.alerts.registry import rules_that_need
 from copstream.engine.arguments import ARGUMENTS, make_settings
 from copstream.engine.settings import Settings
-from copstream.errors import SettingsError
+from copstream.errors import DataError, SettingsError
+from copstream.formats.cells.times import TimeParser
 from copstream.formats.fields import is_pattern
 from copstream.formats.options import ReadOptions
 from copstream.runtime.intake import Policy
@@ -42,6 +45,10 @@ class RunOptions(msgspec.Struct, frozen=True):
     login_ok: str | None = None
     client_id: str | None = None
     idle: str | datetime.timedelta | None = None
+    from_time: str | datetime.datetime | datetime.timedelta | None = None
+    accept_loss: bool = False
+    schema_registry: str | None = None
+    kafka_option: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.on_error not in (None, "stop", "skip"):
@@ -60,7 +67,24 @@ class RunOptions(msgspec.Struct, frozen=True):
             raise SettingsError(
                 "--login and --login-ok, a part of the answer that accepts it, go together"
             )
+        if self.start_time() is not None and self.from_latest:
+            raise SettingsError("give --from-time or --from-latest, not both")
         self.policy(False)
+
+    def start_time(self) -> int | None:
+        """That of --from-time, which may be a duration before now."""
+        given = self.from_time
+        if isinstance(given, datetime.datetime):
+            given = given.isoformat()
+        if given is None:
+            return None
+        with contextlib.suppress(SettingsError):
+            return time.time_ns() - parse_duration(given, "")
+        with contextlib.suppress(DataError):
+            return TimeParser(None, "UTC").parse(given)
+        raise SettingsError(
+            f"--from-time takes a time (2024-01-31T09:30Z) or how long ago (6h), not {given!r}"
+        )
 
     @property
     def seconds_between_pings(self) -> float:

@@ -32,6 +32,10 @@ class RecordSource(ABC):
         """Called with each slice of a batch in turn, once it has been used."""
         return part.position
 
+    def lags(self) -> dict[tuple[str, int], int]:
+        """How many offsets are yet to be read, by topic and partition. Any thread may ask."""
+        return {}
+
     def hide_secrets(self, text: str) -> str:
         """For a part of a message that is to be shown."""
         return text

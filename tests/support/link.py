@@ -8,10 +8,15 @@ import time
 
 
 class SlowLink:
-    """Passes connections on to `target`, and holds each answer back for `delay` seconds."""
+    """Passes connections on to `target`, and holds each answer back for `delay` seconds.
+
+    While it is not `open`, nothing gets through, and what was on the way comes later.
+    """
 
     def __init__(self, target):
         self.target, self.delay = target, 0.0
+        self.open = threading.Event()
+        self.open.set()
         self._server = socket.create_server(("127.0.0.1", 0))
         self.port = self._server.getsockname()[1]
         _start(self._accept)
@@ -29,8 +34,8 @@ class SlowLink:
         ):
             for each in near, far:
                 each.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            answers = _start(_pass_on, far, near, self.delay)
-            _pass_on(near, far, 0.0)
+            answers = _start(_pass_on, far, near, self.delay, self.open)
+            _pass_on(near, far, 0.0, self.open)
             answers.join()
 
     def close(self):
@@ -45,13 +50,14 @@ def _start(job, *arguments):
     return thread
 
 
-def _pass_on(source, sink, delay):
+def _pass_on(source, sink, delay, is_open):
     on_the_way = queue.SimpleQueue()
 
     def deliver():
         with contextlib.suppress(OSError):
             for due, data in iter(on_the_way.get, None):
                 time.sleep(max(due - time.monotonic(), 0))
+                is_open.wait()
                 sink.sendall(data)
             sink.shutdown(socket.SHUT_WR)
 

@@ -9,7 +9,7 @@ import broker
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from real import absent
 
-import copstream.connectors.kafka.client  # noqa: F401 (so that these clients close refused sockets)
+import copstream.connectors.kafka.clients.python_internals  # noqa: F401 (so that these clients close refused sockets)
 from copstream import Miner
 
 
@@ -20,17 +20,26 @@ def shared_port():
 
 
 class Topics:
-    def __init__(self, port, partitions=4):
-        self.server = f"127.0.0.1:{port}"
+    def __init__(self, *ports, partitions=4):
+        """The input has a replica on each broker."""
+        self.servers = [f"127.0.0.1:{port}" for port in ports]
+        self.server = ",".join(self.servers)
         self.group = f"test-{uuid.uuid4().hex[:12]}"
         self.input, self.output, self.rejects = (f"{self.group}-{n}" for n in ("in", "out", "bad"))
         self.state = f"copstream-state-{self.group}"
-        self.admin = KafkaAdminClient(bootstrap_servers=self.server)
+        self.admin = KafkaAdminClient(bootstrap_servers=self.servers)
         for name in self.input, self.output:
-            self.admin.create_topics({name: {"num_partitions": partitions}})
-            self.admin.wait_for_topics([name])
-        self.producer = KafkaProducer(bootstrap_servers=self.server, linger_ms=5)
+            self.make(name, partitions)
+        self.producer = KafkaProducer(
+            bootstrap_servers=self.servers, linger_ms=5, request_timeout_ms=5000
+        )
         self.sent = defaultdict(list)
+
+    def make(self, name, partitions, **configs):
+        replicas = len(self.servers)
+        configs = {"min.insync.replicas": str(replicas // 2 + 1)} | configs
+        wish = {"num_partitions": partitions, "replication_factor": replicas, "configs": configs}
+        self.admin.create_topics({name: wish}, wait_for_metadata=True)
 
     def close(self):
         self.producer.close(5)
@@ -66,7 +75,7 @@ class Topics:
 
     def consumer(self, topic):
         consumer = KafkaConsumer(
-            bootstrap_servers=self.server,
+            bootstrap_servers=self.servers,
             isolation_level="read_committed",
             auto_offset_reset="earliest",
             fetch_max_wait_ms=20,

@@ -1,7 +1,9 @@
-"""Fetches, starts and stops a one-node Apache Kafka on loopback. Needs Java 17 and Maven.
+"""Fetches, starts and stops Apache Kafka on loopback. Needs Java 17 and Maven.
 
-python tools/broker/broker.py start
+python tools/broker/broker.py start            # one node
 python tools/broker/broker.py stop
+python tools/broker/broker.py start cluster    # three
+python tools/broker/broker.py stop cluster
 """
 
 import contextlib
@@ -12,6 +14,7 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
@@ -43,7 +46,7 @@ class Broker:
     """`listeners` adds names with their port and protocol, and `settings` any other property."""
 
     def __init__(self, folder, port, controller_port, listeners=(), settings=()):
-        self.folder, self.port = Path(folder), port
+        self.folder, self.port, self.cluster_id = Path(folder), port, f"copstream{port:012}A"
         every = {
             "PLAINTEXT": (port, "PLAINTEXT"),
             "CONTROLLER": (controller_port, "PLAINTEXT"),
@@ -74,8 +77,8 @@ class Broker:
         properties, log = self.folder / "server.properties", self.folder / "broker.log"
         properties.write_text("".join(f"{name}={value}\n" for name, value in self.settings.items()))
         if not (self.folder / "data/meta.properties").exists():
-            cluster = f"copstream{self.port:012}A"
-            command = [*JAVA, "kafka.tools.StorageTool", "format", "-t", cluster, "-c", properties]
+            tool = [*JAVA, "kafka.tools.StorageTool"]
+            command = [*tool, "format", "-t", self.cluster_id, "-c", properties]
             subprocess.run(command, check=True, capture_output=True)
         with log.open("w") as output:
             process = subprocess.Popen(
@@ -94,33 +97,68 @@ class Broker:
         return process
 
 
-def own_process():
+def joined(brokers):
+    """Makes one cluster of them. New topics still get one replica unless they ask for more."""
+    voters = [each.settings["controller.quorum.voters"].partition("@")[2] for each in brokers]
+    for number, each in enumerate(brokers, 1):
+        each.cluster_id = brokers[0].cluster_id
+        each.settings |= {
+            "node.id": number,
+            "controller.quorum.voters": ",".join(f"{n}@{at}" for n, at in enumerate(voters, 1)),
+            "offsets.topic.replication.factor": len(brokers),
+            "offsets.topic.num.partitions": 3,
+            "transaction.state.log.replication.factor": len(brokers),
+            "transaction.state.log.min.isr": len(brokers) // 2 + 1,
+            "transaction.state.log.num.partitions": 6,
+        }
+    return brokers
+
+
+def start_all(brokers):
+    """Side by side, for none serves until most are up."""
+    with ThreadPoolExecutor() as pool:
+        return list(pool.map(Broker.start, brokers))
+
+
+def own_process(folder=HOME):
     """The id of the broker that `start` left running, if that process is still the broker."""
     with contextlib.suppress(OSError, ValueError):
-        pid = int((HOME / "pid").read_text())
+        pid = int((folder / "pid").read_text())
         shown = subprocess.run(
             ["ps", "-ww", "-o", "args=", "-p", str(pid)], capture_output=True, text=True
         )
-        return pid if str(HOME / "server.properties") in shown.stdout else None
+        return pid if str(folder / "server.properties") in shown.stdout else None
     return None
 
 
-def start():
-    if not own_process():
-        if answers(9092):
-            sys.exit("port 9092 is in use by another program")
-        fetch()
-        (HOME / "pid").write_text(str(Broker(HOME, 9092, 9094).start().pid))
-    print("Kafka serves on 127.0.0.1:9092; `make broker-stop` stops it")
+def named(kind):
+    if kind == "broker":
+        return [Broker(HOME, 9092, 9094)]
+    return joined([Broker(HOME / f"node{n}", 9092 + 100 * n, 9094 + 100 * n) for n in (1, 2, 3)])
 
 
-def stop():
-    if pid := own_process():
-        os.kill(pid, signal.SIGTERM)
-        while own_process():
-            time.sleep(0.2)
-    print("Kafka is stopped; its data stays in .broker/data")
+def start(kind="broker"):
+    brokers = named(kind)
+    absent = [each for each in brokers if not own_process(each.folder)]
+    for each in absent:
+        if answers(each.port):
+            sys.exit(f"port {each.port} is in use by another program")
+    fetch()
+    for each, process in zip(absent, start_all(absent), strict=True):
+        (each.folder / "pid").write_text(str(process.pid))
+    servers = ",".join(f"127.0.0.1:{each.port}" for each in brokers)
+    print(f"Kafka serves on {servers}; `make {kind}-stop` stops it")
+
+
+def stop(kind="broker"):
+    for each in named(kind):
+        if pid := own_process(each.folder):
+            # The last of a cluster would wait for minutes to hand its partitions over.
+            os.kill(pid, signal.SIGTERM if kind == "broker" else signal.SIGKILL)
+            while own_process(each.folder):
+                time.sleep(0.2)
+    print("Kafka is stopped; its data stays in .broker")
 
 
 if __name__ == "__main__":
-    {"start": start, "stop": stop, "fetch": fetch}[sys.argv[1]]()
+    {"start": start, "stop": stop, "fetch": fetch}[sys.argv[1]](*sys.argv[2:])

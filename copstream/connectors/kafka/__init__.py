@@ -1,7 +1,9 @@
 """Kafka topics, as a source and as a sink, and the workers of --group.
 
-Workers share a topic's partitions, exactly once. Each input partition has its own miners and its
-own transactional id. Its events, its offset and now and then a snapshot of its miners are committed
-in one transaction. Mining is deterministic, so a new owner loads the snapshot and replays the input
-up to the committed offset with output off.
+Workers share the partitions, exactly once. Each input partition has its own miners. Its events, its
+offset and now and then a snapshot of its miners are committed in one transaction, which the broker
+takes only from a member of the group's current generation. Mining is deterministic, so a new owner
+loads the snapshot and replays the input up to the committed offset with output off.
+
+A client that has failed or stalled is never nursed back: it is dropped, and a new one is made.
 """

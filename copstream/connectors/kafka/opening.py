@@ -1,9 +1,10 @@
 """Picks the source and the sink that a Kafka address stands for."""
 
 from copstream.connectors.endpoint import Endpoint
-from copstream.connectors.kafka.client import Cluster
-from copstream.connectors.kafka.sink import KafkaTransport
+from copstream.connectors.kafka.cluster import Cluster
+from copstream.connectors.kafka.sink import KafkaSink, KafkaTransport, topic_of
 from copstream.connectors.kafka.source import KafkaSource
+from copstream.connectors.kafka.topics import TopicSource
 from copstream.connectors.kafka.worker import TransactionalSink, Worker
 from copstream.errors import CopstreamError, SettingsError
 from copstream.ports import Sink
@@ -12,27 +13,30 @@ from copstream.runtime.source import RecordSource
 from copstream.runtime.transport import Transport
 
 
-def open_source(endpoint: Endpoint, options: Options) -> KafkaSource:
+def open_source(endpoint: Endpoint, options: Options) -> TopicSource:
     cluster, group = Cluster(endpoint), options.running.group
     return Worker(cluster, options, group) if group else KafkaSource(cluster, options)
 
 
 def open_sink(endpoint: Endpoint, source: RecordSource) -> Sink | Transport:
-    def shares_cluster(cluster: Cluster) -> bool:
-        if not isinstance(source, KafkaSource) or cluster.identity() != source.cluster.identity():
-            return False
-        if cluster.topic == source.topic:
+    topic = topic_of(endpoint)
+
+    def input_on(cluster: Cluster) -> str | None:
+        """A topic of the source, if that is on the same cluster."""
+        if not isinstance(source, TopicSource) or cluster.identity() != source.cluster.identity():
+            return None
+        if topic in source.cluster.topics:
             raise SettingsError(f"{endpoint} is the source, and cannot be a sink too")
-        return True
+        return source.cluster.topics[0]
 
-    def reach() -> Cluster:
-        shares_cluster(cluster := Cluster(endpoint))
-        return cluster
+    def reach() -> KafkaSink:
+        cluster = Cluster(endpoint)
+        return KafkaSink(cluster, like=input_on(cluster))
 
-    if isinstance(source, KafkaSource):
+    if isinstance(source, TopicSource):
         try:
-            if shares_cluster(Cluster(endpoint)) and isinstance(source, Worker):
-                return TransactionalSink(source, endpoint.topic)
+            if input_on(Cluster(endpoint)) and isinstance(source, Worker):
+                return TransactionalSink(source, topic)
         except CopstreamError as error:
             # Another cluster that is down is waited for, like any other sink.
             ours = endpoint.is_on_server_of(source.cluster.endpoint)

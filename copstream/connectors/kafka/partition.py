@@ -1,43 +1,77 @@
-"""One input partition in the hands of a worker."""
+"""One input partition in the hands of a worker: what it has read, and what it has to commit."""
 
-import threading
+import secrets
 import time
 from collections import deque
-from typing import Any
-
-from kafka import OffsetAndMetadata
+from typing import Any, NamedTuple
 
 from copstream.base.records import Records
-from copstream.connectors.kafka.client import close_producer, send
-from copstream.connectors.kafka.state_topic import Message, Snapshot, StateTopic, pack
+from copstream.connectors.kafka.clients.port import LARGE, Committed, Message, Place
+from copstream.connectors.kafka.state_topic import Patch, Snapshot, StateTopic, Stored, pack
 from copstream.results import Summary
 from copstream.runtime import saving
 from copstream.runtime.mining import MiningPipeline
+from copstream.runtime.saved import Unsaved
 
 _INPUT_A_SNAPSHOT = 3  # a snapshot is written once the input since the last is so many times it
 _LEAST_INPUT = 4_000_000  # bytes: about a second of replay
+_MOST_PATCHES = 1000
 SNAPSHOT_EVERY = 3600.0  # seconds at most, so that what must be replayed is still retained
 
 
+class Note(NamedTuple):
+    """What a commit says beside its offset."""
+
+    writer: str  # the partition that names its transactional id
+    messages: int  # that a replay up to it must find
+
+    def text(self) -> str:
+        """No two are alike, so a worker knows its own commit from any other."""
+        return f"copstream {self.writer} {self.messages} {secrets.token_hex(4)}"
+
+    @classmethod
+    def of(cls, committed: Committed | None) -> "Note | None":
+        match committed.note.split() if committed else []:
+            case ["copstream", writer, messages, _] if messages.isdecimal():
+                return cls(writer, int(messages))
+        return None
+
+
+class Commit(NamedTuple):
+    committed: Committed
+    events: list[Message]
+    state: list[Message]
+    stored: Stored
+    covered: int  # the messages that `stored` holds, and the state before it did not
+
+
 class Partition:
-    """`offset` is the pipeline's next message. Below `committed`, it is replayed."""
+    """`offset` is the pipeline's next message. Below the committed one, it is replayed."""
 
     def __init__(
-        self, partition: Any, pipeline: MiningPipeline, offset: int, committed: int | None
+        self,
+        place: Place,
+        name: str,
+        pipeline: MiningPipeline,
+        stored: Stored,
+        committed: Committed | None,
+        topic_id: str,
     ) -> None:
-        self.partition = partition
-        self.pipeline = pipeline
-        self.offset = offset
-        self.committed = committed
-        self.producer: Any = None  # None while this worker does not hold the partition's fence
+        self.place, self.name, self.pipeline, self.topic_id = place, name, pipeline, topic_id
+        self.stored, self.committed = stored, committed
+        self.offset = stored.offset
+        self.replay_end = max(committed.offset if committed else 0, stored.offset)
+        note = Note.of(committed) if self.is_replaying() else None
+        self.to_replay = note.messages if note else None
+        self.taken = self.taken_bytes = 0  # messages since `stored`, and bytes since its snapshot
+        self.has_gap = False
         self.outbox: list[Message] = []
         self.claimed = set(pipeline.intake.keys)
-        self.snapshot_offset = offset
-        self.snapshot_size = 0  # 0: the store has none
-        self.snapshot_time = time.monotonic()
-        self.unsaved_bytes = 0
+        self.attempt: Commit | None = None  # whose outcome is not known
+        self._done = self.replay_end
+        self._stored_at = time.monotonic()
         self._worth_trying = _LEAST_INPUT
-        self.error: BaseException | None = None
+        self._note_changes()
 
     def replay(self, records: Records) -> None:
         """Their events were committed before, so they are neither sent nor counted."""
@@ -48,73 +82,97 @@ class Partition:
         intake.summary = summary
 
     def is_replaying(self) -> bool:
-        return self.offset < (self.committed or 0)
+        return self.offset < self.replay_end
 
-    def is_ahead(self) -> bool:
-        return self.offset > (self.snapshot_offset if self.committed is None else self.committed)
+    def skip_to(self, offset: int) -> None:
+        self.offset, self.to_replay, self.has_gap = offset, None, True
+        self.pipeline.save_whole()
 
-    def snapshot_is_old(self) -> bool:
-        return (
-            self.offset > self.snapshot_offset
-            and time.monotonic() - self.snapshot_time > SNAPSHOT_EVERY
+    def start_again(self, first: int, topic_id: str) -> None:
+        """In a new topic of the same name."""
+        self.stored, self.topic_id = self.stored._replace(offset=first), topic_id
+        self.replay_end = self._done = first
+        self.skip_to(first)
+
+    def _note_changes(self) -> None:
+        """So that a change by the clock costs a patch, and not a whole snapshot."""
+        stored, pipeline = self.stored, self.pipeline
+        is_useful = pipeline.changes_by_clock and stored.patches < _MOST_PATCHES
+        room = 2 * stored.size - stored.patches_size if is_useful else 0
+        pipeline.unsaved = Unsaved(min(room, LARGE), 1.0)
+
+    def _is_old(self, offset: int) -> bool:
+        return offset > self.stored.offset and time.monotonic() - self._stored_at > SNAPSHOT_EVERY
+
+    def has_work(self, may_advance: bool) -> bool:
+        offset = self.offset if may_advance else self._done
+        return not self.is_replaying() and bool(
+            offset > self._done or self.outbox or self.pipeline.needs_saving or self._is_old(offset)
         )
 
-    def snapshot(self, state_topic: StateTopic, closing: bool) -> bytes | None:
-        """The snapshot to commit now, if one is due."""
-        if self.is_replaying():
+    def plan(
+        self,
+        topic: StateTopic,
+        settings: dict[str, Any],
+        writer: str,
+        may_advance: bool,
+        closing: bool,
+    ) -> Commit | None:
+        """What to commit now. Until it `may_advance`, its messages stay to be read again."""
+        offset = self.offset if may_advance else self._done
+        is_due = self._is_old(offset) or (closing and offset > self.stored.offset)
+        if self.is_replaying() or not (is_due or self.has_work(may_advance)):
             return None
-        needed = (
-            (not self.snapshot_size and self.is_ahead())
-            or self.snapshot_is_old()
-            or self.pipeline.needs_saving
-            or (closing and self.offset > self.snapshot_offset)
+        state, stored = self._state(topic, settings, offset, is_due or not self.stored.size)
+        covered = self.taken if state and may_advance else 0
+        note = Note(writer, self.taken - covered if may_advance else 0)
+        self.attempt = Commit(
+            Committed(offset, note.text()), [*self.outbox], state, stored, covered
         )
-        if not needed and self.unsaved_bytes < max(
-            self._worth_trying, _INPUT_A_SNAPSHOT * self.snapshot_size
-        ):
-            return None
-        settings = state_topic.settings | self.pipeline.settings.arguments()
-        settings["max_keys"] = self.pipeline.intake.max_keys
-        settings["idle"] = self.pipeline.intake.idle_after or None
-        data = pack(Snapshot(self.offset, settings, saving.whole(self.pipeline)))
-        if needed or _INPUT_A_SNAPSHOT * len(data) <= self.unsaved_bytes:
-            return data
-        self._worth_trying = max(2 * self.unsaved_bytes, 2 * _INPUT_A_SNAPSHOT * len(data))
-        return None
+        return self.attempt
 
-    def start_commit(
-        self, state_topic: StateTopic, snapshot: bytes | None, member: Any
-    ) -> threading.Thread:
-        """On a thread, so that the partitions commit side by side. A failure is left in `error`."""
-        thread = threading.Thread(
-            target=self._commit, args=(state_topic, snapshot, member), daemon=True
-        )
-        thread.start()
-        return thread
+    def _state(
+        self, topic: StateTopic, settings: dict[str, Any], offset: int, is_due: bool
+    ) -> tuple[list[Message], Stored]:
+        pipeline, stored = self.pipeline, self.stored
+        if pipeline.needs_saving and pipeline.unsaved.is_kept and not is_due:
+            data = pack(Patch(offset, saving.changes(pipeline)))
+            if len(data) <= LARGE:
+                patched = Stored(
+                    offset, stored.size, stored.patches + 1, stored.patches_size + len(data)
+                )
+                return [topic.patch(self.name, data, stored)], patched
+        is_due = is_due or pipeline.needs_saving
+        if is_due or self.taken_bytes >= max(self._worth_trying, _INPUT_A_SNAPSHOT * stored.size):
+            settings = settings | pipeline.settings.arguments()
+            settings["max_keys"] = pipeline.intake.max_keys
+            settings["idle"] = pipeline.intake.idle_after or None
+            data = pack(Snapshot(offset, settings, saving.whole(pipeline), self.topic_id))
+            if is_due or _INPUT_A_SNAPSHOT * len(data) <= self.taken_bytes:
+                return topic.chunks(self.name, data, stored), Stored(offset, len(data))
+            self._worth_trying = 2 * max(self.taken_bytes, _INPUT_A_SNAPSHOT * len(data))
+            pipeline.unsaved = Unsaved()  # taking all of the state has reset what notes its changes
+        return [], stored
 
-    def _commit(self, state_topic: StateTopic, snapshot: bytes | None, member: Any) -> None:
-        chunks = (
-            state_topic.chunks(self.partition.partition, snapshot, self.snapshot_size)
-            if snapshot
-            else []
-        )
-        try:
-            self.producer.begin_transaction()
-            for topic, value, key, partition in self.outbox + chunks:
-                send(self.producer, topic, value, key, partition)
-            offsets = {self.partition: OffsetAndMetadata(self.offset, "", -1)}
-            self.producer.send_offsets_to_transaction(offsets, member)
-            self.producer.commit_transaction()
-        except Exception as error:  # whatever it was, the next owner's fence aborts the rest
-            self.error = error
-            return
-        self.outbox, self.committed = [], self.offset
-        if snapshot:
-            self.snapshot_offset, self.snapshot_size = self.offset, len(snapshot)
-            self.snapshot_time, self.unsaved_bytes = time.monotonic(), 0
-            self._worth_trying, self.pipeline.needs_saving = _LEAST_INPUT, False
+    def settle(self, at_once: bool) -> None:
+        """The attempt has been committed. Unless `at_once`, the miners may have changed since."""
+        assert self.attempt is not None
+        attempt, self.attempt = self.attempt, None
+        del self.outbox[: len(attempt.events)]
+        self.committed, self._done = attempt.committed, attempt.committed.offset
+        self.stored, self.taken = attempt.stored, self.taken - attempt.covered
+        if attempt.state and not attempt.stored.patches:
+            self.taken_bytes, self._worth_trying = 0, _LEAST_INPUT
+        if attempt.state and at_once:
+            self._stored_at, self.pipeline.needs_saving = time.monotonic(), False
+            self._note_changes()
 
-    def release(self) -> None:
-        if self.producer is not None:
-            producer, self.producer = self.producer, None
-            close_producer(producer)
+    def is_still(self, committed: Committed | None) -> bool:
+        """Whether no other worker has committed since, so that what is in memory can go on."""
+        if self.attempt:
+            if self.attempt.state:
+                self.pipeline.unsaved = Unsaved()
+            if self.attempt.committed == committed:
+                self.settle(at_once=False)
+            self.attempt = None
+        return self.committed == committed

@@ -4,69 +4,67 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import msgspec
-from kafka import errors
 
 from copstream.connectors.endpoint import Endpoint
-from copstream.connectors.kafka.client import (
-    Cluster,
-    checked_name,
-    close_producer,
-    is_lasting,
-    send,
-)
+from copstream.connectors.kafka.clients.port import ClientError, Message
+from copstream.connectors.kafka.cluster import Cluster, topics_of
+from copstream.connectors.kafka.tuning import client_options
 from copstream.errors import CopstreamError, SettingsError
 from copstream.runtime.outage import Outage
 from copstream.runtime.transport import Notes, Receipt, RefusedError, Transport, UnavailableError
 
 _MOST_UNCONFIRMED = 20_000  # the client's own buffer has no bound
+_SLOW = 5.0  # seconds
 _encode = msgspec.json.Encoder().encode
 
 
-def as_message(item: Any) -> tuple[bytes, bytes]:
-    """An event's or a reject's key and value. With no key, the client would scatter a series."""
+def as_message(topic: str, item: Any) -> Message:
+    """Of an event or a reject. With no key, the client would scatter a series."""
     if isinstance(item, dict):  # a reject must fit a message; its place leads to the whole record
-        return b"", _encode(item | {"record": item["record"][:100_000]})
-    return (item.key or "").encode(), _encode(item)
+        return Message(topic, _encode(item | {"record": item["record"][:100_000]}), b"")
+    return Message(topic, _encode(item), (item.key or "").encode())
+
+
+def topic_of(endpoint: Endpoint) -> str:
+    topic, *more = topics_of(endpoint)
+    if more:
+        raise SettingsError(f"{endpoint} must name one topic to write to")
+    return topic
 
 
 class KafkaSink:
     """Writes messages to a topic, on the caller's thread."""
 
-    def __init__(self, cluster: Cluster, partitions: int = -1) -> None:
+    def __init__(self, cluster: Cluster, partitions: int = -1, like: str | None = None) -> None:
         """A missing topic is made, by default with as many partitions as the broker likes."""
-        self.cluster = cluster
-        cluster.partitions(cluster.topic, create=partitions)
+        self.cluster, self.topic = cluster, topic_of(cluster.endpoint)
+        cluster.ensure(self.topic, partitions, like)
         with cluster.explained():
-            self._producer = cluster.producer()
-            self._producer.partitions_for(cluster.topic)
-        self._unconfirmed: list[Any] = []
+            self.writer = cluster.client.writer()
+        self._unconfirmed = 0
         self._outage = Outage(cluster.endpoint)
 
     def send(self, key: bytes, value: bytes) -> None:
         with self.cluster.explained():
-            self._unconfirmed.append(send(self._producer, self.cluster.topic, value, key))
-        if len(self._unconfirmed) >= _MOST_UNCONFIRMED:
+            self.writer.send(Message(self.topic, value, key))
+        self._unconfirmed += 1
+        if self._unconfirmed >= _MOST_UNCONFIRMED:
             self.flush()
 
-    def answers(self) -> list[BaseException | None] | None:
-        """The error, if any, of each message since the last answers. None if the broker is slow."""
-        while not all(future.is_done for future in self._unconfirmed):
-            try:
-                self._producer.flush(5)
-            except errors.KafkaTimeoutError:
-                return None
-        futures, self._unconfirmed = self._unconfirmed, []
-        return [future.exception if future.failed() else None for future in futures]
+    def why_slow(self) -> str:
+        return self.cluster.reason(ClientError("timeout"), [self.topic])
 
     def flush(self) -> None:
-        while (answers := self.answers()) is None:
-            self._outage.failed("the broker does not answer")
-        self._outage.over()
-        for error in filter(None, answers):
-            raise self.cluster.failure(error)
+        with self.cluster.explained():
+            while (answers := self.writer.answers(_SLOW)) is None:
+                self._outage.failed(self.why_slow())
+            self._outage.over()
+            self._unconfirmed = 0
+            for error in filter(None, answers):
+                raise error
 
     def close(self) -> None:
-        close_producer(self._producer)
+        self.writer.close()
 
 
 class _Keyed(msgspec.Struct):
@@ -79,50 +77,59 @@ class KafkaTransport(Transport):
 
     batch = _MOST_UNCONFIRMED // 2
 
-    def __init__(self, endpoint: Endpoint, reach: Callable[[], Cluster]) -> None:
+    def __init__(self, endpoint: Endpoint, reach: Callable[[], KafkaSink]) -> None:
         self.name = str(endpoint)
-        checked_name(endpoint.topic, "a Kafka topic")
-        endpoint.tls(), endpoint.credentials()  # a wrong setting is an error at the start
+        # A wrong setting is an error at the start.
+        topic_of(endpoint), endpoint.tls(), endpoint.credentials(), client_options(endpoint.options)
         self._reach = reach
         self._sink: KafkaSink | None = None
         self._sent = 0  # of the oldest events, which await the broker's answers
 
     def connect(self, notes: Notes) -> None:
-        try:
-            self._sink = KafkaSink(self._reach())
-        except CopstreamError as error:
-            raise self._judged(error, error.__context__) from None
+        self._connected()
 
-    def _judged(self, error: CopstreamError, cause: BaseException | None) -> Exception:
-        lasting = isinstance(error, SettingsError) or (cause and is_lasting(cause))
-        reason = str(error).rpartition(f"{self.name}: ")[2]
-        return RefusedError(reason) if lasting else UnavailableError(reason)
+    def _connected(self) -> KafkaSink:
+        try:
+            self._sink = self._sink or self._reach()
+        except CopstreamError as error:
+            cause, reason = error.__context__, str(error).rpartition(f"{self.name}: ")[2]
+            is_lasting = isinstance(cause, ClientError) and cause.is_lasting
+            if is_lasting or isinstance(error, SettingsError):
+                raise RefusedError(reason) from None
+            raise UnavailableError(reason) from None
+        return self._sink
 
     def send(self, events: Sequence[bytes]) -> Receipt:
-        assert self._sink is not None
+        sink = self._connected()
+        try:
+            answers = self._answers(sink, events)
+        except ClientError as error:
+            answers = [error]
+        if answers is None:
+            raise UnavailableError(sink.why_slow())
+        self._sent, failures = 0, list(filter(None, answers))
+        for failure in failures:
+            if not failure.is_too_large:
+                self.close()  # a writer that has failed may never send again
+                reason = sink.cluster.reason(failure, [sink.topic])
+                raise RefusedError(reason) if failure.is_lasting else UnavailableError(reason)
+        return Receipt(range(len(answers)), list(map(sink.cluster.reason, failures)))
+
+    def _answers(self, sink: KafkaSink, events: Sequence[bytes]) -> list[ClientError | None] | None:
         try:
             for event in () if self._sent else events:
                 item = msgspec.json.decode(event, type=_Keyed)
                 if item.record is None:
-                    self._sink.send((item.key or "").encode(), event)
+                    sink.writer.send(Message(sink.topic, event, (item.key or "").encode()))
                 else:
-                    self._sink.send(*as_message(msgspec.json.decode(event)))
+                    sink.writer.send(as_message(sink.topic, msgspec.json.decode(event)))
                 self._sent += 1
-        except CopstreamError as error:
-            if not self._sent:
-                if isinstance(error.__context__, errors.MessageSizeTooLargeError):
-                    return Receipt([0], [str(self._judged(error, None))])
-                raise self._judged(error, error.__context__) from None
-        if (answers := self._sink.answers()) is None:
-            raise UnavailableError("the broker does not answer")
-        self._sent, dropped = 0, []
-        for cause in filter(None, answers):
-            failure = self._judged(self._sink.cluster.failure(cause), cause)
-            if not isinstance(cause, errors.MessageSizeTooLargeError):
-                raise failure
-            dropped.append(str(failure))
-        return Receipt(range(len(answers)), dropped)
+        except ClientError:
+            if not self._sent:  # else it comes first in the next batch
+                raise
+        return sink.writer.answers(_SLOW)
 
     def close(self) -> None:
         if self._sink:
-            self._sink.close()
+            sink, self._sink = self._sink, None
+            sink.close()

@@ -1,149 +1,161 @@
 """The group's compacted state topic.
 
-Its partition 0 holds the group's settings, and which input partition each key was seen on. The
-others hold the snapshots, compressed and cut into chunks that fit a message.
+Its partition 0 holds the group's `notes`. The others hold each input partition's snapshot and the
+changes since, compressed and cut into chunks that fit a message.
 """
 
 import contextlib
+import logging
 import time
 import zlib
-from collections.abc import Iterator
-from typing import Any
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
-from kafka import TopicPartition, errors
 
 from copstream.base.envelope import seal, unseal
-from copstream.connectors.kafka.client import LARGE, START_MS, Cluster
-from copstream.engine.settings import differences
+from copstream.connectors.kafka.clients.port import (
+    END,
+    FIRST,
+    LARGE,
+    PATIENCE,
+    ClientError,
+    Fetched,
+    Message,
+    Place,
+)
+from copstream.connectors.kafka.cluster import Cluster, settings_of
 from copstream.errors import StateError
-from copstream.runtime.saved import PipelineState
+from copstream.runtime.saved import Changes, PipelineState
+
+S = TypeVar("S", bound=msgspec.Struct)
+
+log = logging.getLogger("copstream")
 
 MARK = b"COPG"
 VERSION = 2
-_SETTINGS = b"settings"
-_CLAIM = b"key/"
-
-Message = tuple[str, bytes | None, bytes, int | None]  # topic, value, key, partition
 
 
 class Snapshot(msgspec.Struct):
     offset: int  # of the first input message that it does not hold
     settings: dict[str, Any]
     pipeline: PipelineState
+    topic_id: str = ""  # format 1 lacks it
 
 
-def pack(snapshot: Snapshot) -> bytes:
-    return zlib.compress(seal(MARK, VERSION, snapshot), 1)
+class Patch(msgspec.Struct):
+    """What has changed since the snapshot, or the patch before."""
+
+    offset: int
+    changes: Changes
 
 
-def unpack(data: bytes, name: str) -> Snapshot:
+class Stored(NamedTuple):
+    """What the topic holds of a partition. With a size of 0 that is nothing."""
+
+    offset: int
+    size: int = 0
+    patches: int = 0
+    patches_size: int = 0
+
+
+class Loaded(NamedTuple):
+    snapshot: Snapshot
+    patches: list[Patch]
+    stored: Stored
+
+
+def pack(content: Snapshot | Patch) -> bytes:
+    return zlib.compress(seal(MARK, VERSION, content), 1)
+
+
+def unpack(data: bytes, name: str, kind: type[S] = Snapshot) -> S:  # type: ignore[assignment]
     try:
-        return unseal(zlib.decompress(data), MARK, VERSION, Snapshot, name)
+        return unseal(zlib.decompress(data), MARK, VERSION, kind, name)
     except zlib.error:
         raise StateError(f"{name} is damaged; start afresh with a new --group") from None
 
 
-class StateTopic:
-    def __init__(self, cluster: Cluster, group: str, inputs: int, settings: dict[str, Any]) -> None:
-        self.cluster = cluster
-        self.group = group
-        self.topic = f"copstream-state-{group}"
-        self.settings = settings
-        compaction = {"cleanup.policy": "compact", "segment.bytes": str(1 << 26)}
-        self._lanes = cluster.partitions(self.topic, inputs + 1, **compaction) - 1
-        if self._lanes < 1:
-            raise StateError(f"{self.topic} needs 2 partitions or more; delete it and start again")
-        with cluster.explained():
-            self._reader = cluster.consumer(auto_offset_reset="earliest")
-            # What a worker has seen is true whether or not its transaction commits.
-            self._notes = cluster.consumer(
-                auto_offset_reset="earliest", isolation_level="read_uncommitted"
-            )
-            self._notes.assign([TopicPartition(self.topic, 0)])
-            self._agree()
-
-    def _agree(self) -> None:
-        """The first worker's settings are the group's."""
-        if (found := self._first_settings()) is None:
-            with contextlib.closing(self.cluster.producer()) as producer:
-                producer.send(
-                    self.topic, msgspec.json.encode(self.settings), _SETTINGS, partition=0
-                ).get(10)
-            found = self._first_settings()
-        try:
-            self.check(msgspec.json.decode(found or b"", type=dict[str, Any]))
-        except msgspec.DecodeError:
-            raise StateError(
-                f"the settings in {self.topic} are damaged; use a new --group"
-            ) from None
-        self._notes.seek_to_beginning()
-
-    def _first_settings(self) -> bytes | None:
-        return next((m.value for m in self._all(self._notes, 0) if m.key == _SETTINGS), None)
-
-    def check(self, settings: dict[str, Any]) -> None:
-        if changed := differences(settings, self.settings):
-            raise StateError(
-                f"the group {self.group} runs with other settings: {changed}; "
-                "give the same, or use a new --group"
-            )
-
-    def _all(self, consumer: Any, number: int) -> Iterator[Any]:
-        partition = TopicPartition(self.topic, number)
-        consumer.assign([partition])
-        consumer.seek(partition, consumer.beginning_offsets([partition], START_MS)[partition])
-        end, heard_at = consumer.end_offsets([partition], START_MS)[partition], time.monotonic()
-        while (consumer.position(partition, START_MS) or 0) < end:
-            if messages := consumer.poll(100).get(partition):
+def read_whole(
+    cluster: Cluster, places: Collection[Place], stable: bool
+) -> Iterator[tuple[Place, Fetched]]:
+    """With `stable` it waits for the transactions that are open now, for they may be committed."""
+    with cluster.admin() as admin:
+        firsts, ends = (admin.offsets(places, at, False) for at in (FIRST, END))
+    if not (left := {place: at for place, at in firsts.items() if at < ends[place]}):
+        return
+    with contextlib.closing(cluster.client.reader(left, stable)) as reader:
+        heard_at = time.monotonic()
+        while any(reader.position(place) < ends[place] for place in left):
+            if batches := reader.poll(0.05):
+                yield from batches.items()
                 heard_at = time.monotonic()
-                yield from messages
-            elif time.monotonic() - heard_at > START_MS / 1000:
-                raise errors.KafkaTimeoutError("reading the state")
+            elif time.monotonic() - heard_at > PATIENCE:
+                raise ClientError("state", "the state topic cannot be read to its end yet")
 
-    def _lane(self, partition: int) -> int:
-        return 1 + partition % self._lanes
 
-    def load(self, partition: int) -> tuple[Snapshot | None, int]:
-        """The partition's last snapshot and its size. Its former owner must have been fenced."""
-        own = f"{partition}/".encode()
-        chunks = {
-            m.key: m.value
-            for m in self._all(self._reader, self._lane(partition))
-            if (m.key or b"").startswith(own)
-        }
-        data = b"".join(chunks[key] or b"" for key in sorted(chunks))
-        if not data:
-            return None, 0
-        snapshot = unpack(data, f"the snapshot of partition {partition} in {self.topic}")
-        self.check(snapshot.settings)
-        return snapshot, len(data)
+class StateTopic:
+    """Partitions go by the names that `TopicSource.name_of` gives them."""
 
-    def chunks(self, partition: int, data: bytes, replaced_size: int) -> list[Message]:
-        """With tombstones for the chunks by which the replaced snapshot was longer."""
-        return [
-            (
-                self.topic,
-                data[at : at + LARGE] or None,
-                f"{partition}/{n:06}".encode(),
-                self._lane(partition),
+    def __init__(self, cluster: Cluster, group: str, inputs: int) -> None:
+        self.cluster = cluster
+        self.name = f"copstream-state-{group}"
+        compaction = {"cleanup.policy": "compact", "segment.bytes": str(1 << 26)}
+        topic = cluster.ensure(self.name, inputs + 1, cluster.topics[0], **compaction)
+        self._lanes = len(topic.in_sync) - 1
+        if self._lanes < 1:
+            raise StateError(f"{self.name} needs 2 partitions or more; delete it and start again")
+        with cluster.starting() as admin:
+            policy = settings_of(admin, self.name).get("cleanup.policy")
+        if policy is None:
+            log.warning("cannot see whether %s has cleanup.policy=compact, as it must", self.name)
+        elif policy != "compact":
+            raise StateError(
+                f"{self.name} has cleanup.policy={policy}, so the group's state would expire; run "
+                f"kafka-configs --alter --topic {self.name} --add-config cleanup.policy=compact"
             )
-            for n, at in enumerate(range(0, max(len(data), replaced_size), LARGE))
-        ]
 
-    def claim(self, key: str | None, partition: int) -> Message:
-        return self.topic, b"", _CLAIM + msgspec.json.encode([key, partition]), 0
+    def _lane(self, name: str) -> Place:
+        topic, _, number = name.rpartition(".")
+        return Place(self.name, 1 + (zlib.crc32(topic.encode()) + int(number)) % self._lanes)
 
-    def new_claims(self) -> Iterator[tuple[str | None, int]]:
-        """The keys that any worker has seen since the last call, each with its partition."""
-        for messages in self._notes.poll(0).values():
-            for message in messages:
-                if (message.key or b"").startswith(_CLAIM):
-                    with contextlib.suppress(msgspec.DecodeError):
-                        yield msgspec.json.decode(
-                            message.key[len(_CLAIM) :], type=tuple[str | None, int]
-                        )
+    def load(self, names: Mapping[str, Place]) -> dict[str, Loaded]:
+        """Of those partitions that have a snapshot. Their former owners can commit no more."""
+        parts: defaultdict[str, dict[bytes, bytes]] = defaultdict(dict)
+        for _, fetched in read_whole(self.cluster, set(map(self._lane, names)), True):
+            for key, value in zip(fetched.keys, fetched.values, strict=True):
+                owner, _, number = (key or b"").decode(errors="replace").partition("/")
+                if owner.removesuffix("+") in names:
+                    parts[owner][number.encode()] = value or b""
+        found = {}
+        for name, place in names.items():
+            chunks, patches = (
+                [p[n] for n in sorted(p) if p[n]] for p in (parts[name], parts[name + "+"])
+            )
+            if data := b"".join(chunks):
+                what = f"the snapshot of {place} in {self.name}"
+                snapshot = unpack(data, what, Snapshot)
+                later = [unpack(patch, what, Patch) for patch in patches]
+                offset = later[-1].offset if later else snapshot.offset
+                stored = Stored(offset, len(data), len(later), sum(map(len, patches)))
+                found[name] = Loaded(snapshot, later, stored)
+        return found
 
-    def close(self) -> None:
-        self._reader.close(timeout_ms=1000)
-        self._notes.close(timeout_ms=1000)
+    def has_expired(self, name: str) -> bool:
+        """Whether the broker has deleted anything from where that partition's state is kept."""
+        with self.cluster.admin() as admin:
+            return any(admin.offsets([self._lane(name)], FIRST, False).values())
+
+    def chunks(self, name: str, data: bytes, replaced: Stored) -> list[Message]:
+        """With tombstones for all that is left of the snapshot which it replaces."""
+        starts = range(0, max(len(data), replaced.size), LARGE)
+        parts = [self._part(name, "", n, data[at : at + LARGE]) for n, at in enumerate(starts)]
+        return parts + [self._part(name, "+", n, b"") for n in range(replaced.patches)]
+
+    def patch(self, name: str, data: bytes, before: Stored) -> Message:
+        return self._part(name, "+", before.patches, data)
+
+    def _part(self, name: str, kind: str, number: int, data: bytes) -> Message:
+        key = f"{name}{kind}/{number:06}".encode()
+        return Message(self.name, data or None, key, self._lane(name).number)

@@ -1,31 +1,24 @@
 """A member of the group: the loop's source, and the store of its partitions' miners."""
 
-import contextlib
 import logging
 import time
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
-from kafka import ConsumerRebalanceListener, errors
 
 from copstream.base.records import Records
-from copstream.connectors.kafka.client import (
-    Cluster,
-    checked_name,
-    close_producer,
-    committed_offset,
-    finish_rebalance,
-    is_lasting,
-)
-from copstream.connectors.kafka.partition import Partition
+from copstream.connectors.kafka.clients.port import ClientError, Committed, Fetched, Place, Term
+from copstream.connectors.kafka.cluster import Cluster, checked_name, settings_of
+from copstream.connectors.kafka.membership import Membership
+from copstream.connectors.kafka.notes import Notes
+from copstream.connectors.kafka.partition import Note, Partition
 from copstream.connectors.kafka.sink import as_message
-from copstream.connectors.kafka.source import KafkaSource, offset_of
-from copstream.connectors.kafka.state_topic import StateTopic
+from copstream.connectors.kafka.state_topic import Loaded, StateTopic, Stored
+from copstream.connectors.kafka.topics import PASSING, Extent, TopicSource
+from copstream.connectors.kafka.transactions import Transactions
 from copstream.engine.settings import Settings
-from copstream.errors import StateError
 from copstream.ports import Sink
 from copstream.runtime import saving
 from copstream.runtime.intake import LONGEST_KEY
@@ -35,201 +28,229 @@ from copstream.runtime.store import GroupStore
 
 log = logging.getLogger("copstream")
 
-_key_size, _value_size = attrgetter("serialized_key_size"), attrgetter("serialized_value_size")
-
-SESSION_MS = 6000  # the least that brokers allow by default
-_HEARTBEAT = 1.0  # seconds
-_COMMIT_PATIENCE = 8.0
-_COMMIT_WITHIN = 0.1
+_COMMIT_WITHIN = 0.1  # seconds
 _COMMIT_WITHIN_BEHIND = 2.0  # with a backlog, throughput matters more than latency
 
 
-class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
-    """Runs on the client's I/O thread, so it only sets flags."""
-
-    def __init__(self, consumer: Any) -> None:
-        self.consumer = consumer
-        self.settled = False
-        self.rounds = 0
-
-    def on_partitions_revoked(self, revoked: Any) -> None:
-        self.settled = False
-        finish_rebalance(self.consumer)
-
-    def on_partitions_assigned(self, assigned: Any) -> None:
-        self.rounds += 1
-        self.settled = True
-
-
-class Worker(KafkaSource, GroupStore):
+class Worker(TopicSource, GroupStore):
     def __init__(self, cluster: Cluster, options: Options, group: str) -> None:
         self.group = checked_name(group, "a --group")
-        super().__init__(
-            cluster,
-            options,
-            group_id=group,
-            session_timeout_ms=SESSION_MS,
-            heartbeat_interval_ms=int(1000 * _HEARTBEAT),
-            auto_offset_reset="earliest",  # every partition is then placed by hand
-        )
-        self.held_partitions: dict[int, Partition] = {}
+        super().__init__(cluster, options)
+        self.held: dict[Place, Partition] = {}
         self.current: Partition | None = None  # whose events are on their way to the sinks
-        self._listener = _Listener(self.consumer)
-        self._round = 0
-        self._adopt_at = 0.0
-        self._claims_at = 0.0
-        self._other_ends: dict[Any, int] = {}
-        self._closers = contextlib.ExitStack()
-        self._closers.callback(super().close)
+        self.written: list[str] = []  # the topics of its transactions
+        self._first = Place(cluster.topics[0], 0)  # whose owner judges `no-data`
+        self._term: Term | None = None  # in which the partitions were adopted
+        self._told: Term | None = None
+        self._transactions = Transactions(cluster, group)
+        self._notes_at = 0.0
+        self._other_ends: dict[Place, int] = {}
 
     def join(self, new_pipeline: Callable[[], MiningPipeline], settings: dict[str, Any]) -> None:
+        cluster = self.cluster
         self._new_pipeline = new_pipeline
         self._wanted = new_pipeline()  # with this worker's own settings
-        self.state_topic = StateTopic(
-            self.cluster, self.group, len(self.partitions), settings | {"topic": self.topic}
-        )
-        self._closers.callback(self.state_topic.close)
-        self.consumer.subscribe([self.topic], listener=self._listener)
+        self._warn_of_compaction()
+        self._state = StateTopic(cluster, self.group, len(self.lookout.ends))
+        self.written.append(self._state.name)
+        settings = settings | {"topic": ",".join(cluster.topics)}
+        with cluster.explained():
+            self._notes = Notes(cluster, self._state.name, self.group, settings)
+            self.closers.callback(self._notes.close)
+            self._starts = self._notes.start(
+                lambda: {self.name_of(place): at for place, at in self.starts().items()}
+            )
+        self._membership = Membership(cluster, self.group)
+        self.closers.callback(self._membership.close)
+        self.closers.callback(self._transactions.close)
+
+    def _warn_of_compaction(self) -> None:
+        with self.cluster.starting() as admin:
+            for topic in self.cluster.topics:
+                if "compact" in settings_of(admin, topic).get("cleanup.policy", ""):
+                    log.warning(
+                        "%s is compacted. After a crash the group reads its last messages again, "
+                        "and stops if some are gone; set cleanup.policy=delete, or "
+                        "min.compaction.lag.ms to some hours, or give --accept-loss",
+                        topic,
+                    )
 
     def read(self, position: Any) -> Iterator[Records]:
         while not self._is_done():
             try:
-                self._follow_assignment()
-                # The client starts a rebalance afresh if it ends between two polls.
-                batches = self.poll(50 if self._listener.settled else 1000)
-                for partition, messages in batches.items():
-                    if self._holds(partition):
-                        yield from self._take(self.held_partitions[partition], messages)
-                self._hear_claims()
-            except errors.KafkaError as error:
+                if not self.is_resting():
+                    yield from self._fetch()
+            except PASSING as error:
                 self.wait_out(error)
-                self._round = -1  # so that every partition is placed again
             yield Records()
 
-    def _holds(self, partition: int) -> bool:
-        """Messages fetched before a partition was adopted are dropped, and fetched again."""
-        held = self.held_partitions.get(partition)
-        return held is not None and held.producer is not None and self._is_steady()
-
     def _is_steady(self) -> bool:
-        return self._listener.settled and self._round == self._listener.rounds
+        return self._term is not None and self._term is self._membership.term()
 
     def keeps_up(self) -> bool:
         return super().keeps_up() and self._is_steady()
 
     def _is_done(self) -> bool:
-        if self.ends is None or not self._is_steady():
-            return False
-        assigned = self.consumer.assignment()
-        held = all(
-            self._holds(p.partition) and not self.held_partitions[p.partition].is_ahead()
-            for p in assigned
-        )
-        return held and self.at_end(assigned)
+        is_read = not self.held or (self.is_placed and self.at_end())
+        return self.ends is not None and self._is_steady() and is_read and not self.has_work()
 
-    def _take(self, held: Partition, messages: Sequence[Any]) -> Iterator[Records]:
-        number = held.partition.partition
-        if messages[0].offset > held.offset:  # marks of transactions, or deleted messages
-            self._check_retained(held.partition, held.offset, held.committed)
-        held.unsaved_bytes += sum(map(_value_size, messages)) + sum(map(_key_size, messages))
-        fresh = bisect_left(messages, held.committed or 0, key=offset_of)
-        if fresh:
-            held.replay(self.decode(number, messages[:fresh]))
-        if fresh < len(messages):
-            self._bring_up_to_date(held.pipeline)
-        records = self.decode(number, messages[fresh:])
-        new = {key for key in set(records.keys) - held.claimed if len(key or "") <= LONGEST_KEY}
-        if len(records) and new:
-            self.note_keys(new, number)
-            if len(held.claimed) < held.pipeline.intake.max_keys:
-                held.claimed |= new
-                held.outbox += [self.state_topic.claim(key, number) for key in new]
-        held.offset = messages[-1].offset + 1
-        if (first := self.held_partitions.get(0)) and np.isfinite(records.values).any():
-            first.pipeline.source_was_heard = True
-        yield records
-
-    def _check_retained(self, partition: Any, offset: int, committed: int | None) -> None:
-        if offset < (committed or 0):
-            first = self.consumer.beginning_offsets([partition])[partition]
-            if first > offset:
-                raise StateError(
-                    f"{self.topic}, partition {partition.partition}: the state needs offsets "
-                    f"{offset} to {first - 1}, which the broker has deleted; keep the input for "
-                    "longer, and start afresh with a new --group"
-                )
-
-    def _hear_claims(self) -> None:
-        if time.monotonic() > self._claims_at:
-            self._claims_at = time.monotonic() + 1
-            for key, partition in self.state_topic.new_claims():
+    def _fetch(self) -> Iterator[Records]:
+        if (term := self._membership.term()) and term is not self._term:
+            self._adopt(term)
+        if not self._is_steady() or not self.held:
+            time.sleep(0.02)
+            return
+        if not self.is_placed:
+            for place, extent in self.extents(self.held).items():
+                self._fit(self.held[place], extent)
+            self.place({place: held.offset for place, held in self.held.items()})
+        batches = self.poll()
+        for place, fetched in batches.items():
+            yield self._take(self.held[place], fetched)
+        if not batches and not self.has_work() and not any(self.lags().values()):
+            self.outage.over()
+        if time.monotonic() > self._notes_at:
+            self._notes_at = time.monotonic() + 1
+            for key, partition in self._notes.new_claims():
                 self.note_keys([key], partition)
             self._hear_other_partitions()
 
-    def _follow_assignment(self) -> None:
-        if not self._listener.settled:
-            return
-        rounds, assigned = (
-            self._listener.rounds,
-            {p.partition: p for p in self.consumer.assignment()},
-        )
-        if self._round != rounds:
-            self._round, self._adopt_at = rounds, 0.0
-            for number, held in list(self.held_partitions.items()):
-                held.release()
-                if number not in assigned:
-                    del self.held_partitions[number]
-            log.info(
-                "this worker has the partitions %s", ", ".join(map(str, sorted(assigned))) or "none"
+    def _take(self, held: Partition, fetched: Fetched) -> Records:
+        if fresh := bisect_left(fetched.offsets, held.replay_end):
+            held.replay(self._decoded(held, fetched.part(0, fresh)))
+            fetched = fetched.part(fresh)
+        if held.to_replay is not None and (fetched.offsets or not held.is_replaying()):
+            if held.taken != held.to_replay:
+                self._lose_track(
+                    held, f"compaction has removed messages of {held.place} that the state needs"
+                )
+            held.to_replay = None
+        if fetched.offsets:
+            self._bring_up_to_date(held.pipeline)
+        records = self._decoded(held, fetched)
+        if held.has_gap and len(records):
+            records.gap, held.has_gap = True, False
+            held.pipeline.save_whole()
+        self._claim_keys(held, records)
+        if (first := self.held.get(self._first)) and np.isfinite(records.values).any():
+            first.pipeline.source_was_heard = True
+        self._taking = held
+        return records
+
+    def _decoded(self, held: Partition, fetched: Fetched) -> Records:
+        if not fetched.offsets:
+            return Records()
+        records = self.decoder.decode(held.place, fetched)
+        held.offset = fetched.offsets[-1] + 1
+        held.taken += len(fetched.offsets)
+        held.taken_bytes += sum(map(len, filter(None, fetched.values + fetched.keys)))
+        return records
+
+    def _claim_keys(self, held: Partition, records: Records) -> None:
+        new = {key for key in set(records.keys) - held.claimed if len(key or "") <= LONGEST_KEY}
+        if len(records) and new:
+            self.note_keys(new, held.place.number)
+            if len(held.claimed) < held.pipeline.intake.max_keys:
+                held.claimed |= new
+                held.outbox += [self._notes.claim(key, held.place.number) for key in new]
+
+    def _adopt(self, term: Term) -> None:
+        """What is in memory stays, unless another worker has gone on with it meanwhile."""
+        self._term = None
+        self.drop_reader()
+        self.held = {place: held for place, held in self.held.items() if place in term.places}
+        names = {self.name_of(place): place for place in term.places}
+        if term is not self._told:
+            self._told = term
+            self.forget_positions()
+            log.info("this worker has the partitions %s", ", ".join(names) or "none")
+        if names:
+            committed = self._fence(names)
+            for place, held in list(self.held.items()):
+                if not held.is_still(committed.get(place)):
+                    del self.held[place]
+            new = {name: place for name, place in names.items() if place not in self.held}
+            loaded, extents = (
+                (self._state.load(new), self.extents(new.values())) if new else ({}, {})
             )
-        if time.monotonic() >= self._adopt_at:
-            for number, partition in assigned.items():
-                if self._is_steady() and not self._holds(number):
-                    self._adopt(partition)
+            for name, place in new.items():
+                state, extent = loaded.pop(name, None), extents[place]
+                self.held[place] = self._restored(place, state, committed.get(place), extent)
+        self._term = term
 
-    def _adopt(self, partition: Any) -> None:
-        """Fence the former owner, and only then look at what it left."""
-        number = partition.partition
-        producer = self.cluster.producer(transactional_id=f"copstream-{self.group}-{number}")
-        with contextlib.ExitStack() as failing:
-            failing.callback(close_producer, producer)
-            producer.init_transactions()
-            committed = committed_offset(self.consumer, partition)
-            held = self.held_partitions.get(number)
-            if held is None or held.committed != committed or held.error:
-                held = self._restore(partition, committed)
-            if not self._is_steady():
-                return
-            self.consumer.seek(partition, held.offset)
-            self.consumer.resume(partition)
-            self.held_partitions[number], held.producer = held, producer
-            failing.pop_all()
+    def _fence(self, names: dict[str, Place]) -> dict[Place, Committed]:
+        """End what former owners left open, and only then look at what they committed."""
+        with self.cluster.admin() as admin:
+            former = set()
+            for place, each in admin.committed(self.group, names.values(), False).items():
+                if place not in self.held or self.held[place].committed != each:
+                    # Workers of format 1 leave no note, and have an id for each partition.
+                    note = Note.of(each)
+                    former.add(note.writer if note else self.name_of(place))
+            self._transactions.open(next(iter(names)), former & names.keys())
+            return admin.committed(self.group, names.values(), True)
 
-    def _restore(self, partition: Any, committed: int | None) -> Partition:
-        snapshot, size = self.state_topic.load(partition.partition)
-        pipeline, offset = self._new_pipeline(), committed
-        if snapshot:
+    def _restored(
+        self, place: Place, loaded: Loaded | None, committed: Committed | None, extent: Extent
+    ) -> Partition:
+        name, pipeline = self.name_of(place), self._new_pipeline()
+        pipeline.judges_source = place == self._first
+        if loaded is None:
+            start = committed.offset if committed else self._starts.get(name, extent.first)
+            held = Partition(place, name, pipeline, Stored(start), committed, extent.topic_id)
+            if committed and (Note.of(committed) or self._state.has_expired(name)):
+                self._lose_track(held, f"{self._state.name} has lost the state of {place}")
+            return held
+        snapshot = loaded.snapshot
+        if self._notes.is_bound or snapshot.pipeline.keys:
+            self._notes.check(snapshot.settings)
             # What is replayed must make the very events that were sent, so by the saved settings.
+            saved = saving.settings_in(snapshot.settings)
             pipeline.forget_after(snapshot.settings.get("idle") or 0)
-            saving.restore(pipeline, snapshot.pipeline, saving.settings_in(snapshot.settings))
             pipeline.intake.max_keys = snapshot.settings.get("max_keys", pipeline.intake.max_keys)
-            offset = snapshot.offset
-            self._check_retained(partition, offset, committed)
-        held = Partition(partition, pipeline, self.usable_offset(partition, offset), committed)
-        held.snapshot_size, pipeline.judges_source = size, partition.partition == 0
-        if committed is not None and committed < held.offset:
-            held.committed = None  # the group's offsets were reset; the snapshot decides
-        return held
+        else:
+            saved = pipeline.settings
+        saving.restore(pipeline, snapshot.pipeline, saved)
+        for patch in loaded.patches:
+            saving.apply(pipeline, patch.changes)
+        if committed and committed.offset < loaded.stored.offset:
+            log.warning(
+                "%s: the group's offset was set back to %d, but its miners have read up to %d and "
+                "go on from there; to read it again, use a new --group",
+                *(place, committed.offset, loaded.stored.offset),
+            )
+        topic_id = snapshot.topic_id or extent.topic_id
+        return Partition(place, name, pipeline, loaded.stored, committed, topic_id)
+
+    def _fit(self, held: Partition, extent: Extent) -> None:
+        """Move it to where the broker has messages."""
+        if extent.is_another(held.topic_id, max(held.offset, held.replay_end)):
+            self.accept_replacement(held.place)
+            held.pipeline.skip_numbers()
+            held.start_again(extent.first, extent.topic_id)
+        elif held.offset < extent.first:
+            if held.is_replaying():
+                gone = f"offsets {held.offset} to {extent.first - 1}, which the broker has deleted"
+                self._lose_track(held, f"{held.place}: the state needs {gone}")
+            if (unread := max(held.offset, held.replay_end)) < extent.first:
+                self.tell_of_deleted(held.place, unread, extent.first)
+            held.skip_to(extent.first)
+
+    def _lose_track(self, held: Partition, loss: str) -> None:
+        """Events have been committed whose `seq` can no longer be worked out."""
+        self.accept_loss(loss)
+        held.pipeline.skip_numbers()
+        held.skip_to(held.offset)
 
     def commit_within(self) -> float:
-        return _COMMIT_WITHIN_BEHIND if self._behind else _COMMIT_WITHIN
+        return _COMMIT_WITHIN_BEHIND if self.is_behind else _COMMIT_WITHIN
 
     def pipeline_for(self, records: Records) -> MiningPipeline:
-        self.current = self.held_partitions[records.partition]
+        self.current = self._taking
         return self.current.pipeline
 
     def pipelines(self) -> Iterator[MiningPipeline]:
-        for self.current in self.held_partitions.values():  # noqa: B020
+        for self.current in self.held.values():  # noqa: B020
             if not self.current.is_replaying():
                 self._bring_up_to_date(self.current.pipeline)
                 yield self.current.pipeline
@@ -238,70 +259,55 @@ class Worker(KafkaSource, GroupStore):
         self._wanted.change(settings)
 
     def _bring_up_to_date(self, pipeline: MiningPipeline) -> None:
-        wanted = self._wanted
+        wanted, intake = self._wanted, pipeline.intake
         if pipeline.settings is not wanted.settings:
             pipeline.change(wanted.settings)
-        pipeline.needs_saving |= pipeline.intake.max_keys != wanted.intake.max_keys
-        pipeline.intake.max_keys = wanted.intake.max_keys
-        if pipeline.intake.idle_after != wanted.intake.idle_after:
+        limits = wanted.intake.max_keys, wanted.intake.idle_after
+        if (intake.max_keys, intake.idle_after) != limits:
+            intake.max_keys = wanted.intake.max_keys
             pipeline.forget_after(wanted.intake.idle_after)
-            pipeline.needs_saving = True
+            pipeline.save_whole()
 
     def _hear_other_partitions(self) -> None:
-        """For `no-data`, which the first partition's owner judges. Another's any message counts."""
-        first = self.held_partitions.get(0)
-        if first is None or not first.pipeline.source.alerter.watches:
-            return
-        others = [p for p in self.partitions if p.partition not in self.held_partitions]
-        ends = self.consumer.end_offsets(others, 2000) if others else {}
-        moved = any(end > self._other_ends.get(p, end) for p, end in ends.items())
-        first.pipeline.source_was_heard |= moved
+        """For `no-data`. Any message of another worker's partition counts."""
+        ends = {place: end for place, end in self.lookout.ends.items() if place not in self.held}
+        if first := self.held.get(self._first):
+            moved = any(end > self._other_ends.get(place, end) for place, end in ends.items())
+            first.pipeline.source_was_heard |= moved
         self._other_ends = ends
 
+    def _may_advance(self) -> bool:
+        """Not past a start at which nothing was usable, for a flag may be wrong."""
+        summary = self._wanted.intake.summary
+        return self._notes.is_bound or bool(summary.used or summary.missing or summary.series)
+
     def has_work(self) -> bool:
-        return any(
-            held.is_ahead() or held.snapshot_is_old() or held.pipeline.needs_saving
-            for held in self.held_partitions.values()
-        )
+        may_advance = self._may_advance()
+        return any(held.has_work(may_advance) for held in self.held.values())
 
     def save(self, position: Any, closing: bool = False) -> None:
         """During a rebalance nothing is committed. A partition that comes back keeps its work."""
-        member, threads = self.consumer.group_metadata(), {}
-        deadline = time.monotonic() + _COMMIT_PATIENCE
-        for number, held in self.held_partitions.items():
-            if self._holds(number):
-                snapshot = held.snapshot(self.state_topic, closing)
-                if snapshot or held.is_ahead():
-                    deadline += len(held.outbox) / 1000 + len(snapshot or b"") / 1e6
-                    threads[held] = held.start_commit(self.state_topic, snapshot, member)
-        for held, thread in threads.items():
-            thread.join(max(deadline - time.monotonic(), 0))
-            # The client can wait for ever once it has lost its coordinator. Giving up is safe:
-            # the next producer's fence settles the transaction one way or the other.
-            if thread.is_alive():
-                self.outage.failed("a commit gets no answer")
-                held.error = TimeoutError()
-            if held.error:
-                self._lose(held, held.error)
-
-    def _lose(self, held: Partition, error: BaseException) -> None:
-        """Perhaps another worker has the partition by now. The next heartbeats will tell."""
-        if is_lasting(error):
-            raise self.cluster.failure(error)
-        log.warning(
-            "partition %d: a commit failed (%s); it goes back to its last commit",
-            held.partition.partition,
-            type(error).__name__,
+        if self._term is None or not self._is_steady() or not self.held:
+            return
+        may_advance, writer = self._may_advance(), self._transactions.name
+        plans = (
+            (held, plan)
+            for held in self.held.values()
+            if (plan := held.plan(self._state, self._notes.settings, writer, may_advance, closing))
         )
-        held.release()
-        self._adopt_at = time.monotonic() + 2 * _HEARTBEAT
-        with contextlib.suppress(errors.KafkaError, KeyError):
-            self.consumer.pause(held.partition)
-
-    def close(self) -> None:
-        for held in self.held_partitions.values():
-            held.release()
-        self._closers.close()
+        try:
+            if may_advance:
+                self._notes.bind()
+            self._transactions.commit(plans, self._term)
+        except ClientError as error:
+            self._term = None
+            if error.is_of("generation|member|rebalance|commitfailed|fenced|epoch"):
+                log.info("a commit met a rebalance, and will be made again if it is still due")
+                self.rest(1.0)
+            else:
+                self.wait_out(error, self.written)
+        else:
+            self.outage.over()
 
 
 class TransactionalSink(Sink):
@@ -310,9 +316,9 @@ class TransactionalSink(Sink):
     def __init__(self, worker: Worker, topic: str) -> None:
         self.worker = worker
         self.topic = topic
-        worker.cluster.partitions(topic, create=len(worker.partitions))
+        worker.cluster.ensure(topic, len(worker.lookout.ends), worker.cluster.topics[0])
+        worker.written.append(topic)
 
     def write(self, events: Sequence[Any]) -> None:
         assert self.worker.current is not None
-        messages = map(as_message, events)
-        self.worker.current.outbox += [(self.topic, value, key, None) for key, value in messages]
+        self.worker.current.outbox += [as_message(self.topic, event) for event in events]

@@ -58,6 +58,12 @@ class Metrics(Sink):
             "copstream_sink_seconds", "Time spent waiting for sinks.", loop.sink_seconds
         )
         yield from _of_senders(loop.delivery.senders)
+        lag = _families.GaugeMetricFamily(
+            "copstream_kafka_lag", "Offsets yet to be read.", labels=["topic", "partition"]
+        )
+        for (topic, partition), count in loop.source.lags().items():
+            lag.add_metric([topic, str(partition)], count)
+        yield lag
         now = time.monotonic()
         for name, text, level in (
             ("series", "Series being mined.", loop.summary.series),

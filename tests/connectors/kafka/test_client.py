@@ -6,7 +6,7 @@ from command import free_port
 from kafka import KafkaAdminClient
 from kafka.errors import KafkaError
 
-import copstream.connectors.kafka.client  # noqa: F401
+import copstream.connectors.kafka.clients.python_internals  # noqa: F401
 
 
 def test_refused_connections_leave_no_socket_open():

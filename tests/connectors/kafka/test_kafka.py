@@ -4,7 +4,6 @@ import contextlib
 import json
 import random
 import signal
-import threading
 import time
 
 import numpy as np
@@ -12,11 +11,7 @@ import pytest
 from cases import walk
 from command import EVERY_VALUE, copstream, free_port, lines, read_line, running, wait_for
 from kafka import KafkaProducer, TopicPartition
-from kafka.errors import KafkaTimeoutError
 from topics import Topics, shared_port
-
-from copstream.app.run import Run
-from copstream.runtime.options import make_options
 
 
 @pytest.fixture
@@ -133,27 +128,6 @@ def test_quiet_input_is_committed_and_a_replay_that_is_gone_is_an_error(topics):
     assert "the broker has deleted" in copstream(*topics.worker(*EVERY_VALUE), status=1).err
 
 
-def test_a_late_answer_about_an_offset_is_not_taken_for_a_new_one(topics):
-    """A worker's question times out, another mines on and dies, and the first takes over."""
-    settings = {"keypoints": "none", "emit": "keypoint"}
-    options = make_options(**settings, group=topics.group)
-    sinks, stop = [topics.url(topics.output)], threading.Event()
-    with running(*topics.worker(*EVERY_VALUE)) as other:
-        topics.send([("k", 1)])
-        wait_for(lambda: len(topics.events()["k"]) == 1)
-        with Run(topics.url(topics.input), sinks, options, stop) as late:
-            for partition in late.source.partitions:
-                late.source.consumer.committed(partition)  # connects
-                with pytest.raises(KafkaTimeoutError):
-                    late.source.consumer.committed(partition, timeout_ms=0)
-            topics.send([("k", 2)])
-            wait_for(lambda: len(topics.events()["k"]) == 2)
-            other.kill()
-            late.source.ends = late.source.consumer.end_offsets(late.source.partitions)
-            late.loop.run()
-    assert topics.events() == topics.expected(**settings)
-
-
 def test_a_key_on_two_partitions_is_reported_across_workers(topics):
     topics.producer.send(topics.input, b"1", b"k", partition=0).get()
     copstream(*topics.worker("--stop-at-end"))
@@ -173,6 +147,7 @@ def test_a_wrong_start_is_a_clear_error(topics):
     )
     source = topics.url(topics.input)
     assert "cannot be a sink too" in copstream("run", source, "--sink", source, status=2).err
+    topics.send([("k", 1)])
     copstream(*topics.worker("--stop-at-end"))
     assert "minsup was 10 and is now 3" in copstream(*topics.worker("--minsup", 3), status=1).err
 

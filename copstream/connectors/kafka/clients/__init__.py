@@ -1,0 +1,1 @@
+"""The client libraries, behind the interface of `port`."""

@@ -1,0 +1,215 @@
+"""A cluster as a run sees it: its client, its topics, and its errors in plain words."""
+
+import contextlib
+import logging
+import queue
+import re
+import socket
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from importlib.util import find_spec
+
+from copstream.base.extras import require
+from copstream.base.lazy import load
+from copstream.connectors.endpoint import Endpoint
+from copstream.connectors.kafka.clients.port import (
+    PATIENCE,
+    Admin,
+    Client,
+    ClientError,
+    Topic,
+    within,
+)
+from copstream.connectors.kafka.login import Login
+from copstream.connectors.kafka.tuning import client_options
+from copstream.errors import CopstreamError, SettingsError
+
+log = logging.getLogger("copstream")
+
+_CLIENTS = {"kafka-python": "clients.python:Client", "confluent-kafka": "clients.confluent:Client"}
+_ASK_FOR_VERSIONS = bytes.fromhex("0000000a 0012 0000 00000001 ffff")  # which needs no login
+
+
+class _Remarks(logging.Handler):
+    """Keeps a client's last complaint, for its errors often say no more than that time ran out."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.text, self.at = "", 0.0
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        is_telling = re.search("(?i)authenticat|sasl|ssl|replicas", text)
+        if is_telling or (not self.recent() and "CONFWARN" not in text):
+            self.text, self.at = text, time.monotonic()
+
+    def recent(self) -> str:
+        return self.text if time.monotonic() - self.at < 2 * PATIENCE else ""
+
+
+_remarks = _Remarks()
+logging.getLogger("kafka").addHandler(_remarks)
+
+
+class Cluster:
+    """Made at the start of a run, when it fails quickly and clearly."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self.endpoint = endpoint
+        self.topics = topics_of(endpoint)
+        self.options = client_options(endpoint.options)
+        self.login = Login(endpoint)
+        self.client: Client = load(__package__, _client_of(endpoint))(
+            self._live_servers, self.login, self.options
+        )
+        endpoint.probe()  # a client reports a refused connection or certificate as a time-out
+
+    def _live_servers(self) -> list[str]:
+        """The first address that answers, for a frozen broker would use up a client's time."""
+        endpoint, answered = self.endpoint, queue.SimpleQueue[str]()
+
+        def ask(host: str, port: int, server: str) -> None:
+            with contextlib.suppress(OSError), socket.create_connection((host, port), 2) as plain:
+                tls = endpoint.tls()
+                with tls.wrap_socket(plain, server_hostname=host) if tls else plain as link:
+                    link.sendall(_ASK_FOR_VERSIONS)
+                    if link.recv(4096):
+                        answered.put(server)
+
+        if len(endpoint.hosts) > 1:
+            for host, server in zip(endpoint.hosts, endpoint.servers, strict=True):
+                threading.Thread(target=ask, args=(*host, server), daemon=True).start()
+            with contextlib.suppress(queue.Empty):
+                return [answered.get(timeout=2)]
+        return endpoint.servers
+
+    def admin(self) -> contextlib.closing[Admin]:
+        return contextlib.closing(self.client.admin())
+
+    @contextlib.contextmanager
+    def explained(self) -> Iterator[None]:
+        """Turns the client's errors into ours."""
+        try:
+            yield
+        except ClientError as error:
+            raise self.failure(error) from None
+
+    def failure(self, error: ClientError) -> CopstreamError:
+        return CopstreamError(f"{self.endpoint}: {self.reason(error)}")
+
+    def reason(self, error: ClientError, written: Iterable[str] = ()) -> str:
+        """`written` are topics that the failed call was writing to."""
+        remark, variable = _remarks.recent(), self.endpoint.variable
+        if error.is_of("authenticat|sasl") or (
+            error.is_silence and self.login.mechanism and re.search("(?i)authenticat|sasl", remark)
+        ):
+            reason = f"the broker refused the login; check {variable('USERNAME')}, _PASSWORD, "
+            reason += f"_MECHANISM and TLS ({remark or error})"
+        elif error.is_too_large:
+            reason = "an event is too large; raise the topic's max.message.bytes or --minsup"
+        elif error.is_of("codec"):
+            reason = 'the topic is compressed; in a clone, run pip install ".[kafka-codecs]"'
+        elif not error.is_lasting and (short := self._short_of_replicas(written)):
+            reason = short
+        elif error.is_silence:
+            reason = "the broker does not answer" + f" ({remark})" * bool(remark)
+        else:
+            reason = str(error)
+        return self.login.hide(reason)
+
+    def _short_of_replicas(self, topics: Iterable[str]) -> str | None:
+        """A client retries such a refusal without a word."""
+
+        def look() -> str | None:
+            with self.admin() as admin:
+                for name in topics:
+                    needed = int(settings_of(admin, name).get("min.insync.replicas", 1))
+                    topic = admin.topic(name)
+                    if topic and (has := min(topic.in_sync)) < min(needed, topic.replicas):
+                        return f"{name} has too few in-sync replicas: {has}, and it needs {needed}"
+            return None
+
+        with contextlib.suppress(ClientError):
+            return within(2.0, look) if topics else None
+        return None
+
+    @contextlib.contextmanager
+    def starting(self) -> Iterator[Admin]:
+        """For questions whose failure ends the run."""
+        try:
+            with self.admin() as admin:
+                yield admin
+        except ClientError as error:
+            reason = self.reason(error)
+            if reason.startswith("the broker does not answer"):
+                login = self.endpoint.variable("USERNAME")
+                reason += f"; it may need TLS (kafkas://) or a login ({login})"
+            raise CopstreamError(f"{self.endpoint}: {reason}") from None
+
+    def identity(self) -> str:
+        """The cluster's id, by whichever of its addresses it was reached."""
+        with self.starting() as admin:
+            return admin.cluster_id()
+
+    def ensure(self, name: str, partitions: int, like: str | None = None, **settings: str) -> Topic:
+        """A missing topic is made, and then is as safe as the topic that it is `like`."""
+        with self.starting() as admin:
+            model = admin.topic(like) if like else None
+            if (topic := admin.topic(name)) is None:
+                if like and (needed := settings_of(admin, like).get("min.insync.replicas")):
+                    settings["min.insync.replicas"] = needed
+                topic = _made(admin, name, partitions, model.replicas if model else -1, settings)
+        if model and topic.replicas < model.replicas:
+            log.warning(
+                "%s has fewer replicas (%d) than the input (%d), so the loss of a broker can lose "
+                "it; give it more with kafka-reassign-partitions",
+                *(name, topic.replicas, model.replicas),
+            )
+        return topic
+
+
+def _made(admin: Admin, name: str, partitions: int, replicas: int, more: dict[str, str]) -> Topic:
+    try:
+        admin.create(name, partitions, replicas, more)
+        log.info("made the topic %s", name)
+    except ClientError as error:
+        if not error.is_of("alreadyexists"):  # another worker was first
+            raise
+    deadline = time.monotonic() + PATIENCE
+    while (topic := admin.topic(name)) is None:
+        if time.monotonic() > deadline:
+            raise ClientError("authorization", f"this login may not see the topic {name}")
+        time.sleep(0.05)
+    return topic
+
+
+def settings_of(admin: Admin, topic: str) -> dict[str, str]:
+    """Empty if the login may not see them."""
+    try:
+        return admin.settings(topic)
+    except ClientError as error:
+        if error.is_lasting or error.is_of("unknowntopic"):
+            return {}
+        raise
+
+
+def _client_of(endpoint: Endpoint) -> str:
+    usual = "confluent-kafka" if find_spec("confluent_kafka") else "kafka-python"
+    name = endpoint.setting("CLIENT") or usual
+    if name not in _CLIENTS:
+        raise SettingsError(f"{endpoint.variable('CLIENT')} must be {' or '.join(_CLIENTS)}")
+    if name == "confluent-kafka":
+        require("confluent_kafka", "fast-kafka")
+    return _CLIENTS[name]
+
+
+def topics_of(endpoint: Endpoint) -> list[str]:
+    names = {name for each in endpoint.topics for name in each.split(",")}
+    return [checked_name(name, "a Kafka topic") for name in sorted(names)]
+
+
+def checked_name(name: str, what: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", name):
+        raise SettingsError(f"the name of {what} may hold only letters, digits, '.', '_' and '-'")
+    return name

@@ -1,0 +1,1 @@
+"""Messages in Confluent's framing: a zero, the id of a schema in four bytes, and the content."""

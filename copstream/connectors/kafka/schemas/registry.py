@@ -1,0 +1,128 @@
+"""Asks a schema registry for each schema once, and turns framed messages into JSON."""
+
+from collections.abc import Callable
+from typing import Any
+from urllib.parse import quote
+
+import msgspec
+
+from copstream.base.extras import require
+from copstream.base.lazy import load
+from copstream.connectors.kafka.web import Service
+from copstream.errors import CopstreamError
+
+Read = Callable[[bytes], Any]
+
+_MOST_SCHEMAS = 10_000
+_READERS = {"AVRO": "avro:reader", "PROTOBUF": "protobuf:reader"}
+_encode = msgspec.json.Encoder(decimal_format="number").encode
+
+
+class Unreadable(bytes):
+    reason = ""
+
+
+class _Reference(msgspec.Struct):
+    name: str
+    subject: str
+    version: int
+
+
+class _Schema(msgspec.Struct):
+    schema: str
+    kind: str | None = msgspec.field(default=None, name="schemaType")
+    references: list[_Reference] | None = None
+
+
+class _UnknownError(Exception):
+    pass
+
+
+def is_framed(data: bytes) -> bool:
+    return len(data) >= 5 and data[0] == 0
+
+
+class Registry:
+    def __init__(self, address: str) -> None:
+        require("fastavro", "schema-registry")
+        require("google.protobuf", "schema-registry")
+        self._service = Service(address, "REGISTRY")
+        self._readers: dict[bytes, Read | str] = {}  # or why there is none
+
+    def value(self, data: bytes) -> bytes:
+        """JSON, or an `Unreadable`. A message that is not framed stays as it is."""
+        if not is_framed(data):
+            return data
+        read = self._readers.get(data[1:5]) or self._reader(data[1:5])
+        if not isinstance(read, str):
+            try:
+                content = read(data[5:])
+                return _encode(content)
+            except Exception as error:  # the libraries raise whatever bad bytes lead them to
+                read = f"it does not fit its schema ({type(error).__name__})"
+        unreadable = Unreadable(data)
+        unreadable.reason = read
+        return unreadable
+
+    def key(self, data: bytes) -> bytes:
+        """A record's fields are joined by "/". What only looks framed, as a long can, stays."""
+        if (content := self.value(data)) is data or isinstance(content, Unreadable):
+            return data
+        try:
+            found = msgspec.json.decode(content)
+        except msgspec.DecodeError:
+            return data
+        parts = found.values() if isinstance(found, dict) else [found]
+        return b"/".join(p.encode() if isinstance(p, str) else _encode(p) for p in parts)
+
+    def _reader(self, name: bytes) -> Read | str:
+        number = int.from_bytes(name, "big")
+        read: Read | str
+        try:
+            read = self._build(f"/schemas/ids/{number}", number)
+        except _UnknownError:
+            read = f"the registry has no schema {number}; see --schema-registry"
+        if len(self._readers) >= _MOST_SCHEMAS:
+            self._readers.clear()
+        self._readers[name] = read
+        return read
+
+    def _build(self, path: str, number: int) -> Read:
+        kind = (schema := self._fetch(path)).kind or "AVRO"
+        if kind == "JSON":
+            return msgspec.Raw
+        query = "?format=serialized" * (kind == "PROTOBUF")
+        parts = self._with_references("", self._fetch(path + query) if query else schema, query, {})
+        try:
+            read: Read = load(__package__, _READERS[kind])(parts)
+        except Exception as error:
+            # To reject its messages would pass over what a later run might read.
+            raise CopstreamError(f"cannot use the {kind} schema {number}: {error}") from None
+        return read
+
+    def _with_references(
+        self, name: str, schema: _Schema, query: str, found: dict[str, str]
+    ) -> dict[str, str]:
+        """The text of each schema by its name, after those that it refers to."""
+        found[name] = ""
+        for each in schema.references or ():
+            if each.name not in found:
+                path = f"/subjects/{quote(each.subject, '')}/versions/{each.version}{query}"
+                self._with_references(each.name, self._fetch(path), query, found)
+        del found[name]
+        found[name] = schema.schema
+        return found
+
+    def _fetch(self, path: str) -> _Schema:
+        status, body = self._service.get(path)
+        if status == 404 and b"404" in body and b"error_code" in body:
+            raise _UnknownError
+        if status in (401, 403):
+            login = self._service.endpoint.variable("USERNAME")
+            raise CopstreamError(f"{self._service} refused the login; see {login} and _PASSWORD")
+        try:
+            return msgspec.json.decode(body, type=_Schema)
+        except msgspec.DecodeError:
+            raise CopstreamError(
+                f"{self._service} gave no schema, and the status {status}; is it a schema registry?"
+            ) from None

@@ -1,0 +1,202 @@
+"""What a single run and a group's worker share: reading the input topics."""
+
+import contextlib
+import logging
+import time
+from bisect import bisect_left
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
+
+from copstream.connectors.kafka.clients.port import (
+    END,
+    FIRST,
+    POLL,
+    ClientError,
+    Fetched,
+    Place,
+    Reader,
+)
+from copstream.connectors.kafka.cluster import Cluster
+from copstream.connectors.kafka.decoding import Decoder
+from copstream.connectors.kafka.lookout import Lookout, MissingTopicError
+from copstream.connectors.kafka.web import ServiceDownError
+from copstream.errors import StateError
+from copstream.runtime.options import Options
+from copstream.runtime.outage import Outage
+from copstream.runtime.source import RecordSource
+
+log = logging.getLogger("copstream")
+
+PASSING = ClientError, ServiceDownError
+_STUCK_AFTER = 8.0  # seconds
+_MOST_HOMES = 200_000
+
+
+class Extent(NamedTuple):
+    """What the broker holds of a partition."""
+
+    topic_id: str
+    first: int
+    end: int
+
+    def is_another(self, topic_id: str, offset: int) -> bool:
+        """Whether the topic cannot be the one that was read up to `offset`."""
+        return offset > self.end or bool(topic_id and self.topic_id not in ("", topic_id))
+
+
+class TopicSource(RecordSource):
+    is_live = True
+    ends_series = False
+
+    def __init__(self, cluster: Cluster, options: Options) -> None:
+        self.cluster = cluster
+        self.running = options.running
+        self.decoder = Decoder(options, len(cluster.topics) > 1)
+        self.reader = self.decoder.shown
+        self.outage = Outage(cluster.endpoint)
+        self.lookout = Lookout(cluster)
+        self.ends = dict(self.lookout.ends) if options.running.stop_at_end else None
+        self.closers = contextlib.ExitStack()
+        self.closers.callback(self.lookout.close)
+        self.closers.callback(self.drop_reader)
+        self.is_behind = False
+        self._feed: Reader | None = None
+        self._positions: dict[Place, int] = {}
+        self._moved_at: dict[Place, float] = {}
+        self._topic_ids: dict[str, str] = {}
+        self._looked_at = self._retry_at = 0.0
+        self._homes: dict[str | None, int] = {}
+
+    def starts(self) -> dict[Place, int]:
+        """Where a run with nothing saved begins. Other partitions begin at their first message."""
+        since, ends = self.running.start_time(), self.lookout.ends
+        if since is None:
+            return dict(ends) if self.running.from_latest else {}
+        with self.cluster.starting() as admin:
+            found = admin.offsets(ends, max(-(-since // 10**6), 0), True)
+        return {place: ends[place] if at < 0 else at for place, at in found.items()}
+
+    def extents(self, places: Collection[Place]) -> dict[Place, Extent]:
+        with self.cluster.admin() as admin:
+            for name in {place.topic for place in places}:
+                if (topic := admin.topic(name)) is None:
+                    raise MissingTopicError(name)
+                self._topic_ids[name] = topic.id
+            firsts, ends = (admin.offsets(places, at, False) for at in (FIRST, END))
+        return {p: Extent(self._topic_ids[p.topic], firsts[p], ends[p]) for p in places}
+
+    def accept_loss(self, loss: str) -> None:
+        if not self.running.accept_loss:
+            raise StateError(
+                f"{loss}. Give --accept-loss to go on from what is left, or start afresh with a "
+                f"new {'--group' if self.running.group else '--state'}"
+            )
+        log.warning("%s; going on from what is left", loss)
+
+    def accept_replacement(self, place: Place) -> None:
+        self.accept_loss(f"{place} is not the one that was read: the topic has been replaced")
+
+    def tell_of_deleted(self, place: Place, wanted: int, first: int) -> None:
+        log.warning("%s: the broker deleted offsets %d to %d unread", place, wanted, first - 1)
+
+    @property
+    def is_placed(self) -> bool:
+        return self._feed is not None
+
+    def place(self, offsets: Mapping[Place, int]) -> None:
+        self.drop_reader()
+        self._positions = dict(offsets)
+        self._moved_at = dict.fromkeys(offsets, time.monotonic())
+        self._feed = self.cluster.client.reader(offsets, True)
+
+    def forget_positions(self) -> None:
+        self._positions = {}
+
+    def drop_reader(self) -> None:
+        if self._feed:
+            feed, self._feed = self._feed, None
+            feed.close()
+
+    def poll(self) -> dict[Place, Fetched]:
+        """Each partition's new messages."""
+        assert self._feed is not None
+        if time.monotonic() - self._looked_at > (1.0 if self.is_behind or not self.ends else 0.0):
+            self._look_at_progress(self._feed)
+        batches = self._feed.poll(0.05)
+        self.is_behind = sum(len(each.offsets) for each in batches.values()) >= POLL
+        if self.ends is not None:
+            for place, each in batches.items():
+                batches[place] = each.part(0, bisect_left(each.offsets, self.ends.get(place, 0)))
+        return {place: each for place, each in batches.items() if each.offsets}
+
+    def _look_at_progress(self, feed: Reader) -> None:
+        """A client can retry a former leader for minutes, and say nothing."""
+        now, away = time.monotonic(), time.monotonic() - self._looked_at
+        for place, before in self._positions.items():
+            position = self._positions[place] = feed.position(place)
+            is_due = position < self.lookout.ends.get(place, 0)
+            if position > before or not is_due or self.is_behind or away > _STUCK_AFTER / 2:
+                self._moved_at[place] = now
+            elif now - self._moved_at[place] > _STUCK_AFTER:
+                raise ClientError("stuck", f"{place} has messages, but its leader gives none")
+        self._looked_at = now
+        if any(self.lookout.topics[name].id != id for name, id in self._topic_ids.items()):
+            raise ClientError("out of range")
+
+    def at_end(self) -> bool:
+        """By the client's position, for the last offsets may be marks of transactions."""
+        ends = self.ends
+        return ends is not None and all(at >= ends.get(p, 0) for p, at in self._positions.items())
+
+    def lags(self) -> dict[tuple[str, int], int]:
+        ends = self.lookout.ends
+        return {p: max(ends.get(p, 0) - at, 0) for p, at in self._positions.copy().items()}
+
+    def keeps_up(self) -> bool:
+        """What waits in the topic is not late, however long it takes to get to it."""
+        is_out = self.outage.failures or self.lookout.outage.failures
+        return self.is_placed and not (self.is_behind or is_out or self.ends is not None)
+
+    def wait_out(self, error: Exception, written: Iterable[str] = ()) -> None:
+        """What has been fetched and not taken is fetched again."""
+        self.drop_reader()
+        if not isinstance(error, ClientError):
+            self.rest(min(self.outage.failed(str(error)), 5.0))
+        elif error.is_lasting:
+            raise self.cluster.failure(error) from None
+        elif error.is_of("outofrange|logtruncation"):
+            self.rest(0.1)
+        else:
+            self.rest(min(self.outage.failed(self.cluster.reason(error, written)), 1.0))
+
+    def rest(self, seconds: float) -> None:
+        self._retry_at = time.monotonic() + seconds
+
+    def is_resting(self) -> bool:
+        """After a failure. It passes a moment, so that the loop goes on turning."""
+        if is_resting := time.monotonic() < self._retry_at:
+            time.sleep(0.05)
+        return is_resting
+
+    def note_keys(self, keys: Iterable[str | None], partition: int) -> None:
+        """Warn, once for each key, if it has been seen on another partition."""
+        for key in keys:
+            home = self._homes.get(key, partition)
+            if home not in (partition, -1):
+                log.warning(
+                    "%s: %s comes on two partitions, %d and %d, so its values have no one order; "
+                    "give each series' messages one key",
+                    ",".join(self.cluster.topics),
+                    "the series with no key" if key is None else f"the key {key!r}",
+                    home,
+                    partition,
+                )
+            if key in self._homes or len(self._homes) < _MOST_HOMES:
+                self._homes[key] = partition if home == partition else -1
+
+    def name_of(self, place: Place) -> str:
+        """In what is stored. With one topic it is the partition's number alone."""
+        return f"{place.topic}." * (len(self.cluster.topics) > 1) + str(place.number)
+
+    def close(self) -> None:
+        self.closers.close()
