@@ -1,9 +1,10 @@
 """copstream on Spark: `mine` for history, and `run` for Structured Streaming.
 
-Each key's rows are put in time order, and rows of one time in the order of their values, so the
-order of the rows never matters. copstream must be installed on the executors.
+Each key's rows are put in time order, and rows of one time in that of the column `order`, so the
+order in which Spark has them never matters. copstream must be installed on the executors.
 """
 
+import logging
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -12,15 +13,20 @@ import numpy as np
 
 from copstream.analysis import mine as batch
 from copstream.base import defaults
+from copstream.base.checks import check_choice
 from copstream.base.convert import to_times, to_values
 from copstream.base.extras import require
+from copstream.base.text import label
 from copstream.base.times import NO_TIME
-from copstream.engine.arguments import PrefixLike
+from copstream.engine.arguments import PrefixLike, make_settings, parse_bars
 from copstream.engine.settings import CHANGEABLE, differences
-from copstream.errors import SettingsError, StateError
+from copstream.errors import DataError, SettingsError, StateError
+from copstream.formats.cells.numbers import NumberParser
 from copstream.miner import Miner
 
 __all__ = ["mine", "run"]
+
+log = logging.getLogger("copstream")
 
 
 def mine(
@@ -31,6 +37,8 @@ def mine(
     value: str,
     prefix: PrefixLike | None = None,
     minsup: int = defaults.MINSUP,
+    order: str | None = None,
+    on_error: str = "stop",
     **settings: Any,
 ) -> Any:
     """Find the COPs of each series in a DataFrame. One series must fit in an executor's memory.
@@ -42,6 +50,10 @@ def mine(
         value: The column of numbers.
         prefix: The pattern to start from. Without one, all frequent patterns are found.
         minsup: The least support of a COP.
+        order: The column that puts rows of one time in order, such as a trade's id. Without it
+            they go by their values, with a warning in the executor's log.
+        on_error: `stop` or `skip`, for a text that is no number, and a row that lacks the time
+            which a setting needs. The executor's log tells of what is skipped.
         **settings: The other settings of `copstream.mine`, such as `shape` and `bars`, but not
             those that name a DataFrame's columns.
 
@@ -57,11 +69,13 @@ def mine(
         [1, 3, 2, 4]
     """
     shape = batch.mine([], prefix, minsup, **settings).shape  # a wrong setting fails here
-    rows, in_micros = _select(df, key, time, value)
+    rows, in_micros = _select(df, key, time, value, order)
+    bars = parse_bars(settings.get("bars"))
+    reading = _Reading.of(in_micros, "a bar by time" if bars and bars.period else None, on_error)
     pandas = require("pandas", "spark")
 
     def mine_one(keys: tuple[str | None], frame: Any) -> Any:
-        values, times = _in_order(frame, in_micros)
+        values, times = reading.in_order(frame)
         cops = batch.mine(values, prefix, minsup, times=times, **settings)
         found = [(_name(keys), list(cop.pattern), cop.support, cop.confidence) for cop in cops]
         return pandas.DataFrame(found, columns=["key", "pattern", "support", "confidence"])
@@ -72,7 +86,16 @@ def mine(
     return found if shape is None else found.withColumn("shape", named)
 
 
-def run(df: Any, key: str | None = None, *, time: str, value: str, **settings: Any) -> Any:
+def run(
+    df: Any,
+    key: str | None = None,
+    *,
+    time: str,
+    value: str,
+    order: str | None = None,
+    on_error: str = "skip",
+    **settings: Any,
+) -> Any:
     """Keep a `Miner` for each series of a stream.
 
     Write the result in append mode with a checkpoint location, which then holds the miners. Rows
@@ -83,6 +106,8 @@ def run(df: Any, key: str | None = None, *, time: str, value: str, **settings: A
         key: The column that names each row's series, or None for one series.
         time: The column that puts the rows in order.
         value: The column of numbers.
+        order: As for `mine`.
+        on_error: As for `mine`, but a stream skips unless it is told to stop.
         **settings: The settings of `Miner`, but for its `key`.
 
     Returns:
@@ -100,7 +125,8 @@ def run(df: Any, key: str | None = None, *, time: str, value: str, **settings: A
         raise SettingsError("spark.run takes a streaming DataFrame; use spark.mine for history")
     wanted = Miner(**settings).settings
     wanted.pop("default_key", None)  # the rows name the series
-    rows, in_micros = _select(df, key, time, value)
+    rows, in_micros = _select(df, key, time, value, order)
+    reading = _Reading.of(in_micros, make_settings(**wanted).needs_times, on_error)
     pandas = require("pandas", "spark")
 
     def advance(keys: tuple[str | None], frames: Iterable[Any], state: Any) -> Iterator[Any]:
@@ -112,7 +138,7 @@ def run(df: Any, key: str | None = None, *, time: str, value: str, **settings: A
             miner = Miner(**wanted, key=_name(keys))
         if changed := differences(miner.settings | {"default_key": None}, wanted):
             raise StateError(f"the checkpoint was saved with other settings: {changed}")
-        events = miner.extend(*_in_order(pandas.concat(frames), in_micros))
+        events = miner.extend(*reading.in_order(pandas.concat(frames)))
         state.update((miner.to_bytes(),))
         if events:
             found = [(e.key, e.seq, e.type, msgspec.json.encode(e).decode()) for e in events]
@@ -122,12 +148,7 @@ def run(df: Any, key: str | None = None, *, time: str, value: str, **settings: A
     return rows.applyInPandasWithState(advance, schema, "miner binary", "append", "NoTimeout")
 
 
-class _Ordered(NamedTuple):
-    values: Any
-    times: Any
-
-
-def _select(df: Any, key: str | None, time: str, value: str) -> tuple[Any, bool]:
+def _select(df: Any, key: str | None, time: str, value: str, order: str | None) -> tuple[Any, bool]:
     """The rows grouped by key, and whether their times are in microseconds."""
     sql = require("pyspark.sql.functions", "spark")
     kind = df.select(time).dtypes[0][1]
@@ -135,10 +156,12 @@ def _select(df: Any, key: str | None, time: str, value: str) -> tuple[Any, bool]
     if kind == "timestamp":  # pandas would get it in the session's zone, with no mark of that
         times = sql.coalesce(sql.unix_micros(times), sql.lit(NO_TIME))
     keys = sql.lit(None) if key is None else sql.col(key)
+    is_text = df.select(value).dtypes[0][1] == "string"
     columns = (
         keys.cast("string").alias("key"),
         times.alias("time"),
-        sql.col(value).cast("double").alias("value"),
+        sql.col(value).cast("string" if is_text else "double").alias("value"),
+        *([] if order is None else [sql.col(order).alias("order")]),
     )
     return df.select(*columns).groupBy("key"), kind == "timestamp"
 
@@ -147,8 +170,51 @@ def _name(keys: tuple[object]) -> str | None:
     return keys[0] if isinstance(keys[0], str) else None
 
 
-def _in_order(frame: Any, in_micros: bool) -> _Ordered:
-    times = frame["time"].to_numpy(np.int64).view("datetime64[us]") if in_micros else frame["time"]
-    values, stamps = to_values(frame["value"]), to_times(times, len(frame))
-    order = np.lexsort((values, stamps))
-    return _Ordered(values[order], stamps[order].view("datetime64[ns]"))
+class _Reading(NamedTuple):
+    in_micros: bool
+    needs_times: str | None
+    skips: bool
+
+    @classmethod
+    def of(cls, in_micros: bool, needs_times: str | None, on_error: str) -> "_Reading":
+        skips = check_choice("on_error", on_error, ("stop", "skip")) == "skip"
+        return cls(in_micros, needs_times, skips)
+
+    def in_order(self, frame: Any) -> tuple[Any, Any]:
+        """The values and the times of one series' rows."""
+        if "order" in frame:
+            frame = frame.sort_values("order", kind="stable")
+        times = frame["time"]
+        times = times.to_numpy(np.int64).view("datetime64[us]") if self.in_micros else times
+        stamps = to_times(times, len(frame))
+        values, faults = _numbers(frame["value"])
+        if self.needs_times:
+            for row in np.flatnonzero(stamps == NO_TIME).tolist():
+                faults[row] = f"{self.needs_times} needs a time with each value"
+        series = label(_name((frame["key"].iloc[0],)))
+        if faults:
+            reason = series + next(iter(faults.values()))
+            if not self.skips:
+                raise DataError(f'{reason}; on_error="skip" passes over such rows')
+            log.warning("skipped %d rows; %s", len(faults), reason)
+            values, stamps = np.delete(values, [*faults]), np.delete(stamps, [*faults])
+        rows = stamps.argsort(kind="stable") if "order" in frame else np.lexsort((values, stamps))
+        values, stamps = values[rows], stamps[rows]
+        if "order" not in frame and ((np.diff(stamps) == 0) & (np.diff(values) > 0)).any():
+            log.warning(
+                "%srows of one time are put in the order of their values; see order=", series
+            )
+        return values, stamps.view("datetime64[ns]")
+
+
+def _numbers(cells: Any) -> tuple[Any, dict[int, str]]:
+    """The values, and what is wrong with each row that has none."""
+    if cells.dtype.kind == "f":
+        return to_values(cells), {}
+    values, faults, parser = np.full(len(cells), np.nan), {}, NumberParser(mark=".")
+    for row, cell in enumerate(cells):
+        try:
+            values[row] = parser.parse(cell if isinstance(cell, str) else None)
+        except DataError:
+            faults[row] = f"{cell!r:.60} is not a number"
+    return values, faults

@@ -110,3 +110,30 @@ def test_shapes_and_bars(session):
     expected = copstream.mine(SERIES["a"], times=TIMES, **settings)
     rows = [(tuple(row.pattern), row.shape) for row in found.collect() if row.key == "a"]
     assert sorted(rows) == sorted((cop.pattern, "double-top") for cop in expected) != []
+
+
+def test_rows_of_one_time_go_by_the_column_for_that(session):
+    from copstream import spark
+
+    values = SERIES["a"]
+    rows = [(n, TIMES[n // 10], value) for n, value in enumerate(values)][::-1]
+    frame = session.createDataFrame(rows, "id long, ts timestamp, price double")
+    found = spark.mine(frame, time="ts", value="price", order="id", prefix="1,3,2").collect()
+    assert [row.support for row in found] == [c.support for c in copstream.mine(values, "1,3,2")]
+
+
+def test_a_bad_row_does_not_end_a_stream(session, tmp_path):
+    from copstream import spark
+
+    schema, source = "symbol string, ts timestamp, price string", str(tmp_path / "in")
+    cells = zip([*TIMES[:4], None], ["1", "N/A", "junk", "2.5", "9"], strict=True)
+    frame = session.createDataFrame([("a", *pair) for pair in cells], schema)
+    frame.write.parquet(source)
+    stream = session.readStream.schema(schema).parquet(source)
+    events = spark.run(stream, **COLUMNS, window="1h", keypoints="none", emit="keypoint")
+    writer = events.writeStream.option("checkpointLocation", str(tmp_path / "checkpoint"))
+    writer.trigger(availableNow=True).start(str(tmp_path / "out")).awaitTermination()
+    found = [json.loads(row.event) for row in session.read.parquet(str(tmp_path / "out")).collect()]
+    assert [(event["index"], event["value"]) for event in found] == [(0, 1), (2, 2.5)]
+    with pytest.raises(Exception, match="'junk' is not a number"):
+        spark.mine(frame, **COLUMNS).collect()

@@ -1,10 +1,13 @@
 """On a broker of their own, which they restart, log in to and reach over a slow link."""
 
+import base64
 import contextlib
+import json
 import shutil
 import signal
 import threading
 import time
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import broker
 import pytest
@@ -18,6 +21,10 @@ from real import absent
 from topics import Topics
 
 LOGIN = "org.apache.kafka.common.security.plain.PlainLoginModule required"
+OAUTH = (  # it takes any token that is well formed
+    "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required "
+    'unsecuredLoginStringClaim_sub="broker";'
+)
 
 
 class OwnBroker:
@@ -40,7 +47,9 @@ class OwnBroker:
             f"SECURE://127.0.0.1:{self.tls_port},FAR://127.0.0.1:{self.link.port}",
             "ssl.keystore.type": "PEM",
             "ssl.keystore.location": folder / "server.pem",
-            "sasl.enabled.mechanisms": "PLAIN",
+            "group.min.session.timeout.ms": 7000,  # above the first that a worker tries
+            "sasl.enabled.mechanisms": "PLAIN,OAUTHBEARER",
+            "listener.name.secure.oauthbearer.sasl.jaas.config": OAUTH,
             "listener.name.secure.plain.sasl.jaas.config": f'{LOGIN} user_miner="s3cret";',
         }
         listeners = {"SECURE": (self.tls_port, "SASL_SSL"), "FAR": (self.link.target, "PLAINTEXT")}
@@ -90,6 +99,34 @@ def test_tls_and_a_login(own, tmp_path):
         *command, env=trust | user | {"COPSTREAM_KAFKA_PASSWORD_FILE": str(tmp_path / "password")}
     )
     assert result.events == topics.expected()["k"]
+
+
+def test_a_token_from_a_variable_or_from_its_issuer(own):
+    claims = {"alg": "none"}, {"sub": "miner", "exp": int(time.time()) + 600}
+    parts = (base64.urlsafe_b64encode(json.dumps(each).encode()).rstrip(b"=") for each in claims)
+    token, asked = b".".join(parts).decode() + ".", []
+
+    class Issuer(BaseHTTPRequestHandler):
+        def do_POST(self):
+            form = self.rfile.read(int(self.headers["Content-Length"]))
+            asked.append((form, self.headers["Authorization"]))
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(json.dumps({"access_token": token, "expires_in": 600}).encode())
+
+    with (
+        contextlib.closing(Topics(own.port)) as topics,
+        HTTPServer(("127.0.0.1", 0), Issuer) as issuer,
+    ):
+        topics.send([("k", 1)])
+        threading.Thread(target=issuer.handle_request, daemon=True).start()
+        url = f"http://127.0.0.1:{issuer.server_port}/token"
+        for way in {"TOKEN": token}, {"TOKEN_URL": url, "USERNAME": "a", "PASSWORD": "b"}:
+            named = way | {"MECHANISM": "OAUTHBEARER", "CA_FILE": str(own.ca_file)}
+            env = {f"COPSTREAM_KAFKA_{name}": value for name, value in named.items()}
+            source = f"kafkas://127.0.0.1:{own.tls_port}/{topics.input}"
+            assert "used 1" in copstream("run", source, "--stop-at-end", env=env).err
+    assert asked == [(b"grant_type=client_credentials", "Basic YTpi")]
 
 
 def test_a_worker_far_from_its_broker_finishes_and_resumes(own):

@@ -1,23 +1,14 @@
 """On the broker of `make broker`."""
 
-import contextlib
 import json
 import random
 import signal
 import time
 
 import numpy as np
-import pytest
 from cases import walk
 from command import EVERY_VALUE, copstream, free_port, lines, read_line, running, wait_for
 from kafka import KafkaProducer, TopicPartition
-from topics import Topics, shared_port
-
-
-@pytest.fixture
-def topics():
-    with contextlib.closing(Topics(shared_port())) as topics:
-        yield topics
 
 
 def test_feed_and_run_give_the_files_events_and_resume(topics, tmp_path):
@@ -125,7 +116,13 @@ def test_quiet_input_is_committed_and_a_replay_that_is_gone_is_an_error(topics):
         assert any(map(committed_within_two_seconds, range(3)))  # a busy machine may spoil a try
     [partition] = {message.partition for message in topics.messages(topics.input)}
     topics.admin.delete_records({TopicPartition(topics.input, partition): 3})
-    assert "the broker has deleted" in copstream(*topics.worker(*EVERY_VALUE), status=1).err
+    refusal = copstream(*topics.worker(*EVERY_VALUE), status=1).err
+    assert "the broker has deleted. Give --accept-loss" in refusal
+    topics.send([("k", 99)])
+    copstream(*topics.worker(*EVERY_VALUE, "--accept-loss", "--stop-at-end"))
+    events = topics.events()["k"]
+    assert [event["value"] for event in events] == topics.sent["k"]
+    assert events[-1]["seq"] > events[-2]["seq"]
 
 
 def test_a_key_on_two_partitions_is_reported_across_workers(topics):

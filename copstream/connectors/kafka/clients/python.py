@@ -119,6 +119,12 @@ class Client(port.Client):
         )
         member = _Member(consumer, tell)
         consumer.subscribe(topics, listener=member)
+        try:  # a leader that does not know the partitions yet would hand out none
+            if not _call(lambda: all(map(consumer.partitions_for_topic, topics))):
+                raise ClientError("timeout")
+        except ClientError:
+            member.close()
+            raise
         return member
 
     def writer(self, transactional_id: str | None = None) -> port.Writer:
