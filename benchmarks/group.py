@@ -5,11 +5,13 @@ partitions and 1,000 keys, the messages are JSON ticks of random walks, and the 
 `--group`, the prefix 1,3,2,5,4,6 and the default events, into a topic. Rates are taken from the
 first message to the last commit, so start-up is not counted. Latency runs from the send of a tick
 to the committed read of its event, at 200 ticks a second that each make one. Takeover runs from
-the `kill -9` of one of two workers until events come from all partitions again.
+the `kill -9` of one of two workers until events come from all partitions again. The client is
+kafka-python unless a row says otherwise.
 """
 
 import contextlib
 import json
+import os
 import subprocess
 import threading
 import time
@@ -21,7 +23,7 @@ from kafka import KafkaConsumer
 from topics import Topics
 
 from copstream.app.run import Run
-from copstream.connectors.kafka.client import POLL
+from copstream.connectors.kafka.clients.port import POLL
 from copstream.runtime.options import make_options
 
 MESSAGES, KEYS = 400_000, 1000
@@ -44,18 +46,23 @@ def bare_rate(topics):
         return count / (time.perf_counter() - start)
 
 
-def worker_rate(topics, group):
+def worker_rate(topics, group, client):
+    """Messages a second, and a second of processor time."""
+    os.environ["COPSTREAM_KAFKA_CLIENT"] = client
     options, started = make_options(prefix=PREFIX, group=group, stop_at_end=True), []
     source, sinks = topics.url(topics.input), [topics.url(topics.output)]
     with Run(source, sinks, options, threading.Event()) as run:
 
         def start_the_clock(loop):
             if loop.summary.read and not started:
-                started.extend([time.perf_counter(), loop.summary.read])
+                started.extend([time.perf_counter(), time.process_time(), loop.summary.read])
 
         run.loop.watchers.append(start_the_clock)
         run.loop.run()
-        return (run.summary.read - started[1]) / (time.perf_counter() - started[0])
+        count = run.summary.read - started[2]
+        return count / (time.perf_counter() - started[0]), count / (
+            time.process_time() - started[1]
+        )
 
 
 def throughput(topics):
@@ -66,10 +73,20 @@ def throughput(topics):
             topics.producer.flush()
     topics.producer.flush()
     rates = [
-        (bare_rate(topics), worker_rate(topics, topics.group + suffix))
+        (
+            bare_rate(topics),
+            *worker_rate(topics, f"{topics.group}{suffix}-c", "confluent-kafka"),
+            *worker_rate(topics, topics.group + suffix, "kafka-python"),
+        )
         for suffix in ("", "-2", "-3", "-4")
     ]
-    bare, ours = np.max(rates, 0)
+    bare, _, fast_work, ours, work = np.max(rates, 0)
+    yield Figure(
+        "Messages for a worker's processor time, confluent-kafka over kafka-python",
+        fast_work / work,
+        f"{1e6 / fast_work:.1f} µs against {1e6 / work:.1f} µs a message",
+        at_least=1.7,
+    )
     yield Figure(
         "A worker's rate over a bare consumer's",
         ours / bare,
@@ -134,4 +151,5 @@ def report():
     for measure in throughput, liveness:
         with contextlib.closing(Topics(9092)) as topics:
             found += measure(topics)
+    del os.environ["COPSTREAM_KAFKA_CLIENT"]
     return figures(found)

@@ -7,8 +7,9 @@ import re
 import socket
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from importlib.util import find_spec
+from typing import TypeVar
 
 from copstream.base.extras import require
 from copstream.base.lazy import load
@@ -25,6 +26,8 @@ from copstream.connectors.kafka.login import Login
 from copstream.connectors.kafka.tuning import client_options
 from copstream.errors import CopstreamError, SettingsError
 
+T = TypeVar("T")
+
 log = logging.getLogger("copstream")
 
 _CLIENTS = {"kafka-python": "clients.python:Client", "confluent-kafka": "clients.confluent:Client"}
@@ -39,8 +42,8 @@ class _Remarks(logging.Handler):
         self.text, self.at = "", 0.0
 
     def emit(self, record: logging.LogRecord) -> None:
-        text = record.getMessage()
-        is_telling = re.search("(?i)authenticat|sasl|ssl|replicas", text)
+        text = re.sub(r".*\[thrd:.*?\]: ", "", record.getMessage())
+        is_telling = re.search("(?i)authenticat|sasl|replicas", text)
         if is_telling or (not self.recent() and "CONFWARN" not in text):
             self.text, self.at = text, time.monotonic()
 
@@ -146,6 +149,18 @@ class Cluster:
                 login = self.endpoint.variable("USERNAME")
                 reason += f"; it may need TLS (kafkas://) or a login ({login})"
             raise CopstreamError(f"{self.endpoint}: {reason}") from None
+
+    def patiently(self, job: Callable[[], T]) -> T:
+        """At the start, when a new topic may not have its leaders yet."""
+        deadline = time.monotonic() + PATIENCE
+        with self.explained():
+            while True:
+                try:
+                    return job()
+                except ClientError as error:
+                    if error.is_lasting or time.monotonic() > deadline:
+                        raise
+                    time.sleep(0.1)
 
     def identity(self) -> str:
         """The cluster's id, by whichever of its addresses it was reached."""

@@ -38,7 +38,10 @@ class Lookout:
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
         with cluster.starting() as admin:
-            self.topics, self.ends = look(admin, cluster.topics)
+            for name in cluster.topics:
+                if admin.topic(name) is None:
+                    raise MissingTopicError(name)
+            self.topics, self.ends = cluster.patiently(lambda: look(admin, cluster.topics))
         self.outage = Outage(cluster.endpoint)
         self._to_show: tuple[str, Mapping[Place, int]] | None = None
         self._shown: tuple[str, Mapping[Place, int]] | None = None

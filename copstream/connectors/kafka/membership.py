@@ -14,7 +14,7 @@ from copstream.runtime.outage import Outage
 log = logging.getLogger("copstream")
 
 _SESSIONS_MS = (6000, 10_000, 30_000, 60_000, 180_000)  # the first that the broker allows is used
-_LONGEST_JOIN = 10.0  # seconds more than a session. A frozen coordinator would keep it for minutes.
+_LONGEST_JOIN = 10.0  # seconds more than two sessions; a frozen coordinator would take minutes
 _LONGEST_ABSENCE = 300.0  # seconds that the loop may stand before others get its partitions
 
 
@@ -70,7 +70,7 @@ class Membership:
                     member.poll()
                     if self._term:
                         self._outage.over()
-                    elif time.monotonic() - self._unsettled_at > session / 1000 + _LONGEST_JOIN:
+                    elif time.monotonic() - self._unsettled_at > session / 500 + _LONGEST_JOIN:
                         raise ClientError("join", "the group's coordinator does not answer")
             finally:
                 self._member, self._term = object(), None

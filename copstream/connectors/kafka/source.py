@@ -34,7 +34,7 @@ class KafkaSource(TopicSource):
     def _resumed(self, saved: Any) -> _Position:
         topics = ",".join(self.cluster.topics)
         if saved is None:
-            return _Position(topics, {self.name_of(p): at for p, at in self.starts().items()})
+            return _Position(topics, self.starts())
         try:
             if (position := msgspec.convert(saved, _Position)).topic == topics:
                 return position

@@ -67,14 +67,14 @@ class TopicSource(RecordSource):
         self._looked_at = self._retry_at = 0.0
         self._homes: dict[str | None, int] = {}
 
-    def starts(self) -> dict[Place, int]:
+    def starts(self) -> dict[str, int]:
         """Where a run with nothing saved begins. Other partitions begin at their first message."""
         since, ends = self.running.start_time(), self.lookout.ends
         if since is None:
-            return dict(ends) if self.running.from_latest else {}
+            return {self.name_of(p): at for p, at in ends.items() if self.running.from_latest}
         with self.cluster.starting() as admin:
             found = admin.offsets(ends, max(-(-since // 10**6), 0), True)
-        return {place: ends[place] if at < 0 else at for place, at in found.items()}
+        return {self.name_of(p): ends[p] if at < 0 else at for p, at in found.items()}
 
     def extents(self, places: Collection[Place]) -> dict[Place, Extent]:
         with self.cluster.admin() as admin:

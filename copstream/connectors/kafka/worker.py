@@ -4,6 +4,7 @@ import logging
 import time
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,12 +55,11 @@ class Worker(TopicSource, GroupStore):
         self._state = StateTopic(cluster, self.group, len(self.lookout.ends))
         self.written.append(self._state.name)
         settings = settings | {"topic": ",".join(cluster.topics)}
-        with cluster.explained():
-            self._notes = Notes(cluster, self._state.name, self.group, settings)
-            self.closers.callback(self._notes.close)
-            self._starts = self._notes.start(
-                lambda: {self.name_of(place): at for place, at in self.starts().items()}
-            )
+        notes = self._notes = cluster.patiently(
+            partial(Notes, cluster, self._state.name, self.group, settings)
+        )
+        self.closers.callback(notes.close)
+        self._starts = cluster.patiently(partial(notes.start, self.starts))
         self._membership = Membership(cluster, self.group)
         self.closers.callback(self._membership.close)
         self.closers.callback(self._transactions.close)

@@ -155,7 +155,8 @@ class _Admin(port.Admin):
         except TimeoutError:
             raise ClientError("timeout") from None
         finally:
-            self._admin.poll(0)  # hands over what the client has logged
+            with _translated():
+                self._admin.poll(0)  # hands over what the client has logged
 
     def _only(self, futures: Mapping[Any, "Future[Any]"]) -> Any:
         [future] = futures.values()
@@ -343,7 +344,8 @@ class _Writer(port.Writer):
             producer.poll(0)
 
     def close(self) -> None:
-        self._producer.purge(blocking=False)
-        self._producer.poll(0)
+        with contextlib.suppress(KafkaException):  # one that has been fenced says so again
+            self._producer.purge(blocking=False)
+            self._producer.poll(0)
         held, self._producer = [self._producer], None
         abandon(held.clear)
