@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Iterable
-from itertools import product
+from itertools import product, repeat
+from operator import itemgetter
 
 import msgspec
 
@@ -28,7 +29,7 @@ class Choices:
         if records.guesses is None or not len(records):
             return {}
         found = records.guesses.tolist()
-        guesses = {each[0] for each in found if each}
+        guesses = set(map(itemgetter(0), filter(None, found)))
         if len(guesses) == 1 and self._all_agree(guesses.pop(), records.keys):
             return {}
         strays = {}
@@ -40,9 +41,9 @@ class Choices:
 
     def _all_agree(self, guess: Guess, keys: list[str | None]) -> bool:
         return not guess.doubt and all(
-            self._fields.get((key, role)) == name
+            set(map(self._fields.get, zip(keys, repeat(role)))) == {name}
             for role, name in (("value", guess.value), ("time", guess.time))
-            for key in (keys if name else ())
+            if name
         )
 
     def _hold_row(self, records: Records, row: int, guess: Guess, document: object) -> str:

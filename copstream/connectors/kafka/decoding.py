@@ -1,5 +1,7 @@
 """Kafka's messages as records."""
 
+from typing import cast
+
 import numpy as np
 
 from copstream.base.records import Records
@@ -44,7 +46,7 @@ class Decoder:
         if None in fetched.values:  # tombstones
             rows = [row for row, value in enumerate(fetched.values) if value is not None]
             fetched = Fetched._make([column[row] for row in rows] for column in fetched)
-        keys, values = fetched.keys, [value or b"" for value in fetched.values]
+        keys, values = fetched.keys, cast(list[bytes], fetched.values)
         if self._registry:
             keys = [key and self._registry.key(key) for key in keys]
             values = list(map(self._registry.value, values))
@@ -53,7 +55,7 @@ class Decoder:
         sent = np.array(fetched.stamps, np.int64)
         sent = np.where((sent >= 0) & (sent < LIMIT // 10**6), sent * 10**6, int(NO_TIME))
         times = sent.tolist() if self._timed else [NO_TIME] * len(values)
-        names = [key.decode(errors="backslashreplace") if key else None for key in keys]
+        names = [key.decode("utf-8", "backslashreplace") if key else None for key in keys]
         reader.add_all(Messages(fetched.offsets, values, names, times))
         records = reader.builder.take()
         if len(records):

@@ -4,8 +4,9 @@ import contextlib
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import Future
+from functools import partial
 from typing import Any, TypeVar
 
 import confluent_kafka as kafka
@@ -131,9 +132,6 @@ class Client(port.Client):
             "transaction.timeout.ms": 30_000 if transactional_id else None,
             "message.timeout.ms": None if transactional_id else 0,
             "request.timeout.ms": _PATIENCE_MS,
-            # A full cops event can pass the broker's 1 MB, and every client reads gzip.
-            "compression.type": "gzip",
-            "compression.level": 1,
             "message.max.bytes": 1 << 25,
             "batch.size": 1 << 18,
             "linger.ms": 2,
@@ -141,7 +139,11 @@ class Client(port.Client):
             "queue.buffering.max.messages": 0,
             "queue.buffering.max.kbytes": 2**31 - 1,
         }
-        return _Writer(self._make(kafka.Producer, own))
+        # A full cops event can pass the broker's 1 MB, and every client reads gzip.
+        packed = own | {"compression.type": "gzip", "compression.level": 1}
+        if transactional_id is None:
+            return _Writer(self._make(kafka.Producer, packed), None)
+        return _Writer(self._make(kafka.Producer, own), partial(self._make, kafka.Producer, packed))
 
 
 class _Admin(port.Admin):
@@ -298,8 +300,10 @@ class _Member(port.Member):
 
 
 class _Writer(port.Writer):
-    def __init__(self, producer: Any) -> None:
-        self._producer = producer
+    """A codec would hold for snapshots too, which are packed already, so it waits for the need."""
+
+    def __init__(self, producer: Any, make_packing: Callable[[], Any] | None) -> None:
+        self._producer, self._make_packing = producer, make_packing
         self._answers: list[ClientError | None] = []
 
     def send(self, message: Message) -> None:
@@ -328,11 +332,16 @@ class _Writer(port.Writer):
 
     def transact(
         self,
-        messages: Iterable[Message],
+        messages: list[Message],
         offsets: Mapping[Place, Committed],
         term: Term,
         seconds: float,
     ) -> None:
+        if self._make_packing and any(len(each.value or b"") > port.LARGE for each in messages):
+            packing, self._make_packing = self._make_packing(), None
+            self.close()
+            self._producer = packing
+            self.fence()
         producer, deadline = self._producer, time.monotonic() + seconds
         wish = [TopicPartition(*place, *each) for place, each in offsets.items()]
         with _translated():

@@ -5,7 +5,7 @@ import queue
 import re
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 from copstream.connectors.kafka.login import Login
@@ -168,7 +168,7 @@ class Writer(ABC):
     @abstractmethod
     def transact(
         self,
-        messages: Iterable[Message],
+        messages: list[Message],
         offsets: Mapping[Place, Committed],
         term: Term,
         seconds: float,

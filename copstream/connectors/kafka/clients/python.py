@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from operator import attrgetter
 from typing import Any, TypeVar
 
@@ -294,7 +294,7 @@ class _Writer(port.Writer):
 
     def transact(
         self,
-        messages: Iterable[Message],
+        messages: list[Message],
         offsets: Mapping[Place, Committed],
         term: Term,
         seconds: float,
