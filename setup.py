@@ -13,7 +13,7 @@ from setuptools import Distribution, Extension, setup
 # Whole folders where possible, so that a new model or alert rule is compiled with no line here.
 HOT = """
     base/patterns base/times base/vectors mining/stream/*
-    engine/engine engine/features engine/prefix engine/alerts/* engine/forecast/*
+    engine/engine engine/features engine/prefix engine/spelling engine/alerts/* engine/forecast/*
     runtime/clock runtime/engines
 """
 
@@ -53,6 +53,7 @@ def extensions():
             module.extra_compile_args = [
                 *module.extra_compile_args,
                 "-ffp-contract=off",
+                "-fno-semantic-interposition",  # lets one compiled function be inlined in another
                 "-Wno-error",
             ]
     return modules

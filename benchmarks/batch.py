@@ -1,7 +1,7 @@
 """Mining a finished series.
 
 The series is 440 copies of nyse (26.4 million values),
-with the prefix 1,3,2,5,4,6 and minsup 6,000.
+with the prefix 1,3,2,5,4,6 and minsup 6,000. `mine` uses both cores, and `numpy.sum` one.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ def in_memory():
 
     mining, summing = best(job, values.sum, rounds=7)
     detail = f"{mining * 1e3:.0f} ms against {summing * 1e3:.1f} ms"
-    yield Figure("Time of `mine` over `numpy.sum`", mining / summing, detail, at_most=20)
+    yield Figure("Time of `mine` over `numpy.sum`", mining / summing, detail, at_most=12)
     extra = peak_bytes(job)
     detail = f"{extra / 1e6:.0f} MB against {values.nbytes / 1e6:.0f} MB"
     yield Figure("Extra memory over the array's size", extra / values.nbytes, detail, at_most=1.5)

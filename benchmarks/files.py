@@ -62,13 +62,21 @@ def report():
             for keys in (10_000, 1)
         ]
         many, one = best(*keyed, rounds=2)
+        hundred = COMMAND, "run", write(folder / "100.csv", ROWS // 20, 100), "--key", "key"
+        alone, shared = best(lambda: run(*hundred), lambda: run(*hundred, "--jobs", 2), rounds=2)
     return figures(
         [
+            Figure(
+                "Times as fast with `--jobs 2`",
+                alone / shared,
+                f"{shared:.2f} s against {alone:.2f} s, for 100 series and no other flags",
+                at_least=1.6,
+            ),
             Figure(
                 "Time for 10 million rows over pyarrow's",
                 ours / arrow,
                 f"{ours:.2f} s against {arrow:.2f} s",
-                at_most=3,
+                at_most=1.8,
             ),
             Figure("Peak memory for them, in MB", peak, "resident", at_most=400),
             Figure(
@@ -87,7 +95,7 @@ def report():
                 "A new key, in KB",
                 new_key() / 1e3,
                 "after ten values, with the default settings",
-                at_most=20,
+                at_most=5,
             ),
         ]
     )

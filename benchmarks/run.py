@@ -17,6 +17,7 @@ from harness import COMMAND, ROOT, UnavailableError
 
 BENCHMARKS = [
     "streaming",
+    "neighbours",
     "batch",
     "commands",
     "files",

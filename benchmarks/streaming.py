@@ -1,11 +1,17 @@
 """The cost of a value.
 
 The series is nyse, with a window of 10,000 and the prefix 1,3,2,5,4,6 unless a row says otherwise.
-SNARIMAX is river's `SNARIMAX(p=3, d=1, q=1)`, learning a value and forecasting one step.
+SNARIMAX is river's `SNARIMAX(p=3, d=1, q=1)`, learning a value and forecasting one step. The
+command runs on a random walk of 500,000 values with no flags, its start-up included and its JSON
+sent to the null device. Without `cops` events, a miner counts the continuations of one keypoint as
+they come, and the longer ones when `cops()` is called.
 """
 
+import tempfile
+from itertools import permutations
+
 import numpy as np
-from harness import PREFIX, Figure, best, figures, resident_after, series, walk
+from harness import COMMAND, PREFIX, Figure, best, figures, resident_after, run, series, walk
 from river.time_series import SNARIMAX
 
 import copstream
@@ -28,17 +34,49 @@ def against_snarimax():
     array = series("nyse")
     values = array.tolist()
     jobs = {
-        ("`update`, `emit=()`", 50): lambda: update(values, prefix=PREFIX, emit=()),
-        ("`extend`, `emit=()`", 300): lambda: copstream.Miner(PREFIX, emit=()).extend(array),
-        ("`update`, default events", None): lambda: update(values, prefix=PREFIX),
+        ("`update`, `emit=()`", 130): lambda: update(values, prefix=PREFIX, emit=()),
+        ("`extend`, `emit=()`", 500): lambda: copstream.Miner(PREFIX, emit=()).extend(array),
+        ("`update`, default events", 40): lambda: update(values, prefix=PREFIX),
         ("`update`, no prefix, a forecast at each keypoint", 5): lambda: update(
             values, emit=["forecast"]
         ),
     }
-    rival, *times = (t / len(values) for t in best(lambda: snarimax(values), *jobs.values()))
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(path := f"{folder}/walk.txt", walk(500_000), "%.10g")
+        *times, command = best(
+            lambda: snarimax(values), *jobs.values(), lambda: run(COMMAND, "run", path)
+        )
+    rival, *times = [time / len(values) for time in times] + [command / 500_000]
+    jobs["the command `run`", 4] = None
     for (name, target), time in zip(jobs, times, strict=True):
         detail = f"{time * 1e9:,.0f} ns against {rival * 1e9:,.0f} ns a value"
         yield Figure(f"Times as fast as SNARIMAX: {name}", rival / time, detail, at_least=target)
+
+
+def many_prefixes():
+    values = series("nyse")
+    zigzags = [
+        ranks
+        for ranks in permutations(range(1, 6))
+        if all((b - a) * (c - b) < 0 for a, b, c in zip(ranks, ranks[1:], ranks[2:], strict=False))
+    ]
+
+    def each_alone(emit):
+        for ranks in zigzags:
+            copstream.Miner(ranks, emit=emit).extend(values)
+
+    for emit, target in ((), 6), ("cops", None):
+        together, apart = best(
+            lambda emit=emit: copstream.Miner(zigzags, emit=emit).extend(values),
+            lambda emit=emit: each_alone(emit),
+        )
+        together, one = together / len(values), apart / len(values) / len(zigzags)
+        yield Figure(
+            f"Cost of the 32 zigzags of five keypoints over the mean of one, `emit={emit}`",
+            together / one,
+            f"{together * 1e9:,.0f} ns against {one * 1e9:,.0f} ns a value",
+            at_most=target,
+        )
 
 
 def against_batch():
@@ -71,7 +109,7 @@ def window_size():
     for name, feed, emit, target in (
         ("`update`, `emit=()`", one_by_one, (), 2),
         ("`extend`, `emit=()`", copstream.Miner.extend, (), 2),
-        ("`update`, default events", one_by_one, ("cops", "forecast"), None),
+        ("`update`, default events", one_by_one, ("cops", "forecast"), 2),
     ):
         miners = [copstream.Miner(PREFIX, window=size, emit=emit) for size in (1000, 1_000_000)]
         for miner in miners:
@@ -100,4 +138,6 @@ def memory():
 
 
 def report():
-    return figures([*against_snarimax(), *against_batch(), *window_size(), *memory()])
+    return figures(
+        [*against_snarimax(), *many_prefixes(), *against_batch(), *window_size(), *memory()]
+    )

@@ -220,6 +220,8 @@ class Miner:
             >>> event.value, event.time
             (5.0, '2024-01-31T00:00:00Z')
         """
+        if time is None and type(value) is float and not self._strict:
+            return self._engine.step(value)
         if type(value) is not float:
             value = float(value) if isinstance(value, float) else to_value(value)
         stamp = NO_TIME if time is None else to_time(time)
@@ -357,8 +359,7 @@ class Miner:
             >>> miner.fusion_patterns()
             {(2, 1, 3): [(1, 3), (3, 5)]}
         """
-        matcher, locators = self._tracker(prefix, shape).matcher, self._locators()
-        found = {} if matcher is None else matcher.fusion_starts()
+        found, locators = self._tracker(prefix, shape).fusion_starts(), self._locators()
         return {f: Occurrences(np.array(starts), len(f), *locators) for f, starts in found.items()}
 
     def forecast(

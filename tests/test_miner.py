@@ -292,3 +292,18 @@ def test_swings_around_the_first_value_are_seen():
 def test_a_time_may_be_compact_or_missing_as_pandas_has_it():
     events = Miner(keypoints="none", emit="keypoint").extend([1, 2], ["20240105", pd.NA])
     assert [event.time for event in events] == ["2024-01-05T00:00:00Z", None]
+
+
+@pytest.mark.parametrize("emit", [(), "cops"])
+def test_many_prefixes_at_once_equal_each_alone(emit):
+    prefixes = [(1, 3, 2), (2, 1, 3), (1, 2, 1), (1, 3, 2, 5, 4, 7, 6), (3, 4, 1, 2)]
+    settings = {"minsup": 2, "window": 150, "ties": "equal", "missing": "break"}
+    values = np.random.default_rng(0).integers(0, 9, 1500) + np.arange(1500.0) // 50
+    values[::211] = np.nan
+    together = Miner(prefixes, emit=emit, **settings)
+    alone = [Miner(prefix, emit="cops", **settings) for prefix in prefixes]
+    for part in np.array_split(values, 400):
+        together.extend(part)
+        for prefix, miner in zip(prefixes, alone, strict=True):
+            miner.extend(part)
+            assert together.cops(prefix) == miner.cops()

@@ -3,7 +3,8 @@
 import logging
 import os
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -12,10 +13,10 @@ from copstream.analysis.inputs import refuse_unfit
 from copstream.analysis.labels import Label, LabelPlacer, Stretch, read_labels, windows_in
 from copstream.base.arrays import Floats, Ints
 from copstream.base.convert import refuse_untimed, to_values
+from copstream.base.jobs import spread
 from copstream.base.records import Records
 from copstream.base.series import Series, groups_of
 from copstream.base.times import NO_TIME, SECOND, UNITS
-from copstream.engine.alerts.alerter import Alerter
 from copstream.engine.alerts.joint import JointAlerts
 from copstream.engine.alerts.registry import RULES, rules_that_need, timed_rule
 from copstream.engine.engine import Engine
@@ -28,6 +29,41 @@ from copstream.formats.frames import is_frame, to_records
 from copstream.formats.options import LabelledReadOptions, ReadOptions
 
 log = logging.getLogger("copstream")
+
+
+Fired = dict[str | None, list[int]]  # the rows at which each rule opened an incident
+
+
+class _Subject(NamedTuple):
+    """A series or, with `fields`, the whole records of a key."""
+
+    record_key: str | None
+    series: Series
+    marked: list[Stretch]
+    fields: tuple[tuple[str, ...], Floats] | None
+
+
+def _fired(settings: Settings, subject: _Subject) -> Fired:
+    series = subject.series
+    if subject.fields:
+        joint, stamps = JointAlerts(settings, series.key, "record", 0), series.stamps().copy()
+        names, table = subject.fields
+        alerter, rows = (
+            joint.alerter,
+            joint.take(names, None, table, stamps, np.full(len(stamps), NO_TIME)),
+        )
+    else:
+        engine = Engine(settings, series.key)
+        if engine.alerter is None:
+            return {}
+        refuse_unfit(series, settings)
+        alerter, rows = engine.alerter, _events_by_row(engine, series)
+    fired: Fired = {watch.spec.name: [] for watch in alerter.watches}
+    for row, events in rows:
+        for event in events:
+            if isinstance(event, AlertEvent) and not event.reminder:
+                fired[event.name].append(row)
+    return fired
 
 
 class AlertTrial:
@@ -53,17 +89,22 @@ class AlertTrial:
         for key, rows in groups_of(records):
             self._batches.setdefault(key, []).append(records.rows(rows))
 
-    def results(self) -> list[AlertBacktest]:
-        found = [
-            each for key, batches in self._batches.items() for each in self._of_key(key, batches)
-        ]
+    def results(self, jobs: int = 1) -> list[AlertBacktest]:
+        subjects = [each for pair in self._batches.items() for each in self._of_key(*pair)]
+        tasks = [(each.series.key, each) for each in subjects]
+        outcomes = spread(partial(_fired, self._settings), tasks, min(jobs, len(tasks)))
+        found = []
+        for (key, series, marked, _), fired in zip(subjects, outcomes, strict=True):
+            if fired:
+                windows = self._placer.windows(series, key) if self._placer else marked
+                found.append(self._result(series, windows, fired))
         if self._placer:
             self._placer.refuse_unplaced()
         if not found:
             raise SettingsError("no rule matches any series")
         return found
 
-    def _of_key(self, key: str | None, batches: list[Records]) -> Iterator[AlertBacktest]:
+    def _of_key(self, key: str | None, batches: list[Records]) -> Iterator[_Subject]:
         names = list(dict.fromkeys(name for batch in batches for name in batch.columns or [""]))
         table = np.concatenate([_widened(batch, names) for batch in batches])
         whole = Series(key, table[:, 0], None)
@@ -78,34 +119,13 @@ class AlertTrial:
             del names[at]
         if needy := timed_rule(self._given):
             refuse_untimed(whole.values, whole.stamps(), needy)
-        subjects = []
         if rules_that_need("record", self._given):
-            joint, stamps = JointAlerts(self._settings, key, "record", 0), whole.stamps().copy()
-            rows = joint.take(tuple(names), None, table, stamps, np.full(len(stamps), NO_TIME))
-            subjects.append((whole, joint.alerter, rows))
+            yield _Subject(key, whole, marked, (tuple(names), table))
         titles = Records(columns=tuple(names) * self._names_columns).series_names(key)
         for title, values in zip(titles, table.T, strict=True):
-            series, engine = Series(title, values, whole.times), Engine(self._settings, title)
-            if engine.alerter:
-                refuse_unfit(series, self._settings)
-                subjects.append((series, engine.alerter, _events_by_row(engine, series)))
-        for series, alerter, rows in subjects:
-            if alerter.watches:
-                windows = self._placer.windows(series, key) if self._placer else marked
-                yield self._result(series, windows, alerter, rows)
+            yield _Subject(key, Series(title, values, whole.times), marked, None)
 
-    def _result(
-        self,
-        series: Series,
-        windows: list[Stretch],
-        alerter: Alerter,
-        rows: list[tuple[int, list[Event]]],
-    ) -> AlertBacktest:
-        fired: dict[str | None, list[int]] = {watch.spec.name: [] for watch in alerter.watches}
-        for row, events in rows:
-            for event in events:
-                if isinstance(event, AlertEvent) and not event.reminder:
-                    fired[event.name].append(row)
+    def _result(self, series: Series, windows: list[Stretch], fired: Fired) -> AlertBacktest:
         by_rule = {self._tried[int(name or 0)]: alerts for name, alerts in fired.items()}
         given = [rule for rule in self._given if rule in by_rule]
         together = sorted(row for rule in given for row in by_rule[rule])
@@ -161,7 +181,7 @@ def _score(rule: str, alerts: list[int], windows: list[Stretch], times: Ints | N
 
 
 def score_alerts(
-    data: Any, times: Any, columns: ReadOptions, settings: Settings, labels: Any
+    data: Any, times: Any, columns: ReadOptions, settings: Settings, labels: Any, jobs: int
 ) -> list[AlertBacktest]:
     """For the library. `labels` is a DataFrame's column, a flag for each value, or pairs."""
     if isinstance(labels, str) and is_frame(data):
@@ -182,4 +202,4 @@ def score_alerts(
         records.places = np.arange(len(records))
     trial = AlertTrial(settings, labels, columns)
     trial.add(records)
-    return trial.results()
+    return trial.results(jobs)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import msgspec
 import numpy as np
@@ -10,11 +10,14 @@ import numpy as np
 from copstream.analysis.alert_scores import score_alerts
 from copstream.analysis.inputs import columns_named, each_usable, one_or_by_key, series_of
 from copstream.analysis.mine import only_target
+from copstream.analysis.paper import paper_test
 from copstream.analysis.scores import Judged, judge_forecasts
 from copstream.analysis.surrogates import walks
 from copstream.base import defaults
 from copstream.base.arrays import Floats, Ints
 from copstream.base.checks import check_int
+from copstream.base.jobs import check_jobs
+from copstream.base.patterns import Pattern
 from copstream.base.series import Series
 from copstream.engine.arguments import (
     AlertsLike,
@@ -67,6 +70,7 @@ def backtest(  # type: ignore[misc]
     time: str | None = None,
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
+    jobs: int = 1,
 ) -> Any:
     """Replay a series, and score each forecast before the miner learns from its outcome.
 
@@ -103,6 +107,7 @@ def backtest(  # type: ignore[misc]
         labels: Known incidents: a flag for each value that is not 0 during one, the name of such
             a column, (start, end) pairs of indexes or times, or the path of a CSV of those.
         seed: Of the shuffled series that the real one is compared with.
+        jobs: How many processes share the series. The result is the same.
 
     Returns:
         The scores of the model and its rivals, and a verdict on whether patterns tell anything.
@@ -129,15 +134,32 @@ def backtest(  # type: ignore[misc]
     )
     columns = columns_named(key, time, value, exclude)
     if labels is not None:
-        found = score_alerts(values, times, columns, settings, labels)
+        found = score_alerts(values, times, columns, settings, labels, check_jobs(jobs))
         return one_or_by_key({each.key: each for each in found})
     if settings.alerts:
         raise SettingsError("alerts need labels, the incidents to score them against")
     only_target(settings, "backtest")
     seed = check_int("seed", seed, 0)
     every = series_of(values, times, columns, settings)
-    scored = each_usable(every, lambda each: evaluate(each.values, each.stamps(), settings, seed))
-    return one_or_by_key({series.key: result for series, result in scored})
+    tasks = [Task(each.key, each, settings, seed) for each in every]
+    scored = each_usable(tasks, Task.score, check_jobs(jobs))
+    return one_or_by_key({task.key: result for task, result in scored})
+
+
+class Task(NamedTuple):
+    """One series and one target. With `ranks`, the prefix as it was given, the paper's test."""
+
+    key: str | None
+    series: Series
+    settings: Settings
+    seed: int
+    ranks: Pattern | None = None
+
+    def score(self) -> Any:
+        series, settings = self.series, self.settings
+        if self.ranks:
+            return paper_test(series.values, settings.prefixes[0], self.ranks, settings)
+        return evaluate(series.values, series.stamps(), settings, self.seed)
 
 
 def evaluate(

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, overload
 
 import msgspec
@@ -55,6 +56,7 @@ def discover(  # type: ignore[misc]
     time: str | None = None,
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
+    jobs: int = 1,
 ) -> Any:
     """Find the patterns of 4 to 6 keypoints that occur more often than chance allows.
 
@@ -78,6 +80,7 @@ def discover(  # type: ignore[misc]
         time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
         value: Its column of values, several of them, or a pattern such as `"T_*"`.
         exclude: Columns that a pattern should leave out.
+        jobs: How many processes share the series. The result is the same.
 
     Returns:
         A `Discovery`. For a DataFrame with a key or several columns of values, a `ByKey` of them.
@@ -103,7 +106,7 @@ def discover(  # type: ignore[misc]
     )
     every = series_of(values, times, columns_named(key, time, value, exclude), settings)
     scales = scales_of(settings, keypoints, min_swing)
-    found = discoveries(every, scales, study_of(seed, top, pool))
+    found = discoveries(every, scales, study_of(seed, top, pool, jobs))
     return one_or_by_key({each.key: each for each in found})
 
 
@@ -123,9 +126,10 @@ class _Candidate(NamedTuple):
 
 def discoveries(every: Sequence[Series], scales: list[Settings], study: Study) -> list[Discovery]:
     samples = samples_of(every, study.pool, scales[0])
-    trial = Trial(samples, scales[0], study.seed, study.progress)
+    trial, codes = Trial(samples, scales[0], study), PatternCodes(_LENGTHS, scales[0].keep_ties)
+    tables = trial.tables(partial(_counts, codes, scales))
     with np.errstate(all="ignore"):
-        candidates = [_candidates(sample, scales, trial) for sample in samples]
+        candidates = [_candidates(*each, codes, scales, trial) for each in tables]
     found = []
     for sample, own in zip(samples, candidates, strict=True):
         tested = [(trial.p(each.scores), each) for each in own]
@@ -135,21 +139,22 @@ def discoveries(every: Sequence[Series], scales: list[Settings], study: Study) -
     return found
 
 
-def _candidates(sample: Sample, scales: list[Settings], trial: Trial) -> list[_Candidate]:
+def _counts(codes: PatternCodes, scales: list[Settings], series: Series) -> Floats:
+    """For each scale, the count of each pattern, and then that of the keypoints."""
+    counts = np.zeros((len(scales), codes.count + 1))
+    for row, scale in zip(counts, scales, strict=True):
+        keypoints = keypoints_of(series.values, scale).values
+        for _, _, numbers in codes.of(keypoints):
+            row += np.bincount(numbers, minlength=len(row))
+        row[-1] = np.count_nonzero(~np.isnan(keypoints))
+    return counts
+
+
+def _candidates(
+    sample: Sample, tables: Floats, codes: PatternCodes, scales: list[Settings], trial: Trial
+) -> list[_Candidate]:
     """A pattern's measure is its share of the runs of keypoints that have its length."""
-    codes, minsup = PatternCodes(_LENGTHS, scales[0].keep_ties), scales[0].minsup
-
-    def measure(series: Series) -> Floats:
-        """For each scale, the count of each pattern, and then that of the keypoints."""
-        counts = np.zeros((len(scales), codes.count + 1))
-        for row, scale in zip(counts, scales, strict=True):
-            keypoints = keypoints_of(series.values, scale).values
-            for _, _, numbers in codes.of(keypoints):
-                row += np.bincount(numbers, minlength=len(row))
-            row[-1] = np.count_nonzero(~np.isnan(keypoints))
-        return counts
-
-    tables = trial.tables(sample, measure)
+    minsup = scales[0].minsup
     scale_of, number_of = np.nonzero(tables[..., :-1].max((0, 1)) >= minsup)
     counts = tables[..., scale_of, number_of]
     lost = (codes.length_of(number_of) - 1) * len(sample.members)

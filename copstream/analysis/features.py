@@ -9,6 +9,7 @@ import numpy as np
 
 from copstream.analysis.inputs import columns_named, refuse_unfit
 from copstream.base import defaults
+from copstream.base.jobs import Jobs, check_jobs
 from copstream.base.records import Records
 from copstream.base.series import Series, groups_of
 from copstream.base.shapes import NAMED, parse_shapes
@@ -48,6 +49,7 @@ def features(
     time: str | None = None,
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
+    jobs: int = 1,
 ) -> Any:
     """Describe each row by what was known then: the pattern, the shapes, the swing and the odds.
 
@@ -74,6 +76,7 @@ def features(
         time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
         value: Its column of values, several of them, or a pattern such as `"T_*"`.
         exclude: Columns that a pattern should leave out.
+        jobs: How many processes share the series. The result is the same.
 
     Returns:
         A DataFrame in the order of the input's rows: of polars if the input is, and otherwise of
@@ -103,7 +106,9 @@ def features(
     records = records.one_value_each()
     refuse_unfit(Series(None, records.values[:, 0], records.times), settings)
     order = records.places.argsort(kind="stable")
-    columns = {name: cells[order] for name, cells in FeatureTable(settings).add(records).items()}
+    with Jobs(check_jobs(jobs)) as processes:
+        table = feature_table(settings, processes).add(records)
+    columns = {name: cells[order] for name, cells in table.items()}
     library = library_of(values)
     frame = make_frame(
         {n: c.tolist() if c.dtype == object else c for n, c in columns.items()}, library
@@ -157,3 +162,30 @@ class FeatureTable:
             **columns,
             **{name: columns[name] > 0 for name in ("confirms", *reader.flags)},
         }
+
+
+class _SpreadTable(FeatureTable):
+    """Each series stays with one job, and the rows are put back in their order."""
+
+    def __init__(self, settings: Settings, jobs: Jobs) -> None:
+        super().__init__(settings)
+        self._jobs = jobs
+        self._homes: dict[str | None, int] = {}
+        jobs.keep(FeatureTable, settings)
+
+    def add(self, records: Records) -> dict[str, Any]:
+        records, jobs, homes = records.one_value_each(), self._jobs, self._homes
+        if not len(records):
+            return super().add(records)
+        by_code = [homes.setdefault(key, len(homes) % jobs.count) for key in records.keys]
+        numbers = np.array(by_code)[records.key_codes()]
+        shares = {job: np.flatnonzero(numbers == job) for job in np.unique(numbers).tolist()}
+        for job, rows in shares.items():
+            jobs.call(job, "add", records.rows(rows).bare())
+        parts = [jobs.receive(job, (k for k in homes if homes[k] == job)) for job in shares]
+        order = np.concatenate(list(shares.values())).argsort()
+        return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+
+
+def feature_table(settings: Settings, jobs: Jobs) -> FeatureTable:
+    return FeatureTable(settings) if jobs.count == 1 else _SpreadTable(settings, jobs)

@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from copstream.base.arrays import CHUNK
 from copstream.base.convert import refuse_missing, refuse_untimed
+from copstream.base.jobs import spread
 from copstream.base.options import options_from
 from copstream.base.series import Series
 from copstream.base.tables import Tabular
@@ -21,6 +23,13 @@ from copstream.results import ByKey
 
 log = logging.getLogger("copstream")
 
+
+class _Named(Protocol):
+    @property
+    def key(self) -> str | None: ...
+
+
+S = TypeVar("S", bound=_Named)
 T = TypeVar("T")
 R = TypeVar("R", bound=Tabular)
 _NAMED = 3  # series that are passed over
@@ -60,20 +69,27 @@ def series_of(data: Any, times: Any, columns: ReadOptions, settings: Settings) -
     return [in_bars(series, settings) for series in every]
 
 
-def each_usable(every: Sequence[Series], job: Callable[[Series], T]) -> Iterator[tuple[Series, T]]:
+def _tried(job: Callable[[S], T], series: S) -> T | DataError:
+    try:
+        return job(series)
+    except DataError as error:
+        return error
+
+
+def each_usable(every: Sequence[S], job: Callable[[S], T], jobs: int = 1) -> Iterator[tuple[S, T]]:
     """Of several series, one that raises `DataError` is passed over with a warning."""
     failed = 0
-    for series in every:
-        try:
-            result = job(series)
-        except DataError as error:
+    tasks = [(series.key, series) for series in every]
+    results = spread(partial(_tried, job), tasks, min(jobs, len(every)))
+    for series, result in zip(every, results, strict=True):
+        if isinstance(result, DataError):
             failed += 1
             if len(every) == 1:
-                raise
+                raise result
             if failed == len(every):
-                raise DataError(f"no series can be used; {label(series.key)}{error}") from None
+                raise DataError(f"no series can be used; {label(series.key)}{result}")
             if failed <= _NAMED:
-                log.warning("%s%s", label(series.key), error)
+                log.warning("%s%s", label(series.key), result)
         else:
             yield series, result
     if failed > _NAMED:

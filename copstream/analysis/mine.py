@@ -1,6 +1,7 @@
 """Mining a finished series."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, overload
 
 from copstream.analysis.inputs import columns_named, one_or_by_key, series_of
@@ -8,6 +9,7 @@ from copstream.base import defaults
 from copstream.base.arrays import Floats
 from copstream.base.checks import check_int
 from copstream.base.convert import to_values
+from copstream.base.jobs import check_jobs, spread
 from copstream.base.shapes import NAMED, Target
 from copstream.engine.arguments import BarsLike, PrefixLike, ShapesLike, make_settings
 from copstream.engine.settings import Settings
@@ -51,6 +53,7 @@ def mine(  # type: ignore[misc]
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
     max_ranks: int = defaults.MAX_RANKS,
+    jobs: int = 1,
 ) -> Any:
     """Find the frequent continuations (COPs) of a prefix in a finished series.
 
@@ -81,6 +84,7 @@ def mine(  # type: ignore[misc]
         time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
         value: Its column of values, several of them, or a pattern such as `"T_*"`.
         exclude: Columns that a pattern should leave out.
+        jobs: How many processes share the series. The result is the same.
 
     Returns:
         `Cops`: by length, then falling support, then pattern. For a DataFrame with a key or
@@ -109,13 +113,20 @@ def mine(  # type: ignore[misc]
     if not is_frame(values) and times is None and not settings.needs_times:
         values = to_values(values)  # whatever its index is, it plays no part
     every = series_of(values, times, columns_named(key, time, value, exclude), settings)
-    found = {
-        each.key: most_frequent(
-            mine_keypoints(keypoints_of(each.values, settings), target, settings), top
-        )
-        for each in every
-    }
-    return one_or_by_key(found)
+    tasks = [(each.key, each.values) for each in every]
+    results = spread(
+        partial(_mine_values, target, settings), tasks, min(check_jobs(jobs), len(tasks))
+    )
+    found = zip(every, results, strict=True)
+    return one_or_by_key({each.key: most_frequent(cops, top) for each, cops in found})
+
+
+def _mine_values(target: Target | None, settings: Settings, values: Floats) -> Cops:
+    return mine_keypoints(keypoints_of(values, settings), target, settings)
+
+
+def mine_task(settings: Settings, task: tuple[Keypoints, Target | None]) -> Cops:
+    return mine_keypoints(*task, settings)
 
 
 def only_target(settings: Settings, name: str) -> Target | None:

@@ -3,6 +3,7 @@
 import datetime
 import math
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias, overload
 
 import msgspec
@@ -55,6 +56,7 @@ def after(  # type: ignore[misc]
     time: str | None = None,
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
+    jobs: int = 1,
 ) -> Any:
     """Measure what a series did after a shape or a pattern, beside what chance gives.
 
@@ -82,6 +84,7 @@ def after(  # type: ignore[misc]
         time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
         value: Its column of values, several of them, or a pattern such as `"T_*"`.
         exclude: Columns that a pattern should leave out.
+        jobs: How many processes share the series. The result is the same.
 
     Returns:
         `Outcomes`. For a DataFrame with a key or several columns of values, a `ByKey` of them.
@@ -104,7 +107,7 @@ def after(  # type: ignore[misc]
         tolerance=tolerance,
         bars=bars,
     )
-    horizons, study = parse_horizons(horizon), study_of(seed, top, pool)
+    horizons, study = parse_horizons(horizon), study_of(seed, top, pool, jobs)
     every = series_of(values, times, columns_named(key, time, value, exclude), settings)
     return one_or_by_key({each.key: each for each in outcomes(every, settings, horizons, study)})
 
@@ -121,11 +124,12 @@ def outcomes(
             refuse_untimed(series.values, series.times, "a horizon by duration")
     samples, finder = samples_of(every, study.pool, settings), CaseFinder(settings, _LENGTHS)
     trial, rng = (
-        Trial(samples, settings, study.seed, study.progress),
+        Trial(samples, settings, study),
         np.random.default_rng(study.seed),
     )
     with np.errstate(all="ignore"):
-        measured = [_measured(sample, finder, horizons, trial, rng) for sample in samples]
+        tables = trial.tables(partial(_sums, finder=finder, horizons=horizons))
+        measured = [_measured(*each, finder, horizons, trial, rng) for each in tables]
     found = []
     for sample, own in zip(samples, measured, strict=True):
         ranked = sorted(own, key=lambda each: (trial.p(each.scores), -each.scores.min()))
@@ -190,12 +194,12 @@ def _scores(tables: Floats, rng: np.random.Generator) -> Floats:
 
 def _measured(
     sample: Sample,
+    tables: Floats,
     finder: CaseFinder,
     horizons: list[Span],
     trial: Trial,
     rng: np.random.Generator,
 ) -> list[_Measured]:
-    tables = trial.tables(sample, lambda series: _sums(series, finder, horizons))
     scores = _scores(tables, rng)
     trial.note(scores.reshape(*scores.shape[:2], -1))
     members = [(series, finder.cases(series.values)) for series in sample.members]

@@ -5,7 +5,8 @@ extreme measure, of all that the call tried, is as extreme: Westfall and Young's
 larger of the two baselines' `p` counts, so the user need not choose one.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from copstream.analysis.inputs import each_usable
 from copstream.analysis.surrogates import linear_processes, walks
 from copstream.base.arrays import Floats
 from copstream.base.checks import check_int, check_switch
+from copstream.base.jobs import check_jobs, spread
 from copstream.base.series import Series
 from copstream.engine.settings import Settings
 from copstream.errors import DataError
@@ -26,6 +28,7 @@ _LEAST_POOLED = 20  # values, of each series
 _MARGIN = 0.95  # a surrogate that comes this near counts, for no baseline is quite the truth
 _SMALL = 25_000  # values, up to which more surrogates cost little
 
+Measure = Callable[[Series], Floats]
 Progress = Callable[[float], None]  # takes the share of the work that is done
 
 
@@ -35,12 +38,13 @@ class Study(NamedTuple):
     seed: int
     top: int | None
     pool: bool
+    jobs: int = 1
     progress: Progress | None = None
 
 
-def study_of(seed: Any, top: Any, pool: Any) -> Study:
+def study_of(seed: Any, top: Any, pool: Any, jobs: Any) -> Study:
     most = None if top is None else check_int("top", top, 1)
-    return Study(check_int("seed", seed, 0), most, check_switch("pool", pool))
+    return Study(check_int("seed", seed, 0), most, check_switch("pool", pool), check_jobs(jobs))
 
 
 class Sample(NamedTuple):
@@ -72,35 +76,58 @@ def samples_of(every: Sequence[Series], pool: bool, settings: Settings) -> list[
     return [sample for _, sample in usable]
 
 
-class Trial:
-    """One call's comparisons with chance. Use `tables` and `note` on each sample, and then `p`."""
+class _Baseline(NamedTuple):
+    """Measures a series and its surrogates of one kind."""
 
-    def __init__(
-        self, samples: Sequence[Sample], settings: Settings, seed: int, progress: Progress | None
-    ) -> None:
-        self._total, self._done = sum(sample.size() for sample in samples), 0.0
+    measure: Measure
+    surrogates: int
+    by_ratio: bool
+    seed: int
+    tell: Callable[[Series], None] | None  # of each surrogate that is done
+
+    def rows(self, task: tuple[Series, str]) -> Floats:
+        series, seed = task[0], self.seed
+        is_walk = task[1] == "walk"
+        made = walks(series, self.by_ratio, seed) if is_walk else linear_processes(series, seed)
+        with np.errstate(all="ignore"):
+            rows = [self.measure(series)]
+            for values in islice(made, self.surrogates):
+                rows.append(self.measure(series._replace(values=values)))
+                if self.tell:
+                    self.tell(series)
+        return np.array(rows)
+
+
+class Trial:
+    """One call's comparisons with chance. `note` the scores of all `tables`, and then use `p`."""
+
+    def __init__(self, samples: Sequence[Sample], settings: Settings, study: Study) -> None:
+        self._samples, self._study = samples, study
         self._by_ratio = bool(settings.swing_percent or settings.tolerance.percent)
-        self._seed, self._progress = seed, progress
-        self.surrogates = 99 if self._total <= _SMALL else 39
+        self.surrogates = 99 if sum(sample.size() for sample in samples) <= _SMALL else 39
+        self._length = sum(len(series.values) for each in samples for series in each.members)
+        self._done = 0.0
         self._extremes = np.full((len(BASELINES), self.surrogates), -np.inf)
 
-    def tables(self, sample: Sample, measure: Callable[[Series], Floats]) -> Floats:
-        """The measures by baseline and row, summed over the members. Row 0 is the real series."""
-        tables: Any = None
-        for series in sample.members:
-            real, size = measure(series), int(np.isfinite(series.values).sum())
-            if tables is None:
-                tables = np.zeros((len(BASELINES), self.surrogates + 1, *real.shape))
-            tables[:, 0] += real
-            made = walks(series, self._by_ratio, self._seed), linear_processes(series, self._seed)
-            for table, surrogates in zip(tables, made, strict=True):
-                for row, values in enumerate(islice(surrogates, self.surrogates), 1):
-                    table[row] += measure(series._replace(values=values))
-                    self._done += size / (len(BASELINES) * self.surrogates)
-                    if self._progress:
-                        self._progress(self._done / self._total)
-        result: Floats = tables
-        return result
+    def tables(self, measure: Measure) -> Iterator[tuple[Sample, Floats]]:
+        """Each sample's measures by baseline and row, summed over its members. Row 0 is real."""
+        members = [series for sample in self._samples for series in sample.members]
+        tasks = [(series.key, (series, kind)) for series in members for kind in BASELINES]
+        jobs = min(self._study.jobs, len(tasks))
+        tell = self._count if jobs == 1 else None
+        job = _Baseline(measure, self.surrogates, self._by_ratio, self._study.seed, tell)
+        with closing(spread(job.rows, tasks, jobs)) as results:
+            for sample in self._samples:
+                tables: Any = 0.0
+                for series in sample.members:
+                    tables += np.array([next(results) for _ in BASELINES])
+                    self._count(series, 0 if tell else len(BASELINES) * self.surrogates)
+                yield sample, tables
+
+    def _count(self, series: Series, surrogates: int = 1) -> None:
+        self._done += len(series.values) * surrogates / (len(BASELINES) * self.surrogates)
+        if self._study.progress:
+            self._study.progress(self._done / self._length)
 
     def note(self, scores: Floats) -> None:
         """Take a sample's scores by baseline, row and measure. An untested one is -inf."""

@@ -21,15 +21,16 @@ from copstream.connectors.addresses import (
 )
 from copstream.connectors.files.frame import FrameSource
 from copstream.connectors.files.outputs import refuse_overwriting
-from copstream.connectors.files.sink import FileSink
+from copstream.connectors.files.sink import FileSink, StdoutSink
 from copstream.connectors.files.source import FileSource
-from copstream.engine.settings import Settings
+from copstream.engine.settings import EVENT_TYPES, Settings
 from copstream.errors import SettingsError
 from copstream.formats.frames import is_frame
 from copstream.formats.options import ReadOptions
 from copstream.ports import Sink, Source
 from copstream.results import DataFrameLike, Summary
 from copstream.runtime.delivery import Delivery
+from copstream.runtime.intake import Policy
 from copstream.runtime.loop import Loop
 from copstream.runtime.mining import MiningPipeline
 from copstream.runtime.options import Options, make_options
@@ -133,7 +134,7 @@ class Run:
             self.loop = Loop(
                 self.source, self.store, self.sinks, Rejects(kept), self.summary, stop, delivery
             )
-            self.loop.withheld = frozenset(["resolved"]) - set(settings.emit)
+            self.loop.withheld = frozenset(made.emit) - set(settings.emit)
             self.supervisor = Supervisor(self.store, options, self.for_sinks)
             self.loop.watchers.append(self.supervisor.turn)
             if running.serve:
@@ -200,10 +201,13 @@ class Run:
 
     def _open_store(self, settings: Settings, outputs: list[Sink | None]) -> StateStore:
         policy = self.options.running.policy(self.source.is_live)
-        new_pipeline = partial(MiningPipeline, settings, policy, self.summary)
+        as_json = all(sink._only_encodes for sink in self.sinks)
+        new_pipeline = partial(MiningPipeline, settings, policy, self.summary, as_json)
         fixed = self.options.settings.arguments() | msgspec.to_builtins(self.options.reading)
         fixed["lateness"] = format_duration(policy.lateness) if policy.lateness else None
         fixed["key_from_file"] = fixed["key_from_file"] or None  # as an earlier release has it
+        if self.options.running.jobs > 1:
+            return MemoryStore(self._spread(settings, policy))
         if isinstance(self.source, GroupStore):
             self.source.join(new_pipeline, fixed | {"max_keys": policy.max_keys})
             return self.source
@@ -214,6 +218,22 @@ class Run:
         del fixed["na"]  # a new spelling is the way on from an error, and changes no earlier record
         files = [output for output in outputs if isinstance(output, FileSink) and output._rewinds]
         return CheckpointStore(new_pipeline(), os.fspath(self.options.running.state), fixed, files)
+
+    def _spread(self, settings: Settings, policy: Policy) -> MiningPipeline:
+        from copstream.base.jobs import Jobs
+        from copstream.runtime.spreading import SpreadPipeline
+
+        running = self.options.running
+        if not isinstance(self.source, FileSource | FrameSource):
+            raise SettingsError("--jobs is for files and DataFrames; Kafka's workers take --group")
+        if running.state or running.serve:
+            flag = "--state" if running.state else "--serve"
+            raise SettingsError(f"{flag} needs all miners in one process, so it takes no --jobs")
+        pipeline = SpreadPipeline(settings, policy, self.summary, self._closing(Jobs(running.jobs)))
+        wanted = frozenset(kind for sink in self.sinks for kind in sink.types or EVENT_TYPES)
+        as_json = all(isinstance(s, FileSink | StdoutSink) and not s.types for s in self.sinks)
+        pipeline.start(wanted, as_json)
+        return pipeline
 
     def __enter__(self) -> Self:
         return self

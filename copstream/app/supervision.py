@@ -72,6 +72,6 @@ class Supervisor:
             log.warning("only rules and events are reloaded; the other changes take a restart")
         self.settings = self._for_sinks(new.settings)
         self._store.change(self.settings)
-        loop.withheld = frozenset(["resolved"]) - set(new.settings.emit)
+        loop.withheld = frozenset(self.settings.emit) - set(new.settings.emit)
         self._check_at = None
         log.info("reloaded: %s", counted(len(self.settings.alerts), "alert rule"))

@@ -23,3 +23,4 @@ OUTBOX_MB = 32.0
 AUTO_SWING: Final = 3.0  # mean steps
 HORIZON: Final = (1, 5, 20)
 PING_EVERY = "15s"
+MOST_JOBS = 256

@@ -127,6 +127,10 @@ class Records:
             gap=False,
         )
 
+    def bare(self) -> "Records":
+        """Without what only this process has a use for."""
+        return replace(self, ids=None, guesses=None, visit=None)
+
     def without(self, dropped: Bools) -> "Records":
         """The whole batch, less some of its good records."""
         kept = self.rows(~dropped)

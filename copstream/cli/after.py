@@ -62,7 +62,7 @@ def after(
     every = read_history(files, options, progress)
     is_summary = not as_json and not pool and len(every) > FEW_SERIES
     with reported_progress("comparing with chance") as done:
-        study = Study(seed, None if is_summary else top, pool, done)
+        study = Study(seed, None if is_summary else top, pool, options.running.jobs, done)
         found = outcomes(every, settings, horizons, study)
     if as_json:
         StdoutSink().write(found)

@@ -9,6 +9,7 @@ from copstream.cli.options import (
     alert_flag,
     flag,
     general_flags,
+    jobs_flag,
     mining_flags,
     reading_flags,
     seed_flag,
@@ -19,7 +20,6 @@ from copstream.cli.options import (
 from copstream.errors import SettingsError
 
 if TYPE_CHECKING:
-    from copstream.base.series import Series
     from copstream.runtime.options import Options
 
 
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 )
 @seed_flag
 @top_flag
+@jobs_flag
 @flag("--json", None, "Print one object for each series and prefix.", "as_json")
 @reading_flags
 @general_flags
@@ -56,13 +57,12 @@ def backtest(
     Ends with a verdict: do patterns tell anything about this series? With --labels it scores
     alert rules instead.
     """
-    from copstream.analysis.backtest import evaluate
+    from copstream.analysis.backtest import Task
     from copstream.analysis.inputs import each_usable
-    from copstream.analysis.paper import paper_test
     from copstream.app.history import read_history
     from copstream.base.patterns import rank
     from copstream.base.text import printable
-    from copstream.cli.progress import progress
+    from copstream.cli.progress import each_with_progress, progress
     from copstream.connectors.files.sink import StdoutSink
     from copstream.engine.arguments import prefix_pattern, split_prefixes
     from copstream.views import scores
@@ -85,27 +85,25 @@ def backtest(
         **{n: prefix_pattern(v, settings.keypoints, settings.ties) for n, v in given.items()},
         **{f"shape {shape.name}": shape for shape in settings.shapes},
     }
-    jobs = {
-        ", ".join(filter(None, [series.key, name])): (series, name)
+    tasks = [
+        Task(
+            ", ".join(filter(None, [series.key, name])) or None,
+            series,
+            settings.only(targets.get(name)),
+            seed,
+            rank(given[name]) if paper else None,
+        )
         for series in every
         for name in targets or [""]
-    }
-
-    def score(titled: "Series") -> Any:
-        name = jobs[titled.key or ""][1]
-        with progress("scoring"):
-            if paper:
-                return paper_test(titled.values, targets[name], rank(given[name]), settings)
-            return evaluate(titled.values, titled.stamps(), settings.only(targets.get(name)), seed)
-
+    ]
     results: list[tuple[str, Any]] = []
-    titled = [series._replace(key=title or None) for title, (series, _) in jobs.items()]
-    for job, result in each_usable(titled, score):
-        title = job.key or ""
+    for task, result in each_with_progress(
+        "scoring", each_usable(tasks, Task.score, options.running.jobs)
+    ):
+        title = task.key or ""
         if as_json:
-            series, name = jobs[title]
-            fields = _paper_fields(targets[name], result) if paper else result.to_dict()
-            StdoutSink().write([{"key": series.key, **fields}])
+            fields = _paper_fields(task.settings.prefixes[0], result) if paper else result.to_dict()
+            StdoutSink().write([{"key": task.series.key, **fields}])
         elif len(every) <= FEW_SERIES:
             lines = (scores.paper_lines if paper else scores.backtest_lines)(result)
             print(
@@ -146,7 +144,7 @@ def _score_alerts(
         options = options._replace(reading=reading)
     read_records(files, options, trial.add, progress)
     with progress("scoring"):
-        results = trial.results()
+        results = trial.results(options.running.jobs)
     if as_json:
         StdoutSink().write(results)
     else:

@@ -55,7 +55,9 @@ def discover(
     every = read_history(files, options, progress)
     scales = scales_of(options.settings, keypoints, min_swing)
     with reported_progress("comparing with chance") as done:
-        found = discoveries(every, scales, Study(seed, top if as_json else None, pool, done))
+        found = discoveries(
+            every, scales, Study(seed, top if as_json else None, pool, options.running.jobs, done)
+        )
     if as_json:
         StdoutSink().write(found)
         return

@@ -8,6 +8,7 @@ import click
 from copstream.cli.options import (
     flag,
     general_flags,
+    jobs_flag,
     keypoint_flags,
     reading_flags,
     stream_flags,
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 @target_flags
 @keypoint_flags
 @stream_flags
+@jobs_flag
 @reading_flags
 @general_flags
 @with_options()
@@ -35,14 +37,16 @@ def features(files: tuple[str, ...], options: "Options", output: str) -> None:
     """
     from contextlib import closing
 
-    from copstream.analysis.features import FeatureTable
+    from copstream.analysis.features import feature_table
     from copstream.app.history import read_records
+    from copstream.base.jobs import Jobs
     from copstream.cli.progress import progress
     from copstream.connectors.files.outputs import replacing
     from copstream.connectors.files.tables import TableWriter, table_format
 
-    table, kind = FeatureTable(options.settings), table_format(output)
-    with replacing(output) as file, closing(TableWriter(file, kind)) as writer:
+    jobs, kind = Jobs(options.running.jobs), table_format(output)
+    with jobs, replacing(output) as file, closing(TableWriter(file, kind)) as writer:
+        table = feature_table(options.settings, jobs)
         read_records(files, options, lambda batch: writer.write(table.add(batch)), progress, output)
     if output != "-":
         logging.getLogger("copstream").info("wrote %s", output)

@@ -1,5 +1,7 @@
 """The command `mine`, which finds all COPs of finished series."""
 
+from collections import deque
+from functools import partial
 from typing import TYPE_CHECKING
 
 import click
@@ -7,6 +9,7 @@ import click
 from copstream.cli.options import (
     flag,
     general_flags,
+    jobs_flag,
     mining_flags,
     reading_flags,
     top_flag,
@@ -15,7 +18,7 @@ from copstream.cli.options import (
 from copstream.errors import DataError, SettingsError
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Iterator, Sequence
 
     from copstream.base.arrays import Floats
     from copstream.base.patterns import Pattern
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
 @mining_flags
 @flag("--latest", "N", "Take the last N keypoints as the prefix.", type=click.IntRange(2, 63))
 @top_flag
+@jobs_flag
 @flag("--json", None, "Print one full cops event for each series and prefix.", "as_json")
 @flag("--csv", None, "Print a row of CSV for each COP.", "as_csv")
 @reading_flags
@@ -53,9 +57,10 @@ def mine(
     copstream mine prices.csv --value close --shape double-top --min-swing auto
     """
     from copstream.analysis.inputs import each_usable
-    from copstream.analysis.mine import keypoints_of, mine_keypoints
+    from copstream.analysis.mine import keypoints_of, mine_task
     from copstream.app.history import read_history
-    from copstream.cli.progress import progress
+    from copstream.base.jobs import spread
+    from copstream.cli.progress import each_with_progress, progress
     from copstream.views.cops import CopsPrinter
     from copstream.views.text import FEW_SERIES
 
@@ -77,12 +82,19 @@ def mine(
 
     text = "summary" if len(every) > FEW_SERIES else "tables"
     printer = CopsPrinter("json" if as_json else "csv" if as_csv else text, top, settings)
-    for series, (keypoints, targets) in each_usable(every, prepare):
-        for seq, target in enumerate(targets):
-            with progress("mining"):
-                cops = mine_keypoints(keypoints, target, settings)
-            printer.add(series, seq, cops)
-            printer.explain(series.key, cops, keypoints.values, target)
+    under_way: deque[tuple[Series, int, Keypoints, Target | None]] = deque()
+
+    def tasks() -> "Iterator[tuple[str | None, tuple[Keypoints, Target | None]]]":
+        for series, (keypoints, targets) in each_usable(every, prepare):
+            for seq, target in enumerate(targets):
+                under_way.append((series, seq, keypoints, target))
+                yield series.key, (keypoints, target)
+
+    results = spread(partial(mine_task, settings), tasks(), min(options.running.jobs, len(every)))
+    for cops in each_with_progress("mining", results):
+        series, seq, keypoints, target = under_way.popleft()
+        printer.add(series, seq, cops)
+        printer.explain(series.key, cops, keypoints.values, target)
     printer.close()
 
 

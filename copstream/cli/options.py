@@ -154,6 +154,9 @@ mining_flags = together(
     ),
 )
 
+jobs_flag = flag(
+    "--jobs", "N", "Spread the series over so many processes.", default=1, type=click.IntRange(1)
+)
 top_flag = flag("--top", "N", "Show only so many rows, the strongest.", type=click.IntRange(1))
 seed_flag = flag(
     "--seed", "N", "Of the made-up series.", default=defaults.SEED, type=click.IntRange(0)
@@ -163,6 +166,7 @@ study_flags = together(
     top_flag,
     flag("--pool", None, "Count all series as one sample."),
     seed_flag,
+    jobs_flag,
     flag("--json", None, "Print an object for each series.", "as_json"),
 )
 

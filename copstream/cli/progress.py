@@ -4,6 +4,10 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import islice
+from typing import TypeVar
+
+T = TypeVar("T")
 
 Share = Callable[[], float | None]  # of the work that is done, if that is known
 
@@ -21,6 +25,16 @@ def progress(label: str, share: Share = lambda: None) -> Iterator[None]:
     finally:
         finished.set()
         drawer.join()
+
+
+def each_with_progress(label: str, results: Iterator[T]) -> Iterator[T]:
+    """The bar is gone while a result is printed."""
+    while True:
+        with progress(label):
+            coming = list(islice(results, 1))
+        if not coming:
+            return
+        yield coming[0]
 
 
 def _draw(label: str, share: Share, finished: threading.Event) -> None:

@@ -18,6 +18,7 @@ from copstream.cli.options import (
     alert_flag,
     flag,
     general_flags,
+    jobs_flag,
     kafka_flags,
     mining_flags,
     options_of,
@@ -92,6 +93,7 @@ def _stopped_by_signals(command: Callable[..., None]) -> Callable[..., None]:
 @flag("--live", None, "Show the live view, even with --sink or without a terminal.")
 @reading_flags
 @speed_flag
+@jobs_flag
 @flag("--follow", None, "Wait for the file to grow.")
 @flag("--idle", "DURATION", "Finish and forget a series that has been silent that long.")
 @flag("--state", "DIR", "Save the run here, and resume from it.")

@@ -1,7 +1,7 @@
 """The compiled heart of `Miner`: checked values in, events out."""
 
 import math
-from typing import Any, final
+from typing import Any, Final, final
 
 from mypy_extensions import i64
 
@@ -14,11 +14,13 @@ from copstream.engine.alerts.registry import rules_that_need
 from copstream.engine.alerts.rule import RuleContext
 from copstream.engine.forecast.event import forecast_event
 from copstream.engine.forecast.forecaster import Forecaster
-from copstream.engine.prefix import PrefixTracker
+from copstream.engine.prefix import Dispatcher, PrefixTracker
 from copstream.engine.settings import AlertRule, Settings
 from copstream.events import Event, ForecastEvent, KeypointEvent, Wait
 from copstream.mining.stream.bars import Bars
 from copstream.mining.stream.window import Window
+
+_NO_TIME: Final[i64] = NO_TIME
 
 
 @final
@@ -32,6 +34,7 @@ class Engine:
         self.window = Window(settings.count, settings.duration)
         targets: list[Target | None] = [*settings.targets] or [None]
         self.trackers = [PrefixTracker(target, self.window, settings) for target in targets]
+        self.dispatcher = Dispatcher(self.trackers, self.window)
         self.targets = [tracker.compiled for tracker in self.trackers]
         self.breaks: bool = settings.missing == "break"
         self.bars = None if settings.bars is None else Bars(settings.bars, self.breaks)
@@ -45,6 +48,7 @@ class Engine:
         self.received: i64 = NO_TIME  # when the next value arrived, where the source is live
         self.voice = Voice(key, "resolved" in settings.emit)
         self.finished = False
+        self.as_json = False  # whether its events will only be encoded
         self.max_ranks: i64 = settings.max_ranks
         self.is_overfull = False
         self.log_changes(self.emits_cops)
@@ -87,6 +91,12 @@ class Engine:
         elif bars.period == 0 and bars.add(value, time):
             self._mine(bars.value, bars.time, out)
 
+    def step(self, value: float) -> list[Event]:
+        """`feed`, for a value with no time."""
+        out: list[Event] = []
+        self.feed(value, _NO_TIME, out)
+        return out
+
     def _mine(self, value: float, time: i64, out: list[Event]) -> None:
         self.index += 1
         self.time = time
@@ -101,15 +111,15 @@ class Engine:
             self._confirm(value, out)
             if self.emits_cops or self.emits_forecasts:
                 self._report(out)
-        self._alert(confirmed, out)
+        if self.alerter is not None:
+            self._alert(confirmed, out)
 
     def feed_all(self, value_array: Any, time_array: Any, out: list[Event]) -> None:
         """Take numpy arrays. `time_array` may be empty."""
         values, times = floats(value_array), integers(time_array)
         timed = len(times) > 0
-        no_time: i64 = NO_TIME
         for place in range(len(values)):
-            self.feed(values[place], times[place] if timed else no_time, out)
+            self.feed(values[place], times[place] if timed else _NO_TIME, out)
 
     def gap(self, out: list[Event]) -> None:
         """Values are missing here."""
@@ -130,7 +140,12 @@ class Engine:
             for tracker in self.trackers:
                 out.append(
                     tracker.report(
-                        self.key, self.voice.take_seq(), self.index, iso(self.time), True
+                        self.key,
+                        self.voice.take_seq(),
+                        self.index,
+                        iso(self.time),
+                        True,
+                        self.as_json,
                     )
                 )
 
@@ -154,11 +169,8 @@ class Engine:
         self, value: float, index: i64, confirmer: float, confirmed: i64, learning: bool
     ) -> None:
         self.window.append(value, index, confirmer, confirmed)
-        ranks: i64 = 0
-        for tracker in self.trackers:
-            tracker.advance(value)
-            ranks += tracker.tree.ranks
-        self.is_overfull = ranks > self.max_ranks
+        self.dispatcher.advance(value)
+        self.is_overfull = self.dispatcher.ranks > self.max_ranks
         forecaster = self.forecaster
         if forecaster is not None:
             forecaster.advance(learning)
@@ -169,7 +181,12 @@ class Engine:
             if self.emits_cops and tracker.has_report():
                 out.append(
                     tracker.report(
-                        self.key, self.voice.take_seq(), self.index, iso(self.time), False
+                        self.key,
+                        self.voice.take_seq(),
+                        self.index,
+                        iso(self.time),
+                        False,
+                        self.as_json,
                     )
                 )
             if self.emits_forecasts and tracker.can_forecast():

@@ -1,17 +1,20 @@
 """All that a miner keeps for one prefix or shape."""
 
-from typing import Final, final
+from typing import Any, Final, final
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from copstream.base.patterns import Pattern
 from copstream.base.shapes import Target, prefix_of, shape_name
 from copstream.engine.settings import Settings
+from copstream.engine.spelling import spelt
 from copstream.events import CopsEvent, CopSupport
 from copstream.mining.stream.changes import ChangeLog
-from copstream.mining.stream.matcher import CompiledPrefix, Matcher
+from copstream.mining.stream.matcher import CompiledPrefix, Fusions
+from copstream.mining.stream.node import Node
 from copstream.mining.stream.shapes import compile_target
-from copstream.mining.stream.tree import Tree
+from copstream.mining.stream.tree import NEVER, Tree
 from copstream.mining.stream.window import Window
 
 FULL_EVERY: Final = 1000  # every so many cops events one is full, for late joiners
@@ -19,16 +22,15 @@ FULL_EVERY: Final = 1000  # every so many cops events one is full, for late join
 
 @final
 class PrefixTracker:
-    """The matcher and the tree of one target, or with None the tree of all patterns."""
+    """The tree of one target, or with None the tree of all patterns."""
 
     def __init__(self, target: Target | None, window: Window, settings: Settings) -> None:
         self.target = target
         self.prefix = prefix_of(target)
         self.shape = shape_name(target)
         compiled = self.compiled = None if target is None else compile_target(target)
-        self.matcher: Matcher | None = None
-        if isinstance(compiled, CompiledPrefix):
-            self.matcher = Matcher(compiled, window, settings.keep_ties)
+        self.fusions: Fusions | None = None
+        self.counted_ranks: i64 = 0
         self.width: i64 = settings.context if compiled is None else compiled.length  # of forecasts
         self.completed = False  # whether the newest keypoint ends an occurrence
         self.tree = Tree(
@@ -39,8 +41,7 @@ class PrefixTracker:
             settings.max_length,
             self.width,
             settings.keep_ties,
-            # The tree of all patterns costs as much as a forecast, so it waits until it is wanted.
-            eager=compiled is not None or "cops" in settings.emit,
+            eager="cops" in settings.emit,
         )
         self.log = ChangeLog()
         self.every: i64 = settings.every
@@ -48,17 +49,19 @@ class PrefixTracker:
         self.reported_at: i64 = 0  # the window's end at the last cops event
         self.reports: i64 = 0
 
-    def advance(self, value: float) -> None:
+    def advance(self, value: float, may_complete: bool) -> None:
         """Take the window's newest keypoint."""
-        matcher, compiled = self.matcher, self.compiled
-        if matcher is not None:
-            self.completed = matcher.advance(value)
-        elif compiled is None:
-            self.completed = True
-        else:
-            window = self.tree.window
-            self.completed = self._fits() and compiled.occurs_at(window, window.end - self.width)
+        compiled, window = self.compiled, self.tree.window
+        self.completed = compiled is None or (
+            may_complete and self._fits() and compiled.occurs_at(window, window.end - self.width)
+        )
         self.tree.advance(value, self.completed)
+
+    def fusion_starts(self) -> dict[Pattern, list[int]]:
+        compiled, tree = self.compiled, self.tree
+        if self.fusions is None and isinstance(compiled, CompiledPrefix):
+            self.fusions = Fusions(compiled, tree.window, tree.keep_ties)
+        return {} if self.fusions is None else self.fusions.starts()
 
     def _fits(self) -> bool:
         window = self.tree.window
@@ -69,24 +72,29 @@ class PrefixTracker:
         return self.completed and self._fits()
 
     def has_report(self) -> bool:
-        return len(self.log.pending) > 0 and self.tree.window.end - self.reported_at >= self.every
+        return self.log.count > 0 and self.tree.window.end - self.reported_at >= self.every
 
     def report(
-        self, key: str | None, seq: i64, index: i64, time: str | None, full: bool
+        self, key: str | None, seq: i64, index: i64, time: str | None, full: bool, as_json: bool
     ) -> CopsEvent:
         """The event for the changes since the last one."""
         self.reported_at = self.tree.window.end
         self.reports += 1
         full = full or self.always_full or self.reports % FULL_EVERY == 0
-        cops: list[CopSupport] = []
+        nodes: list[Node] = []
         removed: list[Pattern] = []
-        for change in self.log.take():
-            if change.now == 0:
-                removed.append(change.pattern)
-            elif not full:
-                cops.append(self._entry(change.pattern, change.now))
+        for changed in self.log.take():
+            if changed.now == 0:
+                removed.append(changed.pattern())
+            else:
+                nodes.append(changed)
         if full:
-            cops = [self._entry(node.pattern(), node.support) for node in self.tree.frequent()]
+            nodes = self.tree.frequent()
+        cops: Any
+        if as_json:
+            cops = spelt(nodes, -1 if self.compiled is None else self.tree.root.support)
+        else:
+            cops = [self._entry(node.pattern(), node.support) for node in nodes]
         support = None if self.compiled is None else int(self.tree.root.support)
         truncated = self.tree.longest > 0
         return CopsEvent(
@@ -97,3 +105,32 @@ class PrefixTracker:
         if self.compiled is None:
             return CopSupport(pattern, support, None)
         return CopSupport(pattern, support, float(support) / float(self.tree.root.support))
+
+
+@final
+class Dispatcher:
+    """Hands a keypoint only to the trackers that it can concern, which of many are few."""
+
+    def __init__(self, trackers: list[PrefixTracker], window: Window) -> None:
+        self.trackers = trackers
+        self.window = window
+        self.ranks: i64 = 0  # of all the trees
+        gates: list[int] = []  # for each tracker: its mask, its word, and until when it rests
+        for tracker in trackers:
+            compiled = tracker.compiled
+            gates += [0, 0, -1] if compiled is None else [compiled.mask, compiled.word, -1]
+        self.gates = vec[i64](gates)
+
+    def advance(self, value: float) -> None:
+        window = self.window
+        gates, word, start = self.gates, window.word, window.start
+        if window.was_read:
+            window.was_read, start = False, NEVER + 1
+        for at in range(0, len(gates), 3):
+            may_complete = word & gates[at] == gates[at + 1]
+            if may_complete | (gates[at + 2] < start):
+                tracker = self.trackers[at // 3]
+                tracker.advance(value, may_complete)
+                gates[at + 2] = -1 if tracker.completed else tracker.tree.rests_until()
+                self.ranks += tracker.tree.ranks - tracker.counted_ranks
+                tracker.counted_ranks = tracker.tree.ranks

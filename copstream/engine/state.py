@@ -105,7 +105,7 @@ def _state_of(engine: Engine) -> MinerState:
             TrackerState(
                 tracker.reported_at,
                 tracker.reports,
-                sorted((c.pattern, c.before, c.now) for c in tracker.log.pending.values()),
+                tracker.log.save(),
             )
             for tracker in engine.trackers
         ],
@@ -159,8 +159,8 @@ def _rebuild(state: MinerState, settings: Settings) -> Engine:
         window.mark_times.push(time)
     for tracker, saved in zip(engine.trackers, state.trackers, strict=True):
         tracker.reported_at, tracker.reports = saved.reported_at, saved.reports
-        for change in saved.unreported if engine.emits_cops else ():
-            tracker.log.note(*change)
+        if engine.emits_cops and saved.unreported:
+            tracker.log.restore(saved.unreported, tracker.tree.frequent())
     if forecaster and state.model:
         forecaster.restore(state.model, state.recent)
     if alerts := state.alerter or _alerts_of_format_1(state):

@@ -30,6 +30,7 @@ class EnginesByKey:
         # The row of the last batch at which a series' time went back.
         self.first_step_back: i64 = -1
         self.epoch: i64 = 0  # of new engines; with 0 it is when their first value was sent
+        self.as_json = False  # whether the events will only be encoded
         self._received = vec[i64]()
         # Where the events of a series that was forgotten go on. Keys share slots, which bounds it.
         self.floors: dict[int, int] = {}
@@ -41,6 +42,7 @@ class EnginesByKey:
             engine = self.engines[key] = Engine(self.settings, key)
             if self.resume(engine.voice):
                 self.returned.append(key)
+        engine.as_json = self.as_json
         return engine
 
     def resume(self, voice: Voice) -> bool:

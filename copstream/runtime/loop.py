@@ -160,7 +160,7 @@ class Loop:
                 watcher(self)
 
     def _count_series(self) -> None:
-        self.summary.series = sum(len(each.engines) for each in self.store.pipelines())
+        self.summary.series = sum(len(each.series()) for each in self.store.pipelines())
 
     def _deliver(self, events: list[Event]) -> None:
         if not events:

@@ -27,14 +27,17 @@ from copstream.runtime.saved import Feed, Unsaved
 log = logging.getLogger("copstream")
 
 _REST = 20  # times as long as a look at every series took, before the next
-_FINISHED_AT_ONCE = 8  # series
+FINISHED_AT_ONCE = 8  # series
 
 
 class MiningPipeline(Pipeline):
-    def __init__(self, settings: Settings, policy: Policy, summary: Summary) -> None:
+    def __init__(
+        self, settings: Settings, policy: Policy, summary: Summary, as_json: bool = False
+    ) -> None:
         super().__init__(settings, policy, summary)
         self.settings = settings
         self.engines_by_key = EnginesByKey(settings)
+        self.engines_by_key.as_json = as_json
         self.engines = self.engines_by_key.engines
         self.source = JointAlerts(settings, SOURCE, "source", time.time_ns())
         self.joint: dict[str | None, JointAlerts] = {}  # by the key of their records
@@ -109,13 +112,17 @@ class MiningPipeline(Pipeline):
             self.unsaved.fed(records, self.engines_by_key.epoch, time.monotonic() - started)
             self.unsaved.series.update(self.engines_by_key.returned)
         self.engines_by_key.returned.clear()
-        if self.engines_by_key.first_step_back >= 0 and not self._warned:
+        if self.engines_by_key.first_step_back >= 0:
+            self.tell_of_step_back(records.place(self.engines_by_key.first_step_back))
+        return events
+
+    def tell_of_step_back(self, place: str) -> None:
+        if not self._warned:
             self._warned = True
             log.warning(
                 "%s: time goes back; records count in the order that they arrive (see --lateness)",
-                records.place(self.engines_by_key.first_step_back),
+                place,
             )
-        return events
 
     def wait(self, seconds: float) -> list[Event]:
         events: list[Event] = []
@@ -150,7 +157,7 @@ class MiningPipeline(Pipeline):
                 self._note_alerts(alerter)
 
     def alert_keys(self) -> list[str | None]:
-        return [*self.engines, *self.joint]
+        return [*self.series(), *self.joint]
 
     def _alerters(self) -> Iterator[Alerter | None]:
         joint = [self.source] * self.judges_source + list(self.joint.values())
@@ -242,6 +249,6 @@ class MiningPipeline(Pipeline):
         events: list[Event] = []
         for number, engine in enumerate(self.engines.values(), 1):
             engine.finish(events)
-            if number % _FINISHED_AT_ONCE == 0 or number == len(self.engines):
+            if number % FINISHED_AT_ONCE == 0 or number == len(self.engines):
                 yield Outcome(events)
                 events = []

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from copstream.base import defaults
+from copstream.base.checks import check_int
 from copstream.base.options import options_from
 from copstream.base.times import parse_duration
 from copstream.engine.alerts.joint import needs_fields_error
@@ -49,6 +50,7 @@ class RunOptions(msgspec.Struct, frozen=True):
     accept_loss: bool = False
     schema_registry: str | None = None
     kafka_option: tuple[str, ...] = ()
+    jobs: int = 1
 
     def __post_init__(self) -> None:
         if self.on_error not in (None, "stop", "skip"):
@@ -67,6 +69,7 @@ class RunOptions(msgspec.Struct, frozen=True):
             raise SettingsError(
                 "--login and --login-ok, a part of the answer that accepts it, go together"
             )
+        check_int("--jobs", self.jobs, 1, defaults.MOST_JOBS)
         if self.start_time() is not None and self.from_latest:
             raise SettingsError("give --from-time or --from-latest, not both")
         self.policy(False)

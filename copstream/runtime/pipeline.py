@@ -1,7 +1,7 @@
 """The one chain of steps that every command puts its records through."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from copstream.base.records import Records, Reject
@@ -117,9 +117,12 @@ class Pipeline(ABC):
     def change(self, settings: Settings) -> None:
         self.intake.settings = settings
 
+    def series(self) -> Collection[str | None]:
+        return self.engines
+
     def alert_keys(self) -> list[str | None]:
         """The names that a rule's pattern can match."""
-        return list(self.engines)
+        return list(self.series())
 
     def finish(self) -> Outcomes:
         """The events that end each series."""

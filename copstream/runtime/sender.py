@@ -27,6 +27,7 @@ class Sender(Sink):
     """`write` never waits. `Delivery` holds the source back while the outbox is full."""
 
     outbox: Outbox
+    _only_encodes = True
 
     def __init__(self, transport: Transport, address: str, limit: float) -> None:
         """`address` tells this sink from others across runs. `limit` is in bytes."""

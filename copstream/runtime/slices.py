@@ -9,7 +9,7 @@ from copstream.engine.settings import Settings
 _AIM = 0.1  # seconds for a slice, with the delivery of its events
 _FEWEST = 4  # values
 # The most values in a slice. These bound one that turns out far busier than the last.
-_WITH_FULL_COPS, _WITH_COPS, _WITH_OTHER_EVENTS, _WITH_NO_EVENTS = 32, 2048, 1 << 15, 1 << 20
+_WITH_FULL_COPS, _WITH_COPS, _WITH_OTHER_EVENTS, _WITH_NO_EVENTS = 32, 1024, 1 << 15, 1 << 20
 
 
 class Slicer:
@@ -17,21 +17,22 @@ class Slicer:
 
     def __init__(self) -> None:
         self._most = self._size = _WITH_NO_EVENTS
+        self._is_full = False
 
-    def fit(self, settings: Settings) -> None:
+    def fit(self, settings: Settings, jobs: int = 1) -> None:
         if "cops" in settings.emit:
             self._most = _WITH_FULL_COPS if settings.full else _WITH_COPS
         else:
             self._most = _WITH_OTHER_EVENTS if settings.emit else _WITH_NO_EVENTS
+        self._is_full = self._most == _WITH_FULL_COPS
+        self._most *= jobs
         self._size = max(self._most // 16, _FEWEST)
 
     def slices(self, records: Records) -> Iterator[Records]:
         """The last has the batch's position. The time until the next is asked for is its cost."""
         width = records.values.shape[1]
         # A slice costs something for each key of its batch.
-        most = (
-            self._most if self._most == _WITH_FULL_COPS else max(self._most, 4 * len(records.keys))
-        )
+        most = self._most if self._is_full else max(self._most, 4 * len(records.keys))
         while len(records) > (count := max(self._size // width, 1)):
             part, records = records.split(count)
             started = time.monotonic()

@@ -98,3 +98,13 @@ def test_results_are_ordinary_values():
     assert occurrences[:2] == ((2, 8), (6, 11))
     assert occurrences != [(2, 8)]
     assert np.asarray(occurrences).shape == (4, 2)
+
+
+@pytest.mark.parametrize("settings", [{}, {"missing": "break"}, {"min_swing": 1}])
+def test_threads_and_chunks_change_nothing(settings, monkeypatch):
+    values = np.random.default_rng(0).normal(size=3000).cumsum().round(1)
+    values[[63, 64, 127, 700]] = np.nan
+    whole = mine(values, "1,3,2", 3, **settings)
+    monkeypatch.setattr("copstream.mining.batch.keypoints._STRIDE", 64)
+    monkeypatch.setattr("copstream.mining.batch.search.CHUNK", 8)
+    assert mine(values, "1,3,2", 3, **settings) == whole != []

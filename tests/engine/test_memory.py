@@ -17,6 +17,7 @@ from copstream import Miner
 def test_memory_follows_the_window_not_the_stream(settings):
     values = np.random.default_rng(0).normal(size=24_000).cumsum()
     values[::97] = np.nan
+    Miner(**settings).extend(values, range(len(values)))  # fills the tables that miners share
     miner, held = Miner(minsup=3, **settings), []
     tracemalloc.start()
     try:

@@ -2,6 +2,7 @@ import itertools
 import json
 import time
 
+import msgspec
 import pytest
 from cases import walk
 from command import copstream, lines, running, wait_for
@@ -94,3 +95,12 @@ def test_patterns_that_leave_the_window_no_longer_count():
     Miner(minsup=1, window=12, max_ranks=1000).extend(walk(1, 5000))
     with pytest.raises(DataError, match="max-ranks"):
         Miner(minsup=1, window=40, max_ranks=1000).extend(walk(1, 5000))
+
+
+@pytest.mark.parametrize("more", [{}, {"prefix": "1,3,2"}, {"shape": "double-top", "every": 7}])
+def test_a_file_gets_the_very_json_of_the_events(more, tmp_path):
+    (tmp_path / "in").write_text(lines(walk(1, 2500)))
+    run(tmp_path / "in", tmp_path / "out", minsup=2, window=300, **more)
+    sink = ListSink()
+    run(tmp_path / "in", sink, minsup=2, window=300, **more)
+    assert (tmp_path / "out").read_bytes() == msgspec.json.Encoder().encode_lines(sink.events)

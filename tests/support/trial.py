@@ -120,7 +120,11 @@ class Trial(contextlib.ExitStack):
                 done = admin.list_group_offsets(group)[group]
                 return all(p in done and done[p].offset > end for p, end in ends.items())
 
-        wait_for(are_committed, PATIENCE)
+        try:
+            wait_for(are_committed, PATIENCE)
+        except AssertionError as error:
+            error.add_note(f"The workers said:\n{self.log.read_text()[-6000:]}")
+            raise
         return time.monotonic() - started
 
     def _others(self, number):

@@ -22,6 +22,8 @@ encode_lines = msgspec.json.Encoder().encode_lines
 
 
 class StdoutSink(Sink):
+    _only_encodes = True
+
     def write(self, events: Sequence[Any]) -> None:
         try:
             if sys.stdout is None:
@@ -37,6 +39,8 @@ class FileSink(Sink):
 
     If the file is emptied or renamed meanwhile, it goes on in whatever then has its name.
     """
+
+    _only_encodes = True
 
     def __init__(self, path: str, append: bool = False) -> None:
         self.path = os.path.abspath(path)

@@ -313,6 +313,8 @@ class Worker(TopicSource, GroupStore):
 class TransactionalSink(Sink):
     """A topic on the group's cluster. Its messages are committed with their partition's offset."""
 
+    _only_encodes = True
+
     def __init__(self, worker: Worker, topic: str) -> None:
         self.worker = worker
         self.topic = topic

@@ -54,8 +54,10 @@ class Predictor:
         window, compiled, first = self.window, self.compiled, end - self.width
         if first < earliest:
             return None
-        if compiled is not None and not compiled.occurs_at(window, first):
-            return None
+        if compiled is not None:
+            is_ruled_out = end == window.end and window.word & compiled.mask != compiled.word
+            if is_ruled_out or not compiled.occurs_at(window, first):
+                return None
         odds = BandOdds(edges_of(window, first, end), origin, trend, self.every_value)
         if odds.steps > 0 and not self.swings_only:
             situation = 256 * (2 * odds.home + i64(trend > 0))

@@ -89,10 +89,12 @@ class Forecaster:
         self.rises.forget(self.start)
         self.falls.forget(self.start)
         self.waits.forget(self.start)
+        is_due = False
         for predictor in self.predictors:
             predictor.contexts.forget(self.start)
             predictor.pending = None if math.isnan(self.origin) else self._survey(predictor)
-        if learning:
+            is_due = is_due or predictor.pending is not None
+        if learning and (is_due or math.isnan(self.origin)):
             self._note_moment()
             self.weigh_pending()
 

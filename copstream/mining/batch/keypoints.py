@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from copstream.base.arrays import CHUNK, Bools, Floats, Ints
+from copstream.base.threads import map_chunks
 from copstream.mining.stream.keypoints import Detector, LepDetector, SwingDetector, feed_all
+
+_STRIDE = 4 * CHUNK  # so that threads seldom wait for the GIL
 
 
 class Locator:
@@ -73,22 +77,31 @@ def _extract(series: Floats, detector: Detector, source: Ints | None, length: in
         mask, lags = _mark_swings(series, detector)
     else:
         mask = np.ones(len(series), bool)
-    values, filled = np.empty(len(series) + 1), 0  # pages that are never written to cost nothing
-    for start in range(0, len(series), CHUNK):
-        part = series[start : start + CHUNK + 2]
+
+    def mark(start: int) -> int:
+        """Each chunk marks its own places only, and looks one value beyond either end."""
+        first = max(start - 1, 0)
+        part = series[first : start + _STRIDE + 1]
         finite = np.isfinite(part)
         if source is None and not finite.all():
             raise _MissingValueError
         if isinstance(detector, LepDetector):
-            inner = mask[start + 1 : start + len(part) - 1]
+            inner = mask[first + 1 : first + len(part) - 1]
             _mark_extrema(part, inner)
             if source is not None:  # a gap, and the value on each side of it
                 inner |= ~(finite[:-2] & finite[1:-1] & finite[2:])
-        places = mask[start : start + CHUNK].nonzero()[0]
-        part.take(places, out=values[filled : filled + len(places)], mode="clip")
-        filled += len(places)
-    values[filled] = np.nan
-    return Keypoints(values[: filled + 1], Locator(mask, source, lags, length))
+        return int(np.count_nonzero(mask[start : start + _STRIDE]))
+
+    def copy(start: int) -> None:
+        places, at = mask[start : start + _STRIDE].nonzero()[0], ends[start // _STRIDE]
+        series[start:].take(places, out=values[at : at + len(places)], mode="clip")
+
+    starts = range(0, len(series), _STRIDE)
+    ends = [0, *accumulate(map_chunks(mark, starts))]
+    values = np.empty(ends[-1] + 1)
+    map_chunks(copy, starts)
+    values[-1] = np.nan
+    return Keypoints(values, Locator(mask, source, lags, length))
 
 
 def _mark_extrema(values: Floats, inner: Bools) -> None:

@@ -6,17 +6,20 @@ import numpy as np
 
 from copstream.base.arrays import CHUNK, Bools, Floats, Ints
 from copstream.base.patterns import Pattern, rank_order
+from copstream.base.threads import map_chunks
 
 
 def fav(keypoints: Floats, pattern: Pattern) -> Ints:
     """The positions at which the occurrences of `pattern` start."""
     if len(pattern) == 1:
         return np.flatnonzero(~np.isnan(keypoints))
-    found: list[Ints] = [np.empty(0, np.int64)]
-    for start in range(0, len(keypoints) - len(pattern) + 1, CHUNK):
-        part = keypoints[start : start + CHUNK + len(pattern) - 1]
-        found.append(verify(part, pattern, filtrate(part, pattern)) + start)
-    return np.concatenate(found)
+
+    def search(start: int) -> Ints:
+        part = keypoints[start : start + 4 * CHUNK + len(pattern) - 1]
+        return verify(part, pattern, filtrate(part, pattern)) + start
+
+    found = map_chunks(search, range(0, len(keypoints) - len(pattern) + 1, 4 * CHUNK))
+    return np.concatenate([np.empty(0, np.int64), *found])
 
 
 def filtrate(keypoints: Floats, pattern: Pattern) -> Bools:

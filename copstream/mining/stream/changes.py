@@ -1,54 +1,94 @@
 """What happened to the COPs since they were last reported."""
 
-from typing import final
+from typing import Final, final
 
-from mypy_extensions import i64, mypyc_attr
+from mypy_extensions import i64
 
 from copstream.base.patterns import Pattern
+from copstream.mining.stream.node import Node
 
-
-@final
-@mypyc_attr(acyclic=True)
-class Change:
-    """A pattern's support as last reported and now; 0 while it is not a COP."""
-
-    def __init__(self, pattern: Pattern, before: i64, now: i64) -> None:
-        self.pattern = pattern
-        self.before = before
-        self.now = now
+_SHORT: Final = 48
 
 
 @final
 class ChangeLog:
-    """Net changes: a support that goes and comes back between two reports is none."""
+    """Net changes: a support that goes and comes back between two reports is none.
+
+    A change is kept on its node, as `before` and `now`. Each is 0 while the pattern is not a COP.
+    """
 
     def __init__(self) -> None:
-        self.pending: dict[Pattern, Change] = {}
+        self.count: i64 = 0
+        self._nodes: list[Node] = []
+        self._dropped: dict[Pattern, Node] = {}  # those of them that have left the tree
 
-    def note(self, pattern: Pattern, before: i64, now: i64) -> None:
-        change = self.pending.get(pattern)
-        if change is None:
-            self.pending[pattern] = Change(pattern, before, now)
-        elif change.before == now:
-            del self.pending[pattern]
+    def note(self, node: Node, before: i64, now: i64) -> None:
+        if node.is_noted:
+            self.count -= i64(node.before != node.now)
         else:
-            change.now = now
+            if len(self._dropped) > 0 and node.pattern() in self._dropped:
+                former = self._dropped.pop(node.pattern())
+                self.count -= i64(former.before != former.now)
+                before, former.before = former.before, former.now
+            if len(self._nodes) > 4 * self.count + _SHORT:
+                self._nodes = self._changed()
+            node.is_noted, node.before = True, before
+            self._nodes.append(node)
+        node.now = now
+        self.count += i64(node.before != now)
 
-    def take(self) -> list[Change]:
+    def drop(self, node: Node) -> None:
+        """A noted node has left the tree, and another may come to stand for its pattern."""
+        if node.before != node.now:
+            self._dropped[node.pattern()] = node
+
+    def _changed(self) -> list[Node]:
+        """The others are no longer noted."""
+        changed: list[Node] = []
+        for node in self._nodes:
+            node.is_noted = node.before != node.now
+            if node.is_noted:
+                changed.append(node)
+        return changed
+
+    def take(self) -> list[Node]:
         """Empty the log, and return its changes in the order of results."""
-        changes = list(self.pending.values())
-        self.pending.clear()
-        for place in range(1, len(changes)):
-            if not _in_order(changes[place - 1], changes[place]):
-                changes.sort(key=_order)
-                break
-        return changes
+        nodes = self._nodes if len(self._nodes) == self.count else self._changed()
+        self._nodes, self.count = [], 0
+        if len(self._dropped) > 0:
+            self._dropped.clear()
+        if len(nodes) > _SHORT:
+            nodes.sort(key=_order)
+        for end in range(len(nodes)):  # most logs are short, and nearly in order
+            node, place = nodes[end], end
+            node.is_noted = False
+            while place > 0 and _precedes(node, nodes[place - 1]):
+                nodes[place] = nodes[place - 1]
+                place -= 1
+            if place < end:
+                nodes[place] = node
+        return nodes
+
+    def save(self) -> list[tuple[Pattern, int, int]]:
+        return sorted([(n.pattern(), n.before, n.now) for n in self._nodes if n.before != n.now])
+
+    def restore(self, saved: list[tuple[Pattern, int, int]], cops: list[Node]) -> None:
+        by_pattern = {node.pattern(): node for node in cops}
+        for pattern, before, now in saved:
+            node = by_pattern.get(pattern) or Node(None, 0, len(pattern))
+            node.ranks = pattern
+            self.note(node, before, now)
+            if pattern not in by_pattern:
+                self.drop(node)
 
 
-def _in_order(first: Change, second: Change) -> bool:
-    # Most logs are one occurrence's path through the tree, which needs no sort.
-    return len(first.pattern) < len(second.pattern)
+def _precedes(first: Node, second: Node) -> bool:
+    if first.length != second.length:
+        return first.length < second.length
+    if first.now != second.now:
+        return first.now > second.now
+    return first.pattern() < second.pattern()
 
 
-def _order(change: Change) -> tuple[int, int, Pattern]:
-    return len(change.pattern), -change.now, change.pattern
+def _order(node: Node) -> tuple[int, int, Pattern]:
+    return node.length, -node.now, node.pattern()

@@ -14,7 +14,7 @@ from copstream.base.patterns import (
     suffix_of,
 )
 from copstream.mining.stream.fifo import Fifo
-from copstream.mining.stream.window import Window
+from copstream.mining.stream.window import Window, word_of
 
 
 class CompiledTarget:
@@ -22,6 +22,8 @@ class CompiledTarget:
 
     def __init__(self, length: i64) -> None:
         self.length = length
+        self.mask: i64 = 0  # it can only end where the window's word has these bits
+        self.word: i64 = 0
 
     def occurs_at(self, window: Window, first: i64) -> bool:
         raise NotImplementedError
@@ -42,11 +44,7 @@ class CompiledPrefix(CompiledTarget):
         self.lower: i64 = lower
         self.equal: i64 = equal
         self.upper: i64 = upper
-        word = 0
-        for step in range(1, len(suffix)):
-            word = 2 * word + int(suffix[step] > suffix[step - 1])
-        self.word: i64 = word
-        self.word_mask: i64 = (1 << (len(suffix) - 1)) - 1
+        self.mask, self.word = word_of(prefix)
 
     def occurs_at(self, window: Window, first: i64) -> bool:
         return self.suffix_at(window, first + 1) and self.first_fits(window, first)
@@ -75,33 +73,25 @@ class CompiledPrefix(CompiledTarget):
 
 
 @final
-class Matcher:
-    """Finds the prefix's occurrences and keeps those of its fusion patterns."""
+class Fusions:
+    """The occurrences of a prefix's fusion patterns. They catch up with the window when read."""
 
     def __init__(self, compiled: CompiledPrefix, window: Window, keep_ties: bool) -> None:
         self.compiled = compiled
         self.window = window
         self.keep_ties = keep_ties
-        self.word: i64 = 0
-        self.previous = 0.0
-        self.after_suffix = False
+        self.first: i64 = 0  # the next start to look at
         self.fusions: list[Fifo | None] = [None] * (2 * len(compiled.levels) + 1)
 
-    def advance(self, value: float) -> bool:
-        """Take the window's newest keypoint, and say whether it completes the prefix. O(prefix)."""
+    def _catch_up(self) -> None:
+        """O(prefix) for each keypoint since the last time."""
         compiled, window = self.compiled, self.window
-        first = window.end - compiled.length
-        earliest = max(window.start, window.stretch_start)
-        if self.after_suffix and first >= earliest:
-            self._join_fusion(first, window.slot(compiled.levels, first, value))
-        self.word = ((self.word << 1) | i64(value > self.previous)) & compiled.word_mask
-        self.previous = value
-        self.after_suffix = (
-            self.word == compiled.word
-            and first + 1 >= earliest
-            and compiled.suffix_at(window, first + 1)
-        )
-        return self.after_suffix and first >= earliest and compiled.first_fits(window, first)
+        self.first = max(self.first, window.start)
+        while self.first + compiled.length <= window.end:
+            first, last = self.first, self.first + compiled.length - 1
+            if compiled.suffix_at(window, first) and not window.has_gap(first, last):
+                self._join_fusion(first, window.slot(compiled.levels, first, window.value(last)))
+            self.first += 1
 
     def _join_fusion(self, first: i64, slot: i64) -> None:
         if slot & 1 and not self.keep_ties:
@@ -109,13 +99,13 @@ class Matcher:
         starts = self.fusions[slot]
         if starts is None:
             starts = self.fusions[slot] = Fifo()
-        # A list is trimmed only when it grows, which keeps expiry off the path of other keypoints.
         while starts.size > 0 and starts.oldest < self.window.start:
             starts.pop()
         starts.push(first)
 
-    def fusion_starts(self) -> dict[Pattern, list[int]]:
+    def starts(self) -> dict[Pattern, list[int]]:
         """Where each fusion pattern's occurrences start in the window."""
+        self._catch_up()
         found: dict[Pattern, list[int]] = {}
         for slot, starts in enumerate(self.fusions):
             if starts is not None:

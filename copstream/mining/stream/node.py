@@ -1,11 +1,13 @@
 """One pattern in the tree of a prefix's extensions."""
 
-from typing import Optional, final
+from typing import Final, Optional, final
 
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
 from copstream.base.patterns import Pattern, extended, level_offsets
+
+_successors: Final[dict[Pattern, list[Pattern]]] = {}  # shared, for every series has the same
 
 
 @final
@@ -22,6 +24,10 @@ class Node:
         self.slot = slot  # of its last keypoint in the parent
         self.ranks: Pattern | None = None
         self.successors: list[Pattern] | None = None
+        self.opening: bytes | None = None  # of its entry in JSON
+        self.is_noted = False  # these three belong to the `ChangeLog`
+        self.before: i64 = 0
+        self.now: i64 = 0
 
     def is_open(self) -> bool:
         return len(self.children) > 0
@@ -62,7 +68,12 @@ class Node:
         patterns = self.successors
         if patterns is None:
             ranks = self.pattern()
-            patterns = [extended(ranks, 2 * band) for band in range(max(ranks) + 1)]
+            patterns = _successors.get(ranks)
+            if patterns is None:
+                if len(_successors) > 1000:
+                    _successors.clear()
+                patterns = [extended(ranks, 2 * band) for band in range(max(ranks) + 1)]
+                _successors[ranks] = patterns
             self.successors = patterns
         return patterns
 

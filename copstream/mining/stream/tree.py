@@ -1,6 +1,6 @@
 """CSS made incremental: a tree of the prefix's extensions."""
 
-from typing import final
+from typing import Final, final
 
 from librt.vecs import append, vec
 from mypy_extensions import i64
@@ -10,6 +10,8 @@ from copstream.mining.stream.changes import ChangeLog
 from copstream.mining.stream.fifo import Fifo
 from copstream.mining.stream.node import Node
 from copstream.mining.stream.window import Window
+
+NEVER: Final[i64] = 2**62
 
 
 @final
@@ -83,6 +85,12 @@ class Tree:
             self.nodes.append(root)
             root.support += 1
             self._enter(self.oldest + root.support - 1)
+
+    def rests_until(self) -> i64:
+        """While the window starts here or before, only a new occurrence needs `advance`."""
+        if self.moving.size > 0:
+            return -1
+        return self.starts[self.oldest - self.base] if self.root.support > 0 else NEVER
 
     def _enter(self, number: i64) -> None:
         """Take a new occurrence down to the pattern of its stem, unless a tie leaves it none."""
@@ -188,6 +196,8 @@ class Tree:
             if node.support == 0:
                 parent.children[node.slot] = None
                 self.ranks -= node.length if node.is_open() else 0
+                if node.is_noted and self.log is not None:
+                    self.log.drop(node)
             node = parent
         self.oldest += 1
         gone += 1
@@ -207,7 +217,7 @@ class Tree:
             self.longest += i64(now > 0) - i64(was > 0)
         log = self.log
         if log is not None:
-            log.note(node.pattern(), was, now)
+            log.note(node, was, now)
 
     def frequent(self) -> list[Node]:
         """The COPs, by length, then falling support, then pattern. O(COPs log COPs)."""
@@ -224,6 +234,7 @@ class Tree:
                     if self._is_cop(child):
                         found.append(child)
         self.eager = eager
+        self.window.was_read |= not eager
         found.sort(key=_order)
         return found
 

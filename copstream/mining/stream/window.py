@@ -1,12 +1,30 @@
 """The keypoints that a stream is mined over."""
 
 import math
-from typing import final
+from typing import Final, final
 
-from librt.vecs import vec
+from librt.vecs import extend, vec
 from mypy_extensions import i64
 
+from copstream.base.patterns import Pattern
 from copstream.mining.stream.fifo import Fifo
+
+_BACK: Final = 5  # so many keypoints before it is each compared with
+_LETTERS: Final = 10
+_WORD_MASK: Final = (1 << (_BACK * _LETTERS)) - 1
+
+
+def word_of(pattern: Pattern) -> tuple[int, int]:
+    """The bits of `Window.word` that an occurrence of `pattern` decides, and their values.
+
+    This is FAV's filter, with a letter of several comparisons for each keypoint in place of one.
+    """
+    mask = word = 0
+    for place in range(len(pattern)):
+        for back in range(1, _BACK + 1):
+            mask = 2 * mask + int(back <= place)
+            word = 2 * word + int(back <= place and pattern[place] > pattern[place - back])
+    return mask & _WORD_MASK, word & _WORD_MASK
 
 
 @final
@@ -23,6 +41,9 @@ class Window:
         self.start: i64 = 0
         self.end: i64 = 0
         self.stretch_start: i64 = 0  # the first position after the last gap
+        self.word: i64 = 0  # see `word_of`
+        self.back1 = self.back2 = self.back3 = self.back4 = self.back5 = 0.0  # the last keypoints
+        self.was_read = False  # by a tree that caught up, and so may have occurrences on the move
         self.mask: i64 = 7
         self.values = vec[float]([0.0] * 8)
         self.confirmers = vec[float]([0.0] * 8)
@@ -48,6 +69,9 @@ class Window:
     def ends_stretch(self, position: i64) -> bool:
         return math.isnan(self.confirmer(position))
 
+    def has_gap(self, first: i64, last: i64) -> bool:
+        return any(self.ends_stretch(position) for position in range(first, last))
+
     def slide(self, time: i64) -> None:
         """Let go of what a keypoint at `time` pushes out. Call it before `append`."""
         if self.duration > 0:
@@ -71,11 +95,22 @@ class Window:
         if self.end - self.start > self.mask:
             self._grow()
         place = self.end & self.mask
+        self._spell(value)
         self.values[place] = value
         self.indexes[place] = index
         self.confirmers[place] = confirmer
         self.confirmed[place] = confirmed
         self.end += 1
+
+    def _spell(self, value: float) -> None:
+        letter = 16 * i64(value > self.back1) + 8 * i64(value > self.back2)
+        letter += 4 * i64(value > self.back3) + 2 * i64(value > self.back4)
+        self.word = ((self.word << _BACK) + letter + i64(value > self.back5)) & _WORD_MASK
+        self.back5 = self.back4
+        self.back4 = self.back3
+        self.back3 = self.back2
+        self.back2 = self.back1
+        self.back1 = value
 
     def cut(self) -> None:
         """Let no pattern run on from the newest keypoint."""
@@ -99,16 +134,9 @@ class Window:
         return 2 * low
 
     def _grow(self) -> None:
-        size = 2 * (self.mask + 1)
-        values = vec[float]([0.0] * size)
-        confirmers = vec[float]([0.0] * size)
-        indexes = vec[i64]([0] * size)
-        confirmed = vec[i64]([0] * size)
-        for position in range(self.start, self.end):
-            place = position & (size - 1)
-            values[place] = self.value(position)
-            confirmers[place] = self.confirmer(position)
-            indexes[place] = self.index(position)
-            confirmed[place] = self.confirmed[position & self.mask]
-        self.values, self.confirmers, self.indexes = values, confirmers, indexes
-        self.confirmed, self.mask = confirmed, size - 1
+        """A ring followed by a copy of itself has each keypoint where the longer mask looks."""
+        self.values = extend(self.values, self.values[:])
+        self.confirmers = extend(self.confirmers, self.confirmers[:])
+        self.indexes = extend(self.indexes, self.indexes[:])
+        self.confirmed = extend(self.confirmed, self.confirmed[:])
+        self.mask = 2 * self.mask + 1

@@ -1,0 +1,187 @@
+"""--jobs: processes that work for this one.
+
+Each is a fresh interpreter, which needs no guard in the user's script and inherits no threads. It
+ends as soon as its pipe closes, so none outlives its parent, however that ends.
+"""
+
+import contextlib
+import logging
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from functools import partial
+from typing import IO, Any, Self, TypeVar
+
+from copstream.base import defaults
+from copstream.base.checks import check_int
+from copstream.errors import CopstreamError
+
+S = TypeVar("S")
+T = TypeVar("T")
+
+log = logging.getLogger("copstream")
+
+_NAMED = 5
+_GONE = object()
+_START = "import sys; sys.path[:] = sys.argv[1:]; from copstream.base.jobs import serve; serve()"
+
+
+def check_jobs(jobs: Any) -> int:
+    return check_int("jobs", jobs, 1, defaults.MOST_JOBS)
+
+
+class _Job:
+    def __init__(self) -> None:
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START, *sys.path],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,  # Ctrl-C is for the parent to handle
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        )
+        _widen(self.process.stdout)
+        self.answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.listener = threading.Thread(
+            target=_pass_on, args=(self.process.stdout, self.answers), daemon=True
+        )
+        self.listener.start()
+
+
+def _widen(pipe: Any) -> None:
+    """Where that is allowed, so that a job seldom waits for its answer to be read."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
+
+
+class Jobs:
+    """Each job answers its calls in their order. Whatever it is sent must bear pickling."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self._jobs: dict[int, _Job] = {}
+
+    def keep(self, make: Callable[..., Any], *arguments: Any) -> None:
+        """Start the jobs. Each makes an object of its own, which `call` then reaches."""
+        for number in range(self.count):
+            self._jobs[number] = _Job()
+        for number in self._jobs:
+            self._send(number, (make, arguments))
+
+    def call(self, number: int, method: str, *arguments: Any) -> None:
+        self._send(number, (method, arguments))
+
+    def _send(self, number: int, task: object) -> None:
+        pipe = self._jobs[number].process.stdin
+        assert pipe is not None
+        with contextlib.suppress(BrokenPipeError):  # `receive` will tell
+            pickle.dump(task, pipe, pickle.HIGHEST_PROTOCOL)
+            pipe.flush()
+
+    def receive(self, number: int, series: Iterable[str | None]) -> Any:
+        """Raises what the task raised. `series` are named if the job has died."""
+        job = self._jobs[number]
+        if (answer := job.answers.get()) is _GONE:
+            job.answers.put(_GONE)
+            status, names = job.process.wait(), [name or "the series" for name in series]
+            how = f"signal {-status}" if status < 0 else f"status {status}"
+            more = f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
+            raise CopstreamError(
+                f"a job ended with {how} while it worked on {', '.join(names[:_NAMED])}{more}; "
+                "if memory ran out, try fewer --jobs"
+            )
+        result, error, remarks = answer
+        for level, text in remarks:
+            log.log(level, "%s", text)
+        if error:
+            raise error
+        return result
+
+    def close(self) -> None:
+        for job in self._jobs.values():
+            job.process.kill()
+        for job in self._jobs.values():
+            job.listener.join()
+            with contextlib.suppress(BrokenPipeError), job.process:
+                pass
+        self._jobs = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+
+def spread(
+    function: Callable[[S], T], tasks: Iterable[tuple[str | None, S]], count: int
+) -> Generator[T, None, None]:
+    """`function` of each item, in order. Each comes with the name of its series."""
+    if count <= 1:
+        yield from (function(item) for _, item in tasks)
+        return
+    with Jobs(count) as jobs:
+        jobs.keep(partial, function)
+        sent = deque[tuple[int, list[str | None]]]()
+        for place, (name, item) in enumerate(tasks):
+            jobs.call(place % count, "__call__", item)
+            sent.append((place % count, [name]))
+            if len(sent) > 2 * count:
+                yield jobs.receive(*sent.popleft())
+        while sent:
+            yield jobs.receive(*sent.popleft())
+
+
+def _pass_on(pipe: IO[bytes], items: "queue.SimpleQueue[Any]") -> None:
+    with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            items.put(pickle.load(pipe))
+    items.put(_GONE)
+
+
+class _Remarks(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.made: list[tuple[int, str]] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.made.append((record.levelno, record.getMessage()))
+
+
+def serve() -> None:
+    """The life of a job."""
+    import gc
+
+    gc.set_threshold(50_000)
+    tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    answers, remarks = os.fdopen(os.dup(1), "wb"), _Remarks()
+    os.dup2(2, 1)
+    log.addHandler(remarks)
+    log.setLevel(logging.INFO)
+
+    def listen() -> None:
+        try:
+            _pass_on(sys.stdin.buffer, tasks)
+        finally:
+            os._exit(1)
+
+    threading.Thread(target=listen, daemon=True).start()
+    make, arguments = tasks.get()
+    worker = make(*arguments)
+    for method, arguments in iter(tasks.get, _GONE):
+        result = error = None
+        try:
+            result = getattr(worker, method)(*arguments)
+        except (CopstreamError, MemoryError) as raised:
+            error = raised
+        with contextlib.suppress(BrokenPipeError):
+            pickle.dump((result, error, remarks.made), answers, pickle.HIGHEST_PROTOCOL)
+            answers.flush()
+        remarks.made = []
