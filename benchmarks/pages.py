@@ -1,6 +1,7 @@
 """The report and the dashboard.
 
-A page is usable once headless Chromium has loaded it and drawn the marks of a clicked COP. The long
+A page is usable once headless Chromium has loaded it and drawn the marks of a clicked COP,
+after a click on the first series where there are several. The long
 series is a random walk with the prefix 1,3,2,4; nyse has the prefix 1,3,2 and minsup 12. For the
 dashboard, a run mines a random walk flat out with the default events while clients of its event
 stream come and go for 3 s at a time. They draw nothing, so no browser competes for the cores.
@@ -25,6 +26,7 @@ from pyarrow import parquet
 import copstream
 
 CLICK = """async () => {
+    document.querySelector(".card")?.click();
     document.querySelector(".cop").click();
     await new Promise((drawn) => requestAnimationFrame(() => setTimeout(drawn)));
     return performance.now();
@@ -33,9 +35,20 @@ CLICK = """async () => {
 
 def reports(folder):
     parquet.write_table(pa.table({"value": walk(10_000_000)}), folder / "long.parquet")
+    many = {"k": np.repeat([f"sensor {n}" for n in range(1000)], 1000), "value": walk(1_000_000)}
+    parquet.write_table(pa.table(many), folder / "many.parquet")
     cases = {
         "10 million values": (folder / "long.parquet", "--prefix", "1,3,2,4", "--minsup", 100),
         "the 2,121 COPs of nyse": (data("paper/nyse.txt"), "--prefix", "1,3,2", "--minsup", 12),
+        "1,000 series": (
+            folder / "many.parquet",
+            "--key",
+            "k",
+            "--prefix",
+            "1,3,2",
+            "--alert",
+            "surprise",
+        ),
     }
     with chromium() as browser:
         for name, arguments in cases.items():

@@ -52,8 +52,19 @@ def read_records(
 
 
 def read_history(
-    paths: Sequence[str], options: Options, progress: Progress, output: str | None = None
+    paths: Sequence[str],
+    options: Options,
+    progress: Progress,
+    output: str | None = None,
+    also: Callable[[Records], None] | None = None,
 ) -> list[Series]:
+    """`also` gets each batch of records too."""
     builder = SeriesBuilder()
-    read_records(paths, options, builder.add, progress, output)
+
+    def use(records: Records) -> None:
+        builder.add(records)
+        if also:
+            also(records)
+
+    read_records(paths, options, use, progress, output)
     return [in_bars(series, options.settings) for series in builder.series()]

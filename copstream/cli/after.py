@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from copstream.base import defaults
+from copstream.cli.help import Command
 from copstream.cli.options import (
     flag,
     general_flags,
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from copstream.runtime.options import Options
 
 
-@click.command(short_help="Show what followed a shape, beside what chance gives.")
+@click.command(cls=Command, short_help="Show what followed a shape, beside what chance gives.")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @target_flags
 @flag(

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
+from copstream.cli.help import Command
 from copstream.cli.options import (
     alert_flag,
     flag,
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from copstream.runtime.options import Options
 
 
-@click.command(short_help="Score the forecasts on history.")
+@click.command(cls=Command, short_help="Score the forecasts on history.")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @mining_flags
 @stream_flags

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from copstream.cli.help import Command
 from copstream.cli.options import (
     general_flags,
     keypoint_flags,
@@ -18,7 +19,9 @@ if TYPE_CHECKING:
     from copstream.runtime.options import Options
 
 
-@click.command(short_help="Find the patterns that occur more often than chance allows.")
+@click.command(
+    cls=Command, short_help="Find the patterns that occur more often than chance allows."
+)
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @study_flags
 @minsup_flag

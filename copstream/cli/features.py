@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from copstream.cli.help import Command
 from copstream.cli.options import (
     flag,
     general_flags,
@@ -20,7 +21,9 @@ if TYPE_CHECKING:
     from copstream.runtime.options import Options
 
 
-@click.command(short_help="Write what was known at each row, for a model to learn from.")
+@click.command(
+    cls=Command, short_help="Write what was known at each row, for a model to learn from."
+)
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @flag("--output", "OUT", "A .parquet or .csv file, or - for CSV.", "-o", required=True)
 @target_flags

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from copstream.cli.help import Command
 from copstream.cli.options import (
     flag,
     general_flags,
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from copstream.runtime.options import Options
 
 
-@click.command(short_help="Replay files into a Kafka topic.")
+@click.command(cls=Command, short_help="Replay files into a Kafka topic.")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @click.argument("topic", metavar="kafka://HOST:PORT/TOPIC")
 @flag("--partitions", "N", "Of the topic, if it must be made.", default=4, type=click.IntRange(1))

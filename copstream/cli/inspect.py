@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from copstream.cli.help import Command
 from copstream.cli.options import (
     flag,
     general_flags,
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from copstream.runtime.options import Options
 
 
-@click.command(short_help="Show how a file or a feed would be read, and any doubts.")
+@click.command(cls=Command, short_help="Show how a file or a feed would be read, and any doubts.")
 @click.argument("source", metavar="SOURCE...", nargs=-1, required=True)
 @flag("--json", None, "Print one object.", "as_json")
 @flag("--wait", "DURATION", "How long to listen to a feed at most.", default="10s")

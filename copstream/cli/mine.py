@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from copstream.cli.help import Command
 from copstream.cli.options import (
     flag,
     general_flags,
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from copstream.runtime.options import Options
 
 
-@click.command(short_help="Find all COPs of a finished series.")
+@click.command(cls=Command, short_help="Find all COPs of a finished series.")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @mining_flags
 @flag("--latest", "N", "Take the last N keypoints as the prefix.", type=click.IntRange(2, 63))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from copstream.cli.help import Command
 from copstream.cli.options import (
     alert_flag,
     flag,
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("copstream")
 
 
-@click.command(short_help="Write one page to look at and pass on.")
+@click.command(cls=Command, short_help="Write one page to look at and pass on.")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @flag("--output", "OUT.html", "Where the page goes.", "-o", required=True)
 @mining_flags
@@ -34,7 +35,10 @@ log = logging.getLogger("copstream")
 def report(files: tuple[str, ...], options: "Options", output: str) -> None:
     """Write a page about FILE that works offline.
 
-    Its COPs are those of the whole series. --window is for its forecast, alerts and backtest.
+    It shows the alerts, what beats chance, what followed each shape, and the forecast.
+
+    \b
+    copstream report prices.csv --shape double-top --min-swing auto -o prices.html
     """
     from copstream.app.history import read_history
     from copstream.app.supervision import warn_of_idle_rules
@@ -42,19 +46,19 @@ def report(files: tuple[str, ...], options: "Options", output: str) -> None:
     from copstream.cli.progress import progress
     from copstream.connectors.files.outputs import replacing
     from copstream.engine.alerts.registry import rules_that_need
-    from copstream.views import report as view
+    from copstream.views.report import Report
 
     settings = options.settings
     for rule in rules_that_need("clock", settings.alerts):
         log.warning("the alert %s follows the clock, so it fires only in a run", rule.kind)
-    for rule in rules_that_need("record", settings.alerts):
-        log.warning("a report is made series by series, so it leaves out the alert %s", rule.kind)
     require("plotly", "report")
     title = ", ".join("standard input" if file == "-" else Path(file).name for file in files[:3])
     with replacing(output) as file:
-        series = read_history(files, options, progress, output)
-        warn_of_idle_rules(settings.alerts, [each.key for each in series])
+        made = Report(settings)
+        series = read_history(files, options, progress, output, made.judge)
+        own = [rule for rule in settings.alerts if rule not in rules_that_need("record", [rule])]
+        warn_of_idle_rules(own, [each.key for each in series])
         with progress("mining and scoring"):
-            file.write(view.report(title, series, settings))
+            file.write(made.page(title, series))
     if output != "-":
         log.info("wrote %s", output)

@@ -14,6 +14,7 @@ import click
 
 from copstream.base import defaults
 from copstream.base.text import label
+from copstream.cli.help import Command
 from copstream.cli.options import (
     alert_flag,
     flag,
@@ -59,7 +60,7 @@ def _stopped_by_signals(command: Callable[..., None]) -> Callable[..., None]:
     return call
 
 
-@click.command(short_help="Mine as values arrive, and send events to sinks.")
+@click.command(cls=Command, short_help="Mine as values arrive, and send events to sinks.")
 @click.argument("source", metavar="SOURCE...", nargs=-1, required=True, envvar="COPSTREAM_SOURCE")
 @mining_flags
 @stream_flags
@@ -141,9 +142,12 @@ def run(
         share = files.share if files and files.size else None
         if view:
             view.start(running.summary.account, share)
+            running.loop.watchers.append(view.look)
         on_screen = view or ("-" in sinks and sys.stdout.isatty())
         with progress("mining", share) if share and not on_screen else contextlib.nullcontext():
             running.run()
+        if view:
+            view.look(running.loop, is_last=True)
     _close_with_summary(running)
 
 

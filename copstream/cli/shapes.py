@@ -2,10 +2,11 @@
 
 import click
 
+from copstream.cli.help import Command
 from copstream.cli.options import flag, general_flags
 
 
-@click.command(short_help="Draw the named chart shapes.")
+@click.command(cls=Command, short_help="Draw the named chart shapes.")
 @flag("--shape", "NAME", "Draw only this one, or your own NAME=DEFINITION.", multiple=True)
 @general_flags
 def shapes(shape: tuple[str, ...]) -> None:

@@ -160,6 +160,7 @@ class Engine:
         detector = self.detector
         self.window.slide(detector.time)
         self.add_keypoint(detector.value, detector.index, confirmer, self.index, True)
+        self.window.times[(self.window.end - 1) & self.window.mask] = detector.time
         if self.emits_keypoints:
             seq, time = self.voice.take_seq(), iso(self.time)
             at, at_time = detector.index, iso(detector.time)

@@ -15,6 +15,7 @@ from copstream.engine.alerts.alerter import Alerter
 from copstream.engine.alerts.joint import SOURCE, JointAlerts, needs_fields_error, restored
 from copstream.engine.alerts.registry import rules_that_need, timed_rule
 from copstream.engine.engine import Engine
+from copstream.engine.saved_alerts import Incident
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
 from copstream.events import Event
@@ -70,12 +71,12 @@ class MiningPipeline(Pipeline):
         events: list[Event] = []
         start = 0
         # So that the order of events does not depend on how the input is cut into batches.
-        for row, joint_events in self._judge_together(records):
+        for row, joint_events in self.judge_together(records):
             events += self._mine(records.rows(slice(start, row + 1))) + joint_events
             start = row + 1
         return events + self._mine(records.rows(slice(start, None)) if start else records)
 
-    def _judge_together(self, records: Records) -> list[tuple[int, list[Event]]]:
+    def judge_together(self, records: Records) -> list[tuple[int, list[Event]]]:
         if not self._judges_records:
             return []
         if not records.columns:
@@ -158,6 +159,11 @@ class MiningPipeline(Pipeline):
 
     def alert_keys(self) -> list[str | None]:
         return [*self.series(), *self.joint]
+
+    def open_incidents(self) -> Iterator[tuple[str | None, Incident]]:
+        for alerter in filter(None, self._alerters()):
+            for watch in alerter.watches:
+                yield from ((alerter.voice.key, each) for each in watch.open)
 
     def _alerters(self) -> Iterator[Alerter | None]:
         joint = [self.source] * self.judges_source + list(self.joint.values())

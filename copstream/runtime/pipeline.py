@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from copstream.base.records import Records, Reject
 from copstream.engine.engine import Engine
+from copstream.engine.saved_alerts import Incident
 from copstream.engine.settings import Settings
 from copstream.errors import DataError
 from copstream.events import Event
@@ -119,6 +120,9 @@ class Pipeline(ABC):
 
     def series(self) -> Collection[str | None]:
         return self.engines
+
+    def open_incidents(self) -> Iterator[tuple[str | None, Incident]]:
+        yield from ()
 
     def alert_keys(self) -> list[str | None]:
         """The names that a rule's pattern can match."""

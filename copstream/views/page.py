@@ -15,7 +15,17 @@ def page(title: str, data: Any, driver: str) -> bytes:
     assets = files("copstream.views") / "assets"
     scripts = [
         (assets / f"{name}.js").read_text("utf-8")
-        for name in ("dom", "chart", "tree", "view", driver)
+        for name in (
+            "dom",
+            "chart",
+            "tree",
+            "incidents",
+            "forecast",
+            "answers",
+            "overview",
+            "view",
+            driver,
+        )
     ]
     parts = {
         "title": html.escape(title),

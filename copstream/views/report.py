@@ -1,6 +1,5 @@
 """The report: a page about finished series."""
 
-from collections import deque
 from collections.abc import Sequence
 
 import msgspec
@@ -9,66 +8,148 @@ import numpy as np
 from copstream.analysis.backtest import evaluate
 from copstream.analysis.mine import keypoints_of, mine_keypoints, most_frequent
 from copstream.base.convert import refuse_untimed
+from copstream.base.records import Records
 from copstream.base.series import Series
 from copstream.base.shapes import Target
-from copstream.base.times import NO_TIME
+from copstream.base.times import to_time
 from copstream.engine.alerts.registry import timed_rule
 from copstream.engine.engine import Engine
 from copstream.engine.replay import replay
 from copstream.engine.settings import Settings
 from copstream.errors import DataError
-from copstream.events import AlertEvent, ForecastEvent
+from copstream.events import Event, ForecastEvent
 from copstream.mining.batch.keypoints import Keypoints
+from copstream.results import Summary
+from copstream.runtime.intake import Policy
+from copstream.runtime.mining import MiningPipeline
 from copstream.views import scene
+from copstream.views.answers import answers
+from copstream.views.board import Board
 from copstream.views.explain import why_nothing
 from copstream.views.page import page
 from copstream.views.scores import score_rows
 
 # What a page has room for, over all of its series. With the charts' script it stays under 10 MB.
-_SERIES, _POINTS, _COPS, _MARKS = 100, 24_000, 5000, 120_000
+_CARDS, _SERIES, _POINTS, _COPS, _MARKS = 1000, 100, 20_000, 4000, 90_000
 _MARKS_A_COP = 6000  # more than a chart can show apart
+_ALERTS, _EVIDENCE = 600, 12_000  # the latter in values, which are kept whole around alerts
+_BEFORE, _AFTER = 150, 50
 _REPLAYED = 200_000  # the newest values that the forecast and the backtest are made from
 
-
-def report(title: str, every: Sequence[Series], settings: Settings) -> bytes:
-    shown = every[:_SERIES]
-    data = {
-        "scenes": [_scene(series, settings, len(shown)) for series in shown],
-        "series": len(every),
-    }
-    return page(title, data, "report")
+Forecasts = dict[Target | None, scene.Latest | None]
 
 
-def _scene(series: Series, settings: Settings, sharers: int) -> scene.Json:
-    keypoints = keypoints_of(series.values, settings)
-    room, real = _POINTS // sharers, np.isfinite(keypoints.values[:-1])
-    places = scene.thinned(series.values, room)
-    line = scene.points(places, series.values[places])
-    if series.times is not None:
-        line["time"] = [
-            None if time == NO_TIME else time // 10**6 for time in series.times[places].tolist()
+class Report:
+    """Give `judge` the records as they are read, and then `page` the whole series."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._board = Board()
+        watching = msgspec.structs.replace(settings, emit=("alert", "resolved"))
+        self._records = MiningPipeline(watching, Policy(False, 0, 0), Summary())
+        self._joint_events: list[Event] = []
+
+    def judge(self, records: Records) -> None:
+        for _, events in self._records.judge_together(records):
+            self._joint_events += events
+
+    def page(self, title: str, every: Sequence[Series]) -> bytes:
+        board, by_key = self._board, {series.key: series for series in every}
+        joint = [_placed(event, by_key, self.settings) for event in self._joint_events]
+        board.take(joint)
+        cards, forecasts, still_open = {}, {}, list(self._records.open_incidents())
+        for series in every if self.settings.alerts else every[:_CARDS]:
+            engine, forecasts[series.key] = self._replay(series)
+            board.take_ends(joint, series.key)
+            watches = engine.alerter.watches if engine.alerter else []
+            still_open += [(series.key, each) for watch in watches for each in watch.open]
+            cards[series.key] = scene.card(engine, np.arange(len(series.values)), series.values)
+        board.note_open(still_open)
+        keys = board.ranked(cards)[:_CARDS]
+        shown = [by_key[key] for key in keys[:_SERIES]]
+        scenes = [
+            self._scene(series, len(shown), forecasts[series.key]) | {"answers": answer}
+            for series, answer in zip(shown, answers(shown, self.settings), strict=True)
         ]
-    if needy := timed_rule(settings.alerts):
-        refuse_untimed(series.values, series.stamps(), needy)
-    forecasts, alerts, count = _replay(series, settings)
-    targets = settings.targets or (None,)
-    groups = [_group(keypoints, t, settings, sharers * len(targets), forecasts[t]) for t in targets]
-    for group, target in zip(groups, targets, strict=True):
-        group["backtest"] = _backtest(series, settings, target)
-    return {
-        "key": series.key,
-        "values": len(series.values),
-        "keypointCount": int(real.sum()),
-        "line": line,
-        "keypoints": scene.points(
-            keypoints.locator.indexes[real][-room:], keypoints.values[:-1][real][-room:]
-        ),
-        "groups": groups,
-        "alerts": scene.alert_list(alerts[-max(10, scene.MOST_ALERTS // sharers) :])
-        if settings.alerts
-        else None,
-        "alertCount": count,
-    }
+        data = {
+            "cards": [cards[key] | scene.trouble(board, key) for key in keys],
+            "tally": board.tally(by_key) if self.settings.alerts else None,
+            "series": len(every),
+            "scenes": scenes,
+        }
+        return page(title, data, "report")
+
+    def _replay(self, series: Series) -> tuple[Engine, Forecasts]:
+        """Puts its alerts on the board, and gives each prefix's last forecast."""
+        settings, forecasts = self.settings, {}
+        if needy := timed_rule(settings.alerts):
+            refuse_untimed(series.values, series.stamps(), needy)
+        emit = "forecast", "alert", "resolved"
+        engine = Engine(msgspec.structs.replace(settings, emit=emit, bars=None), series.key)
+        first = 0 if settings.alerts else max(len(series.values) - _REPLAYED, 0)
+        engine.index = first - 1
+        for events in replay(engine, series.values[first:], series.stamps()[first:]):
+            self._board.take(events)
+            self._board.take_ends(events, series.key)
+            for event in events:
+                if isinstance(event, ForecastEvent):
+                    forecasts[scene.forecast_subject(event, bool(settings.targets))] = event
+        return engine, {
+            target: scene.latest_forecast(engine, target, forecasts.get(scene.subject_of(target)))
+            for target in settings.targets or (None,)
+        }
+
+    def _scene(self, series: Series, sharers: int, forecasts: Forecasts) -> scene.Json:
+        settings, values = self.settings, series.values
+        keypoints = keypoints_of(values, settings)
+        room, real = _POINTS // sharers, np.isfinite(keypoints.values[:-1])
+        incidents = self._board.incidents(series.key, max(_ALERTS // sharers, 10))
+        moments = [each["index"] for each in incidents][
+            -(_EVIDENCE // (_BEFORE + _AFTER)) // sharers :
+        ]
+        near = [np.arange(at - _BEFORE, at + _AFTER) for at in moments]
+        near += [
+            np.arange(each.event.index - 30, each.event.index + 10)
+            for each in forecasts.values()
+            if each
+        ]
+        places = np.unique(
+            np.concatenate([scene.thinned(values, room), *near]).clip(0, len(values) - 1)
+        )
+        times = None if series.times is None else series.times[places]
+        targets = settings.targets or (None,)
+        groups = [
+            _group(keypoints, t, settings, sharers * len(targets), forecasts[t]) for t in targets
+        ]
+        for group, target in zip(groups, targets, strict=True):
+            group["backtest"] = _backtest(series, settings, target)
+        return {
+            "key": series.key,
+            "values": len(values),
+            "keypointCount": int(real.sum()),
+            "line": scene.points(places, values[places], times),
+            "keypoints": scene.points(
+                keypoints.locator.indexes[real][-room:], keypoints.values[:-1][real][-room:]
+            ),
+            "groups": groups,
+            "alerts": incidents if settings.alerts else None,
+            "alertCount": self._board.counts[series.key],
+        }
+
+
+def _placed(event: Event, by_key: dict[str | None, Series], settings: Settings) -> Event:
+    """An event of `together` counts records, and a chart may count bars."""
+    if settings.bars is None:
+        return event
+    if settings.bars.period == 0:
+        return msgspec.structs.replace(event, index=event.index // settings.bars.size)
+    own = next(
+        s
+        for key, s in by_key.items()
+        if event.key is None or (key or "").startswith(f"{event.key}/")
+    )
+    index = int(own.stamps().searchsorted(to_time(event.time), "right")) - 1
+    return msgspec.structs.replace(event, index=max(index, 0))
 
 
 def _group(
@@ -84,31 +165,7 @@ def _group(
     while most > 1 and np.minimum(supports, most).sum() > _MARKS // sharers:
         most = most * 3 // 4
     why = "" if cops else why_nothing(keypoints.values, target, settings)
-    return scene.group(cops, shown, lambda _: most, forecast, why)
-
-
-def _replay(
-    series: Series, settings: Settings
-) -> tuple[dict[Target | None, scene.Latest | None], list[AlertEvent], int]:
-    """Each prefix's last forecast, the last alerts, and how many alerts there were."""
-    engine = Engine(
-        msgspec.structs.replace(settings, emit=("forecast", "alert"), bars=None), series.key
-    )
-    first = 0 if settings.alerts else max(len(series.values) - _REPLAYED, 0)
-    engine.index = first - 1
-    forecasts, alerts, count = {}, deque[AlertEvent](maxlen=scene.MOST_ALERTS), 0
-    for events in replay(engine, series.values[first:], series.stamps()[first:]):
-        for event in events:
-            if isinstance(event, ForecastEvent):
-                forecasts[scene.forecast_subject(event, bool(settings.targets))] = event
-            elif isinstance(event, AlertEvent):
-                alerts.append(event)
-                count += 1
-    latest = {
-        target: scene.latest_forecast(engine, target, forecasts.get(scene.subject_of(target)))
-        for target in settings.targets or (None,)
-    }
-    return latest, list(alerts), count
+    return scene.group(cops, shown, lambda _: most, forecast, why, _MARKS_A_COP // sharers + 1)
 
 
 def _backtest(series: Series, settings: Settings, target: Target | None) -> scene.Json:

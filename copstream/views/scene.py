@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from copstream.base.arrays import Floats, Ints
-from copstream.base.patterns import Pattern
+from copstream.base.patterns import Pattern, format_pattern, rank
 from copstream.base.shapes import Target, prefix_of, shape_name
+from copstream.base.times import NO_TIME
 from copstream.engine.engine import Engine
-from copstream.events import AlertEvent, ForecastEvent
+from copstream.events import ForecastEvent
 from copstream.results import Cop, Cops
+from copstream.views.board import Board
 
 Json = dict[str, Any]
 Subject = Pattern | str | None  # a prefix, or the name of a shape
-MOST_ALERTS = 200
+_STRETCHES = 36
+_SHAPE = 5  # keypoints
 
 
 class Latest(NamedTuple):
@@ -47,22 +50,90 @@ def thinned(values: Floats, room: int) -> Ints:
     if len(values) <= room:
         return np.arange(len(values))
     old = len(values) - room // 4
-    size = -(-old // (room * 3 // 8))
-    starts = np.arange(0, old, size)
-    padded = np.pad(values[:old], (0, -old % size), "edge").reshape(-1, size)
+    return np.unique(np.append(_extremes(values[:old], room * 3 // 8), np.arange(old, len(values))))
+
+
+def _extremes(values: Floats, stretches: int) -> Ints:
+    """The first place, and those of each stretch's lowest and highest value."""
+    size = -(-len(values) // stretches)
+    starts = np.arange(0, len(values), size)
+    padded = np.pad(values, (0, -len(values) % size), "edge").reshape(-1, size)
     known = np.isfinite(padded)
     lows, highs = (
         np.where(known, padded, np.inf).argmin(1),
         np.where(known, padded, -np.inf).argmax(1),
     )
-    return np.unique(
-        np.concatenate([[0], starts + lows, starts + highs, np.arange(old, len(values))])
-    )
+    return np.concatenate([[0], starts + lows, starts + highs])
 
 
-def points(indexes: Ints, values: Floats) -> Json:
+def points(indexes: Ints, values: Floats, times: Ints | None = None) -> Json:
     """A value that is not finite becomes null, which breaks the line."""
-    return {"x": indexes.tolist(), "y": values.tolist()}
+    line: Json = {"x": indexes.tolist(), "y": values.tolist()}
+    if times is not None and (times != NO_TIME).any():
+        line["time"] = [None if time == NO_TIME else time // 10**6 for time in times.tolist()]
+    return line
+
+
+def window_of(engine: Engine) -> tuple[Ints, Floats, Ints]:
+    """The indexes, values and times of its keypoints, and last those of its newest value."""
+    window, detector = engine.window, engine.detector
+    places = np.arange(window.start, window.end) & window.mask
+    newest = detector.last_index, detector.last, detector.last_time
+    indexes, values, times = (
+        np.append(np.asarray(ring)[places], [last] * bool(window.end))
+        for ring, last in zip((window.indexes, window.values, window.times), newest, strict=True)
+    )
+    return indexes, values, times
+
+
+def latest_shape(engine: Engine) -> Json | None:
+    """The prefix or the shape that has occurred last or, without any, the last few keypoints."""
+    window, first, name = engine.window, max(engine.window.end - _SHAPE, engine.window.start), None
+    end = 0 if engine.settings.targets else window.end
+    for tracker in engine.trackers:
+        start = tracker.tree.newest_start()
+        if tracker.target and start >= 0 and start + tracker.width > end:
+            first, end, name = start, start + tracker.width, tracker.shape
+    if end - first < 2:
+        return None
+    ranks = rank([window.value(position) for position in range(first, end)])
+    return {"ranks": ranks, "name": name or format_pattern(ranks), "index": window.index(end - 1)}
+
+
+def card(engine: Engine, indexes: Ints, values: Floats) -> Json:
+    """A series in the overview, but for its `trouble`."""
+    last = engine.detector.last if engine.window.end else None
+    line, size = _outline(indexes, values), engine.index + 1
+    return {
+        "key": engine.key,
+        "line": line,
+        "values": size,
+        "last": last,
+        "shape": latest_shape(engine),
+    }
+
+
+def trouble(board: Board, key: str | None) -> Json:
+    return {
+        "open": [[each.name, each.severity] for each in board.open.get(key, ())],
+        "alertCount": board.counts[key],
+        "troubles": board.troubles[key],
+        "alertsAt": [alert.index for alert in board.alerts.get(key, ())][-12:],
+    }
+
+
+def _outline(indexes: Ints, values: Floats) -> Json:
+    """A few stretches, each with its mean and its range, for extremes alone look like waves."""
+    known = np.isfinite(values)
+    indexes, values = indexes[known], values[known]
+    starts = np.unique(np.linspace(0, len(values), _STRETCHES, False, dtype=int))[: len(values)]
+    if not len(starts):
+        return {"x": [], "y": [], "low": [], "high": []}
+    sizes = np.diff(starts, append=len(values))
+    means = np.add.reduceat(values / sizes.repeat(sizes), starts)
+    figures = means, np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
+    y, low, high = ([float(f"{number:.7g}") for number in each.tolist()] for each in figures)
+    return {"x": indexes[starts + sizes // 2].tolist(), "y": y, "low": low, "high": high}
 
 
 def group(
@@ -71,8 +142,10 @@ def group(
     marks: Callable[[Cop], int],
     forecast: Latest | None,
     why: str,
+    own_marks: int,
 ) -> Json:
     """One prefix's part. `marks` is how many of a COP's latest occurrences go along."""
+    own = np.asarray(cops.occurrences[-own_marks:] if cops.occurrences else [])
 
     def latest(cop: Cop) -> list[int]:
         count = marks(cop)
@@ -83,6 +156,7 @@ def group(
         "shape": cops.shape,
         "length": cops.shape and len(cops[0].pattern) - 1 if cops else None,
         "support": cops.prefix_support,
+        "marks": own.ravel().tolist(),
         "count": len(cops),
         "truncated": cops.truncated,
         "cops": [[cop.pattern, cop.support, latest(cop)] for cop in shown],
@@ -90,10 +164,3 @@ def group(
         "settled": forecast and forecast.settled,
         "why": why,
     }
-
-
-def alert_list(alerts: Sequence[AlertEvent]) -> list[Json]:
-    return [
-        {"index": alert.index, "time": alert.time, "rule": alert.rule, "message": alert.message}
-        for alert in alerts
-    ]

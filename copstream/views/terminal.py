@@ -1,22 +1,29 @@
 """The live view."""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from itertools import islice
 from textwrap import wrap
 
+import numpy as np
 from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
 from copstream.base.patterns import Pattern
 from copstream.base.text import format_number, printable
+from copstream.engine.engine import Engine
 from copstream.events import AlertEvent, CopsEvent, CopSupport, Event, ForecastEvent, KeypointEvent
 from copstream.ports import Sink
-from copstream.views.text import cop_table, forecast_table, heading
+from copstream.runtime.loop import Loop
+from copstream.views import scene
+from copstream.views.board import Board
+from copstream.views.text import columns, cop_table, counted, forecast_table, heading, picture
 
-_LINES_A_SERIES = 14
+_SPARK, _NAME = 20, 28  # characters
+_BARS = "▁▂▃▄▅▆▇█"
 
 
 class _Panel:
@@ -64,6 +71,31 @@ class _Panel:
         return lines + below
 
 
+def _when(alert: AlertEvent) -> str:
+    return (
+        f"index {alert.index:,}" if alert.time is None else alert.time[:19].replace("T", " ") + "Z"
+    )
+
+
+def _row(key: str | None, engine: Engine | None, board: Board) -> list[str]:
+    """A series in the overview. Under --jobs its miner is out of reach."""
+    spark = last = shape = ""
+    if engine and engine.window.end:
+        values = scene.window_of(engine)[1] / 2
+        means = np.array([part.mean() for part in np.array_split(values, min(_SPARK, len(values)))])
+        heights = np.nan_to_num((means - means.min()) / (np.ptp(means) or 1))
+        spark = "".join(_BARS[round(7 * height)] for height in heights.tolist())
+        last, latest = format_number(engine.detector.last), scene.latest_shape(engine)
+        shape = f"{picture(latest['ranks'])} {latest['name']}" if latest else ""
+    trouble = ", ".join(printable(each.name) for each in board.open.get(key, ()))
+    if trouble:
+        trouble = f"open: {trouble}"
+    elif board.counts[key]:
+        trouble = f"{counted(board.counts[key], 'alert')}, last at {_when(board.alerts[key][-1])}"
+    name = printable(key or "no key")
+    return [name if len(name) <= _NAME else f"…{name[1 - _NAME :]}", spark, last, shape, trouble]
+
+
 class TerminalSink(Sink):
     """Redraws a few times a second. Where the output is no terminal, it prints the last picture."""
 
@@ -72,11 +104,15 @@ class TerminalSink(Sink):
         self._share: Callable[[], float | None] | None = None
         self._panels: dict[str | None, _Panel] = {}
         self._alerts: deque[AlertEvent] = deque(maxlen=3)
+        self._board = Board()
+        self._overview: list[tuple[str, str]] = []
+        self._due = 0.0
         self._lock = threading.Lock()
         self._console = Console(highlight=False)
         self._live = Live(console=self._console, get_renderable=self._draw, refresh_per_second=8)
 
     def write(self, events: Sequence[Event]) -> None:
+        self._board.take(events)
         with self._lock:
             for event in events:
                 if event.key not in self._panels:
@@ -86,6 +122,7 @@ class TerminalSink(Sink):
                     self._alerts.append(event)
 
     def _forget(self, keys: Sequence[str | None]) -> None:
+        self._board.forget(keys)
         with self._lock:
             for key in keys:
                 self._panels.pop(key, None)
@@ -95,21 +132,46 @@ class TerminalSink(Sink):
         self._status, self._share = status, share
         self._live.start()
 
+    def look(self, loop: Loop, is_last: bool = False) -> None:
+        """On the loop's thread, which alone may read the miners."""
+        started = time.monotonic()
+        if started < self._due and not is_last:
+            return
+        pipelines, board = list(loop.store.pipelines()), self._board
+        keys = [key for each in pipelines for key in each.series()]
+        if len(keys) < 2:
+            self._overview = []
+            return
+        engines = {key: engine for each in pipelines for key, engine in each.engines.items()}
+        board.note_open(pair for each in pipelines for pair in each.open_incidents())
+        shown = board.ranked(keys)[: max(self._console.height - 15, 3)]
+        rows = [_row(key, engines.get(key), board) for key in shown]
+        header, *texts = columns(
+            [["series", "window", "last", "latest shape", "incidents"], *rows], "<<><<"
+        )
+        styles = ("red" if key in board.open else "" for key in shown)
+        lines = [("", ""), (header, "dim"), *zip(texts, styles, strict=True)]
+        if more := len(keys) - len(shown):
+            lines.append((f"and {more:,} calmer series; see --where and --serve", "dim"))
+        self._overview = [*lines, ("", "")]
+        self._due = started + max(0.25, 50 * (time.monotonic() - started))
+
     def _draw(self) -> Text:
         with self._lock:
             done = (self._share() or 0.0) if self._share else 1.0
             bar = f"{'━' * round(12 * done):─<12} {done:.0%}  " if done < 1 else ""
             lines = [(bar + self._status(), "dim")]
-            sentences = [f"! {printable(alert.message)}" for alert in self._alerts]
+            sentences = [f"! {_when(alert)}  {printable(alert.message)}" for alert in self._alerts]
             alerts = [
                 line for text in sentences for line in wrap(text, self._console.width, max_lines=3)
             ]
-            height = min(self._console.height - 3 - len(alerts), 24 * len(self._panels))
-            shown = min(len(self._panels), max(1, height // _LINES_A_SERIES))
-            for key, panel in islice(self._panels.items(), shown):
-                lines += [("", ""), *panel.lines(key, height // shown - 1)]
-            if len(self._panels) > shown:
-                lines.append((f"and {len(self._panels) - shown:,} more series; see --where", "dim"))
+            lines += self._overview
+            series = ((key, panel) for key, panel in self._panels.items() if key != "")
+            for key, panel in islice(series, 0 if self._overview else 1):
+                lines += [
+                    ("", ""),
+                    *panel.lines(key, min(self._console.height - 4 - len(alerts), 23)),
+                ]
             lines += [(line, "bold red") for line in alerts]
         joint = Text("\n", no_wrap=True, overflow="ellipsis")
         return joint.join(Text(printable(line), style) for line, style in lines)

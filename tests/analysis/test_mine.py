@@ -104,7 +104,7 @@ def test_results_are_ordinary_values():
 def test_threads_and_chunks_change_nothing(settings, monkeypatch):
     values = np.random.default_rng(0).normal(size=3000).cumsum().round(1)
     values[[63, 64, 127, 700]] = np.nan
-    whole = mine(values, "1,3,2", 3, **settings)
+    whole = copstream.mine(values, "1,3,2", 3, **settings)
     monkeypatch.setattr("copstream.mining.batch.keypoints._STRIDE", 64)
     monkeypatch.setattr("copstream.mining.batch.search.CHUNK", 8)
-    assert mine(values, "1,3,2", 3, **settings) == whole != []
+    assert copstream.mine(values, "1,3,2", 3, **settings) == whole != []

@@ -57,3 +57,23 @@ def test_a_terminal_gets_a_live_view_in_which_text_stays_text(tmp_path):
     for part in "[red]\\x1b]0;title\\x07: prefix ▁█▅ 1,3,2", "confidence", "next turn":
         assert part in shown.decode()
     assert b"\x07" not in shown
+
+
+def test_the_live_view_of_several_series_puts_the_troubled_first():
+    rows = [f"{1_700_000_000 + n},s{n % 40},{n * n % 7 + 99 * (n == 377)}" for n in range(400)]
+    flags = "--key", "k", "--alert", "above:50", "--live"
+    shown = copstream(
+        "run", "-", *flags, stdin=lines(["time,k,value", *rows]), env={"COLUMNS": "120"}
+    ).out
+    first = shown.split("incidents\n")[1].splitlines()[0]
+    assert first.startswith("s17 ")
+    assert first.endswith("open: above:50.0:0.8")
+    assert "calmer series" in shown
+    assert "! 2023-11-14 22:19:37Z  s17: " in shown
+
+
+def test_help_has_the_common_flags_first():
+    text = copstream("run", "--help").out
+    assert (
+        text.index("Common:") < text.index("--shape") < text.index("Kafka:") < text.index("--group")
+    )

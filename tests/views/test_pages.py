@@ -1,5 +1,8 @@
 import contextlib
 import http.client
+import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -7,6 +10,7 @@ from browser import chromium, marks, rows, visit
 from cases import walk
 from command import copstream, free_port, lines, read_line, running, wait_for
 from playwright.sync_api import expect
+from real import ROOT
 
 from copstream import Miner, backtest, mine
 from copstream.views.scene import thinned
@@ -31,8 +35,7 @@ def test_the_report_shows_the_miners_figures(browser, tmp_path):
     with visit(browser, out.as_uri()) as page:
         expect(page.locator("h1")).to_have_text("<b>.csv")
         for label, values in ("a", A), (MARKUP, B):
-            page.select_option("#key", label=label)
-            expect(page.locator("#facts")).to_contain_text(label)
+            choose(page, label)
             cops = mine(values, [1, 3, 2])
             while (folded := page.locator("[aria-expanded=false]")).count():
                 folded.first.evaluate("button => button.click()")
@@ -50,6 +53,110 @@ def test_the_report_shows_the_miners_figures(browser, tmp_path):
             )
             expect(page.locator("#backtest")).to_contain_text(backtest(values, [1, 3, 2]).verdict)
         assert page.locator("img, h1 b").count() == 0
+
+
+def choose(page, key):
+    if page.locator("#back").is_visible():
+        page.click("#back")
+    page.locator(".card").filter(has=page.get_by_text(key, exact=True)).click()
+    expect(page.locator("h1")).to_have_text(key)
+
+
+def guide(page, name):
+    return page.evaluate("name => chart.layout.shapes.find(each => each.name === name)", name)
+
+
+def rig():
+    """Fields a, MARKUP and c move together until MARKUP slips. Then c ends above its limit."""
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(900, 1)) + rng.normal(size=(900, 4)) / 10
+    table[600:660, 1] -= 2
+    table[890:, 3] += 50
+    rows = (f"{1_700_000_000 + 60 * n},{','.join(map(str, row))}" for n, row in enumerate(table))
+    return lines([f"time,a,{MARKUP},b,c", *rows])
+
+
+@pytest.mark.parametrize("kind", ["report", "dashboard"])
+def test_the_troubled_come_first_and_an_alert_shows_why(browser, tmp_path, kind):
+    (tmp_path / "rig.csv").write_text(rig())
+    rule, port = json.dumps({"rule": "c=above:20", "name": MARKUP}), free_port()
+    flags = tmp_path / "rig.csv", "--value", "*", "--alert", "together", "--alert", rule
+    with contextlib.ExitStack() as stack:
+        if kind == "report":
+            copstream("report", *flags, "-o", tmp_path / "r.html")
+        else:
+            live = "--follow", "--serve", port, "--sink", "/dev/null"
+            said = stack.enter_context(running("run", *flags, *live)).stderr
+            wait_for(lambda: "serving" in read_line(said))
+        url = (tmp_path / "r.html").as_uri() if kind == "report" else f"http://127.0.0.1:{port}/"
+        page = stack.enter_context(visit(browser, url, viewport={"width": 360, "height": 700}))
+        expect(page.locator(".card.troubled").first).to_contain_text(MARKUP)
+        assert page.locator(".card .name").first.text_content() == "c"
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        choose(page, "c")
+        assert page.evaluate("chart.layout.xaxis.range[0]") == 0
+        assert page.evaluate("chart.layout.xaxis.ticktext[0]").startswith("2023-11-1")
+        page.locator("#alerts button", has_text="the level 20").click()
+        expect(page.locator("#evidence h3")).to_have_text(f"Why {MARKUP} fired")
+        assert guide(page, "limit")["y0"] == 20
+        start, end = page.evaluate("chart.layout.xaxis.range")
+        assert 700 < start < 890 < end
+        choose(page, MARKUP)
+        page.locator("#alerts button", has_text="together").last.click()
+        expect(page.locator("#evidence dd button").first).to_have_text(MARKUP)
+        assert guide(page, "usual")["y0"] < 0 < guide(page, "usual")["y1"]
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        page.go_back()
+        page.fill("#find", "IMG")
+        expect(page.locator(".card .name")).to_have_text([MARKUP])
+        assert page.locator("img").count() == 0
+
+
+def test_an_overview_of_a_thousand_series(browser, tmp_path):
+    rows = (f"s{n % 1000},{n * n % 7 + 99 * (n == 11_777)}" for n in range(12_000))
+    flags = "--key", "k", "--alert", "above:50", "-o", tmp_path / "r.html"
+    copstream("report", "-", *flags, stdin=lines(["k,value", *rows]))
+    with visit(browser, (tmp_path / "r.html").as_uri()) as page:
+        expect(page.locator("#tally")).to_contain_text("1 with an open incident")
+        assert page.locator(".card .name").first.text_content() == "s777"
+        page.click("#more")
+        expect(page.locator("#cards-note")).to_contain_text("144 of 1,000")
+        page.fill("#find", "s998")
+        choose(page, "s998")
+        expect(page.locator("#findings")).to_contain_text("room for 100 series")
+
+
+def test_a_report_leads_with_what_beats_chance_and_what_followed(browser, tmp_path):
+    prices = subprocess.check_output(
+        [sys.executable, ROOT / "examples/prices.py", "--days", "2000"]
+    )
+    copstream("report", "-", "-o", tmp_path / "r.html", stdin=prices)
+    [best, *_] = copstream("discover", "-", "--json", stdin=prices).events[0]["findings"]
+    with visit(browser, (tmp_path / "r.html").as_uri()) as page:
+        expect(page.locator("#found tr").nth(1)).to_contain_text(
+            ",".join(map(str, best["pattern"]))
+        )
+        assert len(marks(page)) == best["support"]
+        page.wait_for_function("() => document.getElementById('overlay-0').data")
+        mean = page.evaluate("document.getElementById('overlay-0').data[2].y")
+        shown = page.locator("#outcomes-0 td:nth-child(2)").nth(1).text_content()
+        assert float(shown.replace("\u2212", "-")) == pytest.approx(mean[5], rel=0.01)
+        assert min(map(len, rows(page))) == 4
+
+
+def test_dashboards_cannot_use_up_what_health_needs():
+    port = free_port()
+    with running("run", "-", "--serve", port) as process, contextlib.ExitStack() as stack:
+        read_line(process.stderr)
+
+        def status(path):
+            connection = http.client.HTTPConnection("127.0.0.1", port, timeout=30)
+            stack.callback(connection.close)
+            connection.request("GET", path)
+            return stack.enter_context(connection.getresponse()).status
+
+        assert {status("/events") for _ in range(100)} == {200, 503}
+        assert status("/healthz") == status("/metrics") == 200
 
 
 def test_the_report_works_by_keyboard_and_fits_a_phone(browser, tmp_path):
@@ -105,8 +212,8 @@ def test_the_dashboard_follows_the_miner_and_outlives_the_server(browser):
         with visit(browser, f"http://127.0.0.1:{port}/") as page:
             expect(page.locator("#facts")).to_contain_text("Waiting")
             process.stdin.write(TEXT[:half].encode())
+            choose(page, MARKUP)
             expect(page.locator("#facts")).to_contain_text("1,500 values")
-            page.select_option("#key", label=MARKUP)
             miner.extend(B[:1500])
             wait_for(shows_the_miner)
             page.locator(".cop").first.click()
@@ -133,12 +240,11 @@ def test_the_dashboard_moves_on_from_an_old_forecast_and_keeps_each_series_alert
         process.stdin.write(text.encode())
         with visit(browser, f"http://127.0.0.1:{port}/") as page:
             expect(page.locator("#facts")).to_contain_text("read 7,004")
+            choose(page, "a")
             expect(page.locator("#forecast")).to_contain_text("That turn has since come")
             assert page.locator("#alerts li").count() == 1
             assert page.evaluate("chart.layout.xaxis.range[1]") > 1003
-            page.click("#show-forecast")
-            assert page.evaluate("chart.layout.shapes[0].x0") == 4
-            page.select_option("#key", label="b")
+            choose(page, "b")
             expect(page.locator("#alerts")).to_contain_text("The latest 200 of 1,499")
 
 

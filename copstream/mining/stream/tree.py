@@ -241,6 +241,10 @@ class Tree:
     def _is_cop(self, node: Node) -> bool:
         return node.support >= self.minsup and self.stem < node.length <= self.max_length
 
+    def newest_start(self) -> i64:
+        """-1 if there is no occurrence."""
+        return self.starts[len(self.starts) - 1] if self.root.support > 0 else -1
+
     def prefix_starts(self) -> vec[i64]:
         return self.starts[self.oldest - self.base :]
 

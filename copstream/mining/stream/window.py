@@ -7,6 +7,7 @@ from librt.vecs import extend, vec
 from mypy_extensions import i64
 
 from copstream.base.patterns import Pattern
+from copstream.base.times import NO_TIME
 from copstream.mining.stream.fifo import Fifo
 
 _BACK: Final = 5  # so many keypoints before it is each compared with
@@ -49,6 +50,7 @@ class Window:
         self.confirmers = vec[float]([0.0] * 8)
         self.indexes = vec[i64]([0] * 8)
         self.confirmed = vec[i64]([0] * 8)  # the index that confirmed each, or -1 if not known
+        self.times = vec[i64]([NO_TIME] * 8)  # only for views, so they are not saved
         # The keypoints that are earlier than all after them. Only these decide where a duration
         # ends, so one time far in the future cannot hold the window open.
         self.marks = Fifo()
@@ -139,4 +141,5 @@ class Window:
         self.confirmers = extend(self.confirmers, self.confirmers[:])
         self.indexes = extend(self.indexes, self.indexes[:])
         self.confirmed = extend(self.confirmed, self.confirmed[:])
+        self.times = extend(self.times, self.times[:])
         self.mask = 2 * self.mask + 1

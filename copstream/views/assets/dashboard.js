@@ -1,10 +1,12 @@
 // The dashboard's scenes come from the server, which is told what the user is looking at.
 const OUT_OF_DATE = 6000; // milliseconds
-const live = { source: null, key: null, keys: [], outages: [], heardAt: Date.now(), last: "", pointing: false };
+const live = { source: null, outages: [], heardAt: Date.now(), last: "", pointing: false };
 
 function connect() {
   const query = new URLSearchParams(location.search); // it may hold the token
-  if (live.key !== null) query.set("key", live.key);
+  if (view.place) query.set("key", view.place.key ?? "");
+  query.set("cards", view.cards);
+  live.last = "";
   query.set("pattern", view.chosen);
   query.set("find", byId("find").value);
   live.source?.close();
@@ -17,14 +19,14 @@ function connect() {
   };
 }
 
-function receive({ keys, series, outages, summary, scene }) {
-  Object.assign(live, { keys, outages });
-  byId("key-label").hidden = series < 2;
-  byId("find-label").hidden = series < 20;
-  byId("key-text").textContent = `${count(series)} series`;
-  setOptions(byId("key"), keys.map((key) => key ?? "no key"), keys.indexOf(scene?.key));
-  if (scene) show(scene);
-  byId("facts").textContent = scene ? `${byId("facts").textContent} in the window · ${summary}` : "Waiting for the first value.";
+function receive({ series, outages, troubles, summary, scene, overview }) {
+  live.outages = outages;
+  view.summary = summary;
+  byId("troubles").hidden = !troubles.length;
+  byId("troubles").textContent = `Open on the source as a whole: ${troubles.join(", ")}`;
+  if (scene) return show(scene, series > 1);
+  if (overview) showOverview(overview);
+  byId("facts").textContent = overview ? `${count(series)} series · ${summary}` : "Waiting for the first value.";
 }
 
 function showStatus() {
@@ -38,11 +40,7 @@ function showStatus() {
   byId("status").hidden = false;
 }
 
-view.onChoose = byId("find").oninput = connect;
-byId("key").onchange = () => {
-  live.key = live.keys[byId("key").selectedIndex];
-  connect();
-};
+view.onChange = connect;
 addEventListener("pointerdown", ({ target }) => (live.pointing = !target.closest("select")), true);
 for (const type of ["pointerup", "pointercancel", "blur"]) addEventListener(type, () => (live.pointing = false));
 setInterval(() => {

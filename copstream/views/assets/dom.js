@@ -21,6 +21,29 @@ const drawn = (tag, attributes, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 const note = (text) => element("p", { class: "muted" }, text);
 
+const chip = (text, tone = "") => element("span", { class: `chip ${tone}` }, text);
+const signed = (number) => (number === null ? "" : `${number < 0 ? "−" : "+"}${Number(Math.abs(number).toPrecision(3))}`);
+const nameOf = (key) => key ?? "no key";
+// Of an event.
+const moment = ({ time, index }) => (time ? `${time.slice(0, 19).replace("T", " ").replace(/ 00:00:00$/, "")} UTC` : `index ${count(index)}`);
+const inPairs = (flat) => Array.from({ length: flat.length / 2 }, (_, n) => flat.slice(2 * n, 2 * n + 2));
+
+// Left alone while `data` is the same, so that a live page keeps its focus and its scrolling.
+function update(id, data, children) {
+  const node = byId(id), text = JSON.stringify(data);
+  if (node.shown === text) return;
+  node.shown = text;
+  const scrolled = node.querySelector(".scroll")?.scrollTop;
+  keepingFocus(() => node.replaceChildren(...children()));
+  if (scrolled) node.querySelector(".scroll")?.scrollTo(0, scrolled);
+}
+
+function keepingFocus(redraw) {
+  const focused = document.activeElement.id;
+  redraw();
+  if (focused) byId(focused)?.focus({ preventScroll: true });
+}
+
 function table(id, [header, ...rows]) {
   const row = (cells, tag) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
   const whole = element("table", {}, row(header, "th"), ...rows.map((cells) => row(cells, "td")));
@@ -31,8 +54,8 @@ function table(id, [header, ...rows]) {
 function shape(ranks, known) {
   const step = Math.min(11, 130 / ranks.length);
   const width = 6 + step * (ranks.length - 1);
-  const rise = 24 / Math.max(Math.max(...ranks) - 1, 1);
-  const points = ranks.map((rank, n) => `${3 + n * step},${27 - (rank - 1) * rise}`);
+  const low = Math.min(...ranks), rise = 24 / (Math.max(...ranks) - low || 1);
+  const points = ranks.map((rank, n) => `${3 + n * step},${27 - (rank - low) * rise}`);
   return drawn(
     "svg",
     { class: "shape", width, height: 30, viewBox: `0 0 ${width} 30`, "aria-hidden": true },

@@ -4,10 +4,15 @@ function parentOf(ranks) {
   return rest.includes(last) ? rest : rest.map((rank) => (rank > last ? rank - 1 : rank));
 }
 
-// `folds` holds what the user has folded or unfolded; at first the top level is unfolded.
+// Any series is full of the patterns of two and three keypoints, so the tree starts below them.
+function stemOf(group) {
+  return group.length ?? group.prefix?.length ?? Math.min(3, group.cops.reduce((most, [ranks]) => Math.max(most, ranks.length - 1), 1));
+}
+
+// `folds` holds what the user has folded or unfolded. At first a prefix's top level is unfolded.
 function drawTree(group, chosen, folds, onChoose) {
-  const stem = group.length ?? group.prefix?.length ?? 1, children = new Map();
-  for (const cop of group.cops) {
+  const stem = stemOf(group), children = new Map();
+  for (const cop of group.cops.filter(([ranks]) => ranks.length > stem)) {
     const parent = cop[0].length > stem + 1 ? String(parentOf(cop[0])) : "";
     if (!children.has(parent)) children.set(parent, []);
     children.get(parent).push(cop);
@@ -15,7 +20,7 @@ function drawTree(group, chosen, folds, onChoose) {
 
   function rows(parent) {
     return (children.get(parent) ?? []).map(([ranks, support]) => {
-      const id = String(ranks), open = folds.get(id) ?? ranks.length === stem + 1;
+      const id = String(ranks), open = folds.get(id) ?? (ranks.length === stem + 1 && group.support !== null);
       const toggle = () => drawTree(group, chosen, folds.set(id, !open), onChoose);
       const fold = children.has(id)
         ? element("button", { class: "fold", id: `fold-${id}`, "aria-expanded": open, "aria-label": `What follows ${id}`, onclick: toggle }, open ? "▾" : "▸")
@@ -34,10 +39,4 @@ function drawTree(group, chosen, folds, onChoose) {
   }
 
   keepingFocus(() => byId("tree").replaceChildren(...rows("")));
-}
-
-function keepingFocus(redraw) {
-  const focused = document.activeElement.id;
-  redraw();
-  if (focused) byId(focused)?.focus({ preventScroll: true });
 }

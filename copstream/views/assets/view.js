@@ -1,41 +1,62 @@
 // Shows a scene (see scene.py). The report and the dashboard differ only in where scenes come from.
-const view = { scene: null, group: 0, chosen: "", occurrence: null, range: null, opening: null, folds: new Map(), onChoose() {} };
+const view = {
+  title: byId("title").textContent, scene: null, group: 0, folds: new Map(),
+  place: null, // the key and perhaps the incident that were asked for; null is the overview
+  cards: CARDS_AT_ONCE, chosen: "", occurrence: null, incident: null,
+  range: null, // a pair of indexes, "latest", or null for all of it or the chosen alert's stretch
+  onChange() {},
+};
 const currentGroup = () => view.scene.groups[view.group];
 
-function show(scene) {
-  if (view.scene?.key !== scene.key) Object.assign(view, { chosen: "", occurrence: null, range: view.opening });
+function go(place, isNew = true) {
+  if (isNew) history.pushState(place, "");
+  Object.assign(view, { place, chosen: "", occurrence: null, range: null, incident: place?.incident ?? null });
+  view.onChange();
+  scrollTo(0, 0);
+}
+
+function show(scene, isOneOfMany = !byId("back").hidden) {
   view.scene = scene;
-  const group = currentGroup(), first = byId("main").hidden;
+  const group = currentGroup();
+  byId("overview").hidden = byId("find").hidden = true;
   byId("main").hidden = false;
-  byId("facts").textContent = [scene.key, counted(scene.values, "value"), counted(scene.keypointCount, "keypoint")].filter(Boolean).join(" · ");
+  byId("back").hidden = !isOneOfMany;
+  byId("title").textContent = isOneOfMany ? nameOf(scene.key) : view.title;
+  const sizes = [counted(scene.values, "value"), group && counted(scene.keypointCount, "keypoint")];
+  byId("facts").textContent = [isOneOfMany ? view.title : scene.key, ...sizes, view.summary].filter(Boolean).join(" · ");
   byId("prefix-label").hidden = scene.groups.length < 2;
   setOptions(byId("prefix"), scene.groups.map((each) => each.shape ?? String(each.prefix)), view.group);
-  showPatterns(group);
-  keepingFocus(() => showForecast(group));
-  keepingFocus(() => showAlerts(scene));
-  showBacktest(group.backtest);
+  byId("next").hidden = byId("patterns").hidden = !group;
+  byId("incidents").hidden = !scene.alerts;
+  showAlerts(scene);
+  showEvidence();
+  showAnswers(scene);
   showChart();
-  if (first) {
-    byId("chart").on("plotly_relayout", (change) => {
-      if ("xaxis.range[0]" in change) look([change["xaxis.range[0]"], change["xaxis.range[1]"]]);
-    });
-  }
+  if (group) showPatterns(group), showForecast(group);
+  showBacktest(group?.backtest);
+  if (view.isListening) return;
+  view.isListening = true;
+  byId("chart").on("plotly_relayout", (change) => {
+    if ("xaxis.range[0]" in change) look([change["xaxis.range[0]"], change["xaxis.range[1]"]]);
+  });
+  byId("chart").on("plotly_click", ({ points: [point] }) => point.data.name === "alerts" && chooseAlert(view.scene.alerts[point.pointIndex].incident));
 }
 
-function chosenCop() {
-  const [, support, flat] = currentGroup().cops.find(([ranks]) => String(ranks) === view.chosen) ?? [null, 0, []];
-  return { support, pairs: Array.from({ length: flat.length / 2 }, (_, n) => flat.slice(2 * n, 2 * n + 2)) };
+// The occurrences of the chosen COP, or else of the shape, or else of the best finding.
+function marked() {
+  const group = currentGroup(), best = view.scene.answers?.marks;
+  const cop = group?.cops.find(([ranks]) => String(ranks) === view.chosen);
+  if (cop) return { name: view.chosen, support: cop[1], pairs: inPairs(cop[2]) };
+  if (group?.support) return { name: group.shape ?? String(group.prefix), support: group.support, pairs: inPairs(group.marks) };
+  return { name: best?.name, support: 0, pairs: inPairs(best?.pairs ?? []) };
 }
 
-// `view.range` is a pair of indexes, "all", "forecast", or null for the latest stretch.
 function currentRange() {
-  const { line, keypoints, values } = view.scene, start = line.x[0] ?? 0;
+  const { line, keypoints, values } = view.scene, start = line.x[0] ?? 0, alert = chosenAlert();
   if (Array.isArray(view.range)) return view.range;
-  if (view.range === "all") return [start, values + (values - start) * 0.04];
-  const end = (view.range === "forecast" && currentGroup().forecast?.index) || values - 1;
-  const dots = within(keypoints, [start, end]).x.slice(-Math.round(byId("chart").clientWidth / 18));
-  const span = Math.max(end - (dots[0] ?? end - 200), 2);
-  return [end - span, end + span * 0.16];
+  if (view.range === null) return alert && alert.index >= start ? rangeAround(alert) : [start, values + (values - start) * 0.01];
+  const span = Math.max(values - (keypoints.x.slice(-Math.round(byId("chart").clientWidth / 18))[0] ?? values - 200), 2);
+  return [values - span, values + span * 0.16];
 }
 
 function look(range) {
@@ -43,39 +64,37 @@ function look(range) {
   showChart();
 }
 
-function lookAround(first, last) {
+function showChart() {
+  const { name, support, pairs } = marked(), group = currentGroup(), alert = chosenAlert();
+  const key = (sign, tone, text) => element("span", {}, element("b", { style: `color: var(--${tone})` }, sign), text);
+  const which = pairs.length < support ? `the latest ${count(pairs.length)} of ${count(support)} occurrences` : counted(pairs.length, "occurrence");
+  const place = view.occurrence ? `; showing index ${view.occurrence.map(count).join(" to ")}` : "";
+  const shown = alert ? [] : pairs;
+  byId("marked").replaceChildren(
+    view.scene.alerts?.length ? key("▼", "alert", "alerts") : "",
+    shown.length ? key("▮", "shape", `${name}: ${which}${place}`) : "",
+  );
+  byId("earlier").hidden = byId("later").hidden = !shown.length;
+  drawSeries(view.scene, group && !group.settled ? group.forecast : null, shown, currentRange());
+}
+
+function step(by) {
+  const { pairs } = marked(), now = pairs.findIndex(([first]) => first === view.occurrence?.[0]);
+  const [first, last] = (view.occurrence = pairs.at(now < 0 ? Math.min(by, 0) : (now + by) % pairs.length));
   const margin = Math.max(4 * (last - first), 40);
   look([first - margin, last + margin]);
 }
 
-// Bands whose turn has come would lie over later ones, so they are drawn only when asked for.
-function drawnForecast() {
-  const { forecast, settled } = currentGroup();
-  return settled && view.range !== "forecast" ? null : forecast;
-}
-
-function showChart() {
-  const { support, pairs } = chosenCop();
-  const which = pairs.length < support ? `the latest ${count(pairs.length)} of ${count(support)}` : count(support);
-  const place = view.occurrence && `; showing index ${view.occurrence.map(count).join(" to ")}`;
-  byId("marked").textContent = pairs.length
-    ? `${view.chosen}: ${which} occurrences marked${place ?? ""}`
-    : `Dots are keypoints.${drawnForecast() ? " Boxes are the forecast." : ""}${view.scene.alerts?.length ? " Triangles are alerts." : ""}`;
-  byId("earlier").hidden = byId("later").hidden = !pairs.length;
-  drawSeries(view.scene, drawnForecast(), pairs, currentRange());
-}
-
-function step(by) {
-  const { pairs } = chosenCop(), now = pairs.findIndex(([first]) => first === view.occurrence?.[0]);
-  view.occurrence = pairs.at(now < 0 ? Math.min(by, 0) : (now + by) % pairs.length);
-  lookAround(...view.occurrence);
+function reset(changes) {
+  Object.assign(view, { occurrence: null, incident: null, range: null, ...changes });
+  show(view.scene);
 }
 
 function showPatterns(group) {
   const parts = [];
   if (group.count) {
     if (group.support) parts.push(`The ${group.shape ? `shape ${group.shape}` : `prefix ${group.prefix}`} occurs ${count(group.support)} times.`);
-    parts.push(`${count(group.count)} ${group.support ? "COPs, with support and confidence" : "frequent patterns, with support"}.`);
+    parts.push(group.support ? `It has ${counted(group.count, "frequent continuation")}, each with how often it occurred and its share of those times.` : `Of ${counted(group.count, "frequent pattern")}, these have ${stemOf(group) + 1} keypoints or more. Frequent is not the same as beyond chance.`);
     if (group.cops.length < group.count) parts.push(`The ${count(group.cops.length)} most frequent are listed.`);
     if (group.truncated) parts.push("Some reach the longest length allowed.");
     parts.push("Choose one to mark it on the chart.");
@@ -84,60 +103,28 @@ function showPatterns(group) {
   }
   byId("tree-note").textContent = parts.join(" ");
   drawTree(group, view.chosen, view.folds, (chosen) => {
-    Object.assign(view, { chosen, occurrence: null, range: chosen ? "all" : null });
-    showPatterns(currentGroup());
-    showChart();
+    reset({ chosen });
     byId("series").scrollIntoView({ block: "nearest" });
-    view.onChoose();
+    view.onChange();
   });
-}
-
-function showForecast({ forecast, settled }) {
-  if (!forecast) return byId("forecast").replaceChildren(note("No forecast has been made."));
-  const range = ({ low, high }) =>
-    low === null ? `below ${figure(high)}` : high === null ? `${figure(low)} or more` : `${figure(low)} to ${figure(high)}`;
-  const { interval, direction } = forecast;
-  const way = { up: "↑ Up", down: "↓ Down", flat: "→ Flat" }[direction];
-  const likely = interval ? `, ${percent(interval.level)} within ${range(interval)}` : "";
-  const when = forecast.wait ? `, likely by index ${count(forecast.index + forecast.wait.high)}` : "";
-  const rows = [...forecast.bands].reverse().map((band) => [
-    band.pattern ? shape(band.pattern, band.pattern.length - 1) : "a tie", range(band), percent(band.probability), count(band.support),
-  ]);
-  const again = element("button", { id: "show-forecast", onclick: () => look("forecast") }, "Show it");
-  byId("forecast").replaceChildren(
-    element("p", {}, way + likely + when),
-    note(`As of index ${count(forecast.index)}${forecast.time ? `, ${forecast.time}` : ""}, at ${figure(forecast.last)}.`),
-    settled ? element("p", { class: "muted" }, "That turn has since come, and the shape has not formed again. ", again) : "",
-    table("bands", [["shape", "band", "chance", "support"], ...rows]),
-  );
-}
-
-function showAlerts({ alerts, alertCount }) {
-  if (!alerts?.length) return byId("alerts").replaceChildren(note(alerts ? "None has fired." : "None was asked for; see --alert."));
-  const items = alerts.map((alert) => {
-    const attributes = { id: `alert-${alert.rule}-${alert.index}`, onclick: () => lookAround(alert.index, alert.index) };
-    return element("li", {}, element("button", attributes, `▼ ${alert.rule}, ${alert.time ?? `index ${count(alert.index)}`}`), alert.message);
-  });
-  const scrolled = byId("alerts").lastChild?.scrollTop ?? 0;
-  const shown = alerts.length < alertCount ? `The latest ${count(alerts.length)} of ` : "";
-  byId("alerts").replaceChildren(note(`${shown}${count(alertCount)}, newest first.`), element("ul", { class: "scroll" }, ...items.reverse()));
-  byId("alerts").lastChild.scrollTop = scrolled;
 }
 
 function showBacktest(backtest) {
-  const verdict = backtest?.verdict ?? "A verdict needs history: run copstream backtest or copstream report on it.";
-  const scores = backtest?.rows ? [table("scores", backtest.rows), note(`From ${backtest.scope}. Honest chances lie on the dotted line.`)] : [];
-  byId("backtest").replaceChildren(element("p", {}, verdict), ...scores);
-  byId("calibration").hidden = !backtest?.calibration;
-  if (backtest?.calibration) drawCalibration(backtest.calibration);
+  byId("trust").hidden = !backtest;
+  if (!backtest) return;
+  const scores = backtest.rows ? [table("scores", backtest.rows), note(`From ${backtest.scope}. Honest chances lie on the dotted line.`)] : [];
+  update("backtest", backtest, () => [element("p", {}, backtest.verdict), ...scores]);
+  byId("calibration").hidden = !backtest.calibration;
+  if (backtest.calibration) drawCalibration(backtest.calibration);
 }
 
-byId("latest").onclick = () => look((view.occurrence = null));
-byId("all").onclick = () => ((view.occurrence = null), look("all"));
+byId("latest").onclick = () => reset({ range: "latest" });
+byId("all").onclick = () => reset({});
 byId("earlier").onclick = () => step(-1);
 byId("later").onclick = () => step(1);
-byId("prefix").onchange = () => {
-  Object.assign(view, { group: byId("prefix").selectedIndex, chosen: "", occurrence: null });
-  show(view.scene);
-};
+byId("prefix").onchange = () => reset({ group: byId("prefix").selectedIndex, chosen: "" });
+byId("back").onclick = () => go(null);
+byId("more").onclick = () => ((view.cards += 2 * CARDS_AT_ONCE), view.onChange());
+byId("find").oninput = () => ((view.cards = CARDS_AT_ONCE), view.onChange());
+onpopstate = ({ state }) => go(state, false);
 matchMedia("(prefers-color-scheme: dark)").onchange = () => view.scene && show(view.scene);

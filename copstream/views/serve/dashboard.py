@@ -1,38 +1,43 @@
 """The dashboard: scenes of the running miners, sent as server-sent events."""
 
-import queue
+import asyncio
+import contextlib
 import re
 import time
-from collections import Counter, deque
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from collections import deque
+from collections.abc import AsyncIterator, Mapping, Sequence
+from concurrent.futures import Future, InvalidStateError
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import msgspec
-import numpy as np
 
 from copstream.analysis.mine import most_frequent
 from copstream.base.shapes import prefix_of, shape_name
 from copstream.engine.engine import Engine
-from copstream.events import AlertEvent, Event, ForecastEvent
+from copstream.events import Event, ForecastEvent
 from copstream.miner import miner_of
 from copstream.ports import Sink
 from copstream.runtime.loop import Loop
 from copstream.runtime.outage import ongoing
 from copstream.views import scene
+from copstream.views.board import Board
 from copstream.views.explain import keypoints_in, why_nothing
 from copstream.views.page import page
 from copstream.views.serve.server import Response
 
 _EVERY = 0.5  # seconds between two scenes, at least
 _REST = 50  # times as long as making the last scenes took
-_POINTS, _COPS, _KEYS, _MARKS = 3000, 1500, 300, 5000
+_POINTS, _COPS, _MARKS, _OWN_MARKS = 3000, 1500, 5000, 1000
+_CARDS, _MOST_CARDS = 48, 1000
+_PIECE = 1 << 16  # bytes
 
 
 class _Wish(NamedTuple):
-    key: str | None  # None: the first series
+    key: str | None  # None: the overview, or the only series
     pattern: str  # whose occurrences to mark
-    find: str  # a part of the keys to list
+    find: str  # a part of the names to list
+    cards: int
 
 
 class Dashboard(Sink):
@@ -46,9 +51,8 @@ class Dashboard(Sink):
     def __init__(self, has_targets: bool) -> None:
         self._has_targets = has_targets
         self._forecasts: dict[str | None, dict[scene.Subject, ForecastEvent]] = {}
-        self._alerts: dict[str | None, deque[AlertEvent]] = {}
-        self._alert_counts: Counter[str | None] = Counter()
-        self._wishes: deque[tuple[_Wish, queue.SimpleQueue[bytes]]] = deque(maxlen=256)
+        self._board = Board()
+        self._wishes: deque[tuple[_Wish, Future[bytes]]] = deque(maxlen=256)
         self._due = 0.0
         self._closed = False
 
@@ -57,42 +61,48 @@ class Dashboard(Sink):
             if isinstance(event, ForecastEvent):
                 subject = scene.forecast_subject(event, self._has_targets)
                 self._forecasts.setdefault(event.key, {})[subject] = event
-            elif isinstance(event, AlertEvent):
-                if event.key not in self._alerts:  # many series keep fewer each
-                    room = scene.MOST_ALERTS if len(self._alerts) < _KEYS else 3
-                    self._alerts[event.key] = deque(maxlen=room)
-                self._alerts[event.key].append(event)
-                self._alert_counts[event.key] += 1
+            else:
+                self._board.take([event])
 
     def _forget(self, keys: Sequence[str | None]) -> None:
+        self._board.forget(keys)
         for key in keys:
-            for kept in self._forecasts, self._alerts, self._alert_counts:
-                kept.pop(key, None)
+            self._forecasts.pop(key, None)
 
     def close(self) -> None:
         self._closed = True
 
+    @cached_property
+    def _page(self) -> bytes:
+        return page("Live", None, "dashboard")
+
     def page(self, _: Mapping[str, str]) -> Response:
-        return Response(page("Live", None, "dashboard"), "text/html; charset=utf-8")
+        async def pieces() -> AsyncIterator[bytes]:
+            for start in range(0, len(self._page), _PIECE):
+                yield self._page[start : start + _PIECE]
+
+        return Response(pieces, "text/html; charset=utf-8")
 
     def events(self, query: Mapping[str, str]) -> Response:
-        wish = _Wish(query.get("key"), query.get("pattern", ""), query.get("find", "").casefold())
-        return Response(
-            self._stream(wish), "text/event-stream", headers={"X-Accel-Buffering": "no"}
-        )
+        cards = re.fullmatch("[0-9]{1,6}", query.get("cards", ""))
+        count = min(int(cards[0]), _MOST_CARDS) if cards else _CARDS
+        find = query.get("find", "").casefold()
+        wish = _Wish(query.get("key"), query.get("pattern", ""), find, count)
+        return Response(partial(self._stream, wish), "text/event-stream")
 
-    def _stream(self, wish: _Wish) -> Iterator[bytes]:
+    async def _stream(self, wish: _Wish) -> AsyncIterator[bytes]:
         yield b"retry: 1000\n\n"
-        answers: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-        self._wishes.append((wish, answers))
         while not self._closed:
+            self._wishes.append((wish, future := Future[bytes]()))
+            answer = asyncio.wrap_future(future)
             try:
-                yield b"data: %s\n\n" % answers.get(timeout=2)
-            except queue.Empty:
-                yield b":\n\n"  # finds out whether the page is still there
-            else:
-                time.sleep(_EVERY)
-                self._wishes.append((wish, answers))
+                while not (answer.done() or self._closed):
+                    await asyncio.wait([answer], timeout=0.25)
+                if answer.done():
+                    yield b"data: %s\n\n" % answer.result()
+            finally:
+                answer.cancel()
+            await asyncio.sleep(_EVERY)
 
     def answer(self, loop: Loop) -> None:
         """Called at each turn of the loop."""
@@ -100,55 +110,70 @@ class Dashboard(Sink):
         if not self._wishes or started < self._due:
             return
         busy, made = time.thread_time(), dict[_Wish, bytes]()
+        pipelines = list(loop.store.pipelines())
+        engines = {key: engine for each in pipelines for key, engine in each.engines.items()}
+        self._board.note_open(pair for each in pipelines for pair in each.open_incidents())
         for _ in range(len(self._wishes)):
-            wish, answers = self._wishes.popleft()
-            if wish not in made:
-                made[wish] = self._message(wish, loop)
-            answers.put(made[wish])
-        self._due = started + _REST * (time.thread_time() - busy)
+            wish, future = self._wishes.popleft()
+            if not future.cancelled():
+                made[wish] = made.get(wish) or self._message(wish, engines, loop)
+                with contextlib.suppress(InvalidStateError):  # its page has just gone
+                    future.set_result(made[wish])
+        self._due = started + min(_REST * (time.thread_time() - busy), 4.0)
 
-    def _message(self, wish: _Wish, loop: Loop) -> bytes:
-        engines = {key: e for each in loop.store.pipelines() for key, e in each.engines.items()}
-        engine = engines.get(wish.key) or next(iter(engines.values()), None)
-        keys = (key for key in engines if wish.find in (key or "").casefold())
+    def _message(self, wish: _Wish, engines: dict[str | None, Engine], loop: Loop) -> bytes:
+        engine = None if wish.key is None else engines.get(wish.key or None)
+        engine = next(iter(engines.values())) if len(engines) == 1 else engine
         return msgspec.json.encode(
             {
-                "keys": list(islice(keys, _KEYS)),
                 "series": len(engines),
                 "outages": ongoing(),
+                "troubles": [each.name for each in self._board.open.get("", ())],
                 "summary": loop.summary.account(),
                 "scene": engine and self._scene(engine, wish.pattern),
+                "overview": None if engine or not engines else self._overview(engines, wish),
             }
         )
 
+    def _overview(self, engines: dict[str | None, Engine], wish: _Wish) -> scene.Json:
+        keys = self._board.ranked(key for key in engines if wish.find in (key or "").casefold())
+        cards = []
+        for key in keys[: wish.cards]:
+            card = scene.card(engines[key], *scene.window_of(engines[key])[:2])
+            cards.append(card | scene.trouble(self._board, key))
+        has_rules = next(iter(engines.values())).settings.alerts
+        tally = self._board.tally(engines) if has_rules else None
+        return {"cards": cards, "found": len(keys), "tally": tally, "series": len(engines)}
+
     def _scene(self, engine: Engine, marked: str) -> scene.Json:
         """A miner keeps only the keypoints of its series, so the line runs through those."""
-        window, settings, miner = engine.window, engine.settings, miner_of(engine)
-        places = np.arange(window.start, window.end) & window.mask
-        indexes, values = np.asarray(window.indexes)[places], np.asarray(window.values)[places]
-        kept = scene.thinned(values, _POINTS)
-        line = scene.points(indexes[kept], values[kept])
-        if engine.detector.seen:
-            line["x"].append(engine.detector.last_index)
-            line["y"].append(engine.detector.last)
+        settings, miner = engine.settings, miner_of(engine)
+        indexes, values, times = scene.window_of(engine)
+        kept, dots = scene.thinned(values, _POINTS), slice(-_POINTS // 4, -1)
         groups, pattern = [], tuple(map(int, re.findall(r"[0-9]{1,4}", marked)))
         for target in settings.targets or (None,):
             cops = miner.cops(prefix_of(target), shape=shape_name(target))
             event = self._forecasts.get(engine.key, {}).get(scene.subject_of(target))
             forecast = scene.latest_forecast(engine, target, event)
-            why = "" if cops else why_nothing(keypoints_in(window), target, settings)
+            why = "" if cops else why_nothing(keypoints_in(engine.window), target, settings)
             shown = most_frequent(cops, _COPS)
             groups.append(
-                scene.group(cops, shown, lambda c: _MARKS * (c.pattern == pattern), forecast, why)
+                scene.group(
+                    cops,
+                    shown,
+                    lambda c: _MARKS * (c.pattern == pattern),
+                    forecast,
+                    why,
+                    _OWN_MARKS,
+                )
             )
-        alerts = list(self._alerts.get(engine.key, ()))
         return {
             "key": engine.key,
             "values": engine.index + 1,
-            "keypointCount": len(places),
-            "line": line,
-            "keypoints": scene.points(indexes[-_POINTS // 4 :], values[-_POINTS // 4 :]),
+            "keypointCount": engine.window.end - engine.window.start,
+            "line": scene.points(indexes[kept], values[kept], times[kept]),
+            "keypoints": scene.points(indexes[dots], values[dots]),
             "groups": groups,
-            "alerts": scene.alert_list(alerts) if settings.alerts else None,
-            "alertCount": self._alert_counts[engine.key],
-        }
+            "alerts": self._board.incidents(engine.key) if settings.alerts else None,
+            "alertCount": self._board.counts[engine.key],
+        } | scene.trouble(self._board, engine.key)

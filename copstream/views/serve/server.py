@@ -1,27 +1,41 @@
-"""A small HTTP server on threads of its own. It only reads, and never holds up the loop."""
+"""The HTTP server, on a thread of its own. It only reads, and never holds up the loop.
 
+It is asynchronous, so an open dashboard holds no thread, and their number has a limit that no other
+route counts toward.
+"""
+
+import asyncio
 import contextlib
 import hmac
 import ipaddress
 import re
 import socket
-import socketserver
 import threading
-from collections.abc import Callable, Iterable, Mapping
-from http.server import BaseHTTPRequestHandler
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from typing import Any, NamedTuple
-from urllib.parse import parse_qsl
 
+from copstream.base.extras import require
 from copstream.errors import CopstreamError, SettingsError
 
-_MOST_CONNECTIONS = 64
+_uvicorn = require("uvicorn", "serve")
+_requests = require("starlette.requests", "serve")
+_responses = require("starlette.responses", "serve")
+
+MOST_STREAMS = 64
+_STALLED_AFTER = 20.0  # seconds
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "no-referrer",
+    "X-Accel-Buffering": "no",
+    "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "DENY",
+}
 
 
 class Response(NamedTuple):
-    body: bytes | Iterable[bytes]
+    body: bytes | Callable[[], AsyncIterator[bytes]]
     kind: str = "text/plain; charset=utf-8"
     status: int = 200
-    headers: Mapping[str, str] = {}
 
 
 class Route(NamedTuple):
@@ -31,18 +45,13 @@ class Route(NamedTuple):
     private: bool = False
 
 
-def _ip(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+def _is_ip(host: str) -> bool:
     with contextlib.suppress(ValueError):
-        return ipaddress.ip_address(host)
-    return None
+        return ipaddress.ip_address(host) is not None
+    return False
 
 
-class Server(socketserver.ThreadingTCPServer):
-    daemon_threads = True
-    block_on_close = False
-    allow_reuse_address = True
-    request_queue_size = 64
-
+class Server:
     def __init__(
         self, address: str, routes: Mapping[str, Route], token: str | None, names: Iterable[str]
     ) -> None:
@@ -54,85 +63,79 @@ class Server(socketserver.ThreadingTCPServer):
         host = match[1] or match[2] or "127.0.0.1"
         self.routes, self.token = routes, token
         self.names = {name.lower() for name in ("localhost", host, *names)}
-        self.address_family = socket.AF_INET6 if match[1] else socket.AF_INET
-        self._room = threading.Semaphore(_MOST_CONNECTIONS)
+        family = socket.AF_INET6 if match[1] else socket.AF_INET
         try:
-            super().__init__((host, int(match[3])), _Handler)
-        except (OSError, UnicodeError) as error:
-            reason = getattr(error, "strerror", "no such host")
+            self._socket = socket.create_server((host, int(match[3])), family=family)
+        except (OSError, UnicodeError, TypeError) as error:
+            reason = getattr(error, "strerror", "no such host").partition(" (while")[0]
             raise CopstreamError(
                 f"cannot serve on {address}: {reason}; give --serve another"
             ) from None
-        self.is_local = ipaddress.ip_address(str(self.server_address[0])).is_loopback
-        self.url = f"http://{f'[{host}]' if match[1] else host}:{self.server_address[1]}"
-        threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True).start()
+        # So that a reader that stalls is soon felt.
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 16)
+        bound, port = self._socket.getsockname()[:2]
+        self.is_local = ipaddress.ip_address(bound).is_loopback
+        self.url = f"http://{f'[{host}]' if match[1] else host}:{port}"
+        self._streams = 0
+        config = _uvicorn.Config(
+            self._serve,
+            interface="asgi3",
+            lifespan="off",
+            ws="none",
+            log_config=None,
+            log_level="critical",
+            access_log=False,  # a request's address may hold the token
+            server_header=False,
+            timeout_graceful_shutdown=1,
+        )
+        self._server = _uvicorn.Server(config)
+        self._thread = threading.Thread(
+            target=self._server.run, args=([self._socket],), daemon=True
+        )
+        self._thread.start()
 
-    def respond(self, target: str, headers: Any) -> Response:
-        path, _, query = target.partition("?")
-        route, arguments = self.routes.get(path), dict(parse_qsl(query, keep_blank_values=True))
+    async def _serve(self, scope: Any, receive: Any, send: Any) -> None:
+        request = _requests.Request(scope)
+        body, kind, status = self._respond(request)
+        if isinstance(body, bytes) or request.method == "HEAD":
+            content = body if isinstance(body, bytes) else b""
+            await _responses.Response(content, status, _HEADERS, kind)(scope, receive, send)
+            return
+
+        async def send_in_time(message: Any) -> None:
+            await asyncio.wait_for(send(message), _STALLED_AFTER)
+
+        self._streams += 1
+        try:
+            stream = _responses.StreamingResponse(body(), status, _HEADERS, kind)
+            await stream(scope, receive, send_in_time)
+        finally:
+            self._streams -= 1
+
+    def _respond(self, request: Any) -> Response:
+        route, arguments = self.routes.get(request.scope["path"]), request.query_params
         if route is None:
             return Response(b"There is no such page.\n", status=404)
+        if request.method not in ("GET", "HEAD"):
+            return Response(b"This server only reads.\n", status=405)
         # A page on another site can point a name of its own at this address, but not an IP number.
-        host = re.sub(r":\d*$", "", headers.get("Host", "")).strip("[]").lower()
-        if (route.private or self.is_local) and host not in self.names and not _ip(host):
+        host = re.sub(r":\d*$", "", request.headers.get("Host", "")).strip("[]").lower()
+        if (route.private or self.is_local) and host not in self.names and not _is_ip(host):
             return Response(b"This host name is not allowed; see --serve-host.\n", status=403)
         if route.private and (self.token or not self.is_local):
             if not self.token:
                 return Response(
                     b"Off loopback the dashboard needs COPSTREAM_SERVE_TOKEN set.\n", status=403
                 )
-            given = arguments.get("token") or headers.get("Authorization", "").removeprefix(
-                "Bearer "
-            )
+            bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
+            given = arguments.get("token") or bearer
             if not hmac.compare_digest(given.encode(errors="replace"), self.token.encode()):
                 return Response(b"Add ?token= and the token to the address.\n", status=401)
+        if route.private and self._streams >= MOST_STREAMS:
+            return Response(b"Too many dashboards are open.\n", status=503)
         return route.answer(arguments)
 
-    def verify_request(self, request: Any, client_address: Any) -> bool:
-        return self._room.acquire(blocking=False)
-
-    def finish_request(self, request: Any, client_address: Any) -> None:
-        try:
-            with contextlib.suppress(OSError):  # the client has gone, or stalled
-                super().finish_request(request, client_address)
-        finally:
-            self._room.release()
-
     def close(self) -> None:
-        self.shutdown()
-        self.server_close()
-
-
-class _Handler(BaseHTTPRequestHandler):
-    server: Server
-    timeout = 20
-
-    def do_GET(self) -> None:
-        response = self.server.respond(self.path, self.headers)
-        self.send_response(response.status)
-        headers = {
-            "Content-Type": response.kind,
-            "Cache-Control": "no-store",
-            "Referrer-Policy": "no-referrer",
-            "X-Content-Type-Options": "nosniff",
-            "X-Frame-Options": "DENY",
-            **response.headers,
-        }
-        if isinstance(response.body, bytes):
-            headers["Content-Length"] = str(len(response.body))
-        for name, value in headers.items():
-            self.send_header(name, value)
-        self.end_headers()
-        if not isinstance(response.body, bytes):  # so that a reader that stalls is soon felt
-            self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 16)
-        if self.command == "GET":
-            for part in [response.body] if isinstance(response.body, bytes) else response.body:
-                self.wfile.write(part)
-
-    do_HEAD = do_GET
-
-    def version_string(self) -> str:
-        return "copstream"
-
-    def log_message(self, format: str, *args: Any) -> None:
-        """A request's address may hold the token."""
+        self._server.should_exit = True
+        self._thread.join(3)
+        self._socket.close()
