@@ -9,12 +9,15 @@ EXTRAS ?= test
 SOURCES := pyproject.toml setup.py $(shell find copstream -type f ! -name '*.pyc')
 INSTALL := rm -rf build && COPSTREAM_BUILD=$(BUILD) $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint oldest packages bench trials broker broker-stop cluster cluster-stop clean
+.PHONY: demo test lint docs oldest packages bench trials broker broker-stop cluster cluster-stop clean
 
 demo: $(VENV)/.has-report
-	$(BIN)/python examples/tide.py 5000 --rate 400 | $(BIN)/copstream run - --prefix 1,3,2,4 --live
-	$(BIN)/python examples/tide.py 5000 | $(BIN)/copstream report - --prefix 1,3,2,4 --alert above:112 -o demo.html
-	@echo "Open $(CURDIR)/demo.html in a browser to see the patterns."
+	@echo; echo "1. Made-up prices with one hidden habit. Which shapes are more than chance?"; echo
+	@$(BIN)/python examples/prices.py | $(BIN)/copstream discover - --top 3
+	@$(BIN)/python examples/prices.py | $(BIN)/copstream report - -o demo.html
+	@echo; echo "2. Three sensors as a live stream. Do they stop moving together?"; echo
+	@$(BIN)/python examples/rig.py | $(BIN)/copstream run - --exclude fault --alert together --speed 150000 --live
+	@echo; echo "Open $(CURDIR)/demo.html in a browser to see what followed those shapes."
 
 test: $(VENV)/.has-$(EXTRAS)
 	COPSTREAM_BUILD=$(BUILD) $(BIN)/pytest -n auto -q $(ARGS)
@@ -24,6 +27,9 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.has-lint
+	$(BIN)/mkdocs build
 
 oldest: $(VENV)/.has-lint
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest
@@ -53,7 +59,7 @@ broker-stop:
 	$(PYTHON) tools/broker/broker.py stop
 
 clean:
-	rm -rf .venv .venv-* build dist *.egg-info
+	rm -rf .venv .venv-* build dist site *.egg-info
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "copstream needs Python 3.11 or later; name one with PYTHON=")'

@@ -4,7 +4,7 @@
 class CopstreamError(Exception):
     """The base of all of copstream's errors.
 
-    Example:
+    Examples:
         >>> issubclass(DataError, CopstreamError)
         True
     """
@@ -13,7 +13,7 @@ class CopstreamError(Exception):
 class SettingsError(CopstreamError, ValueError):
     """A setting or an argument is wrong. The command exits with status 2.
 
-    Example:
+    Examples:
         >>> copstream.Miner(minsup=0)
         Traceback (most recent call last):
         copstream.errors.SettingsError: minsup must be at least 1, not 0
@@ -23,7 +23,7 @@ class SettingsError(CopstreamError, ValueError):
 class DataError(CopstreamError, ValueError):
     """A value, a time or an input cannot be used. The command exits with status 1.
 
-    Example:
+    Examples:
         >>> copstream.mine(["x"])
         Traceback (most recent call last):
         copstream.errors.DataError: index 0: 'x' is not a number; give None for a missing value
@@ -33,7 +33,7 @@ class DataError(CopstreamError, ValueError):
 class StateError(CopstreamError, ValueError):
     """Saved state is damaged, is from a newer release, or does not fit the run.
 
-    Example:
+    Examples:
         >>> copstream.Miner.from_bytes("text")
         Traceback (most recent call last):
         copstream.errors.StateError: the miner's state must be bytes, not str

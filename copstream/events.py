@@ -39,7 +39,7 @@ class Event(msgspec.Struct, frozen=True, gc=False, tag_field="type", omit_defaul
         index: Of the value that caused the event.
         time: That value's time, as ISO 8601 in UTC, or None.
 
-    Example:
+    Examples:
         >>> [event] = copstream.Miner(emit="keypoint", key="pump").update(5)
         >>> event.type, event.key, event.seq, event.index
         ('keypoint', 'pump', 0, 0)
@@ -57,7 +57,7 @@ class Event(msgspec.Struct, frozen=True, gc=False, tag_field="type", omit_defaul
         Returns:
             A dictionary of plain numbers, texts and lists.
 
-        Example:
+        Examples:
             >>> copstream.Miner(emit="keypoint").update(5)[0].to_dict()["value"]
             5.0
         """
@@ -73,7 +73,7 @@ class KeypointEvent(Event, frozen=True, gc=False, tag="keypoint"):
         at: Its own index.
         at_time: Its own time, or None.
 
-    Example:
+    Examples:
         >>> event = copstream.Miner(emit="keypoint").extend([1, 5, 2])[-1]
         >>> event.value, event.at, event.index
         (5.0, 1, 2)
@@ -93,7 +93,7 @@ class CopSupport(msgspec.Struct, frozen=True, gc=False):
         support: How many times it occurs in the window.
         confidence: Its support over the prefix's, or None without a prefix.
 
-    Example:
+    Examples:
         >>> miner = copstream.Miner([1, 3, 2], minsup=2, emit="cops")
         >>> event = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])[-1]
         >>> event.cops[0].pattern, event.cops[0].support
@@ -117,7 +117,7 @@ class CopsEvent(Event, frozen=True, gc=False, tag="cops"):
         truncated: Whether a COP has reached `max_length`.
         shape: The name of the chart shape that stands in place of `prefix`, if one does.
 
-    Example:
+    Examples:
         >>> miner = copstream.Miner([1, 3, 2], minsup=2, emit="cops")
         >>> event = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])[-1]
         >>> event.prefix_support, len(event.cops), event.removed
@@ -144,7 +144,7 @@ class Band(msgspec.Struct, frozen=True, gc=False):
         pattern: What a keypoint here would make, or None if a tie leaves no pattern.
         support: How many times that pattern occurs in the window.
 
-    Example:
+    Examples:
         >>> miner = copstream.Miner([1, 3, 2], minsup=2, emit="forecast")
         >>> event = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])[-1]
         >>> band = event.bands[-1]
@@ -167,7 +167,7 @@ class Interval(msgspec.Struct, frozen=True, gc=False):
         high: Its upper end, which is too.
         level: The share of the time that it holds the keypoint.
 
-    Example:
+    Examples:
         >>> event = copstream.Miner(emit="forecast").extend([1, 3, 5, 2] * 50)[-1]
         >>> event.interval.level
         0.9
@@ -187,7 +187,7 @@ class Wait(msgspec.Struct, frozen=True, gc=False):
         median: Holds at least half of the time.
         high: Holds nine times in ten.
 
-    Example:
+    Examples:
         >>> copstream.Miner(emit="forecast").extend([1, 2, 3, 4, 3, 2] * 50)[-1].wait
         Wait(median=2, high=2)
     """
@@ -210,7 +210,7 @@ class ForecastEvent(Event, frozen=True, gc=False, tag="forecast"):
         wait: When the keypoint will come. None while history is short, and under the model `cop`.
         period: The cycle in use, in values, or None.
 
-    Example:
+    Examples:
         >>> miner = copstream.Miner([1, 3, 2], minsup=2, emit="forecast")
         >>> event = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])[-1]
         >>> event.keypoints, event.direction, len(event.bands)
@@ -255,7 +255,7 @@ class AlertEvent(_OfIncident, frozen=True, gc=False, tag="alert"):
         severity: `critical`, `error`, `warning` or `info`.
         reminder: 0 for the alert that opens an incident, and then 1, 2... while it stays open.
 
-    Example:
+    Examples:
         >>> [alert] = copstream.Miner(keypoints="none", alerts="above:80").extend([70, 85])
         >>> alert.rule, alert.message
         ('above', 'The series is at 85 and has reached the level 80.')
@@ -278,7 +278,7 @@ class MatchAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
         confirmed_at: The index at which it could first be known, which is this alert's.
         shape: The name of the chart shape, if it is one.
 
-    Example:
+    Examples:
         >>> miner = copstream.Miner([1, 3, 2], minsup=2, alerts="match")
         >>> event = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])[-1]
         >>> event.occurrence, event.follows[0].pattern
@@ -303,7 +303,7 @@ class LevelAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
         threshold: The probability at which the rule fires.
         last: The newest value.
 
-    Example:
+    Examples:
         >>> [alert] = copstream.Miner(keypoints="none", alerts="above:80").extend([70, 85])
         >>> alert.level, alert.last, alert.probability
         (80.0, 85.0, 1.0)
@@ -325,7 +325,7 @@ class SurpriseAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
         limit: What it had kept within.
         last: The newest value.
 
-    Example:
+    Examples:
         >>> [alert] = copstream.Miner(emit=(), alerts="surprise").extend([1] * 400 + [9])
         >>> alert.signal, alert.observed, alert.limit
         ('level', 9.0, 1.0)
@@ -343,7 +343,7 @@ class StaleAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
     Attributes:
         silent_seconds: How long nothing has come.
 
-    Example:
+    Examples:
         >>> StaleAlert("pump", 7, 41, None, "stale", "No value has come.", 60.0).silent_seconds
         60.0
     """
@@ -359,7 +359,7 @@ class TogetherAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
         observed: How far the record is from the usual, as a squared Mahalanobis distance.
         limit: What that keeps within while all is well.
 
-    Example:
+    Examples:
         >>> TogetherAlert(None, 0, 512, None, "together", "...", ["flow"], 61.0, 38.0).fields
         ['flow']
     """
@@ -375,7 +375,7 @@ class NoDataAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
     Attributes:
         silent_seconds: How long nothing has come.
 
-    Example:
+    Examples:
         >>> NoDataAlert("", 0, 0, None, "no-data", "No value has come.", 60.0).silent_seconds
         60.0
     """
@@ -393,7 +393,7 @@ class ResolvedEvent(Event, frozen=True, gc=False, tag="resolved"):
         name: The alert's name.
         severity: The alert's severity.
 
-    Example:
+    Examples:
         >>> miner = copstream.Miner(alerts="above:80", emit="resolved")
         >>> alert, resolved = miner.extend([70, 85] + [70] * 10)
         >>> resolved.incident == alert.incident
@@ -418,7 +418,7 @@ def to_dataframe(events: Iterable[Event], library: str = "pandas") -> Any:
     Returns:
         A DataFrame of that library, whose times are datetimes in UTC.
 
-    Example:
+    Examples:
         >>> events = copstream.Miner(emit="keypoint").extend([1, 5, 2, 6])
         >>> to_dataframe(events).value.tolist()
         [1.0, 5.0, 2.0]

@@ -21,7 +21,7 @@ class Finding(msgspec.Struct, frozen=True):
         p: The chance of so strong a finding where there is none, among all that the call tried.
         follows: Its three commonest continuations by one keypoint.
 
-    Example:
+    Examples:
         >>> import numpy
         >>> steps = numpy.random.default_rng(0).normal(size=(40, 50))
         >>> steps[:, :5] = 9, -6, 12, -14, 7  # the same moves, hidden 40 times in a random walk
@@ -46,7 +46,7 @@ class Discovery(Tabular, msgspec.Struct, frozen=True):
         findings: The patterns with a `p` of 0.05 or less, the best first.
         values: How many usable values were judged.
 
-    Example:
+    Examples:
         >>> import numpy
         >>> walk = numpy.random.default_rng(0).normal(size=2000).cumsum()
         >>> copstream.discover(walk).findings
@@ -81,7 +81,7 @@ class Outcome(msgspec.Struct, frozen=True):
             None with fewer than 20 cases.
         wait: The median number of values from the confirming one to the next keypoint.
 
-    Example:
+    Examples:
         >>> import numpy
         >>> walk = numpy.random.default_rng(0).normal(size=2000).cumsum()
         >>> [outcome] = copstream.after(walk, "1,3,2", horizon=5).outcomes
@@ -109,7 +109,7 @@ class Outcomes(Tabular, msgspec.Struct, frozen=True):
         key: The series' name, or None.
         outcomes: One for each shape or pattern and each horizon.
 
-    Example:
+    Examples:
         >>> import numpy
         >>> walk = numpy.random.default_rng(0).normal(size=2000).cumsum()
         >>> found = copstream.after(walk, shape="double-top")
@@ -136,7 +136,7 @@ class RuleScore(msgspec.Struct, frozen=True):
         median_delay_seconds: The same in seconds, where the series has times.
         false_alerts_a_day: Where the series has times.
 
-    Example:
+    Examples:
         >>> found = copstream.backtest([1, 1, 9, 9], alerts="above:5", labels=[0, 1, 1, 1])
         >>> found.rules[0].caught, found.rules[0].median_delay
         (1, 1.0)
@@ -158,7 +158,7 @@ class AlertBacktest(Tabular, RuleScore, frozen=True):
         key: The series' name, or for `together` that of its records.
         rules: Each rule alone. One with a sensitivity is also tried at half and twice that.
 
-    Example:
+    Examples:
         >>> found = copstream.backtest([1, 9] * 200, alerts="surprise", labels=[(350, 360)])
         >>> found.incidents, [each.rule for each in found.rules]
         (1, ['surprise:0.5', 'surprise', 'surprise:2'])

@@ -92,7 +92,7 @@ class Miner:
     Raises:
         SettingsError: A setting is wrong.
 
-    Example:
+    Examples:
         >>> miner = Miner(prefix=[2, 1, 4, 3], minsup=3, emit=["cops"])
         >>> miner.extend([16, 8, 11, 10, 17, 13, 20, 18, 22, 14, 24, 23, 27])
         []
@@ -175,7 +175,7 @@ class Miner:
     def settings(self) -> dict[str, Any]:
         """The arguments that make a new miner like this one, as plain JSON.
 
-        Example:
+        Examples:
             >>> twin = Miner(**Miner("1,3,2", window="6h", key="pump").settings)
             >>> twin
             Miner(prefix=[[1, 3, 2]], window='6h', key='pump')
@@ -190,7 +190,7 @@ class Miner:
         It runs from 0, which it is while the rule warms up, to a million. A signal shows when it
         is 1 or more, or `1 / S` under `surprise:S`. Of several such rules it is the first one's.
 
-        Example:
+        Examples:
             >>> miner = Miner(emit=(), alerts="surprise")
             >>> miner.extend([0, 10] * 200), miner.score
             ([], 0.0)
@@ -215,7 +215,7 @@ class Miner:
         Raises:
             DataError: The value or the time cannot be used, or the series is finished.
 
-        Example:
+        Examples:
             >>> [event] = Miner(emit="keypoint").update(5, "2024-01-31")
             >>> event.value, event.time
             (5.0, '2024-01-31T00:00:00Z')
@@ -246,7 +246,7 @@ class Miner:
         Raises:
             DataError: A value or a time cannot be used, or the series is finished.
 
-        Example:
+        Examples:
             >>> [event.value for event in Miner(emit="keypoint").extend([1, 2, 3, 2, 4])]
             [1.0, 3.0, 2.0]
         """
@@ -274,7 +274,7 @@ class Miner:
         Returns:
             The closing events, with a full `cops` event for each prefix if those are emitted.
 
-        Example:
+        Examples:
             >>> miner = Miner(emit="keypoint")
             >>> _ = miner.extend([1, 2, 3])
             >>> [event.value for event in miner.finish()]
@@ -298,7 +298,7 @@ class Miner:
         Raises:
             SettingsError: The miner has no such prefix or shape.
 
-        Example:
+        Examples:
             >>> miner = Miner([1, 3, 2], minsup=2)
             >>> _ = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])
             >>> [(cop.pattern, cop.support) for cop in miner.cops()]
@@ -326,7 +326,7 @@ class Miner:
         Raises:
             SettingsError: The miner has no such prefix or shape.
 
-        Example:
+        Examples:
             >>> miner = Miner([1, 3, 2], minsup=2)
             >>> _ = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])
             >>> miner.occurrences()
@@ -353,7 +353,7 @@ class Miner:
         Raises:
             SettingsError: The miner has no such prefix or shape.
 
-        Example:
+        Examples:
             >>> miner = Miner([1, 3, 2], minsup=2)
             >>> _ = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])
             >>> miner.fusion_patterns()
@@ -377,7 +377,7 @@ class Miner:
         Raises:
             SettingsError: The miner has no such prefix or shape.
 
-        Example:
+        Examples:
             >>> miner = Miner([1, 3, 2], minsup=2)
             >>> _ = miner.extend([1, 5, 2, 6, 3, 7, 4, 8])
             >>> miner.forecast().direction
@@ -394,7 +394,7 @@ class Miner:
         Returns:
             The whole state, versioned and checksummed. Every later release can open it.
 
-        Example:
+        Examples:
             >>> Miner.from_bytes(Miner(minsup=3).to_bytes())
             Miner(minsup=3)
         """
@@ -416,7 +416,7 @@ class Miner:
             StateError: The data is damaged, or is from a newer release.
             SettingsError: A change is wrong, or is of another setting.
 
-        Example:
+        Examples:
             >>> Miner.from_bytes(Miner(key="pump").to_bytes()).key
             'pump'
         """

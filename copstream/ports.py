@@ -21,7 +21,7 @@ class Batch:
         position: Any JSON value that tells the source where to go on after this batch. None
             leaves the last position standing.
 
-    Example:
+    Examples:
         >>> Batch([20.5, 7.0], keys=["boiler", "fridge"], position={"row": 2}).position
         {'row': 2}
     """
@@ -44,7 +44,7 @@ class Source(ABC):
         ends_series: If true, the end of the batches finishes each series, unless the run has a
             `state` or was stopped.
 
-    Example:
+    Examples:
         >>> class Numbers(Source):
         ...     def read(self, position):
         ...         for row in range(position or 0, 3):
@@ -100,7 +100,7 @@ class Sink(ABC):
     Attributes:
         types: The types of event that the sink takes, or None for all.
 
-    Example:
+    Examples:
         >>> class Numbers(Source):
         ...     def read(self, position):
         ...         yield Batch([1, 3, 2])

@@ -33,7 +33,7 @@ class Occurrence(tuple[int, int]):
         confirmed_at: The index at which it could first be known. It is None only where the
             occurrence comes from state that was saved before copstream kept this.
 
-    Example:
+    Examples:
         >>> occurrence = copstream.mine([1, 5, 2, 6, 3], prefix=[1, 3, 2]).occurrences[0]
         >>> occurrence, occurrence.confirmed_at
         ((0, 2), 3)
@@ -54,7 +54,7 @@ class Occurrences(Sequence[Occurrence]):
     It equals any sequence of the same pairs, and `numpy.asarray` gives them as an n by 2 array.
     Results make these; a program has no need to.
 
-    Example:
+    Examples:
         >>> cops = copstream.mine([1, 5, 2, 6, 3, 7, 4, 8], prefix=[1, 3, 2], minsup=3)
         >>> list(cops[0].occurrences)
         [(0, 3), (2, 5), (4, 7)]
@@ -139,7 +139,7 @@ class Cop:
         confidence: Its support over the prefix's, or None without a prefix.
         occurrences: Where it occurs.
 
-    Example:
+    Examples:
         >>> cops = copstream.mine([1, 5, 2, 6, 3, 7, 4, 8], prefix=[1, 3, 2], minsup=3)
         >>> cops[0].pattern, cops[0].support, cops[0].confidence
         ((1, 3, 2, 4), 3, 1.0)
@@ -167,7 +167,7 @@ class Cops(Tabular, list[Cop]):
         shape: The name of the chart shape that stands in place of the prefix, if one does.
         occurrences: Where the prefix or the shape occurs, or None without one.
 
-    Example:
+    Examples:
         >>> cops = copstream.mine([1, 5, 2, 6, 3, 7, 4, 8], prefix=[1, 3, 2], minsup=3)
         >>> len(cops), cops.prefix, cops.prefix_support
         (1, (1, 3, 2), 3)
@@ -235,7 +235,7 @@ class ByKey(Tabular, dict[str | None, R]):
 
     Its table has the rows of all of them, with a column `key`.
 
-    Example:
+    Examples:
         >>> import pandas
         >>> frame = pandas.DataFrame({"a": [1, 5, 2, 6, 3], "b": [9, 4, 8, 3, 7]})
         >>> found = copstream.mine(frame, value="*", prefix="1,3,2", minsup=1)
@@ -257,7 +257,7 @@ class Tenth(msgspec.Struct, frozen=True):
         observed: The share of them that came true. An honest model has the two alike.
         count: How many bands there were.
 
-    Example:
+    Examples:
         >>> result = copstream.backtest([1, 3, 5, 4, 2, 3, 9, 7, 4, 5, 6, 3] * 100)
         >>> result.adaptive.calibration[-1].observed
         1.0
@@ -283,7 +283,7 @@ class Scores(msgspec.Struct, frozen=True):
         wait_coverage: How often the keypoint came within `wait.high`, or None without waits.
         wait_loss: The mean pinball loss of `wait.high` at 0.9, in values. Lower is better.
 
-    Example:
+    Examples:
         >>> result = copstream.backtest([1, 3, 5, 4, 2, 3, 9, 7, 4, 5, 6, 3] * 100)
         >>> result.adaptive.log_loss < result.swings.log_loss
         True
@@ -317,7 +317,7 @@ class Backtest(Tabular, msgspec.Struct, frozen=True, omit_defaults=True):
         verdict: The same in words, with the figures behind it.
         shape: The name of the chart shape that stands in place of `prefix`, if one does.
 
-    Example:
+    Examples:
         >>> result = copstream.backtest([1, 3, 5, 4, 2, 3, 9, 7, 4, 5, 6, 3] * 100)
         >>> result.informative
         True
@@ -347,7 +347,7 @@ class Backtest(Tabular, msgspec.Struct, frozen=True, omit_defaults=True):
         Returns:
             A dictionary of plain numbers, texts and lists.
 
-        Example:
+        Examples:
             >>> result = copstream.backtest([1, 3, 5, 4, 2, 3, 9, 7, 4, 5, 6, 3] * 100)
             >>> result.to_dict()["informative"]
             True
@@ -368,7 +368,7 @@ class Summary:
         series: How many series were mined.
         events: How many events were made.
 
-    Example:
+    Examples:
         >>> Summary(used=7, rejected=1).read
         8
     """
@@ -391,7 +391,7 @@ class Summary:
         Returns:
             One line, as the commands print it.
 
-        Example:
+        Examples:
             >>> Summary(used=7, rejected=1).account()
             'read 8 = used 7 + missing 0 + filtered 0 + rejected 1'
         """

@@ -56,7 +56,7 @@ class PatternFeatures(base.Transformer):  # type: ignore[misc]
     Raises:
         SettingsError: A setting is wrong.
 
-    Example:
+    Examples:
         >>> model = PatternFeatures(on="price", shape="double-top")
         >>> for price in 1, 5, 2, 5, 1:
         ...     model.learn_one({"price": price})
@@ -138,7 +138,7 @@ class StepSurprise(base.AnomalyDetector):  # type: ignore[misc]
     Raises:
         SettingsError: A setting is wrong.
 
-    Example:
+    Examples:
         >>> model = StepSurprise()
         >>> for value in [1, 3, 2, 4] * 20:
         ...     model.learn_one({"x": value})

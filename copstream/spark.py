@@ -63,7 +63,7 @@ def mine(
     Raises:
         SettingsError: A setting is wrong.
 
-    Example:
+    Examples:
         >>> df = spark.createDataFrame(enumerate([1, 5, 2, 6, 3]), "t long, v long")
         >>> mine(df, time="t", value="v", prefix="1,3,2", minsup=1).first().pattern
         [1, 3, 2, 4]
@@ -116,7 +116,7 @@ def run(
     Raises:
         SettingsError: A setting is wrong, or `df` is not a stream.
 
-    Example:
+    Examples:
         >>> ticks = spark.readStream.format("rate").load()
         >>> run(ticks, time="timestamp", value="value", prefix="1,3,2").columns
         ['key', 'seq', 'type', 'event']

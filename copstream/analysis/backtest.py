@@ -118,7 +118,7 @@ def backtest(  # type: ignore[misc]
         SettingsError: A setting is wrong.
         DataError: A value is not a number, or the series is too short to score.
 
-    Example:
+    Examples:
         >>> backtest([1, 3, 5, 4, 2, 3, 9, 7, 4, 5, 6, 3] * 100).informative
         True
     """

@@ -89,7 +89,7 @@ def discover(  # type: ignore[misc]
         SettingsError: A setting is wrong.
         DataError: A value is not a number, or the series is too short to judge.
 
-    Example:
+    Examples:
         >>> import numpy
         >>> steps = numpy.random.default_rng(0).normal(size=(40, 50))
         >>> steps[:, :5] = 9, -6, 12, -14, 7  # the same moves, hidden 40 times in a random walk

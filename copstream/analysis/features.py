@@ -86,7 +86,7 @@ def features(
         SettingsError: A setting is wrong.
         DataError: A value is not a number.
 
-    Example:
+    Examples:
         >>> table = features([1, 5, 2, 5, 1], shape="double-top", context=3)
         >>> table.pattern[4], table["double-top"].tolist()
         ('2,1,2', [False, False, False, False, True])

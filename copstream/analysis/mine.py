@@ -94,7 +94,7 @@ def mine(  # type: ignore[misc]
         SettingsError: A setting is wrong.
         DataError: A value is not a number, or the COPs pass `max_ranks`.
 
-    Example:
+    Examples:
         >>> values = [16, 8, 11, 10, 12, 16, 17, 13, 20, 18, 21, 22, 18, 14, 21, 24, 23, 27, 25, 28]
         >>> [cop] = mine(values, prefix=[5, 3, 7, 13, 8], minsup=3)
         >>> cop.pattern, cop.support, cop.confidence
@@ -168,7 +168,7 @@ def shapes() -> dict[str, str]:
     Returns:
         Each name with its definition, in the notation that `shape="NAME=DEFINITION"` takes.
 
-    Example:
+    Examples:
         >>> shapes()["double-top"]
         'H1 L1 H2: H1 ~ H2'
     """

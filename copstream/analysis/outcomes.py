@@ -93,7 +93,7 @@ def after(  # type: ignore[misc]
         SettingsError: A setting is wrong.
         DataError: A value is not a number, or the series is too short to judge.
 
-    Example:
+    Examples:
         >>> import numpy
         >>> walk = numpy.random.default_rng(0).normal(size=2000).cumsum()
         >>> [outcome] = after(walk, shape="double-top", horizon=5).outcomes

@@ -72,7 +72,7 @@ def run(
         CopstreamError: The source has failed for good, or the run has ended with events that a
             sink has not taken and no `state` holds.
 
-    Example:
+    Examples:
         >>> import copstream
         >>> class Numbers(copstream.Source):
         ...     def read(self, position):

@@ -37,7 +37,7 @@ class Tabular:
         Returns:
             A DataFrame of that library.
 
-        Example:
+        Examples:
             >>> cops = copstream.mine([1, 5, 2, 6, 3, 7, 4, 8], prefix=[1, 3, 2], minsup=3)
             >>> list(cops.to_dataframe().columns)
             ['pattern', 'length', 'support', 'confidence']

@@ -1,13 +1,18 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import json
 import os
 import re
 import subprocess
 from pathlib import Path
 
+import jsonschema
 import pytest
-from command import COMMAND, copstream
-from real import ROOT
+from command import COMMAND, copstream, free_port
+from real import ROOT, data
+from servers import Webhook
+
+from copstream.engine.settings import EVENT_TYPES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TESTED_ELSEWHERE = re.compile(r"^make |kafka://|--serve|pump|exchange")
@@ -25,23 +30,49 @@ def test_the_python_runs(page):
     exec("\n".join(blocks(page, "python")), {})
 
 
+def output_of(script, folder):
+    (folder / "examples").symlink_to(ROOT / "examples")
+    env = os.environ | {"PATH": f"{Path(COMMAND).parent}{os.pathsep}{os.environ['PATH']}"}
+    return subprocess.check_output(["sh", "-ec", script], cwd=folder, env=env, text=True)
+
+
+@pytest.mark.parametrize("name", ["prices", "sensors", "paper"])
+def test_a_walkthrough_prints_what_it_shows(name, tmp_path):
+    text = (ROOT / f"docs/walkthrough-{name}.md").read_text(encoding="utf-8")
+    fenced = re.findall(r"```(\w*)\n(.*?)```", text, re.DOTALL)
+    script = "".join(block for language, block in fenced if language)
+    if name == "paper":
+        (tmp_path / "paper").symlink_to(data("paper"))
+    with Webhook() as pager:
+        script = script.replace("https://events.pagerduty.com", pager.url)
+        assert "https://" not in script
+        script = script.replace("8080", str(free_port())).replace("8640000", "1e9")
+        printed = [line.split() for line in output_of(script, tmp_path).splitlines()]
+    for line in "".join(block for language, block in fenced if not language).splitlines():
+        assert line.split() in printed
+    if name == "sensors":
+        assert [each["event_action"] for each in pager.accepted] == ["trigger", "resolve"] * 3
+
+
+def test_the_events_and_the_configs_are_valid(tmp_path):
+    schema = json.loads((ROOT / "copstream/events.schema.json").read_text())
+    events = list(map(json.loads, blocks("docs/events.md", "json")))
+    assert [event["type"] for event in events] == list(EVENT_TYPES)
+    for event in events:
+        jsonschema.validate(event, schema)
+    group = blocks("docs/commands.md", "toml")[1].replace("9092", str(free_port()))
+    (tmp_path / "group.toml").write_text(group)
+    assert "cannot reach" in copstream("run", "--config", tmp_path / "group.toml", status=1).err
+
+
 def test_the_commands_run(tmp_path):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    path = {"PATH": f"{Path(COMMAND).parent}{os.pathsep}{os.environ['PATH']}"}
     scripts = [
         block
         for page in PAGES
         for block in blocks(page, "sh")
-        if not TESTED_ELSEWHERE.search(block)
+        if "walkthrough" not in page.name and not TESTED_ELSEWHERE.search(block)
     ]
-    script = "\n".join(scripts).replace("20000", "4000")
-    subprocess.run(
-        ["sh", "-ec", script],
-        cwd=tmp_path,
-        env=os.environ | path,
-        check=True,
-        stdout=subprocess.DEVNULL,
-    )
+    output_of("\n".join(scripts).replace("20000", "4000"), tmp_path)
     (tmp_path / "config.toml").write_text(blocks("docs/commands.md", "toml")[0])
     assert "read 4,000" in copstream("run", "--config", "config.toml", cwd=tmp_path).err
 

@@ -58,7 +58,7 @@ def test_the_report_shows_the_miners_figures(browser, tmp_path):
 def choose(page, key):
     if page.locator("#back").is_visible():
         page.click("#back")
-    page.locator(".card").filter(has=page.get_by_text(key, exact=True)).click()
+    page.locator(".card").filter(has=page.get_by_title(key, exact=True)).click()
     expect(page.locator("h1")).to_have_text(key)
 
 
@@ -241,7 +241,7 @@ def test_the_dashboard_moves_on_from_an_old_forecast_and_keeps_each_series_alert
         with visit(browser, f"http://127.0.0.1:{port}/") as page:
             expect(page.locator("#facts")).to_contain_text("read 7,004")
             choose(page, "a")
-            expect(page.locator("#forecast")).to_contain_text("That turn has since come")
+            expect(page.locator("#outlook")).to_contain_text("That turn has since come")
             assert page.locator("#alerts li").count() == 1
             assert page.evaluate("chart.layout.xaxis.range[1]") > 1003
             choose(page, "b")

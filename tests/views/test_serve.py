@@ -1,3 +1,4 @@
+import contextlib
 import http.client
 import json
 import re
@@ -7,10 +8,10 @@ from servers import Webhook
 
 
 def get(port, path, **headers):
-    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=30)
-    connection.request("GET", path, headers=headers)
-    response = connection.getresponse()
-    return response.status, response.read().decode()
+    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port, timeout=30)) as link:
+        link.request("GET", path, headers=headers)
+        response = link.getresponse()
+        return response.status, response.read().decode()
 
 
 def test_metrics_and_health():
