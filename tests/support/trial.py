@@ -60,7 +60,8 @@ class Trial(contextlib.ExitStack):
 
     def __init__(self, brokers, folder, env=None):
         super().__init__()
-        self.brokers, self.folder, self.env = brokers, folder, env
+        self.brokers, self.folder = brokers, folder
+        self.env = {"PYTHONFAULTHANDLER": "1", **(env or {})}
         self.topics = self.enter_context(contextlib.closing(Topics(*brokers.ports, partitions=16)))
         self.log = folder / "workers.log"
         self._errors = self.enter_context(self.log.open("wb"))
@@ -123,7 +124,10 @@ class Trial(contextlib.ExitStack):
         try:
             wait_for(are_committed, PATIENCE)
         except AssertionError as error:
-            error.add_note(f"The workers said:\n{self.log.read_text()[-6000:]}")
+            for worker in self.workers:  # which then say where they stand
+                worker.send_signal(signal.SIGABRT)
+                worker.wait()
+            error.add_note(f"The workers said:\n{self.log.read_text()[-12_000:]}")
             raise
         return time.monotonic() - started
 

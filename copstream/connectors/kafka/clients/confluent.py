@@ -22,6 +22,7 @@ from copstream.connectors.kafka.clients.port import (
     Place,
     Term,
     abandon,
+    within,
 )
 from copstream.errors import SettingsError
 
@@ -326,6 +327,9 @@ class _Writer(port.Writer):
         return answers
 
     def fence(self) -> None:
+        within(2 * PATIENCE, self._fence)
+
+    def _fence(self) -> None:
         with _translated():
             self._producer.list_topics("copstream", PATIENCE)  # saves a wait of half a second
             self._producer.init_transactions(PATIENCE)
@@ -342,19 +346,20 @@ class _Writer(port.Writer):
             self.close()
             self._producer = packing
             self.fence()
-        producer, deadline = self._producer, time.monotonic() + seconds
-        wish = [TopicPartition(*place, *each) for place, each in offsets.items()]
-        with _translated():
-            producer.begin_transaction()
-            for topic, value, key, partition in messages:
-                producer.produce(topic, value, key, -1 if partition is None else partition)
-            producer.send_offsets_to_transaction(wish, term.proof, seconds)
-            producer.commit_transaction(max(deadline - time.monotonic(), 1.0))
-            producer.poll(0)
+
+        def work() -> None:
+            wish = [TopicPartition(*place, *each) for place, each in offsets.items()]
+            with _translated():
+                self._producer.begin_transaction()
+                for topic, value, key, number in messages:
+                    self._producer.produce(topic, value, key, -1 if number is None else number)
+                self._producer.send_offsets_to_transaction(wish, term.proof, seconds)
+                self._producer.commit_transaction(seconds)
+                self._producer.poll(0)
+
+        within(seconds + 1, work)  # some of these calls take no time-out
 
     def close(self) -> None:
-        with contextlib.suppress(KafkaException):  # one that has been fenced says so again
-            self._producer.purge(blocking=False)
-            self._producer.poll(0)
+        """The client waits for its threads as it is freed, so that must happen aside too."""
         held, self._producer = [self._producer], None
-        abandon(held.clear)
+        abandon(lambda: held.pop().purge(blocking=False))
