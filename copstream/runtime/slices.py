@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from copstream.base.records import Records
 from copstream.engine.settings import Settings
 
-_AIM = 0.1  # seconds for a slice, with the delivery of its events
+_AIM = 0.04  # seconds for a slice, with the delivery of its events
 _FEWEST = 4  # values
 # The most values in a slice. These bound one that turns out far busier than the last.
-_WITH_FULL_COPS, _WITH_COPS, _WITH_OTHER_EVENTS, _WITH_NO_EVENTS = 32, 1024, 1 << 15, 1 << 20
+_WITH_FULL_COPS, _WITH_COPS, _WITH_OTHER_EVENTS, _WITH_NO_EVENTS = 32, 4096, 1 << 15, 1 << 20
 
 
 class Slicer:

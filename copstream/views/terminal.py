@@ -22,7 +22,7 @@ from copstream.views import scene
 from copstream.views.board import Board
 from copstream.views.text import columns, cop_table, counted, forecast_table, heading, picture
 
-_SPARK, _NAME = 20, 28  # characters
+_SPARK, _NAME = 14, 24  # characters
 _BARS = "▁▂▃▄▅▆▇█"
 
 
@@ -91,9 +91,15 @@ def _row(key: str | None, engine: Engine | None, board: Board) -> list[str]:
     if trouble:
         trouble = f"open: {trouble}"
     elif board.counts[key]:
-        trouble = f"{counted(board.counts[key], 'alert')}, last at {_when(board.alerts[key][-1])}"
+        trouble = f"{counted(board.counts[key], 'alert')} earlier"
     name = printable(key or "no key")
-    return [name if len(name) <= _NAME else f"…{name[1 - _NAME :]}", spark, last, shape, trouble]
+    return [
+        name if len(name) <= _NAME else f"…{name[1 - _NAME :]}",
+        trouble[:_NAME],
+        spark,
+        last,
+        shape,
+    ]
 
 
 class TerminalSink(Sink):
@@ -147,7 +153,7 @@ class TerminalSink(Sink):
         shown = board.ranked(keys)[: max(self._console.height - 15, 3)]
         rows = [_row(key, engines.get(key), board) for key in shown]
         header, *texts = columns(
-            [["series", "window", "last", "latest shape", "incidents"], *rows], "<<><<"
+            [["series", "incidents", "window", "last", "latest shape"], *rows], "<<<><"
         )
         styles = ("red" if key in board.open else "" for key in shown)
         lines = [("", ""), (header, "dim"), *zip(texts, styles, strict=True)]

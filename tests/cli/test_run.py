@@ -65,9 +65,8 @@ def test_the_live_view_of_several_series_puts_the_troubled_first():
     shown = copstream(
         "run", "-", *flags, stdin=lines(["time,k,value", *rows]), env={"COLUMNS": "120"}
     ).out
-    first = shown.split("incidents\n")[1].splitlines()[0]
-    assert first.startswith("s17 ")
-    assert first.endswith("open: above:50.0:0.8")
+    first = shown.split("latest shape\n")[1].splitlines()[0]
+    assert first.split()[:3] == ["s17", "open:", "above:50.0:0.8"]
     assert "calmer series" in shown
     assert "! 2023-11-14 22:19:37Z  s17: " in shown
 

@@ -22,15 +22,15 @@ class Sizes(ListSink):
 
 class Ticks(Source):
     def read(self, position):
-        yield Batch([0, 1] * 3000, range(10**9, 10**9 + 6000))
+        yield Batch([0, 1] * 6000, range(10**9, 10**9 + 12_000))
 
 
 @pytest.mark.parametrize("more", [{}, {"lateness": "1d"}, {"full": True}])
 def test_events_come_in_bounded_slices(more):
     sink = Sizes()
     run(Ticks(), sink, **ALTERNATING, **more)
-    assert sum(sink.events) > 150_000
-    assert max(sink.events) < 70_000
+    assert sum(sink.events) > 350_000
+    assert max(sink.events) < 4096 * 34
 
 
 def test_a_signal_stops_a_burst_and_the_rest_follows_on_resuming(tmp_path):

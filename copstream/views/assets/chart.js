@@ -69,7 +69,9 @@ function drawTurn(scene, forecast) {
   const { index, interval, wait } = forecast, ahead = (wait?.high ?? 1) + 0.5;
   const turns = within(scene.keypoints, [-1, index]).x.slice(-forecast.keypoints.length - 1);
   const back = Math.max(index - (turns[0] ?? index - 20), ahead, 6), range = [index - back * 1.03, index + ahead + back * 0.3];
-  const line = within(scene.line, [range[0], index], 0), height = heightOf({ y: [...line.y, interval?.low ?? null, interval?.high ?? null] });
+  const line = within(scene.line, [range[0], index], 0);
+  if (line.x.at(-1) !== index) line.x.push(index), line.y.push(forecast.last), line.time?.push(Date.parse(forecast.time) || null);
+  const height = heightOf({ y: [...line.y, interval?.low ?? null, interval?.high ?? null] });
   const words = interval ? [label(percent(interval.level), interval.low / 2 + interval.high / 2, colour("band"), { xref: "x", x: index + ahead, yanchor: "middle", xshift: 3 })] : [];
   const edges = forecast.bands.slice(1).map((band) => rule(band.low, colour("rule"), "dot"));
   const layout = frame({ ...axisOf(line, range, "turn"), fixedrange: true }, { range: height, showgrid: false }, { shapes: [...turnBoxes(forecast), ...edges], annotations: words });
