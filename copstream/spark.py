@@ -125,15 +125,15 @@ def run(
         raise SettingsError("spark.run takes a streaming DataFrame; use spark.mine for history")
     wanted = Miner(**settings).settings
     wanted.pop("default_key", None)  # the rows name the series
+    changes = {name: wanted.get(name) for name in CHANGEABLE}
+    changes["max_ranks"] = wanted.get("max_ranks", defaults.MAX_RANKS)
     rows, in_micros = _select(df, key, time, value, order)
     reading = _Reading.of(in_micros, make_settings(**wanted).needs_times, on_error)
     pandas = require("pandas", "spark")
 
     def advance(keys: tuple[str | None], frames: Iterable[Any], state: Any) -> Iterator[Any]:
         if state.exists:
-            miner = Miner.from_bytes(
-                state.get[0], **{name: wanted.get(name) for name in CHANGEABLE}
-            )
+            miner = Miner.from_bytes(state.get[0], **changes)
         else:
             miner = Miner(**wanted, key=_name(keys))
         if changed := differences(miner.settings | {"default_key": None}, wanted):

@@ -117,6 +117,12 @@ class Run:
             inputs = self.source.paths if isinstance(self.source, FileSource) else []
             outputs = [s for s in (*sinks, running.rejects) if s and not isinstance(s, Sink)]
             refuse_overwriting(inputs, [split_types(output)[1] for output in outputs], options)
+            if (
+                inputs
+                and running.kafka_option
+                and not any("kafka" in str(o).lower() for o in outputs)
+            ):
+                raise SettingsError("--kafka-option needs a Kafka topic as the source or as a sink")
             self.sinks = list(map(self._open_sink, sinks))
             self._needs_resolved = any("resolved" in (sink.types or ()) for sink in self.sinks)
             made = self.for_sinks(settings)
