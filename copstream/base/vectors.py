@@ -21,6 +21,6 @@ def integers(array: Any) -> vec[i64]:
 
 def zeros(count: i64) -> vec[float]:
     items = vec[float](capacity=count)
-    for _ in range(count):
+    while len(items) < count:
         items = append(items, 0.0)
     return items

@@ -78,6 +78,12 @@ class Engine:
         if self.is_overfull:
             raise self.settings.too_many_patterns(self.key)
         self.arrived = time
+        if self.bars is None and self.alerter is None:
+            self._mine(value, time, out)
+        else:
+            self._feed_bars_and_alerts(value, time, out)
+
+    def _feed_bars_and_alerts(self, value: float, time: i64, out: list[Event]) -> None:
         bars = self.bars
         if bars is not None and bars.period > 0 and bars.add(value, time):
             self._mine(bars.value, bars.time, out)
@@ -100,9 +106,8 @@ class Engine:
     def _mine(self, value: float, time: i64, out: list[Event]) -> None:
         self.index += 1
         self.time = time
-        forecaster = self.forecaster
-        if forecaster is not None:
-            forecaster.observe(value, time)
+        if self.forecaster is not None:
+            self.forecaster.observe(value, time)
         if value - value != 0.0:
             self.gap(out)
             return
@@ -160,7 +165,7 @@ class Engine:
         detector = self.detector
         self.window.slide(detector.time)
         self.add_keypoint(detector.value, detector.index, confirmer, self.index, True)
-        self.window.times[(self.window.end - 1) & self.window.mask] = detector.time
+        self.window.note_time(detector.time)
         if self.emits_keypoints:
             seq, time = self.voice.take_seq(), iso(self.time)
             at, at_time = detector.index, iso(detector.time)
@@ -172,12 +177,11 @@ class Engine:
         self.window.append(value, index, confirmer, confirmed)
         self.dispatcher.advance(value)
         self.is_overfull = self.dispatcher.ranks > self.max_ranks
-        forecaster = self.forecaster
-        if forecaster is not None:
-            forecaster.advance(learning)
+        if self.forecaster is not None:
+            self.forecaster.advance(learning)
 
     def _report(self, out: list[Event]) -> None:
-        for number in range(len(self.trackers)):
+        for number in range(i64(len(self.trackers))):
             tracker = self.trackers[number]
             if self.emits_cops and tracker.has_report():
                 out.append(

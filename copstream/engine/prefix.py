@@ -13,6 +13,7 @@ from copstream.events import CopsEvent, CopSupport
 from copstream.mining.stream.changes import ChangeLog
 from copstream.mining.stream.matcher import CompiledPrefix, Fusions
 from copstream.mining.stream.node import Node
+from copstream.mining.stream.order import in_order
 from copstream.mining.stream.shapes import compile_target
 from copstream.mining.stream.tree import NEVER, Tree
 from copstream.mining.stream.window import Window
@@ -29,6 +30,8 @@ class PrefixTracker:
         self.prefix = prefix_of(target)
         self.shape = shape_name(target)
         compiled = self.compiled = None if target is None else compile_target(target)
+        self.mask: i64 = 0 if compiled is None else compiled.mask
+        self.word: i64 = 0 if compiled is None else compiled.word
         self.fusions: Fusions | None = None
         self.counted_ranks: i64 = 0
         self.width: i64 = settings.context if compiled is None else compiled.length  # of forecasts
@@ -49,11 +52,13 @@ class PrefixTracker:
         self.reported_at: i64 = 0  # the window's end at the last cops event
         self.reports: i64 = 0
 
-    def advance(self, value: float, may_complete: bool) -> None:
+    def advance(self, value: float) -> None:
         """Take the window's newest keypoint."""
         compiled, window = self.compiled, self.tree.window
         self.completed = compiled is None or (
-            may_complete and self._fits() and compiled.occurs_at(window, window.end - self.width)
+            window.word & self.mask == self.word
+            and self._fits()
+            and compiled.occurs_at(window, window.end - self.width)
         )
         self.tree.advance(value, self.completed)
 
@@ -83,7 +88,7 @@ class PrefixTracker:
         full = full or self.always_full or self.reports % FULL_EVERY == 0
         nodes: list[Node] = []
         removed: list[Pattern] = []
-        for changed in self.log.take():
+        for changed in in_order(self.log.take(), self.tree.minsup):
             if changed.now == 0:
                 removed.append(changed.pattern())
             else:
@@ -92,7 +97,7 @@ class PrefixTracker:
             nodes = self.tree.frequent()
         cops: Any
         if as_json:
-            cops = spelt(nodes, -1 if self.compiled is None else self.tree.root.support)
+            cops = spelt(nodes, i64(-1) if self.compiled is None else self.tree.root.support)
         else:
             cops = [self._entry(node.pattern(), node.support) for node in nodes]
         support = None if self.compiled is None else int(self.tree.root.support)
@@ -115,22 +120,36 @@ class Dispatcher:
         self.trackers = trackers
         self.window = window
         self.ranks: i64 = 0  # of all the trees
-        gates: list[int] = []  # for each tracker: its mask, its word, and until when it rests
-        for tracker in trackers:
-            compiled = tracker.compiled
-            gates += [0, 0, -1] if compiled is None else [compiled.mask, compiled.word, -1]
-        self.gates = vec[i64](gates)
+        # For each tracker, a mask of the window's word and the bits that let a keypoint through.
+        self.gates = vec[i64]([0] * (2 * len(trackers)))
+        self.rest_ends: i64 = NEVER  # the least `rests_until` of the trees behind closed gates
 
     def advance(self, value: float) -> None:
-        window = self.window
-        gates, word, start = self.gates, window.word, window.start
-        if window.was_read:
-            window.was_read, start = False, NEVER + 1
-        for at in range(0, len(gates), 3):
-            may_complete = word & gates[at] == gates[at + 1]
-            if may_complete | (gates[at + 2] < start):
-                tracker = self.trackers[at // 3]
-                tracker.advance(value, may_complete)
-                gates[at + 2] = -1 if tracker.completed else tracker.tree.rests_until()
-                self.ranks += tracker.tree.ranks - tracker.counted_ranks
-                tracker.counted_ranks = tracker.tree.ranks
+        if self.window.start > self.rest_ends or self.window.was_read:
+            self._wake()
+        gates, word = self.gates, self.window.word
+        for number in range(i64(len(gates)) >> 1):
+            if word & gates[2 * number] == gates[2 * number + 1]:
+                self._hand_over(number, value)
+
+    def _wake(self) -> None:
+        self.rest_ends, self.window.was_read = NEVER, False
+        for number in range(i64(len(self.trackers))):
+            self._set_gate(number, self.trackers[number], self.window.start)
+
+    def _hand_over(self, number: i64, value: float) -> None:
+        tracker = self.trackers[number]
+        self.ranks -= tracker.counted_ranks
+        tracker.advance(value)
+        tracker.counted_ranks = tracker.tree.ranks
+        self.ranks += tracker.counted_ranks
+        self._set_gate(number, tracker, 0)
+
+    def _set_gate(self, number: i64, tracker: PrefixTracker, start: i64) -> None:
+        """It stands open for a tracker that needs the next keypoint, whatever that is."""
+        until = tracker.tree.rests_until()
+        if tracker.completed or until < start:
+            self.gates[2 * number] = self.gates[2 * number + 1] = 0
+        else:
+            self.gates[2 * number], self.gates[2 * number + 1] = tracker.mask, tracker.word
+            self.rest_ends = min(self.rest_ends, until)

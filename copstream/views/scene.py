@@ -79,9 +79,10 @@ def window_of(engine: Engine) -> tuple[Ints, Floats, Ints]:
     window, detector = engine.window, engine.detector
     places = np.arange(window.start, window.end) & window.mask
     newest = detector.last_index, detector.last, detector.last_time
+    known = window.times if len(window.times) else np.full(window.mask + 1, NO_TIME)
     indexes, values, times = (
         np.append(np.asarray(ring)[places], [last] * bool(window.end))
-        for ring, last in zip((window.indexes, window.values, window.times), newest, strict=True)
+        for ring, last in zip((window.indexes, window.values, known), newest, strict=True)
     )
     return indexes, values, times
 

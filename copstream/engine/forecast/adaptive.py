@@ -74,7 +74,7 @@ class Predictor:
         scaled = swings.scaled.size if done <= 0.0 else swings.scaled.beyond(done / unit, False)
         ends = swings.ends.size if self.every_value else swings.ends.beyond(sign * reached, False)
         inputs = odds.inputs = zeros(odds.steps * INPUTS)
-        behind = 0 if self.every_value or done == 0.0 else odds.passed(reached)
+        behind = i64(0) if self.every_value or done == 0.0 else odds.passed(reached)
         known, moment = len(odds.keys), self.moment
         cycles = moment.runs_beyond(done, False)
         for step in range(odds.steps):

@@ -8,7 +8,7 @@ from mypy_extensions import i64
 
 from copstream.base.vectors import floats, integers
 from copstream.engine.forecast.moment import Moment
-from copstream.engine.forecast.period import find_period
+from copstream.engine.forecast.period import find_period, has_faded
 from copstream.engine.forecast.swings import finite
 from copstream.engine.settings import Settings
 
@@ -51,10 +51,11 @@ class Cycle:
 
     def _review(self) -> None:
         self._plan_review()
-        # Most series have no cycle, so those pay for half as many searches.
-        is_due = self.period > 0 or self.seen < _SEARCHED or self.seen % _SEARCHED == 0
-        if self.searches and is_due:
-            self.period = find_period(np.asarray(self.values)[-_SEARCHED:], self.period)
+        is_due = self.seen < _SEARCHED or self.seen % _SEARCHED == 0
+        if self.searches and (is_due or self.period > 0):
+            newest = np.asarray(self.values)[-_SEARCHED:]
+            if is_due or has_faded(newest, self.period):
+                self.period = find_period(newest, self.period)
         size = len(self.values)
         needed = _CYCLES * self.period + 1
         if self.duration > 0:
@@ -90,7 +91,7 @@ class Cycle:
         if self.duration == 0:
             return self.period
         place = self._place(1)
-        return 0 if place < 0 else len(self.values) - 1 - place
+        return i64(0) if place < 0 else len(self.values) - 1 - place
 
     def recall(self, moment: Moment, trend: i64, mean_step: float) -> None:
         """Note how far and how long the series ran toward `trend` from this phase of each cycle."""

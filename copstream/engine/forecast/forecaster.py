@@ -63,7 +63,10 @@ class Forecaster:
         ]
 
     def swings(self) -> Swings:
-        return self.falls if self.trend < 0 else self.rises
+        """Those in the direction of the swing under way."""
+        swings = self.falls if self.trend < 0 else self.rises
+        swings.forget(self.start)
+        return swings
 
     def observe(self, value: float, time: i64) -> None:
         """Take each value, before the keypoint that it confirms. A missing one keeps its place."""
@@ -85,13 +88,11 @@ class Forecaster:
         self.end += 1
         self.start = max(self.start, window.start)
         self.origin = value if self.every_value else confirmer
-        self.trend = 0 if self.every_value else i64(confirmer > value) - i64(confirmer < value)
-        self.rises.forget(self.start)
-        self.falls.forget(self.start)
+        if not self.every_value:
+            self.trend = i64(confirmer > value) - i64(confirmer < value)
         self.waits.forget(self.start)
         is_due = False
         for predictor in self.predictors:
-            predictor.contexts.forget(self.start)
             predictor.pending = None if math.isnan(self.origin) else self._survey(predictor)
             is_due = is_due or predictor.pending is not None
         if learning and (is_due or math.isnan(self.origin)):
@@ -99,7 +100,7 @@ class Forecaster:
             self.weigh_pending()
 
     def _note_moment(self) -> None:
-        trend = 1 if self.every_value else self.trend
+        trend = i64(1) if self.every_value else self.trend
         self.steps.describe(self.moment, float(trend))
         self.moment.forget_phase()
         if trend != 0:
@@ -119,12 +120,16 @@ class Forecaster:
                     predictor.learn(odds, value)
         if learning:
             if self.every_value or self.trend != 0:
-                self.swings().learn(position, self.origin, value, self.scale)
+                swings = self.falls if self.trend < 0 else self.rises
+                swings.learn(position, self.origin, value, self.scale)
             self.scale = next_scale(self.scale, value - self.window.value(position - 1))
 
     def _survey(self, predictor: Predictor) -> BandOdds | None:
         earliest = max(self.start, self.stretch_start)
-        return predictor.survey(earliest, self.end, self.origin, self.trend)
+        odds = predictor.survey(earliest, self.end, self.origin, self.trend)
+        if odds is not None:
+            predictor.contexts.forget(self.start)
+        return odds
 
     def weigh_pending(self) -> None:
         for predictor in self.predictors:
@@ -152,6 +157,8 @@ class Forecaster:
         return self.steps.save(), self.cycle.save(), self.moment.save()
 
     def save(self) -> ForecasterState:
+        self.rises.forget(self.start)
+        self.falls.forget(self.start)
         samples = [
             sample.save()
             for swings in (self.rises, self.falls)

@@ -15,14 +15,9 @@ _AS_GOOD: Final = 0.75  # of the highest peak
 
 def find_period(values: Floats, current: int) -> int:
     """The period in values, or 0. The `current` one stays while it is nearly the best."""
-    steps = np.diff(values / 2)
-    roots = np.copysign(np.sqrt(np.abs(steps)), steps)  # so that a few spikes do not decide
-    roots -= roots.mean()
-    unit = float(np.abs(roots).max())
-    # The steps of a ramp differ only by rounding.
-    if float(np.ptp(steps / 2)) <= 1e-14 * float(np.abs(values).max()) or unit == 0.0:
+    roots = _roots_of_steps(values)
+    if roots is None:
         return 0
-    roots /= unit
     reach = len(values) // 2
     waves = np.fft.rfft(roots, 3 * reach)
     sums = np.fft.irfft(waves.real**2 + waves.imag**2, 3 * reach)[:reach]
@@ -33,13 +28,43 @@ def find_period(values: Floats, current: int) -> int:
         return 0
     peak = first + int(likeness[first:end].argmax())
     height = float(likeness[peak])
-    error = math.sqrt((1 + 2 * float(likeness[1]) ** 2) / len(roots))  # Bartlett's formula
+    error = _standard_error(float(likeness[1]), len(roots))
     if height > _TO_ADOPT * error and _is_widespread(roots, peak):
         period = _sharpened(likeness, _fundamental(likeness, first, peak))
         return period if period >= _SHORTEST else 0
     if 0 < current < end and likeness[current] > max(_TO_KEEP * error, _AS_GOOD * height):
         return current
     return 0
+
+
+def has_faded(values: Floats, period: int) -> bool:
+    """A quick look at one lag, which saves a search while the cycle is plainly there."""
+    roots = _roots_of_steps(values)
+    if roots is None:
+        return True
+    whole, near, far = (
+        float((roots[lag:] * roots[: len(roots) - lag]).sum()) for lag in (0, 1, period)
+    )
+    return far / whole <= _TO_ADOPT * _standard_error(near / whole, len(roots))
+
+
+def _roots_of_steps(values: Floats) -> Floats | None:
+    """Centred and scaled. They are roots so that a few spikes do not decide."""
+    halves = values * 0.5
+    steps = halves[1:] - halves[:-1]
+    roots: Floats = np.copysign(np.sqrt(np.abs(steps)), steps)
+    roots -= roots.mean()
+    unit, spread = float(np.abs(roots).max()), float(steps.max()) / 2 - float(steps.min()) / 2
+    # The steps of a ramp differ only by rounding.
+    if spread <= 1e-14 * float(np.abs(values).max()) or unit == 0.0:
+        return None
+    roots /= unit
+    return roots
+
+
+def _standard_error(likeness_of_neighbours: float, count: int) -> float:
+    """Bartlett's formula."""
+    return math.sqrt((1 + 2 * likeness_of_neighbours**2) / count)
 
 
 def _is_widespread(roots: Floats, lag: int) -> bool:

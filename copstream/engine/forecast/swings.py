@@ -63,12 +63,11 @@ class Swings:
 
     def _quantile(self, share: float, longest: i64) -> float:
         """Among the `longest` runs. A share outside 0 to 1 reaches beyond them."""
-        items, size = self.scaled.sorted, self.scaled.size
+        scaled, size = self.scaled, self.scaled.size
         place = min(max(i64(share * float(longest)), 0), longest - 1)
         excess = max(share - 1.0, 0.0) + min(share, 0.0)
-        return finite(
-            items[size - longest + place] + 10.0 * excess * finite(items[size - 1] - items[0])
-        )
+        spread = finite(scaled.at(size - 1) - scaled.at(0))
+        return finite(scaled.at(size - longest + place) + 10.0 * excess * spread)
 
 
 def next_scale(scale: float, move: float) -> float:

@@ -7,7 +7,7 @@ from mypy_extensions import i64
 from copstream.base.patterns import Pattern
 from copstream.mining.stream.node import Node
 
-_SHORT: Final = 48
+_SLACK: Final = 48  # entries that have come to nothing, before they are cleared out
 
 
 @final
@@ -30,7 +30,7 @@ class ChangeLog:
                 former = self._dropped.pop(node.pattern())
                 self.count -= i64(former.before != former.now)
                 before, former.before = former.before, former.now
-            if len(self._nodes) > 4 * self.count + _SHORT:
+            if len(self._nodes) > 4 * self.count + _SLACK:
                 self._nodes = self._changed()
             node.is_noted, node.before = True, before
             self._nodes.append(node)
@@ -52,21 +52,13 @@ class ChangeLog:
         return changed
 
     def take(self) -> list[Node]:
-        """Empty the log, and return its changes in the order of results."""
+        """Empty the log, and return its changes."""
         nodes = self._nodes if len(self._nodes) == self.count else self._changed()
         self._nodes, self.count = [], 0
         if len(self._dropped) > 0:
             self._dropped.clear()
-        if len(nodes) > _SHORT:
-            nodes.sort(key=_order)
-        for end in range(len(nodes)):  # most logs are short, and nearly in order
-            node, place = nodes[end], end
+        for node in nodes:
             node.is_noted = False
-            while place > 0 and _precedes(node, nodes[place - 1]):
-                nodes[place] = nodes[place - 1]
-                place -= 1
-            if place < end:
-                nodes[place] = node
         return nodes
 
     def save(self) -> list[tuple[Pattern, int, int]]:
@@ -80,15 +72,3 @@ class ChangeLog:
             self.note(node, before, now)
             if pattern not in by_pattern:
                 self.drop(node)
-
-
-def _precedes(first: Node, second: Node) -> bool:
-    if first.length != second.length:
-        return first.length < second.length
-    if first.now != second.now:
-        return first.now > second.now
-    return first.pattern() < second.pattern()
-
-
-def _order(node: Node) -> tuple[int, int, Pattern]:
-    return node.length, -node.now, node.pattern()

@@ -23,6 +23,7 @@ class Node:
         self.parked: i64 = -1  # the number of the occurrence that was parked here last
         self.slot = slot  # of its last keypoint in the parent
         self.ranks: Pattern | None = None
+        self.start_code: i64 = 0  # see `initials`
         self.successors: list[Pattern] | None = None
         self.opening: bytes | None = None  # of its entry in JSON
         self.is_noted = False  # these three belong to the `ChangeLog`
@@ -44,7 +45,20 @@ class Node:
 
     def child_support(self, slot: i64) -> i64:
         child = self.children[slot]
-        return 0 if child is None else child.support
+        if child is None:
+            return 0
+        return child.support
+
+    def initials(self) -> i64:
+        """Its first ranks as one number. Of two patterns of one length, the earlier has no more."""
+        if self.start_code == 0:
+            shift: i64 = 60
+            for rank in self.pattern():
+                shift -= 5
+                self.start_code += min(i64(rank), 31) << shift
+                if shift == 0 or rank >= 31:
+                    break
+        return self.start_code
 
     def pattern(self) -> Pattern:
         """The ranks, worked out when first asked for."""

@@ -9,6 +9,7 @@ from copstream.base.patterns import Pattern
 from copstream.mining.stream.changes import ChangeLog
 from copstream.mining.stream.fifo import Fifo
 from copstream.mining.stream.node import Node
+from copstream.mining.stream.order import in_order
 from copstream.mining.stream.window import Window
 
 NEVER: Final[i64] = 2**62
@@ -25,8 +26,8 @@ class Tree:
     on its way in and on its way out.
 
     Nodes up to `counted_length` park nothing, because forecasts need the supports of their
-    extensions however rare these are. A tree that is not `eager` parks everything below them, and
-    catches up when it is read.
+    extensions however rare these are. A tree that is not `eager` parks everything below them, lets
+    go of old occurrences only when a new one comes, and catches up when it is read.
 
     An occurrence has `stem` keypoints when it comes, and only longer patterns are COPs. For a chart
     shape that is more than `prefix`, which is then one keypoint, for its occurrences differ in
@@ -70,10 +71,11 @@ class Tree:
     def advance(self, value: float, completes_prefix: bool) -> None:
         """Follow the window, which has just slid and taken the keypoint `value`."""
         window, root = self.window, self.root
-        while root.support > 0 and self.starts[self.oldest - self.base] < window.start:
-            self._expire_oldest()
+        self._expire()
         self.context = None
-        for _ in range(self.moving.size):
+        left = self.moving.size
+        while left > 0:
+            left -= 1
             number = self.moving.pop()
             if number >= self.oldest and window.stretch_start < window.end - 1:
                 child = self._step_down(number, value)
@@ -90,7 +92,9 @@ class Tree:
         """While the window starts here or before, only a new occurrence needs `advance`."""
         if self.moving.size > 0:
             return -1
-        return self.starts[self.oldest - self.base] if self.root.support > 0 else NEVER
+        if self.eager and self.root.support > 0:
+            return self.starts[self.oldest - self.base]
+        return NEVER
 
     def _enter(self, number: i64) -> None:
         """Take a new occurrence down to the pattern of its stem, unless a tie leaves it none."""
@@ -181,6 +185,10 @@ class Tree:
         node.parked = -1
         return numbers
 
+    def _expire(self) -> None:
+        while self.root.support > 0 and self.starts[self.oldest - self.base] < self.window.start:
+            self._expire_oldest()
+
     def _expire_oldest(self) -> None:
         """Take the oldest occurrence off each node on the way up to the root."""
         gone = self.oldest - self.base
@@ -195,7 +203,7 @@ class Tree:
                 self._note(node, node.support + 1)
             if node.support == 0:
                 parent.children[node.slot] = None
-                self.ranks -= node.length if node.is_open() else 0
+                self.ranks -= node.length * i64(node.is_open())
                 if node.is_noted and self.log is not None:
                     self.log.drop(node)
             node = parent
@@ -211,8 +219,8 @@ class Tree:
         """Record that a node which is or was frequent no longer has the support `before`."""
         if node.length > self.max_length or node.length <= self.stem:
             return
-        was: i64 = before if before >= self.minsup else 0
-        now: i64 = node.support if node.support >= self.minsup else 0
+        was = before * i64(before >= self.minsup)
+        now = node.support * i64(node.support >= self.minsup)
         if node.length == self.max_length:
             self.longest += i64(now > 0) - i64(was > 0)
         log = self.log
@@ -221,6 +229,7 @@ class Tree:
 
     def frequent(self) -> list[Node]:
         """The COPs, by length, then falling support, then pattern. O(COPs log COPs)."""
+        self._expire()
         found: list[Node] = []
         waiting = [self.root]
         eager, self.eager = self.eager, True
@@ -235,17 +244,18 @@ class Tree:
                         found.append(child)
         self.eager = eager
         self.window.was_read |= not eager
-        found.sort(key=_order)
-        return found
+        return in_order(found, self.minsup)
 
     def _is_cop(self, node: Node) -> bool:
         return node.support >= self.minsup and self.stem < node.length <= self.max_length
 
     def newest_start(self) -> i64:
         """-1 if there is no occurrence."""
+        self._expire()
         return self.starts[len(self.starts) - 1] if self.root.support > 0 else -1
 
     def prefix_starts(self) -> vec[i64]:
+        self._expire()
         return self.starts[self.oldest - self.base :]
 
     def cop_starts(self) -> dict[Node, Fifo]:
@@ -258,7 +268,3 @@ class Tree:
                     found[node].push(self.starts[place])
                 node = node.parent
         return found
-
-
-def _order(node: Node) -> tuple[int, int, Pattern]:
-    return node.length, -node.support, node.pattern()

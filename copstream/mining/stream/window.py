@@ -10,6 +10,7 @@ from copstream.base.patterns import Pattern
 from copstream.base.times import NO_TIME
 from copstream.mining.stream.fifo import Fifo
 
+_NO_TIME: Final[i64] = NO_TIME
 _BACK: Final = 5  # so many keypoints before it is each compared with
 _LETTERS: Final = 10
 _WORD_MASK: Final = (1 << (_BACK * _LETTERS)) - 1
@@ -50,7 +51,7 @@ class Window:
         self.confirmers = vec[float]([0.0] * 8)
         self.indexes = vec[i64]([0] * 8)
         self.confirmed = vec[i64]([0] * 8)  # the index that confirmed each, or -1 if not known
-        self.times = vec[i64]([NO_TIME] * 8)  # only for views, so they are not saved
+        self.times = vec[i64]()  # empty until one is known; only for views, so they are not saved
         # The keypoints that are earlier than all after them. Only these decide where a duration
         # ends, so one time far in the future cannot hold the window open.
         self.marks = Fifo()
@@ -103,6 +104,14 @@ class Window:
         self.confirmers[place] = confirmer
         self.confirmed[place] = confirmed
         self.end += 1
+
+    def note_time(self, time: i64) -> None:
+        """Of the newest keypoint."""
+        if len(self.times) == 0:
+            if time == _NO_TIME:
+                return
+            self.times = vec[i64]([NO_TIME] * (self.mask + 1))
+        self.times[(self.end - 1) & self.mask] = time
 
     def _spell(self, value: float) -> None:
         letter = 16 * i64(value > self.back1) + 8 * i64(value > self.back2)
