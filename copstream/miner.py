@@ -386,7 +386,7 @@ class Miner:
         engine, tracker = self._engine, self._tracker(prefix, shape)
         if not tracker.can_forecast():
             return None
-        return engine.forecast(engine.trackers.index(tracker), engine.voice.seq)
+        return engine.forecast(engine.trackers.index(tracker), engine.voice.seq, False)
 
     def to_bytes(self) -> bytes:
         """Save the miner.

@@ -113,7 +113,7 @@ class Sink(ABC):
     """
 
     types: frozenset[str] | None = None
-    _only_encodes = False  # whether it wants no more of a cops event than its key, type and JSON
+    _only_encodes = False  # whether it wants no more of an event than its key, type and JSON
     _rewinds = False  # whether a resumed run takes back what followed its checkpoint
 
     @abstractmethod

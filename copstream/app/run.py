@@ -207,7 +207,7 @@ class Run:
 
     def _open_store(self, settings: Settings, outputs: list[Sink | None]) -> StateStore:
         policy = self.options.running.policy(self.source.is_live)
-        as_json = all(sink._only_encodes for sink in self.sinks)
+        as_json = all(sink._only_encodes for sink in self.sinks) and not self.options.running.serve
         new_pipeline = partial(MiningPipeline, settings, policy, self.summary, as_json)
         fixed = self.options.settings.arguments() | msgspec.to_builtins(self.options.reading)
         fixed["lateness"] = format_duration(policy.lateness) if policy.lateness else None

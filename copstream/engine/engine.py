@@ -195,14 +195,14 @@ class Engine:
                     )
                 )
             if self.emits_forecasts and tracker.can_forecast():
-                out.append(self.forecast(number, self.voice.take_seq()))
+                out.append(self.forecast(number, self.voice.take_seq(), self.as_json))
 
     def _alert(self, confirmed: bool, out: list[Event]) -> None:
         alerter = self.alerter
         if alerter is not None:
             alerter.check(self.index, self.time, confirmed, False, out)
 
-    def forecast(self, number: i64, seq: i64) -> ForecastEvent:
+    def forecast(self, number: i64, seq: i64, as_json: bool) -> ForecastEvent:
         """For a tracker that `can_forecast`."""
         tracker, odds = self.trackers[number], None
         wait: Wait | None = None
@@ -227,6 +227,7 @@ class Engine:
             tracker.shape,
             wait,
             period,
+            as_json,
         )
 
     def _caught_up_stand_in(self) -> Forecaster:

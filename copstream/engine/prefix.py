@@ -8,7 +8,7 @@ from mypy_extensions import i64
 from copstream.base.patterns import Pattern
 from copstream.base.shapes import Target, prefix_of, shape_name
 from copstream.engine.settings import Settings
-from copstream.engine.spelling import spelt
+from copstream.engine.spelling import spelt_cops
 from copstream.events import CopsEvent, CopSupport
 from copstream.mining.stream.changes import ChangeLog
 from copstream.mining.stream.matcher import CompiledPrefix, Fusions
@@ -97,7 +97,7 @@ class PrefixTracker:
             nodes = self.tree.frequent()
         cops: Any
         if as_json:
-            cops = spelt(nodes, i64(-1) if self.compiled is None else self.tree.root.support)
+            cops = spelt_cops(nodes, i64(-1) if self.compiled is None else self.tree.root.support)
         else:
             cops = [self._entry(node.pattern(), node.support) for node in nodes]
         support = None if self.compiled is None else int(self.tree.root.support)

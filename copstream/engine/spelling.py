@@ -1,21 +1,24 @@
-"""Writes the list of a `cops` event straight as JSON, for sinks that would only encode it.
+"""Writes the COPs and the bands of events straight as JSON, for sinks that would only encode them.
 
-Most of the cost of that event is otherwise to make an object for each COP, encode it and free it.
+Most of the cost of those events is otherwise to make an object for each, encode it and free it.
 """
 
 from typing import Any, Final
 
 import msgspec
 from librt.strings import BytesWriter
+from librt.vecs import vec
 from mypy_extensions import i64, u8
 
+from copstream.base.patterns import Pattern
 from copstream.mining.stream.node import Node
 
 _encode: Final = msgspec.json.Encoder().encode
 _Raw: Final = msgspec.Raw
+_band_texts: Final[dict[Pattern, list[bytes]]] = {}
 
 
-def spelt(cops: list[Node], prefix_support: i64) -> Any:
+def spelt_cops(cops: list[Node], prefix_support: i64) -> Any:
     """What encodes as their `CopSupport`s would. A `prefix_support` of -1 is no prefix."""
     out = BytesWriter()
     out.write(b"[")
@@ -37,7 +40,40 @@ def spelt(cops: list[Node], prefix_support: i64) -> Any:
     return _Raw(out.getvalue())
 
 
+def spelt_bands(edges: vec[float], probabilities: vec[float], node: Node) -> Any:
+    """What encodes as the result of `make_bands` would."""
+    out, patterns = BytesWriter(), _after_probabilities(node)
+    out.write(b'[{"low":null')
+    count: i64 = len(edges)
+    for band in range(count + 1):
+        edge: bytes = _encode(edges[band]) if band < count else b"null"
+        out.write(b',"high":')
+        out.write(edge)
+        out.write(b',"probability":')
+        out.write(_encode(probabilities[band]))
+        out.write(patterns[band])
+        _write_digits(out, node.child_support(2 * band))
+        if band < count:
+            out.write(b'},{"low":')
+            out.write(edge)
+    out.write(b"}]")
+    return _Raw(out.getvalue())
+
+
 def _write_digits(out: BytesWriter, number: i64) -> None:
     if number >= 10:
         _write_digits(out, number // 10)
     out.append(u8(48 + number % 10))
+
+
+def _after_probabilities(node: Node) -> list[bytes]:
+    """For each band, the text from its probability up to its support."""
+    pattern = node.pattern()
+    texts = _band_texts.get(pattern)
+    if texts is None:
+        if len(_band_texts) > 1000:
+            _band_texts.clear()
+        texts = _band_texts[pattern] = [
+            b',"pattern":' + _encode(each) + b',"support":' for each in node.successor_patterns()
+        ]
+    return texts
