@@ -162,14 +162,24 @@ class Trial(contextlib.ExitStack):
     def moved_leaders(self):
         """Of all the group's topics. Then a worker leaves, and the other has to read its state."""
         topics, admin = self.topics, self.topics.admin
+        names = [topics.input, topics.output, topics.state]
         moves = {
             TopicPartition(topic["name"], part["partition_index"]): [*nodes[1:], nodes[0]]
-            for topic in admin.describe_topics([topics.input, topics.output, topics.state])
+            for topic in admin.describe_topics(names)
             for part in topic["partitions"]
             for nodes in [part["replica_nodes"]]
         }
         admin.alter_partition_reassignments(moves)
-        admin.elect_leaders(0, raise_errors=False)
+
+        def have_moved():
+            admin.elect_leaders(0, raise_errors=False)
+            return all(
+                part["leader_id"] == moves[topic["name"], part["partition_index"]][0]
+                for topic in admin.describe_topics(names)
+                for part in topic["partitions"]
+            )
+
+        wait_for(have_moved)
         return self._replace(1, signal.SIGTERM)
 
     def killed_worker(self):
@@ -208,8 +218,12 @@ class Trial(contextlib.ExitStack):
     def added_partitions(self):
         self.topics.admin.create_partitions({self.topics.input: 20})
         producer, topic = self.topics.producer, self.topics.input
-        producer._metadata.request_update()
-        wait_for(lambda: len(producer.partitions_for(topic)) == 20)
+
+        def are_known():  # the broker that is asked may not have heard of them yet
+            producer._metadata.request_update()
+            return len(producer.partitions_for(topic)) == 20
+
+        wait_for(are_known)
         self.homes = self.homes | {f"new{number}": 16 + number % 4 for number in range(8)}
         return self.recovery()
 
