@@ -2,7 +2,9 @@
 
 from typing import Any
 
+import google_crc32c
 from kafka.net.inet import KafkaNetSocket
+from kafka.record import default_records
 
 _GZIP = 1
 _sock_connect = KafkaNetSocket.sock_connect
@@ -17,7 +19,13 @@ async def _connect_or_close(factory: Any, net: Any, sock: Any, *more: Any, **nam
         raise
 
 
+def _checksum(data: Any) -> int:
+    """Unless an LGPL package is installed, the client's own is a Python loop over each byte."""
+    return int(google_crc32c.value(bytes(data)))
+
+
 KafkaNetSocket.sock_connect = _connect_or_close
+default_records.calc_crc32c = _checksum
 
 
 def compress_next(producer: Any, wanted: bool) -> None:
