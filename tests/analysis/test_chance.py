@@ -25,6 +25,7 @@ def test_each_number_stands_for_the_pattern_at_its_place(ties):
         )
 
 
+@pytest.mark.long
 def test_dull_series_seldom_give_a_finding():
     every = [
         make(np.random.default_rng(seed), 1000) for seed, make in enumerate(walks.DULL.values())
@@ -33,6 +34,7 @@ def test_dull_series_seldom_give_a_finding():
     assert sum(after(values).outcomes[0].p <= 0.05 for values in every[:-1]) <= 1
 
 
+@pytest.mark.long
 def test_a_planted_shape_is_found_with_the_counts_that_mine_gives():
     values = walks.with_a_shape(np.random.default_rng(0))
     found = discover(values)

@@ -7,6 +7,7 @@ import pytest
 from copstream import Miner
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "settings",
     [

@@ -36,6 +36,7 @@ def output_of(script, folder):
     return subprocess.check_output(["sh", "-ec", script], cwd=folder, env=env, text=True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["prices", "sensors", "paper"])
 def test_a_walkthrough_prints_what_it_shows(name, tmp_path):
     text = (ROOT / f"docs/walkthrough-{name}.md").read_text(encoding="utf-8")
@@ -65,6 +66,7 @@ def test_the_events_and_the_configs_are_valid(tmp_path):
     assert "cannot reach" in copstream("run", "--config", tmp_path / "group.toml", status=1).err
 
 
+@pytest.mark.long
 def test_the_commands_run(tmp_path):
     scripts = [
         block

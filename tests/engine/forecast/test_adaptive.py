@@ -109,6 +109,7 @@ def test_extreme_values_and_long_gaps_keep_events_finite(rule, sizes):
         ("heart_rate", 0.87),
     ],
 )
+@pytest.mark.long
 def test_real_series_are_forecast_well_and_honestly(name, most):
     result = backtest(paper_series(name), keypoints="swing", window="all")
     assert result.adaptive.log_loss <= most < result.cop.log_loss
