@@ -66,6 +66,6 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-%: $(SOURCES) | $(BIN)/pip
-	@echo "Installing copstream into $(VENV); the first time takes a minute or two."
+	@echo "Installing copstream into $(VENV); compiling it takes a few minutes."
 	@$(INSTALL) ".[$*]"
 	@touch $@

@@ -203,7 +203,7 @@ def _summaries(
 def _flags(reading: Reading, builder: RecordsBuilder, given: ReadOptions) -> list[str]:
     """The given ones, and one for each choice that was made."""
     parser, fields = builder.time_parser, builder.fields
-    chosen: dict[str, Any] = {"format": reading.format}
+    chosen: dict[str, Any] = {"format": reading.format, "header_line": builder.header_line}
     if fields:
         has_text = any(isinstance(cell, str) for cell in builder.sample.get(fields.values[0], ()))
         chosen |= {

@@ -28,8 +28,9 @@ class RecordsBuilder:
         self.numbers = numbers
         self.time_parser = time_parser
         self.units: dict[tuple[str, str], str] = {}  # that earlier inputs have settled
-        self.sample: Sample = {}  # these two are kept to tell the user what was read
+        self.sample: Sample = {}  # these three are kept to tell the user what was read
         self.fields: Fields | None = None
+        self.header_line: int | None = None  # if it is not the first
         self.has_given = False  # whether an earlier batch held a good record
         self._reset()
 

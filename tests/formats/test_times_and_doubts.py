@@ -67,6 +67,8 @@ LAYOUTS = [
     ("Time GMT-03:00", local(-3, "%Y-%m-%d %H:%M"), {}),
     ("MTU (CET/CEST)", local(1, "%d.%m.%Y %H:%M - %d.%m.%Y 23:59"), {}),
     ("t", "%Y-%m-%d %H:%M - 23:59", {}),
+    ("t", lambda t: f"{t.year}年{t.month}月{t.day}日 {t:%H:%M}", {}),
+    ("expiry,at", lambda t: f"Mar 2024,{epoch(t)}", {}),
 ]
 
 
@@ -149,12 +151,15 @@ def test_an_ordinary_file_raises_no_doubt():
     assert warnings_of(lines(["date,side,price", *rows])) == []
 
 
-def test_inspect_gives_flags_that_read_the_same(folder):
-    (folder / "in.csv").write_text("Datum;Zeit;Wert\n13.01.2024;10:00;1,5\n14.01.2024;11:00;2,5\n")
+@pytest.mark.parametrize("title", ["", "Halle 7\n\n"])
+def test_inspect_gives_flags_that_read_the_same(folder, title):
+    rows = "Datum;Zeit;Wert\n13.01.2024;10:00;1,5\n14.01.2024;11:00;2,5\n"
+    (folder / "in.csv").write_text(title + rows)
     out = copstream("inspect", "in.csv").out
     assert all(part in out for part in ("time of day", "2024-01-13T10:00:00Z", "No doubts."))
     flags = shlex.split(out.splitlines()[-1])
     assert {"--value", "--time", "--decimal", "--format"} <= set(flags)
+    assert ("--header-line 3" in " ".join(flags)) == bool(title)
     first, again = (
         json.loads(copstream("inspect", "in.csv", "--json", *f).out) for f in ([], flags)
     )
@@ -171,3 +176,52 @@ def test_a_hint_is_true_and_a_run_that_rejected_everything_fails():
     assert "--on-error skip" not in copstream(*flags, stdin=text, status=1).err
     error = copstream(*flags, "--on-error", "skip", stdin=text, status=1).err.splitlines()[-1]
     assert "3 of 3 records were rejected, most often as at standard input, line 2: 'x'" in error
+
+
+@pytest.mark.parametrize(
+    ("cells", "days"),
+    [
+        ("2023-Q4,2024Q1,Q2 2024", "2023-10-01 2024-01-01 2024-04-01"),
+        ("2020-W53,2021-W01,2021W02", "2020-12-28 2021-01-04 2021-01-11"),
+        ("Dec 2023,January 2024,2024 FEB", "2023-12-01 2024-01-01 2024-02-01"),
+        ("2023M12,2024/01,02/2024", "2023-12-01 2024-01-01 2024-02-01"),
+        ("2023年12月,2024年1月9日,2024년 1월 10일", "2023-12-01 2024-01-09 2024-01-10"),
+    ],
+)
+def test_a_period_stands_for_its_first_day_and_gives_the_order(folder, cells, days):
+    rows = [f"{cell},{number}.5" for number, cell in enumerate(cells.split(","))]
+    (folder / "in.csv").write_text(lines(["period,sales", *reversed(rows)]), "utf-8")
+    assert rows_of("in.csv") == [
+        (None, f"{day}T00:00:00Z", number + 0.5) for number, day in enumerate(days.split())
+    ]
+
+
+def test_periods_may_name_columns(folder):
+    (folder / "in.csv").write_text("date,Mar 2024,2024Q2\n2023-11-14,1.5,7\n2023-11-15,2.5,8\n")
+    assert [row[2] for row in rows_of("in.csv", value="Mar 2024")] == [1.5, 2.5]
+
+
+@pytest.mark.parametrize(
+    ("clock", "options", "hour"),
+    [("T09:00", {}, 8), ("T09:00", {"records": "hourly"}, 8), ("", {}, 0)],
+)
+def test_a_document_may_state_the_zone_of_its_times_of_day(folder, clock, options, hour):
+    hourly = {"time": [f"2024-01-1{day}{clock}" for day in range(3)], "wind": [3.5, 4.5, 2.5]}
+    (folder / "in.json").write_text(json.dumps({"timezone": "Europe/Berlin", "hourly": hourly}))
+    assert rows_of("in.json", **options)[0] == (None, f"2024-01-10T0{hour}:00:00Z", 3.5)
+
+
+@pytest.mark.parametrize("size", [1e3, 1e12])
+def test_lists_of_points_side_by_side_are_not_taken_for_columns(folder, size):
+    def points(scale):
+        return [[epoch(t) * 1000, scale * v / 50] for t, v in zip(HOURS, VALUES, strict=True)]
+
+    document = {"prices": points(50), "caps": points(size)}
+    (folder / "in.json").write_text(json.dumps(document))
+    (folder / "deep.json").write_text(json.dumps({"data": document}))
+    for flags in [], ["--value", "prices"]:
+        assert "--records: prices, caps" in copstream("mine", "in.json", *flags, status=2).err
+    copstream("mine", "deep.json", "--records", "data", "--value", "prices", status=1)
+    expected = rows_of("in.json", records="prices")
+    assert [row[2] for row in expected] == pytest.approx(VALUES)
+    assert rows_of("in.json", value="prices.2", time="prices.1") == expected

@@ -62,8 +62,10 @@ class LevelRule(Rule):
         if self._is_past(last):
             message += f"has reached the level {level}."
         else:
+            chance = f"{self.chance:.0%}"
+            article = "an" if chance[0] == "8" or chance in ("11%", "18%") else "a"
             message += (
-                f"is nearing the level {level}: the next turn has a {self.chance:.0%} chance of "
+                f"is nearing the level {level}: the next turn has {article} {chance} chance of "
                 f"being at or {self.side} it."
             )
         return [(LevelAlert, message, (self.level, self.chance, self.threshold, last))]

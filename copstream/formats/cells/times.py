@@ -18,7 +18,7 @@ from copstream.base.times import (
 )
 from copstream.errors import DataError, SettingsError
 from copstream.formats.cells.numbers import PADDING, AmbiguousError
-from copstream.formats.cells.spellings import respelt
+from copstream.formats.cells.spellings import first_day, respelt
 from copstream.formats.cells.zones import find_zone, zone_of_flag, zoned
 
 ORDERS = ("day-first", "month-first", "year-first")
@@ -68,8 +68,12 @@ def _written(text: str) -> tuple[re.Match[str] | None, str | None]:
     """The parts of a date, and the name of its zone if it has one."""
     if len(text) >= 100:
         return None, None
-    if (match := _WRITTEN.fullmatch(text)) or len(text) < 14:
+    if match := _WRITTEN.fullmatch(text):
         return match, None
+    if 6 <= len(text) <= 14 and "." not in text and (day := first_day(text)):
+        return _WRITTEN.fullmatch(day), None
+    if len(text) < 14:
+        return None, None
     usual, zone = respelt(text)
     return _WRITTEN.fullmatch(usual), zone
 
@@ -185,7 +189,8 @@ class TimeParser:
         # In 18.30 ISO sees a fraction, and in 16:00 - 17:00 an offset.
         if text[:4].isdigit() and "." not in text[10:14] and " - " not in text:
             try:
-                moment = dt.datetime.fromisoformat(text + "-01" if len(text) == 7 else text)
+                is_month = len(text) == 7 and text[4] == "-"
+                moment = dt.datetime.fromisoformat(text + "-01" if is_month else text)
             except ValueError:
                 pass
             else:

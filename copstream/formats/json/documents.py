@@ -104,8 +104,11 @@ class Documents:
         self._may_lie_outside = [name for name in outer if name]
         self._all_named = bool(options.value and options.time) and not self._by_pattern
 
-    def learn(self, documents: Iterable[Any], whole: bool) -> None:
-        """Settle the fields from a file's first documents. `whole` says that there are no more."""
+    def learn(self, documents: Iterable[Any], whole: bool, around: Any = None) -> None:
+        """Settle the fields from a file's first documents. `whole` says that there are no more.
+
+        `around` is the document that holds them, which may state the zone of their times of day.
+        """
         kept = [self._keyed(document) for document in documents if self._is_wanted(document)]
         if not kept:
             return
@@ -113,7 +116,10 @@ class Documents:
         for document in kept:
             for name, cell in flatten(document).items():
                 sample.setdefault(name, []).append(cell)
-        fields = self.builder.learn(sample, self.options, "documents")._replace(where={})
+        has_clock = any(":" in str(cells[0]) for cells in sample.values())
+        notes = flatten(around).items() if has_clock and isinstance(around, dict) else ()
+        above = [[name, cell] for name, cell in notes if isinstance(cell, str)]
+        fields = self.builder.learn(sample, self.options, "documents", above)._replace(where={})
         lacking = [
             name
             for name in (fields.used if whole or len(kept) > 20 else ())

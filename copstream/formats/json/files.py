@@ -62,11 +62,12 @@ def read_document(text: TextInput) -> Iterator[Records]:
     if text.carried.following:
         raise SettingsError("--follow cannot read one JSON document as it grows; write JSON Lines")
     documents = Documents(text.options, text.builder)
-    items = _opened(_items(JsonText(text.chunks), documents), text.options)
+    around: dict[str, Any] = {}
+    items = _opened(_items(JsonText(text.chunks), documents, around), text.options)
     batch = list(islice(items, _SAMPLE))
     if not batch and documents.options.records:
         raise SettingsError(f"--records: there are none at {documents.options.records!r}")
-    documents.learn([item for _, item, _, _ in batch], len(batch) < _SAMPLE)
+    documents.learn([item for _, item, _, _ in batch], len(batch) < _SAMPLE, around)
     while batch:
         for line, item, source, key in batch:
             documents.add(line, item, source, key)
@@ -94,7 +95,8 @@ def _series(items: Iterator[Item], options: ReadOptions) -> Iterator[tuple[int, 
         yield from ((line, series) for series in found)
 
 
-def _items(text: JsonText, documents: Documents) -> Iterator[Item]:
+def _items(text: JsonText, documents: Documents, around: dict[str, Any]) -> Iterator[Item]:
+    """Where the records lie inside the file's one document, `around` gets its members."""
     options, alone = documents.options, True
     while text.skip():
         if text.next_character() == "[" and not options.records:
@@ -106,6 +108,8 @@ def _items(text: JsonText, documents: Documents) -> Iterator[Item]:
             yield from _inside(text, options.records, 1)
             return
         alone = alone and not text.skip()
+        if alone and isinstance(document, dict):
+            around |= document
         if options.records:
             yield from _spelt(line, documents.unwrap(document))
         elif alone and is_answer(document, options):

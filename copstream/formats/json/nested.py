@@ -27,7 +27,7 @@ def tables_in(document: Any, options: ReadOptions) -> Tables:
     """Empty if the document is a record itself."""
     if not isinstance(document, dict) or is_record(document, options):
         return {}
-    return dict(_tables(document, ""))
+    return dict(_tables(document, "", options))
 
 
 def is_record(document: dict[str, Any], options: ReadOptions) -> bool:
@@ -50,8 +50,10 @@ def _is_plain(cell: Any) -> bool:
     return cell is not ABSENT and not isinstance(cell, dict | list)
 
 
-def _tables(node: Any, path: str) -> Iterator[tuple[str, list[Any]]]:
+def _tables(node: Any, path: str, options: ReadOptions) -> Iterator[tuple[str, list[Any]]]:
     rows = as_table(node)
+    if rows and _holds_only_tables(node) and not is_record(rows[0], options):
+        rows = None
     if rows and (len(rows) > 1 or isinstance(rows[0], dict)) and not isinstance(rows[0], bool):
         first = rows[0].values() if isinstance(rows[0], dict) else ()
         # A few series that each wrap their own list, as Prometheus answers, are not the records.
@@ -61,7 +63,15 @@ def _tables(node: Any, path: str) -> Iterator[tuple[str, list[Any]]]:
             return
     if isinstance(node, dict | list):
         for name, item in node.items() if isinstance(node, dict) else enumerate(node, 1):
-            yield from _tables(item, f"{path}.{name}" if path else str(name))
+            yield from _tables(item, f"{path}.{name}" if path else str(name), options)
+
+
+def _holds_only_tables(node: Any) -> bool:
+    """As {"prices": [[time, value], ...], "volumes": ...} does. They are not one's columns."""
+    if not isinstance(node, dict) or "columns" in node or _is_index(node):
+        return False
+    lists = [item for item in node.values() if isinstance(item, list)]
+    return bool(lists) and all(item and isinstance(item[0], list) for item in lists)
 
 
 def as_table(node: Any) -> list[Any] | None:

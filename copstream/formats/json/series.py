@@ -129,7 +129,9 @@ def _parallel(node: dict[str, Any], listed: bool) -> list[Any]:
     length = max(len(arrays[path]) for path in timed)
     columns = {path: cells for path, cells in arrays.items() if len(cells) == length}
     side_by_side = len({path[:-1] for path in columns}) == 1
-    if len(columns) < 2 or (side_by_side and not listed):
+    # Pairs of a time and a value that start with the same time are points, and not columns.
+    are_points = length == 2 and len({str(cells[0]) for cells in columns.values()}) == 1
+    if len(columns) < 2 or are_points or (side_by_side and not listed):
         return []
     counts = Counter(path[-1] for path in columns)
     names = [path[-1] if counts[path[-1]] == 1 else ".".join(path) for path in columns]

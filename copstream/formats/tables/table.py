@@ -45,6 +45,7 @@ class Table:
         self.held: list[tuple[int, str, str]] = []  # rejects, unless they prove to be a footer
         self.after_gap = False
         self._learn(rows, options, [row for row in heading[: layout.header] if row])
+        builder.header_line = layout.header + 1 if layout.header else None
         self._tell(options, sum(map(bool, heading)))
 
     def _learn(self, rows: list[Row], options: ReadOptions, above: list[Row]) -> None:
