@@ -55,6 +55,7 @@ class Records:
     ids: np.ndarray[Any, Any] | None = None  # text by which a repeat is known, under --id
     guesses: np.ndarray[Any, Any] | None = None  # of each record: None, or a `Guess` and its JSON
     restarts: Bools | None = None  # those with which their series' clock goes back for good
+    is_turned: bool = False  # whether their file runs newest first
     visit: Any = None  # what the source needs, to say where a part of the batch ends
 
     def __len__(self) -> int:

@@ -35,6 +35,13 @@ _PARTS = {
     "minute": "minute min mn mm mi minutes",
     "second": "second sec ss seconds",
 }
+# What may stand beside a year in place of a month: its names, its cells, and the joined time.
+_PERIODS = {
+    "quarter": ("quarter qtr", r"[Qq]?0?[1-4]", "{}-Q{}"),
+    "week": ("week wk isoweek", r"[Ww]?(?:0?[1-9]|[1-4]\d|5[0-3])", "{}-W{:02}"),
+    "quarter's code": ("period", r"Q0?[1-4]", "{}-Q{}"),
+    "month's code": ("period", r"M[01]\d", "{}M{:02}"),
+}
 _CLOCK_NAMES = ("time", "hhmm", "hhmmss", "hrmn", "zeit", "uhrzeit", "heure", "ora", "hora")
 _ZONE_NAMES = ("tz", "tzcd", "timezone", "zone", "utcoffset")
 _DAY = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
@@ -67,6 +74,8 @@ def _joined(parts: dict[str, str]) -> str:
         year += 0 if year > 99 else 1900 if year >= 69 else 2000
         month, day = parts.get("month", "1"), int(parts.get("day", 1))
         date = f"{year}-{month:0>2}-{day:02}"
+        for part in parts.keys() & _PERIODS:
+            date = _PERIODS[part][2].format(year, int(parts[part].lstrip("QqWwM")))
         if "day of year" in parts:
             date = str(
                 datetime.date(year, 1, 1) + datetime.timedelta(int(parts["day of year"]) - 1)
@@ -123,6 +132,10 @@ def _in_parts(columns: Iterable[Column]) -> TimeFields | None:
         found.pop("day of year", None)
     if "day" not in found and "day of year" not in found:
         found = {part: found[part] for part in ("year", "month") if part in found}
+    for part, (words, form, _) in _PERIODS.items():
+        fitting = (each for each in left if each.word in words.split() and each.all_match(form))
+        if list(found) == ["year"] and (match := next(fitting, None)):
+            found[part] = match.name
     return TimeFields(tuple(found.values()), tuple(found)) if len(found) > 1 else None
 
 
@@ -192,6 +205,16 @@ def _candidates(
             yield TimeFields((each.name,), ("unnamed number",))
     if by_content and (found := _in_parts(columns.values())):
         yield found
+    for each in others:
+        if each.word == "year" and numeric > 1 and _are_successive_years(each):
+            yield TimeFields((each.name,), ("date",))
+
+
+def _are_successive_years(column: Column) -> bool:
+    if not column.all_match(r"(?:1[7-9]|20)\d\d"):
+        return False
+    steps = [int(b) - int(a) for a, b in itertools.pairwise(column.texts)]
+    return max(steps.count(1), steps.count(-1)) > 0.6 * len(steps)
 
 
 class _Tried(NamedTuple):

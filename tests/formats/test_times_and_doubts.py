@@ -68,6 +68,7 @@ LAYOUTS = [
     ("MTU (CET/CEST)", local(1, "%d.%m.%Y %H:%M - %d.%m.%Y 23:59"), {}),
     ("t", "%Y-%m-%d %H:%M - 23:59", {}),
     ("t", lambda t: f"{t.year}年{t.month}月{t.day}日 {t:%H:%M}", {}),
+    ("t", "%B %dth %Y %H:%M", {}),
     ("expiry,at", lambda t: f"Mar 2024,{epoch(t)}", {}),
 ]
 
@@ -196,6 +197,24 @@ def test_a_period_stands_for_its_first_day_and_gives_the_order(folder, cells, da
     ]
 
 
+@pytest.mark.parametrize(
+    ("header", "newest_first", "days"),
+    [
+        ("Year,Quarter", "2024,2 2024,1 2023,4", "2023-10-01 2024-01-01 2024-04-01"),
+        ("year,period", "2024,Q02 2024,Q01 2023,Q04", "2023-10-01 2024-01-01 2024-04-01"),
+        ("year,period", "2024,M02 2024,M01 2023,M12", "2023-12-01 2024-01-01 2024-02-01"),
+        ("Year,Week", "2021,2 2021,1 2020,53", "2020-12-28 2021-01-04 2021-01-11"),
+        ("Year", "2024 2023 2022", "2022-01-01 2023-01-01 2024-01-01"),
+        ("Year", "2024 1998 2011", ""),
+    ],
+)
+def test_a_year_may_stand_alone_or_beside_its_period(folder, header, newest_first, days):
+    rows = [f"{cells},1.5" for cells in newest_first.split()]
+    (folder / "in.csv").write_text(lines([f"{header},GDP", *rows]))
+    times = [time[:10] for _, time, _ in rows_of("in.csv", value="GDP") if time]
+    assert times == days.split()
+
+
 def test_periods_may_name_columns(folder):
     (folder / "in.csv").write_text("date,Mar 2024,2024Q2\n2023-11-14,1.5,7\n2023-11-15,2.5,8\n")
     assert [row[2] for row in rows_of("in.csv", value="Mar 2024")] == [1.5, 2.5]
@@ -225,3 +244,8 @@ def test_lists_of_points_side_by_side_are_not_taken_for_columns(folder, size):
     expected = rows_of("in.json", records="prices")
     assert [row[2] for row in expected] == pytest.approx(VALUES)
     assert rows_of("in.json", value="prices.2", time="prices.1") == expected
+
+
+def test_a_document_on_one_line_is_said_to_run_newest_first(folder):
+    (folder / "in.json").write_text(json.dumps([{"ts": epoch(t), "value": 1} for t in HOURS[::-1]]))
+    assert "time ts, newest first" in copstream("inspect", "in.json").out

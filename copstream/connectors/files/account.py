@@ -81,5 +81,5 @@ class Account:
             fields.time,
             fields.key or own_key,
             None if has_zone(first) else zone,
-            len(records) > 1 and bool(records.places[0] > records.places[-1]),
+            records.is_turned,
         )

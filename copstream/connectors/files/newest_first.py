@@ -59,6 +59,6 @@ def _turned(first: Records, batches: Iterator[Records]) -> Generator[Records, No
             turned.rejects = [
                 r._replace(after=len(records) - r.after) for r in records.rejects[::-1]
             ]
-            turned.filtered, turned.unfinished = records.filtered, False
+            turned.filtered, turned.unfinished, turned.is_turned = records.filtered, False, True
             yield turned
     return batch

@@ -46,8 +46,8 @@ _CLOCK = (
 _WRITTEN = re.compile(
     r"(?!\d+ \d+\.)"  # 1 6.25 is two numbers
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
-    r"(?P<a>\d{1,4}|[a-z]{3,9})(?P<separator>[-/. ])\s?"
-    r"(?P<b>\d\d?|[a-z]{3,9})[-/., ]\s?(?P<c>\d{1,4})"
+    r"(?P<a>\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?(?P<separator>[-/. ])\s?"
+    r"(?P<b>\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]\s?(?P<c>\d{1,4})"
     rf"(?:(?:t|,?\s+){_CLOCK})?"
     r"\s*(?P<utc>z|utc|gmt)?(?P<offset>[-+]\d\d(?::?\d\d)?)?",
     re.IGNORECASE,
