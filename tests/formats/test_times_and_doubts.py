@@ -249,3 +249,9 @@ def test_lists_of_points_side_by_side_are_not_taken_for_columns(folder, size):
 def test_a_document_on_one_line_is_said_to_run_newest_first(folder):
     (folder / "in.json").write_text(json.dumps([{"ts": epoch(t), "value": 1} for t in HOURS[::-1]]))
     assert "time ts, newest first" in copstream("inspect", "in.json").out
+
+
+@pytest.mark.parametrize("units", [",-", "-,bn", "[q],[USD]"])
+def test_a_row_of_units_under_unfamiliar_names_is_not_the_header(folder, units):
+    (folder / "in.csv").write_text(f"period,gdp\n{units}\n2024-Q1,1.5\n2024-Q2,2.5\n")
+    assert "value gdp; time period" in copstream("inspect", "in.csv").out

@@ -1,5 +1,6 @@
 """Finds a table's header among the rows above its records, and names the columns."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise, zip_longest
@@ -9,6 +10,7 @@ from copstream.formats.tables.body import Body, is_comment
 from copstream.formats.tables.rows import Row, is_typed
 
 _MOST_UNIT_ROWS = 3
+_UNIT = re.compile(r"-+|\[.*\]|\(.*\)")
 
 
 def find_header(above: dict[int, Row], body: Body, known: set[str]) -> int | None:
@@ -30,8 +32,9 @@ def find_header(above: dict[int, Row], body: Body, known: set[str]) -> int | Non
         cells = above[place]
         wide = sum(map(bool, cells)) >= width - (not cells[0])
         words = not any(map(is_typed, cells))
-        # Units repeat where names do not.
-        units = bool(repeated(cells)) and len(above.get(place - 1, ())) == len(cells)
+        # Units repeat where names do not, or stand in brackets, or are a dash for none.
+        like_units = repeated(cells) or any(map(_UNIT.fullmatch, cells))
+        units = bool(like_units) and len(above.get(place - 1, ())) == len(cells)
         return wide, bool(familiar(cells)), words, familiar(cells), not units, place
 
     return max((place for place in above if could_be(above[place])), key=merit, default=None)
