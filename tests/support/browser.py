@@ -48,4 +48,4 @@ def rows(page):
 
 def marks(page):
     x = page.evaluate("document.getElementById('chart').data[0].x")
-    return list(zip(x[0::5], x[2::5], strict=True))
+    return list(zip(x[0::4], x[2::4], strict=True))

@@ -138,6 +138,7 @@ def test_a_report_leads_with_what_beats_chance_and_what_followed(browser, tmp_pa
         )
         assert len(marks(page)) == best["support"]
         page.wait_for_function("() => document.getElementById('overlay-0').data")
+        page.wait_for_function("() => turn.data && calibration.data")
         mean = page.evaluate("document.getElementById('overlay-0').data[2].y")
         shown = page.locator("#outcomes-0 td:nth-child(2)").nth(1).text_content()
         assert float(shown.replace("\u2212", "-")) == pytest.approx(mean[5], rel=0.01)

@@ -41,8 +41,5 @@ function showAnswers({ answers }) {
   byId("after-note").textContent =
     "Thin lines are occurrences, from the value that confirmed each. The thick line is their mean, and the dots are the mean by chance. The grey band holds 80% of the changes from any value.";
   update("followed", [answers.followed, colour("line")], () => answers.followed.map(followedBy));
-  // After the first paint, for they lie below the fold.
-  requestAnimationFrame(() => setTimeout(() => {
-    if (view.scene?.answers === answers) answers.followed.forEach((each, number) => each.cases && drawOverlay(`overlay-${number}`, each));
-  }));
+  answers.followed.forEach((each, number) => each.cases && drawOverlay(`overlay-${number}`, each));
 }

@@ -2,6 +2,25 @@
 const CHART_OPTIONS = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false };
 const MOST_DOTS = 200;
 
+function plot(id, traces, layout) {
+  const node = byId(id), text = JSON.stringify([node.clientWidth, traces, layout]);
+  if (node.shown === text) return;
+  node.shown = text;
+  Plotly.react(node, traces, layout, CHART_OPTIONS);
+}
+
+// For the charts below the first, so that the page answers before they are drawn.
+function plotLater(id, traces, layout) {
+  const node = byId(id), isAsked = Boolean(node.wanted);
+  node.wanted = [traces, layout];
+  if (isAsked) return;
+  requestAnimationFrame(() => setTimeout(() => {
+    const { wanted } = node;
+    node.wanted = null;
+    if (node.offsetParent) plot(id, ...wanted);
+  }, 30));
+}
+
 function frame(xaxis, yaxis, more) {
   const axis = { gridcolor: colour("rule"), zeroline: false, automargin: true };
   return {
@@ -75,7 +94,7 @@ function drawTurn(scene, forecast) {
   const words = interval ? [label(percent(interval.level), interval.low / 2 + interval.high / 2, colour("band"), { xref: "x", x: index + ahead, yanchor: "middle", xshift: 3 })] : [];
   const edges = forecast.bands.slice(1).map((band) => rule(band.low, colour("rule"), "dot"));
   const layout = frame({ ...axisOf(line, range, "turn"), fixedrange: true }, { range: height, showgrid: false }, { shapes: [...turnBoxes(forecast), ...edges], annotations: words });
-  Plotly.react("turn", [lineTrace(line, 2), dotsTrace(within(scene.keypoints, [range[0], index]))], layout, CHART_OPTIONS);
+  plotLater("turn", [lineTrace(line, 2), dotsTrace(within(scene.keypoints, [range[0], index]))], layout);
 }
 
 function alertMarks(alerts, chosen) {
@@ -101,8 +120,9 @@ function drawSeries(scene, forecast, pairs, range) {
   const line = within(scene.line, range, 1), alerts = scene.alerts ?? [], spans = { x: [], y: [] };
   const { shapes, annotations, heights } = alertMarks(alerts, chosenAlert());
   for (const [first, last] of pairs) {
-    spans.x.push(first, first, last, last, null);
-    spans.y.push(0, 1, 1, 0, null);
+    // Joined below the chart's edge, for Plotly makes an element of each separate stroke.
+    spans.x.push(first, first, last, last);
+    spans.y.push(-1, 1, 1, -1);
   }
   const crowded = pairs.filter(([first, last]) => last >= range[0] && first <= range[1]).length > 12;
   const traces = [
@@ -128,7 +148,7 @@ function drawSeries(scene, forecast, pairs, range) {
     shapes: [...shapes, ...(isAhead ? turnBoxes(forecast) : [])],
     annotations,
   });
-  return Plotly.react("chart", traces, layout, CHART_OPTIONS);
+  plot("chart", traces, layout);
 }
 
 function drawOverlay(id, { paths, mean, usual: [low, high], outcomes }) {
@@ -141,7 +161,7 @@ function drawOverlay(id, { paths, mean, usual: [low, high], outcomes }) {
   ];
   const reach = 2 * Math.max(...[...low, ...high, ...mean].map(Math.abs)) || 1;
   const across = { fixedrange: true, range: [0, x.length - 0.7], title: { text: "values since the confirmation", standoff: 4 } };
-  Plotly.react(id, traces, frame(across, { range: [-reach, reach], zeroline: true, zerolinecolor: colour("muted") }), CHART_OPTIONS);
+  plotLater(id, traces, frame(across, { range: [-reach, reach], zeroline: true, zerolinecolor: colour("muted") }));
 }
 
 function drawCalibration(tenths) {
@@ -154,5 +174,5 @@ function drawCalibration(tenths) {
       hovertemplate: "stated %{x:.0%}, came true %{y:.0%}, in %{text} bands<extra></extra>",
     },
   ];
-  Plotly.react("calibration", traces, frame(axis("stated probability"), axis("came true")), CHART_OPTIONS);
+  plotLater("calibration", traces, frame(axis("stated probability"), axis("came true")));
 }
