@@ -19,6 +19,7 @@ class Readings:
 
 
 @pytest.mark.parametrize("model", [PatternFeatures(shape="uptrend"), StepSurprise()], ids=str)
+@pytest.mark.long
 def test_rivers_own_checks_pass(model, monkeypatch):
     monkeypatch.setattr(datasets, "CreditCard", Readings)
     checks.check_estimator(model)

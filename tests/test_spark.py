@@ -13,7 +13,10 @@ from real import absent
 import copstream
 
 # Recent PySpark says this with pandas 3. These tests are what shows that copstream's use works.
-pytestmark = pytest.mark.filterwarnings("ignore:.*PySpark does not yet fully support pandas")
+pytestmark = [
+    pytest.mark.long,
+    pytest.mark.filterwarnings("ignore:.*PySpark does not yet fully support pandas"),
+]
 
 START = dt.datetime(2024, 3, 31, tzinfo=dt.UTC)  # the night that Rome's clocks go forward
 TIMES = [START + dt.timedelta(seconds=20 * n) for n in range(600)]

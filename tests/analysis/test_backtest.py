@@ -27,6 +27,7 @@ def test_scores_are_those_of_the_miners_own_events():
     assert [scores.log_loss, scores.top1, scores.coverage] == pytest.approx(expected)
 
 
+@pytest.mark.long
 def test_random_walks_hold_no_information():
     assert sum(backtest(walk(seed, 1500)).informative for seed in range(20)) <= 1
 

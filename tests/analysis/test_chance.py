@@ -96,6 +96,7 @@ def test_a_pool_counts_all_series_as_one_sample():
     assert pooled.p == 0.01
 
 
+@pytest.mark.long
 def test_copies_of_one_walk_are_no_more_evidence_than_one():
     found = []
     for seed in range(4):

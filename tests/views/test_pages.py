@@ -21,6 +21,8 @@ MARKUP = "</script><img src=x onerror=alert(1)>{{data}}"
 A, B = walk(1, 3000), walk(2, 3000)
 TEXT = "k,value\n" + lines(f"a,{a}\n{MARKUP},{b}" for a, b in zip(A, B, strict=True))
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def browser():
