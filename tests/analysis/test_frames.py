@@ -70,8 +70,10 @@ def test_cutting_off_later_rows_changes_no_feature(settings):
     assert whole.index.equals(series.index)
     for cut in 30, 150, 151, 399:
         pd.testing.assert_frame_equal(
-            features(series[:cut], **settings).astype(object).fillna(0),
-            whole[:cut].astype(object).fillna(0),
+            *(
+                frame.astype(object).map(lambda cell: 0 if pd.isna(cell) else cell)
+                for frame in (features(series[:cut], **settings), whole[:cut])
+            )
         )
 
 
