@@ -12,6 +12,7 @@ from copstream.errors import DataError
 from copstream.formats.cells.numbers import NumberParser, is_number
 from copstream.formats.cells.times import (
     EPOCH_UNITS,
+    YEAR_ALONE,
     TimeParser,
     fits,
     has_zone,
@@ -211,7 +212,7 @@ def _candidates(
 
 
 def _are_successive_years(column: Column) -> bool:
-    if not column.all_match(r"(?:1[7-9]|20)\d\d"):
+    if not column.all_match(YEAR_ALONE):
         return False
     steps = [int(b) - int(a) for a, b in itertools.pairwise(column.texts)]
     return max(steps.count(1), steps.count(-1)) > 0.6 * len(steps)

@@ -120,6 +120,7 @@ class Forecaster:
                     predictor.learn(odds, value)
         if learning:
             if self.every_value or self.trend != 0:
+                # Not by `swings()`, whose forgetting can wait until they are read.
                 swings = self.falls if self.trend < 0 else self.rises
                 swings.learn(position, self.origin, value, self.scale)
             self.scale = next_scale(self.scale, value - self.window.value(position - 1))

@@ -50,13 +50,12 @@ def has_faded(values: Floats, period: int) -> bool:
 
 def _roots_of_steps(values: Floats) -> Floats | None:
     """Centred and scaled. They are roots so that a few spikes do not decide."""
-    halves = values * 0.5
-    steps = halves[1:] - halves[:-1]
+    steps = np.diff(values / 2)
     roots: Floats = np.copysign(np.sqrt(np.abs(steps)), steps)
     roots -= roots.mean()
-    unit, spread = float(np.abs(roots).max()), float(steps.max()) / 2 - float(steps.min()) / 2
+    unit = float(np.abs(roots).max())
     # The steps of a ramp differ only by rounding.
-    if spread <= 1e-14 * float(np.abs(values).max()) or unit == 0.0:
+    if float(np.ptp(steps / 2)) <= 1e-14 * float(np.abs(values).max()) or unit == 0.0:
         return None
     roots /= unit
     return roots

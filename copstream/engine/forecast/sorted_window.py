@@ -66,8 +66,7 @@ class SortedWindow:
         first, self.is_stale = end - self.size, False
         changes = max(first - self.sorted_first, end - self.sorted_end)
         if self.sorted_first < 0 or first > self.sorted_end or changes > _ONE_BY_ONE:
-            ordered = np.array(np.asarray(self.numbers)[first:])
-            ordered.sort()
+            ordered = np.sort(np.asarray(self.numbers)[first:])
             self.sorted, self.sorted_first, self.sorted_end = floats(ordered), first, end
         while self.sorted_first < first or self.sorted_end < end:
             hole = count = self.sorted_end - self.sorted_first

@@ -33,8 +33,9 @@ _COMPACT = re.compile(  # 20240131, with or without a time of day
     r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
     r"(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?"
 )
+YEAR_ALONE = r"(?:1[7-9]|20)\d\d"
 _SHORT_DATES = {
-    "%Y": r"(?:1[7-9]|20)\d\d",
+    "%Y": YEAR_ALONE,
     "%Y%m": r"(?:19|20)\d\d(?:0[1-9]|1[0-2])",
     "%Y%m%d%H": r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:[01]\d|2[0-3])",
 }
@@ -189,8 +190,8 @@ class TimeParser:
         # In 18.30 ISO sees a fraction, and in 16:00 - 17:00 an offset.
         if text[:4].isdigit() and "." not in text[10:14] and " - " not in text:
             try:
-                is_month = len(text) == 7 and text[4] == "-"
-                moment = dt.datetime.fromisoformat(text + "-01" if is_month else text)
+                day = text + "-01" if _MONTH_ALONE.fullmatch(text) else text
+                moment = dt.datetime.fromisoformat(day)
             except ValueError:
                 pass
             else:

@@ -3,10 +3,8 @@ const CHART_OPTIONS = { displayModeBar: false, responsive: true, doubleClick: fa
 const MOST_DOTS = 200;
 
 function plot(id, traces, layout) {
-  const node = byId(id), text = JSON.stringify([node.clientWidth, traces, layout]);
-  if (node.shown === text) return;
-  node.shown = text;
-  Plotly.react(node, traces, layout, CHART_OPTIONS);
+  const node = byId(id);
+  if (isNewTo(node, [node.clientWidth, traces, layout])) Plotly.react(node, traces, layout, CHART_OPTIONS);
 }
 
 // For the charts below the first, so that the page answers before they are drawn.

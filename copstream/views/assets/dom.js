@@ -28,11 +28,17 @@ const nameOf = (key) => key ?? "no key";
 const moment = ({ time, index }) => (time ? `${time.slice(0, 19).replace("T", " ").replace(/ 00:00:00$/, "")} UTC` : `index ${count(index)}`);
 const inPairs = (flat) => Array.from({ length: flat.length / 2 }, (_, n) => flat.slice(2 * n, 2 * n + 2));
 
+// Whether `data` differs from what the node was last given. The node remembers it.
+function isNewTo(node, data) {
+  const before = node.shown;
+  node.shown = JSON.stringify(data);
+  return node.shown !== before;
+}
+
 // Left alone while `data` is the same, so that a live page keeps its focus and its scrolling.
 function update(id, data, children) {
-  const node = byId(id), text = JSON.stringify(data);
-  if (node.shown === text) return;
-  node.shown = text;
+  const node = byId(id);
+  if (!isNewTo(node, data)) return;
   const scrolled = node.querySelector(".scroll")?.scrollTop;
   keepingFocus(() => node.replaceChildren(...children()));
   if (scrolled) node.querySelector(".scroll")?.scrollTo(0, scrolled);
