@@ -7,6 +7,7 @@ from cases import WORKED, walk
 from runs import ListSink
 
 import copstream
+from copstream.base.extras import require
 
 
 class _Worked(copstream.Source):
@@ -43,6 +44,13 @@ def things():
             _caught(copstream.Miner.from_bytes, newer),
         ],
         "functions": [copstream.mine, copstream.backtest, copstream.run],
+        "discovery": copstream.discover([1, 5, 2, 7, 3, 9, 0] * 60 + list(walk(3, 100)), top=2),
+        "outcomes": copstream.after(walk(4, 2000), [1, 3, 2], horizon=[1, 5]),
+        "alert-backtest": copstream.backtest(
+            [0.0] * 90 + [9.0] * 3 + [0.0] * 50, alerts="above:5", labels=[(90, 95)]
+        ),
+        "studies": [copstream.discover, copstream.after, copstream.features, copstream.shapes],
+        "missing-extra": _caught(require, "no_such_library", "all"),
     }
 
 
