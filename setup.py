@@ -14,7 +14,7 @@ from setuptools import Distribution, Extension, setup
 HOT = """
     base/patterns base/times base/vectors mining/stream/*
     engine/engine engine/features engine/prefix engine/spelling engine/alerts/* engine/forecast/*
-    runtime/clock runtime/engines
+    runtime/admission/clock runtime/pipelines/engines
 """
 
 

@@ -7,7 +7,7 @@ library, and are kept from release to release. What lies in the package's folder
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from copstream.base.moved import keep_former_paths
+from copstream.base.system.moved import keep_former_paths
 from copstream.base.version import __version__ as __version__
 
 if TYPE_CHECKING:

@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from copstream.base import defaults
 from copstream.base.arrays import Ints
 from copstream.base.convert import (
     index_times,
@@ -19,6 +18,7 @@ from copstream.base.convert import (
     untimed_error,
 )
 from copstream.base.patterns import Pattern
+from copstream.base.settings import defaults
 from copstream.base.shapes import describe
 from copstream.base.times import NO_TIME, to_time
 from copstream.engine import state

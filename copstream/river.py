@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from copstream.analysis.features import feature_settings
-from copstream.base import defaults
-from copstream.base.extras import require
+from copstream.base.settings import defaults
+from copstream.base.system.extras import require
 from copstream.engine.arguments import make_settings
 from copstream.engine.features import FeatureReader
 from copstream.miner import Miner

@@ -12,10 +12,10 @@ import msgspec
 import numpy as np
 
 from copstream.analysis import mine as batch
-from copstream.base import defaults
-from copstream.base.checks import check_choice
 from copstream.base.convert import to_times, to_values
-from copstream.base.extras import require
+from copstream.base.settings import defaults
+from copstream.base.settings.checks import check_choice
+from copstream.base.system.extras import require
 from copstream.base.text import label
 from copstream.base.times import NO_TIME
 from copstream.engine.arguments import PrefixLike, make_settings, parse_bars

@@ -13,9 +13,9 @@ from copstream.analysis.inputs import refuse_unfit
 from copstream.analysis.labels import Label, LabelPlacer, Stretch, read_labels, windows_in
 from copstream.base.arrays import Floats, Ints
 from copstream.base.convert import refuse_untimed, to_values
-from copstream.base.jobs import spread
 from copstream.base.records import Records
 from copstream.base.series import Series, groups_of
+from copstream.base.system.jobs import spread
 from copstream.base.times import NO_TIME, SECOND, UNITS
 from copstream.engine.alerts.joint import JointAlerts
 from copstream.engine.alerts.registry import RULES, rules_that_need, timed_rule

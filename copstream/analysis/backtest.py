@@ -13,12 +13,12 @@ from copstream.analysis.mine import only_target
 from copstream.analysis.paper import paper_test
 from copstream.analysis.scores import Judged, judge_forecasts
 from copstream.analysis.surrogates import walks
-from copstream.base import defaults
 from copstream.base.arrays import Floats, Ints
-from copstream.base.checks import check_int
-from copstream.base.jobs import check_jobs
 from copstream.base.patterns import Pattern
 from copstream.base.series import Series
+from copstream.base.settings import defaults
+from copstream.base.settings.checks import check_int
+from copstream.base.system.jobs import check_jobs
 from copstream.engine.arguments import (
     AlertsLike,
     BarsLike,

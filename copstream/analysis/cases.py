@@ -7,8 +7,8 @@ import numpy as np
 
 from copstream.analysis.mine import keypoints_of
 from copstream.base.arrays import Floats, Ints
-from copstream.base.checks import check_list, check_span
 from copstream.base.series import Series
+from copstream.base.settings.checks import check_list, check_span
 from copstream.base.shapes import Target
 from copstream.base.times import LIMIT
 from copstream.engine.settings import Settings, Span

@@ -19,10 +19,10 @@ from copstream.analysis.significance import (
     standardised,
     study_of,
 )
-from copstream.base import defaults
 from copstream.base.arrays import Floats
 from copstream.base.patterns import Pattern
 from copstream.base.series import Series
+from copstream.base.settings import defaults
 from copstream.engine.arguments import BarsLike, make_settings, prefix_pattern
 from copstream.engine.settings import Settings
 from copstream.events import CopSupport

@@ -8,11 +8,11 @@ import msgspec
 import numpy as np
 
 from copstream.analysis.inputs import columns_named, refuse_unfit
-from copstream.base import defaults
-from copstream.base.jobs import Jobs, check_jobs
 from copstream.base.records import Records
 from copstream.base.series import Series, groups_of
+from copstream.base.settings import defaults
 from copstream.base.shapes import NAMED, parse_shapes
+from copstream.base.system.jobs import Jobs, check_jobs
 from copstream.base.tables import make_frame
 from copstream.engine.arguments import (
     BarsLike,

@@ -9,9 +9,9 @@ import numpy as np
 
 from copstream.base.arrays import CHUNK
 from copstream.base.convert import refuse_missing, refuse_untimed
-from copstream.base.jobs import spread
-from copstream.base.options import options_from
 from copstream.base.series import Series
+from copstream.base.settings.options import options_from
+from copstream.base.system.jobs import spread
 from copstream.base.tables import Tabular
 from copstream.base.text import label
 from copstream.engine.settings import Settings

@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any, overload
 
 from copstream.analysis.inputs import columns_named, one_or_by_key, series_of
-from copstream.base import defaults
 from copstream.base.arrays import Floats
-from copstream.base.checks import check_int
 from copstream.base.convert import to_values
-from copstream.base.jobs import check_jobs, spread
+from copstream.base.settings import defaults
+from copstream.base.settings.checks import check_int
 from copstream.base.shapes import NAMED, Target
+from copstream.base.system.jobs import check_jobs, spread
 from copstream.engine.arguments import BarsLike, PrefixLike, ShapesLike, make_settings
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError

@@ -13,10 +13,10 @@ from copstream.analysis.cases import CaseFinder, changes_over, parse_horizons
 from copstream.analysis.inputs import columns_named, one_or_by_key, series_of
 from copstream.analysis.significance import Sample, Study, Trial, samples_of, study_of
 from copstream.analysis.surrogates import local_scale
-from copstream.base import defaults
 from copstream.base.arrays import Floats
 from copstream.base.convert import refuse_untimed
 from copstream.base.series import Series
+from copstream.base.settings import defaults
 from copstream.base.shapes import prefix_of, shape_name
 from copstream.engine.arguments import BarsLike, Prefixes, ShapesLike, make_settings
 from copstream.engine.settings import Settings, Span

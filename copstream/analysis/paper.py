@@ -9,8 +9,8 @@ import numpy as np
 
 from copstream.analysis.mine import keypoints_of
 from copstream.base.arrays import Floats, Ints
-from copstream.base.extras import MissingExtraError, require
 from copstream.base.patterns import Pattern, format_pattern, rank
+from copstream.base.system.extras import MissingExtraError, require
 from copstream.engine.settings import Settings
 from copstream.errors import DataError
 from copstream.mining.batch.grow import extensions, find

@@ -15,9 +15,9 @@ import numpy as np
 from copstream.analysis.inputs import each_usable
 from copstream.analysis.surrogates import linear_processes, walks
 from copstream.base.arrays import Floats
-from copstream.base.checks import check_int, check_switch
-from copstream.base.jobs import check_jobs, spread
 from copstream.base.series import Series
+from copstream.base.settings.checks import check_int, check_switch
+from copstream.base.system.jobs import check_jobs, spread
 from copstream.engine.settings import Settings
 from copstream.errors import DataError
 

@@ -15,11 +15,11 @@ from copstream.connectors.files.source import FileSource
 from copstream.connectors.registry import is_address
 from copstream.errors import DataError, SettingsError
 from copstream.results import Summary
+from copstream.runtime.admission.rejects import Rejects
 from copstream.runtime.loop import Loop
 from copstream.runtime.options import Options
-from copstream.runtime.pipeline import ForwardingPipeline
-from copstream.runtime.rejects import Rejects
-from copstream.runtime.store import MemoryStore
+from copstream.runtime.pipelines.pipeline import ForwardingPipeline
+from copstream.runtime.stores.store import MemoryStore
 
 log = logging.getLogger("copstream")
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import msgspec
 
-from copstream.base.options import flag_words
 from copstream.base.records import Records
+from copstream.base.settings.options import flag_words
 from copstream.base.times import iso
 from copstream.connectors.addresses import open_source
 from copstream.connectors.files.account import Reading
@@ -23,7 +23,7 @@ from copstream.formats.json.paths import flatten
 from copstream.formats.messages import MessageReader
 from copstream.formats.options import ReadOptions
 from copstream.results import Summary
-from copstream.runtime.intake import Intake
+from copstream.runtime.admission.intake import Intake
 from copstream.runtime.options import Options
 
 log = logging.getLogger("copstream")

@@ -29,15 +29,15 @@ from copstream.formats.frames import is_frame
 from copstream.formats.options import ReadOptions
 from copstream.ports import Sink, Source
 from copstream.results import DataFrameLike, Summary
-from copstream.runtime.delivery import Delivery
-from copstream.runtime.intake import Policy
+from copstream.runtime.admission.intake import Policy
+from copstream.runtime.admission.rejects import Rejects
+from copstream.runtime.delivery.delivery import Delivery
+from copstream.runtime.delivery.sender import Sender
 from copstream.runtime.loop import Loop
-from copstream.runtime.mining import MiningPipeline
 from copstream.runtime.options import Options, make_options
-from copstream.runtime.rejects import Rejects
-from copstream.runtime.sender import Sender
+from copstream.runtime.pipelines.mining import MiningPipeline
 from copstream.runtime.source import RecordSource, UserSource
-from copstream.runtime.store import GroupStore, MemoryStore, StateStore
+from copstream.runtime.stores.store import GroupStore, MemoryStore, StateStore
 
 __all__ = ["Summary", "run"]
 
@@ -219,15 +219,15 @@ class Run:
             return self.source
         if not self.options.running.state:
             return MemoryStore(new_pipeline())
-        from copstream.runtime.checkpoint import CheckpointStore
+        from copstream.runtime.stores.checkpoint import CheckpointStore
 
         del fixed["na"]  # a new spelling is the way on from an error, and changes no earlier record
         files = [output for output in outputs if isinstance(output, FileSink) and output._rewinds]
         return CheckpointStore(new_pipeline(), os.fspath(self.options.running.state), fixed, files)
 
     def _spread(self, settings: Settings, policy: Policy) -> MiningPipeline:
-        from copstream.base.jobs import Jobs
-        from copstream.runtime.spreading import SpreadPipeline
+        from copstream.base.system.jobs import Jobs
+        from copstream.runtime.pipelines.spreading import SpreadPipeline
 
         running = self.options.running
         if not isinstance(self.source, FileSource | FrameSource):

@@ -12,7 +12,7 @@ from copstream.errors import CopstreamError, SettingsError
 from copstream.formats.fields import listed
 from copstream.runtime.loop import Loop
 from copstream.runtime.options import Options
-from copstream.runtime.store import StateStore
+from copstream.runtime.stores.store import StateStore
 from copstream.views.text import counted
 
 log = logging.getLogger("copstream")

@@ -12,8 +12,8 @@ from typing import Any
 
 import msgspec
 
-from copstream.base.checks import check_list
 from copstream.base.patterns import Pattern, format_pattern
+from copstream.base.settings.checks import check_list
 from copstream.base.text import either
 from copstream.errors import SettingsError
 

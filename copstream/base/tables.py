@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from copstream.base.checks import check_choice
-from copstream.base.extras import require
+from copstream.base.settings.checks import check_choice
+from copstream.base.system.extras import require
 
 Table = tuple[list[str], list[tuple[Any, ...]]]  # the names of the columns, and the rows
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from copstream.base import defaults
+from copstream.base.settings import defaults
 from copstream.cli.help import Command
 from copstream.cli.options import (
     flag,

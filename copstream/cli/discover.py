@@ -86,8 +86,8 @@ def _run_command(files: tuple[str, ...], options: "Options", best: "Finding") ->
 
     import msgspec
 
-    from copstream.base.options import flag_words
     from copstream.base.patterns import format_pattern
+    from copstream.base.settings.options import flag_words
     from copstream.runtime.options import Options, make_options
 
     def flags(of: Options) -> dict[str, object]:

@@ -42,7 +42,7 @@ def features(files: tuple[str, ...], options: "Options", output: str) -> None:
 
     from copstream.analysis.features import feature_table
     from copstream.app.history import read_records
-    from copstream.base.jobs import Jobs
+    from copstream.base.system.jobs import Jobs
     from copstream.cli.progress import progress
     from copstream.connectors.files.outputs import replacing
     from copstream.connectors.files.tables import TableWriter, table_format

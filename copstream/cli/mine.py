@@ -60,7 +60,7 @@ def mine(
     from copstream.analysis.inputs import each_usable
     from copstream.analysis.mine import keypoints_of, mine_task
     from copstream.app.history import read_history
-    from copstream.base.jobs import spread
+    from copstream.base.system.jobs import spread
     from copstream.cli.progress import each_with_progress, progress
     from copstream.views.cops import CopsPrinter
     from copstream.views.text import FEW_SERIES

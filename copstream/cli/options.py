@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import click
 
-from copstream.base import defaults
+from copstream.base.settings import defaults
 from copstream.base.text import either
 from copstream.cli.config import load_config
 from copstream.cli.logs import set_up_logs

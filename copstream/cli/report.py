@@ -42,7 +42,7 @@ def report(files: tuple[str, ...], options: "Options", output: str) -> None:
     """
     from copstream.app.history import read_history
     from copstream.app.supervision import warn_of_idle_rules
-    from copstream.base.extras import require
+    from copstream.base.system.extras import require
     from copstream.cli.progress import progress
     from copstream.connectors.files.outputs import replacing
     from copstream.engine.alerts.registry import rules_that_need

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from copstream.base import defaults
+from copstream.base.settings import defaults
 from copstream.base.text import label
 from copstream.cli.help import Command
 from copstream.cli.options import (

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from copstream.base.lazy import load
+from copstream.base.system.lazy import load
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.files.sink import FileSink, StdoutSink
 from copstream.connectors.files.source import FileSource
@@ -13,10 +13,10 @@ from copstream.connectors.registry import APPRISE, CONNECTORS, FILE_FLAGS, is_ad
 from copstream.engine.settings import EVENT_TYPES
 from copstream.errors import SettingsError
 from copstream.ports import Sink
+from copstream.runtime.delivery.sender import Sender
+from copstream.runtime.delivery.transport import Transport
 from copstream.runtime.options import Options, RunOptions
-from copstream.runtime.sender import Sender
 from copstream.runtime.source import RecordSource
-from copstream.runtime.transport import Transport
 
 Address = str | os.PathLike[str]
 

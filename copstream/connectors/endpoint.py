@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from urllib.parse import quote, unquote
 
-from copstream.base.secrets import secret
+from copstream.base.system.secrets import secret
 from copstream.connectors.registry import SCHEMES, Connector
 from copstream.errors import CopstreamError, SettingsError
 

@@ -10,9 +10,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from copstream.base import defaults
-from copstream.base.checks import check_choice, check_int, check_list, check_span, check_switch
 from copstream.base.patterns import Pattern, format_pattern, has_ties, rank
+from copstream.base.settings import defaults
+from copstream.base.settings.checks import (
+    check_choice,
+    check_int,
+    check_list,
+    check_span,
+    check_switch,
+)
 from copstream.base.shapes import Tolerance, parse_shapes
 from copstream.base.times import parse_duration
 from copstream.engine.alerts.registry import parse_rules, rules_that_need

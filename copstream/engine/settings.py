@@ -5,8 +5,8 @@ from typing import Any
 
 import msgspec
 
-from copstream.base import defaults
 from copstream.base.patterns import Pattern
+from copstream.base.settings import defaults
 from copstream.base.shapes import Shape, Target, Tolerance, prefix_of
 from copstream.base.text import label, matches
 from copstream.base.times import format_duration

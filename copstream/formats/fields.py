@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from copstream.base import defaults
+from copstream.base.settings import defaults
 from copstream.base.text import matches
 from copstream.errors import SettingsError
 from copstream.formats.cells.numbers import NumberParser, is_number

@@ -4,7 +4,7 @@ import codecs
 
 import msgspec
 
-from copstream.base import defaults
+from copstream.base.settings import defaults
 from copstream.errors import SettingsError
 from copstream.formats.registry import FORMATS
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import IO
 
-from copstream.base.lazy import load
 from copstream.base.records import Records
+from copstream.base.system.lazy import load
 from copstream.errors import CopstreamError, DataError, SettingsError
 from copstream.formats import containers
 from copstream.formats.builder import RecordsBuilder

@@ -11,12 +11,12 @@ from copstream.errors import CopstreamError
 from copstream.events import Event
 from copstream.ports import Sink
 from copstream.results import Summary
-from copstream.runtime.delivery import Delivery
-from copstream.runtime.pipeline import Outcomes, Pipeline
-from copstream.runtime.rejects import Rejects
+from copstream.runtime.admission.rejects import Rejects
+from copstream.runtime.delivery.delivery import Delivery
+from copstream.runtime.delivery.transport import ClosedError
+from copstream.runtime.pipelines.pipeline import Outcomes, Pipeline
 from copstream.runtime.source import RecordSource
-from copstream.runtime.store import StateStore
-from copstream.runtime.transport import ClosedError
+from copstream.runtime.stores.store import StateStore
 
 log = logging.getLogger("copstream")
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from copstream.base import defaults
-from copstream.base.checks import check_int
-from copstream.base.options import options_from
+from copstream.base.settings import defaults
+from copstream.base.settings.checks import check_int
+from copstream.base.settings.options import options_from
 from copstream.base.times import parse_duration
 from copstream.engine.alerts.joint import needs_fields_error
 from copstream.engine.alerts.registry import rules_that_need
@@ -20,7 +20,7 @@ from copstream.errors import DataError, SettingsError
 from copstream.formats.cells.times import TimeParser
 from copstream.formats.fields import is_pattern
 from copstream.formats.options import ReadOptions
-from copstream.runtime.intake import Policy
+from copstream.runtime.admission.intake import Policy
 
 
 class RunOptions(msgspec.Struct, frozen=True):

@@ -9,10 +9,10 @@ from copstream.analysis.discovery import discoveries, scales_of
 from copstream.analysis.mine import keypoints_of
 from copstream.analysis.outcomes import outcomes
 from copstream.analysis.significance import LEAST_VALUES, Study
-from copstream.base import defaults
 from copstream.base.arrays import Floats
 from copstream.base.patterns import format_pattern
 from copstream.base.series import Series
+from copstream.base.settings import defaults
 from copstream.base.shapes import Shape, Target, describe, example_of, prefix_of, shape_name
 from copstream.engine.arguments import make_settings
 from copstream.engine.settings import Settings

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from copstream.base.extras import require
+from copstream.base.system.extras import require
 
 
 def page(title: str, data: Any, driver: str) -> bytes:

@@ -20,8 +20,8 @@ from copstream.errors import DataError
 from copstream.events import Event, ForecastEvent
 from copstream.mining.batch.keypoints import Keypoints
 from copstream.results import Summary
-from copstream.runtime.intake import Policy
-from copstream.runtime.mining import MiningPipeline
+from copstream.runtime.admission.intake import Policy
+from copstream.runtime.pipelines.mining import MiningPipeline
 from copstream.views import scene
 from copstream.views.answers import answers
 from copstream.views.board import Board

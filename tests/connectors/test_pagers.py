@@ -16,7 +16,7 @@ from servers import Webhook
 from copstream.connectors.addresses import open_sink
 from copstream.connectors.digest import digest
 from copstream.events import AlertEvent, ResolvedEvent
-from copstream.runtime.delivery import Delivery
+from copstream.runtime.delivery.delivery import Delivery
 from copstream.runtime.options import make_options
 
 TIME = "2020-01-02T03:04:05.123456789Z"

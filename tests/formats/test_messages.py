@@ -5,14 +5,14 @@ import json
 import pytest
 
 from copstream import run
-from copstream.base.options import options_from
+from copstream.base.settings.options import options_from
 from copstream.base.times import NO_TIME, iso
 from copstream.engine.arguments import make_settings
 from copstream.formats.json.documents import Messages
 from copstream.formats.messages import MessageReader
 from copstream.formats.options import ReadOptions
 from copstream.results import Summary
-from copstream.runtime.intake import Intake, Policy
+from copstream.runtime.admission.intake import Intake, Policy
 
 
 def read(*messages, mixed=True, now=NO_TIME, **flags):

@@ -27,7 +27,12 @@ def expected_build():
 
 
 def test_the_suite_runs_on_the_build_that_was_asked_for():
-    for name in "engine.engine", "engine.alerts.match", "mining.stream.tree", "runtime.engines":
+    for name in (
+        "engine.engine",
+        "engine.alerts.match",
+        "mining.stream.tree",
+        "runtime.pipelines.engines",
+    ):
         file = importlib.import_module(f"copstream.{name}").__file__
         assert ("plain" if file.endswith(".py") else "compiled") == expected_build()
     assert command("--version").out == f"copstream {copstream.__version__} ({expected_build()})\n"

@@ -71,7 +71,7 @@ def test_where_a_batch_is_cut_changes_no_event(tmp_path, monkeypatch):
     options = {"key": "k", "minsup": 3, "on_error": "skip", "alerts": "above:5"}
     expected = events_of(tmp_path / "in", **options)
     clock = itertools.count(time.monotonic(), 0.07)
-    monkeypatch.setattr("copstream.runtime.slices.time.monotonic", lambda: next(clock))
+    monkeypatch.setattr("copstream.runtime.pipelines.slices.time.monotonic", lambda: next(clock))
     assert events_of(tmp_path / "in", **options) == expected
 
 

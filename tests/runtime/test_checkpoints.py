@@ -59,8 +59,8 @@ def unbroken(folder):
 
 # The command, but committing all the time, so that kills land inside checkpoints too.
 EAGER = """
-import sys, copstream.runtime.loop, copstream.runtime.checkpoint, copstream.cli.main
-copstream.runtime.checkpoint.WORTH_A_JOURNAL = int(sys.argv.pop(1))
+import sys, copstream.runtime.loop, copstream.runtime.stores.checkpoint, copstream.cli.main
+copstream.runtime.stores.checkpoint.WORTH_A_JOURNAL = int(sys.argv.pop(1))
 copstream.runtime.loop._WORK_TO_COMMIT = 1
 copstream.Source.commit_within = lambda self: 0
 copstream.cli.main.main()
@@ -213,7 +213,7 @@ def test_what_is_written_follows_what_changed(folder, monkeypatch):
     options = {"key": "k", "prefix": "1,3,2", "keypoints": "none"}
     (folder / "in.csv").write_text(lines(["k,value", *rows[:20_000]]))
     with monkeypatch.context() as patch:  # so that the journal starts empty
-        patch.setattr("copstream.runtime.checkpoint.WORTH_A_JOURNAL", 10**9)
+        patch.setattr("copstream.runtime.stores.checkpoint.WORTH_A_JOURNAL", 10**9)
         run("in.csv", "out", state="s", **options)
     before = files()
     assert len(before["checkpoint"]) > 500_000

@@ -11,7 +11,7 @@ from command import EVERY_VALUE, lines, read_line, running, wait_for
 from runs import ListSink, events_of
 
 from copstream import Batch, Miner, SettingsError, Source, run
-from copstream.runtime import checkpoint
+from copstream.runtime.stores import checkpoint
 
 START, FUTURE = 1_700_000_000, 4_000_000_000
 EVERY = {"keypoints": "none", "emit": "keypoint"}

@@ -14,8 +14,8 @@ from servers import Webhook
 import copstream
 from copstream.app.run import Run
 from copstream.events import ResolvedEvent
+from copstream.runtime.delivery.outbox import Outbox
 from copstream.runtime.options import make_options
-from copstream.runtime.outbox import Outbox
 
 EVERY = {"keypoints": "none", "emit": "keypoint"}
 

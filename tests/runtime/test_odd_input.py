@@ -13,8 +13,8 @@ from runs import events_of, rows_of
 
 from copstream import CopstreamError, Miner, SettingsError, run
 from copstream.base.envelope import seal
-from copstream.runtime import checkpoint
 from copstream.runtime.options import KEYWORDS
+from copstream.runtime.stores import checkpoint
 
 
 @pytest.fixture

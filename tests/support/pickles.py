@@ -1,13 +1,15 @@
 """What users may have pickled: results, events, miners, errors and the functions themselves."""
 
 import inspect
+import itertools
+import random
 import zlib
 
 from cases import WORKED, walk
 from runs import ListSink
 
 import copstream
-from copstream.base.extras import require
+from copstream.base.system.extras import require
 
 
 class _Worked(copstream.Source):
@@ -21,6 +23,12 @@ def _caught(function, *arguments, **options):
     except copstream.CopstreamError as error:
         return error
     raise AssertionError("nothing was raised")
+
+
+def _with_a_habit():
+    rng = random.Random(3)
+    steps = ([3, -1, 4, -2, 1, -5] if rng.random() < 0.3 else [rng.gauss(0, 2)] for _ in range(900))
+    return list(itertools.accumulate(itertools.chain.from_iterable(steps)))
 
 
 def things():
@@ -44,7 +52,7 @@ def things():
             _caught(copstream.Miner.from_bytes, newer),
         ],
         "functions": [copstream.mine, copstream.backtest, copstream.run],
-        "discovery": copstream.discover([1, 5, 2, 7, 3, 9, 0] * 60 + list(walk(3, 100)), top=2),
+        "discovery": copstream.discover(_with_a_habit(), top=2),
         "outcomes": copstream.after(walk(4, 2000), [1, 3, 2], horizon=[1, 5]),
         "alert-backtest": copstream.backtest(
             [0.0] * 90 + [9.0] * 3 + [0.0] * 50, alerts="above:5", labels=[(90, 95)]

@@ -22,10 +22,11 @@ from copstream.connectors.kafka import state_topic
 from copstream.engine import state
 from copstream.engine.arguments import make_settings
 from copstream.results import Summary
-from copstream.runtime import checkpoint, journal, saving
-from copstream.runtime.intake import Policy
-from copstream.runtime.mining import MiningPipeline
+from copstream.runtime.admission.intake import Policy
+from copstream.runtime.pipelines import saving
+from copstream.runtime.pipelines.mining import MiningPipeline
 from copstream.runtime.source import as_records
+from copstream.runtime.stores import checkpoint, journal
 
 FOLDER = Path(__file__).parents[1] / "promises"
 SETTINGS = {

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import Any, NamedTuple
 
-from copstream.base.extras import require
+from copstream.base.system.extras import require
 from copstream.connectors.listener import Listener
 from copstream.errors import SettingsError
 

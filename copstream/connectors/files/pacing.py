@@ -11,7 +11,7 @@ from copstream.base.records import Records
 from copstream.base.times import SECOND, iso
 from copstream.connectors.files.chunks import IDLE
 from copstream.errors import SettingsError
-from copstream.runtime.clock import LASTS, LEAST_JUMP, WILD
+from copstream.runtime.admission.clock import LASTS, LEAST_JUMP, WILD
 
 log = logging.getLogger("copstream")
 

@@ -14,7 +14,7 @@ from copstream.connectors.files.chunks import is_regular
 from copstream.connectors.files.outputs import identity_of
 from copstream.errors import CopstreamError, StateError
 from copstream.ports import Sink
-from copstream.runtime.transport import ClosedError
+from copstream.runtime.delivery.transport import ClosedError
 
 log = logging.getLogger("copstream")
 

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable, Iterator
 from importlib.util import find_spec
 from typing import TypeVar
 
-from copstream.base.extras import require
-from copstream.base.lazy import load
+from copstream.base.system.extras import require
+from copstream.base.system.lazy import load
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.kafka.clients.port import (
     PATIENCE,

@@ -8,9 +8,9 @@ from copstream.connectors.kafka.topics import TopicSource
 from copstream.connectors.kafka.worker import TransactionalSink, Worker
 from copstream.errors import CopstreamError, SettingsError
 from copstream.ports import Sink
+from copstream.runtime.delivery.transport import Transport
 from copstream.runtime.options import Options
 from copstream.runtime.source import RecordSource
-from copstream.runtime.transport import Transport
 
 
 def open_source(endpoint: Endpoint, options: Options) -> TopicSource:

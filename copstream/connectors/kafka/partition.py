@@ -9,9 +9,9 @@ from copstream.base.records import Records
 from copstream.connectors.kafka.clients.port import LARGE, Committed, Message, Place
 from copstream.connectors.kafka.state_topic import Patch, Snapshot, StateTopic, Stored, pack
 from copstream.results import Summary
-from copstream.runtime import saving
-from copstream.runtime.mining import MiningPipeline
-from copstream.runtime.saved import Unsaved
+from copstream.runtime.pipelines import saving
+from copstream.runtime.pipelines.mining import MiningPipeline
+from copstream.runtime.pipelines.saved import Unsaved
 
 _INPUT_A_SNAPSHOT = 3  # a snapshot is written once the input since the last is so many times it
 _LEAST_INPUT = 4_000_000  # bytes: about a second of replay

@@ -10,8 +10,14 @@ from copstream.connectors.kafka.clients.port import ClientError, Message
 from copstream.connectors.kafka.cluster import Cluster, topics_of
 from copstream.connectors.kafka.tuning import client_options
 from copstream.errors import CopstreamError, SettingsError
+from copstream.runtime.delivery.transport import (
+    Notes,
+    Receipt,
+    RefusedError,
+    Transport,
+    UnavailableError,
+)
 from copstream.runtime.outage import Outage
-from copstream.runtime.transport import Notes, Receipt, RefusedError, Transport, UnavailableError
 
 _MOST_UNCONFIRMED = 20_000  # the client's own buffer has no bound
 _SLOW = 5.0  # seconds

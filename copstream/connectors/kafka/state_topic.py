@@ -27,7 +27,7 @@ from copstream.connectors.kafka.clients.port import (
 )
 from copstream.connectors.kafka.cluster import Cluster, settings_of
 from copstream.errors import StateError
-from copstream.runtime.saved import Changes, PipelineState
+from copstream.runtime.pipelines.saved import Changes, PipelineState
 
 S = TypeVar("S", bound=msgspec.Struct)
 

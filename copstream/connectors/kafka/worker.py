@@ -21,11 +21,11 @@ from copstream.connectors.kafka.topics import PASSING, Extent, TopicSource
 from copstream.connectors.kafka.transactions import Transactions
 from copstream.engine.settings import Settings
 from copstream.ports import Sink
-from copstream.runtime import saving
-from copstream.runtime.intake import LONGEST_KEY
-from copstream.runtime.mining import MiningPipeline
+from copstream.runtime.admission.intake import LONGEST_KEY
 from copstream.runtime.options import Options
-from copstream.runtime.store import GroupStore
+from copstream.runtime.pipelines import saving
+from copstream.runtime.pipelines.mining import MiningPipeline
+from copstream.runtime.stores.store import GroupStore
 
 log = logging.getLogger("copstream")
 

@@ -5,7 +5,7 @@ import socket
 import threading
 from typing import Any
 
-from copstream.base.extras import require
+from copstream.base.system.extras import require
 from copstream.connectors.endpoint import Endpoint
 from copstream.errors import CopstreamError
 from copstream.runtime.outage import Outage

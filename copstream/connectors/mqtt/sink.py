@@ -10,8 +10,14 @@ from copstream.connectors.mqtt.client import Connection, new_client_id
 from copstream.connectors.mqtt.source import MqttSource
 from copstream.connectors.mqtt.topics import overlap
 from copstream.errors import CopstreamError, SettingsError
+from copstream.runtime.delivery.transport import (
+    Notes,
+    Receipt,
+    RefusedError,
+    Transport,
+    UnavailableError,
+)
 from copstream.runtime.source import RecordSource
-from copstream.runtime.transport import Notes, Receipt, RefusedError, Transport, UnavailableError
 
 log = logging.getLogger("copstream")
 

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import msgspec
 
-from copstream.base.extras import require
+from copstream.base.system.extras import require
 from copstream.connectors.digest import digest
 from copstream.connectors.redaction import Redactor
 from copstream.connectors.registry import APPRISE
 from copstream.connectors.webhook.client import may_pass
 from copstream.errors import SettingsError
-from copstream.runtime.transport import Receipt, RefusedError, Transport, UnavailableError
+from copstream.runtime.delivery.transport import Receipt, RefusedError, Transport, UnavailableError
 
 apprise = require("apprise", "apprise")
 # Its log quotes addresses and payloads. What matters of it is reported with the secrets taken out.

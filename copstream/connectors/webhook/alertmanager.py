@@ -10,8 +10,8 @@ from copstream.base.times import SECOND, parse_duration
 from copstream.connectors.digest import Fields
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.webhook.client import HttpTransport
+from copstream.runtime.delivery.transport import Notes, Receipt
 from copstream.runtime.source import RecordSource
-from copstream.runtime.transport import Notes, Receipt
 
 _RESEND = "COPSTREAM_ALERTMANAGER_RESEND"
 

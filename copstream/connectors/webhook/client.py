@@ -16,8 +16,8 @@ from copstream.base.version import __version__
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.redaction import Redactor
 from copstream.connectors.retry import retry_after
-from copstream.runtime.sender import THREAD
-from copstream.runtime.transport import RefusedError, Transport, UnavailableError
+from copstream.runtime.delivery.sender import THREAD
+from copstream.runtime.delivery.transport import RefusedError, Transport, UnavailableError
 
 _WORTH_A_RETRY = (408, 409, 423, 425, 429)  # and every 5xx
 _TOO_LARGE = 413

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import msgspec
 
-from copstream.base.secrets import secret
+from copstream.base.system.secrets import secret
 from copstream.connectors.digest import Fields, urgency
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.redaction import one_line
 from copstream.connectors.webhook.client import HttpTransport
 from copstream.errors import SettingsError
+from copstream.runtime.delivery.transport import Receipt
 from copstream.runtime.source import RecordSource
-from copstream.runtime.transport import Receipt
 
 _KEY = "COPSTREAM_PAGERDUTY_KEY"
 _LONGEST_ID, _LONGEST_SUMMARY = 255, 1024

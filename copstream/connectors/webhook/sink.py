@@ -9,8 +9,8 @@ import msgspec
 from copstream.connectors.digest import digest
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.webhook.client import HttpTransport, TooLargeError
+from copstream.runtime.delivery.transport import Receipt, Transport
 from copstream.runtime.source import RecordSource
-from copstream.runtime.transport import Receipt, Transport
 
 _SLACK_ROOM = 12_000  # characters
 

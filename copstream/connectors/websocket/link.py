@@ -7,7 +7,7 @@ import time
 import zlib
 from typing import Any
 
-from copstream.base.extras import require
+from copstream.base.system.extras import require
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.listener import Listener
 from copstream.connectors.websocket.manners import Manners, filled, filled_path

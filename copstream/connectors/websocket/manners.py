@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 from urllib.parse import quote
 
-from copstream.base.secrets import secret
+from copstream.base.system.secrets import secret
 from copstream.errors import SettingsError
 
 _VARIABLE = re.compile(r"\$\{([A-Za-z_]\w*)\}")

@@ -8,8 +8,8 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from copstream.base.extras import require
 from copstream.base.records import Records
+from copstream.base.system.extras import require
 from copstream.base.times import NO_TIME
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.files.chunks import IDLE

@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Final, Literal, NamedTuple
 
-from copstream.base.checks import check_choice, check_list, check_span
+from copstream.base.settings.checks import check_choice, check_list, check_span
 from copstream.base.text import either
 from copstream.engine.alerts import level, match, stale, surprise, together
 from copstream.engine.alerts.incidents import Watch

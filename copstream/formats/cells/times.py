@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any
 
-from copstream.base import defaults
+from copstream.base.settings import defaults
 from copstream.base.times import (
     SECOND,
     UNITS,

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import IO, Any
 
-from copstream.base.extras import require
 from copstream.base.records import Records
+from copstream.base.system.extras import require
 from copstream.errors import DataError
 from copstream.formats.builder import RecordsBuilder
 from copstream.formats.options import ReadOptions

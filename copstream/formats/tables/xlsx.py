@@ -4,8 +4,8 @@ import logging
 from collections.abc import Iterator
 from typing import IO
 
-from copstream.base.extras import require
 from copstream.base.records import Records
+from copstream.base.system.extras import require
 from copstream.errors import DataError, SettingsError
 from copstream.formats.builder import RecordsBuilder
 from copstream.formats.columns import text_of

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from copstream.base.arrays import CHUNK, Bools, Floats, Ints
-from copstream.base.threads import map_chunks
+from copstream.base.system.threads import map_chunks
 from copstream.mining.stream.keypoints import Detector, LepDetector, SwingDetector, feed_all
 
 _STRIDE = 4 * CHUNK  # so that threads seldom wait for the GIL

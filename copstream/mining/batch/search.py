@@ -6,7 +6,7 @@ import numpy as np
 
 from copstream.base.arrays import CHUNK, Bools, Floats, Ints
 from copstream.base.patterns import Pattern, rank_order
-from copstream.base.threads import map_chunks
+from copstream.base.system.threads import map_chunks
 
 
 def fav(keypoints: Floats, pattern: Pattern) -> Ints:

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from operator import attrgetter
 from typing import Any
 
-from copstream.base.extras import require
+from copstream.base.system.extras import require
 from copstream.engine.settings import EVENT_TYPES
 from copstream.events import Event
 from copstream.ports import Sink
+from copstream.runtime.delivery.sender import Sender
 from copstream.runtime.loop import Loop
 from copstream.runtime.outage import ongoing
-from copstream.runtime.sender import Sender
 
 _prometheus = require("prometheus_client", "serve")
 _families = require("prometheus_client.core", "serve")

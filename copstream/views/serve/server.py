@@ -14,7 +14,7 @@ import threading
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from copstream.base.extras import require
+from copstream.base.system.extras import require
 from copstream.errors import CopstreamError, SettingsError
 
 _uvicorn = require("uvicorn", "serve")

@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Iterable
 
-from copstream.base.extras import require
-from copstream.base.secrets import secret
+from copstream.base.system.extras import require
+from copstream.base.system.secrets import secret
 from copstream.ports import Sink
 from copstream.runtime.loop import Loop
 from copstream.views.serve.dashboard import Dashboard

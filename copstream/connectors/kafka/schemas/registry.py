@@ -6,8 +6,8 @@ from urllib.parse import quote
 
 import msgspec
 
-from copstream.base.extras import require
-from copstream.base.lazy import load
+from copstream.base.system.extras import require
+from copstream.base.system.lazy import load
 from copstream.connectors.kafka.web import Service
 from copstream.errors import CopstreamError
 

@@ -10,7 +10,7 @@ import msgspec
 
 from copstream.base.envelope import NewerStateError, seal, unseal
 from copstream.errors import StateError
-from copstream.runtime.saved import Changes
+from copstream.runtime.pipelines.saved import Changes
 
 log = logging.getLogger("copstream")
 

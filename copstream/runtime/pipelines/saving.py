@@ -10,11 +10,11 @@ from copstream.engine.alerts.joint import restored
 from copstream.engine.arguments import ARGUMENTS, make_settings
 from copstream.engine.settings import Settings
 from copstream.errors import StateError
-from copstream.runtime.engines import slot_of
-from copstream.runtime.idle import SavedIdle
-from copstream.runtime.jumps import SavedClock
-from copstream.runtime.mining import MiningPipeline
-from copstream.runtime.saved import Changes, Key, PipelineState
+from copstream.runtime.admission.idle import SavedIdle
+from copstream.runtime.admission.jumps import SavedClock
+from copstream.runtime.pipelines.engines import slot_of
+from copstream.runtime.pipelines.mining import MiningPipeline
+from copstream.runtime.pipelines.saved import Changes, Key, PipelineState
 
 
 def whole(pipeline: MiningPipeline) -> PipelineState:

@@ -17,8 +17,8 @@ from collections.abc import Callable, Generator, Iterable
 from functools import partial
 from typing import IO, Any, Self, TypeVar
 
-from copstream.base import defaults
-from copstream.base.checks import check_int
+from copstream.base.settings import defaults
+from copstream.base.settings.checks import check_int
 from copstream.errors import CopstreamError
 
 S = TypeVar("S")
@@ -28,7 +28,9 @@ log = logging.getLogger("copstream")
 
 _NAMED = 5
 _GONE = object()
-_START = "import sys; sys.path[:] = sys.argv[1:]; from copstream.base.jobs import serve; serve()"
+_START = (
+    "import sys; sys.path[:] = sys.argv[1:]; from copstream.base.system.jobs import serve; serve()"
+)
 
 
 def check_jobs(jobs: Any) -> int:

@@ -11,9 +11,9 @@ import msgspec
 
 from copstream.errors import CopstreamError
 from copstream.ports import Sink
+from copstream.runtime.delivery.outbox import Outbox
+from copstream.runtime.delivery.transport import RefusedError, Transport, UnavailableError
 from copstream.runtime.outage import Outage
-from copstream.runtime.outbox import Outbox
-from copstream.runtime.transport import RefusedError, Transport, UnavailableError
 
 log = logging.getLogger("copstream")
 

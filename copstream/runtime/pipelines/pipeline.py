@@ -11,9 +11,9 @@ from copstream.engine.settings import Settings
 from copstream.errors import DataError
 from copstream.events import Event
 from copstream.results import Summary
-from copstream.runtime.idle import Idle
-from copstream.runtime.intake import Intake, Policy
-from copstream.runtime.slices import Slicer
+from copstream.runtime.admission.idle import Idle
+from copstream.runtime.admission.intake import Intake, Policy
+from copstream.runtime.pipelines.slices import Slicer
 
 
 class Outcome(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any
 
 from copstream.base.records import Records
 from copstream.engine.settings import Settings
-from copstream.runtime.mining import MiningPipeline
-from copstream.runtime.pipeline import Pipeline
+from copstream.runtime.pipelines.mining import MiningPipeline
+from copstream.runtime.pipelines.pipeline import Pipeline
 
 
 class StateStore(ABC):

@@ -10,7 +10,7 @@ import numpy as np
 from copstream.base.arrays import Bools
 from copstream.base.records import Records
 from copstream.base.times import NO_TIME, SECOND
-from copstream.runtime.held import Held, put_together, taken_apart
+from copstream.runtime.admission.held import Held, put_together, taken_apart
 
 _LEAST_FOR_A_PIPE = SECOND  # a replay through one may stall for a moment
 _A_LOOK = 5000  # nanoseconds between two looks by the clock, for each series

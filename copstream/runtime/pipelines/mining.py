@@ -20,10 +20,10 @@ from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
 from copstream.events import Event
 from copstream.results import Summary
-from copstream.runtime.engines import EVERY_SLOT, EnginesByKey
-from copstream.runtime.intake import Policy
-from copstream.runtime.pipeline import Outcome, Outcomes, Pipeline
-from copstream.runtime.saved import Feed, Unsaved
+from copstream.runtime.admission.intake import Policy
+from copstream.runtime.pipelines.engines import EVERY_SLOT, EnginesByKey
+from copstream.runtime.pipelines.pipeline import Outcome, Outcomes, Pipeline
+from copstream.runtime.pipelines.saved import Feed, Unsaved
 
 log = logging.getLogger("copstream")
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from copstream.base.records import Records, Reject
 from copstream.base.times import NO_TIME, iso
-from copstream.runtime.clock import LASTS, LEAST_JUMP, WILD, Clock, Scan
-from copstream.runtime.held import Held, put_together, taken_apart
+from copstream.runtime.admission.clock import LASTS, LEAST_JUMP, WILD, Clock, Scan
+from copstream.runtime.admission.held import Held, put_together, taken_apart
 
 log = logging.getLogger("copstream")
 

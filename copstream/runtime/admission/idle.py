@@ -8,7 +8,7 @@ import msgspec
 from copstream.base.records import Records
 from copstream.base.times import NO_TIME, SECOND
 from copstream.errors import SettingsError
-from copstream.runtime.clock import LASTS, WILD
+from copstream.runtime.admission.clock import LASTS, WILD
 
 Key = str | None
 Heard = tuple[int, int, int]  # a key's place in line, how much had elapsed, and its own time

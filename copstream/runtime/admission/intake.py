@@ -10,10 +10,10 @@ from copstream.base.times import NO_TIME
 from copstream.engine.settings import Settings
 from copstream.errors import DataError, SettingsError
 from copstream.results import Summary
-from copstream.runtime.choices import Choices
-from copstream.runtime.jumps import Jumps
-from copstream.runtime.reorder import Reorder
-from copstream.runtime.repeats import Repeats
+from copstream.runtime.admission.choices import Choices
+from copstream.runtime.admission.jumps import Jumps
+from copstream.runtime.admission.reorder import Reorder
+from copstream.runtime.admission.repeats import Repeats
 
 LONGEST_KEY = 1000  # every event repeats its key, and must fit in a message
 

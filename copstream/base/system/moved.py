@@ -6,15 +6,17 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 _MOVED = {
+    "copstream.base.extras": "copstream.base.system.extras",
     "copstream.batch": "copstream.analysis.mine",
     "copstream.envelope": "copstream.base.envelope",
     "copstream.evaluation": "copstream.analysis",
     "copstream.evaluation.backtest": "copstream.analysis.backtest",
     "copstream.evaluation.scores": "copstream.analysis.scores",
-    "copstream.extras": "copstream.base.extras",
+    "copstream.extras": "copstream.base.system.extras",
     "copstream.formats.jsontext": "copstream.formats.json.scanner",
     "copstream.formats.numbers": "copstream.formats.cells.numbers",
     "copstream.running": "copstream.app.run",
+    "copstream.runtime.intake": "copstream.runtime.admission.intake",
 }
 
 

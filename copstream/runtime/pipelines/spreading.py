@@ -7,15 +7,15 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from copstream.base.jobs import Jobs
 from copstream.base.records import Records
+from copstream.base.system.jobs import Jobs
 from copstream.engine.settings import Settings
 from copstream.events import Event
 from copstream.results import Summary
-from copstream.runtime.engines import slot_of
-from copstream.runtime.intake import Policy
-from copstream.runtime.mining import FINISHED_AT_ONCE, MiningPipeline
-from copstream.runtime.pipeline import Outcome, Outcomes
+from copstream.runtime.admission.intake import Policy
+from copstream.runtime.pipelines.engines import slot_of
+from copstream.runtime.pipelines.mining import FINISHED_AT_ONCE, MiningPipeline
+from copstream.runtime.pipelines.pipeline import Outcome, Outcomes
 
 _AHEAD = 3  # tasks for each job
 _encode_lines = msgspec.json.Encoder().encode_lines

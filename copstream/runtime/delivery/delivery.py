@@ -12,8 +12,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from copstream.errors import CopstreamError
-from copstream.runtime.outbox import Outbox
-from copstream.runtime.sender import Sender
+from copstream.runtime.delivery.outbox import Outbox
+from copstream.runtime.delivery.sender import Sender
 
 log = logging.getLogger("copstream")
 

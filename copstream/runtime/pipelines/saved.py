@@ -7,11 +7,11 @@ import numpy as np
 
 from copstream.base.records import Records
 from copstream.engine.saved_alerts import JointState
-from copstream.runtime.choices import SavedChoices
-from copstream.runtime.idle import SavedIdle
-from copstream.runtime.jumps import SavedClock
-from copstream.runtime.reorder import SavedLane
-from copstream.runtime.repeats import SavedIds
+from copstream.runtime.admission.choices import SavedChoices
+from copstream.runtime.admission.idle import SavedIdle
+from copstream.runtime.admission.jumps import SavedClock
+from copstream.runtime.admission.reorder import SavedLane
+from copstream.runtime.admission.repeats import SavedIds
 
 Key = str | None
 

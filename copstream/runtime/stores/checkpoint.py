@@ -16,11 +16,11 @@ from filelock import FileLock, Timeout
 from copstream.base.envelope import NewerStateError, seal, unseal
 from copstream.engine.settings import differences
 from copstream.errors import CopstreamError, StateError
-from copstream.runtime import saving
-from copstream.runtime.journal import Entry, Journal, Marks
-from copstream.runtime.mining import MiningPipeline
-from copstream.runtime.saved import PipelineState, Unsaved
-from copstream.runtime.store import MemoryStore
+from copstream.runtime.pipelines import saving
+from copstream.runtime.pipelines.mining import MiningPipeline
+from copstream.runtime.pipelines.saved import PipelineState, Unsaved
+from copstream.runtime.stores.journal import Entry, Journal, Marks
+from copstream.runtime.stores.store import MemoryStore
 
 log = logging.getLogger("copstream")
 

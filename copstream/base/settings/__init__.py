@@ -1,0 +1,1 @@
+"""The settings: their defaults, their checks and their typed forms."""

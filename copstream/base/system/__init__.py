@@ -1,0 +1,1 @@
+"""Processes, threads, imports and secrets."""

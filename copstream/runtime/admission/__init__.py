@@ -1,0 +1,1 @@
+"""Decides which records are used, and puts them in order."""

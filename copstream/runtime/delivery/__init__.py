@@ -1,0 +1,1 @@
+"""Sends events to network sinks, and waits out their outages."""

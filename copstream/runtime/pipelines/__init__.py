@@ -1,0 +1,1 @@
+"""The steps from admitted records to events."""
