@@ -9,7 +9,7 @@ EXTRAS ?= test
 SOURCES := pyproject.toml setup.py $(shell find copstream -type f ! -name '*.pyc')
 INSTALL := rm -rf build && COPSTREAM_BUILD=$(BUILD) $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint docs oldest packages bench trials broker broker-stop cluster cluster-stop clean
+.PHONY: demo test lint docs oldest releases packages bench trials broker broker-stop cluster cluster-stop clean
 
 demo: $(VENV)/.has-report
 	@echo; echo "1. Made-up prices with one hidden habit. Which shapes are more than chance?"; echo
@@ -36,6 +36,9 @@ oldest: $(VENV)/.has-lint
 	rm -rf build && $(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct ".[$(EXTRAS)]"
 	.venv-oldest/bin/pytest -n auto -q $(ARGS)
 
+releases: $(VENV)/.has-lint
+	$(BIN)/python tools/releases/compare_releases.py $(ARGS)
+
 packages: $(VENV)/.has-lint
 	$(BIN)/python tools/check_packages.py
 
@@ -59,7 +62,7 @@ broker-stop:
 	$(PYTHON) tools/broker/broker.py stop
 
 clean:
-	rm -rf .venv .venv-* build dist site *.egg-info
+	rm -rf .venv .venv-* .releases build dist site *.egg-info
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "copstream needs Python 3.11 or later; name one with PYTHON=")'
