@@ -18,7 +18,7 @@ from copstream.base.convert import (
     untimed_error,
 )
 from copstream.base.patterns import Pattern
-from copstream.base.settings import defaults
+from copstream.base.settings.table import DEFAULTS, names_of
 from copstream.base.shapes import describe
 from copstream.base.times import NO_TIME, to_time
 from copstream.engine import state
@@ -39,7 +39,6 @@ from copstream.engine.arguments import (
 from copstream.engine.engine import Engine
 from copstream.engine.prefix import PrefixTracker
 from copstream.engine.replay import replay
-from copstream.engine.settings import CHANGEABLE
 from copstream.errors import DataError, SettingsError
 from copstream.events import Event, ForecastEvent
 from copstream.formats.frames import is_frame, one_series
@@ -101,24 +100,24 @@ class Miner:
         [CopSupport(pattern=(2, 1, 4, 3, 5), support=3, confidence=1.0)]
     """
 
-    __slots__ = ("__weakref__", "_engine", "_needy", "_strict")
+    __slots__ = ("__weakref__", "_engine", "_required_by", "_strict")
 
     def __init__(
         self,
         prefix: Prefixes = None,
-        minsup: int = defaults.MINSUP,
-        window: WindowLike = defaults.WINDOW,
+        minsup: int = DEFAULTS["minsup"],
+        window: WindowLike = DEFAULTS["window"],
         *,
         keypoints: str | None = None,
         min_swing: float | str | None = None,
-        ties: str = defaults.TIES,
-        max_length: int = defaults.MAX_LENGTH,
-        missing: str = defaults.MISSING,
-        emit: str | Iterable[str] = defaults.EMIT,
-        every: int = defaults.EVERY,
+        ties: str = DEFAULTS["ties"],
+        max_length: int = DEFAULTS["max_length"],
+        missing: str = DEFAULTS["missing"],
+        emit: str | Iterable[str] = DEFAULTS["emit"],
+        every: int = DEFAULTS["every"],
         full: bool = False,
-        model: str = defaults.MODEL,
-        context: int = defaults.CONTEXT,
+        model: str = DEFAULTS["model"],
+        context: int = DEFAULTS["context"],
         alerts: AlertsLike = (),
         key: str | None = None,
         default_key: str | None = None,
@@ -126,7 +125,7 @@ class Miner:
         tolerance: float | str | None = None,
         bars: BarsLike = None,
         period: PeriodLike = None,
-        max_ranks: int = defaults.MAX_RANKS,
+        max_ranks: int = DEFAULTS["max_ranks"],
     ) -> None:
         key = default_key if key is None else key
         if key is not None and not isinstance(key, str):
@@ -163,8 +162,8 @@ class Miner:
     def _adopt(self, engine: Engine) -> None:
         self._engine = engine
         settings = engine.settings
-        self._needy = settings.needs_times or timed_rule(settings.alerts)
-        self._strict = engine.finished or settings.missing == "error" or bool(self._needy)
+        self._required_by = settings.needs_times or timed_rule(settings.alerts)
+        self._strict = engine.finished or settings.missing == "error" or bool(self._required_by)
 
     @property
     def key(self) -> str | None:
@@ -261,8 +260,8 @@ class Miner:
             self._check_open()
             if engine.settings.missing == "error":
                 refuse_missing(array, first)
-            if needy := self._needy:
-                refuse_untimed(array, stamps, needy, first)
+            if required_by := self._required_by:
+                refuse_untimed(array, stamps, required_by, first)
         events: list[Event] = []
         for more in replay(engine, array, None if times is None else stamps):
             events += more
@@ -386,7 +385,7 @@ class Miner:
         engine, tracker = self._engine, self._tracker(prefix, shape)
         if not tracker.can_forecast():
             return None
-        return engine.forecast(engine.trackers.index(tracker), engine.voice.seq, False)
+        return engine.forecast(engine.trackers.index(tracker), engine.sequencer.seq, False)
 
     def to_bytes(self) -> bytes:
         """Save the miner.
@@ -421,7 +420,7 @@ class Miner:
             'pump'
         """
         engine = state.load(data)
-        if fixed := changes.keys() - set(CHANGEABLE):
+        if fixed := changes.keys() - set(names_of("mining", "direct")):
             raise SettingsError(f"{min(fixed)} decides what is mined, so it cannot be changed")
         if changes:
             settings = cls(**engine.settings.arguments() | changes)._engine.settings
@@ -449,8 +448,8 @@ class Miner:
         if not math.isfinite(value):
             if engine.settings.missing == "error":
                 raise missing_error(engine.index + 1)
-        elif time == NO_TIME and (needy := self._needy):
-            raise untimed_error(needy, engine.index + 1)
+        elif time == NO_TIME and (required_by := self._required_by):
+            raise untimed_error(required_by, engine.index + 1)
 
     def _tracker(self, prefix: PrefixLike | None, shape: str | None) -> PrefixTracker:
         trackers, settings = self._engine.trackers, self._engine.settings

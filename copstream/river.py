@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from copstream.analysis.features import feature_settings
-from copstream.base.settings import defaults
+from copstream.base.settings.table import DEFAULTS
 from copstream.base.system.extras import require
 from copstream.engine.arguments import make_settings
 from copstream.engine.features import FeatureReader
@@ -70,8 +70,8 @@ class PatternFeatures(base.Transformer):  # type: ignore[misc]
         shape: str | tuple[str, ...] | None = None,
         tolerance: float | str | None = None,
         min_swing: float | str | None = None,
-        window: int = defaults.WINDOW,
-        context: int = defaults.CONTEXT,
+        window: int = DEFAULTS["window"],
+        context: int = DEFAULTS["context"],
     ) -> None:
         self.on = on
         self.shape = shape
@@ -146,7 +146,7 @@ class StepSurprise(base.AnomalyDetector):  # type: ignore[misc]
         True
     """
 
-    def __init__(self, on: str | None = None, window: int = defaults.WINDOW) -> None:
+    def __init__(self, on: str | None = None, window: int = DEFAULTS["window"]) -> None:
         self.on = on
         self.window = window
         self._settings = Miner(window=window, keypoints="none", emit="forecast").settings

@@ -13,13 +13,13 @@ import numpy as np
 
 from copstream.analysis import mine as batch
 from copstream.base.convert import to_times, to_values
-from copstream.base.settings import defaults
+from copstream.base.settings.changes import differences
 from copstream.base.settings.checks import check_choice
+from copstream.base.settings.table import DEFAULTS, names_of
 from copstream.base.system.extras import require
 from copstream.base.text import label
 from copstream.base.times import NO_TIME
 from copstream.engine.arguments import PrefixLike, make_settings, parse_bars
-from copstream.engine.settings import CHANGEABLE, differences
 from copstream.errors import DataError, SettingsError, StateError
 from copstream.formats.cells.numbers import NumberParser
 from copstream.miner import Miner
@@ -36,7 +36,7 @@ def mine(
     time: str,
     value: str,
     prefix: PrefixLike | None = None,
-    minsup: int = defaults.MINSUP,
+    minsup: int = DEFAULTS["minsup"],
     order: str | None = None,
     on_error: str = "stop",
     **settings: Any,
@@ -125,8 +125,7 @@ def run(
         raise SettingsError("spark.run takes a streaming DataFrame; use spark.mine for history")
     wanted = Miner(**settings).settings
     wanted.pop("default_key", None)  # the rows name the series
-    changes = {name: wanted.get(name) for name in CHANGEABLE}
-    changes["max_ranks"] = wanted.get("max_ranks", defaults.MAX_RANKS)
+    changes = {name: wanted.get(name, DEFAULTS[name]) for name in names_of("mining", "direct")}
     rows, in_micros = _select(df, key, time, value, order)
     reading = _Reading.of(in_micros, make_settings(**wanted).needs_times, on_error)
     pandas = require("pandas", "spark")

@@ -16,8 +16,8 @@ from copstream.analysis.surrogates import walks
 from copstream.base.arrays import Floats, Ints
 from copstream.base.patterns import Pattern
 from copstream.base.series import Series
-from copstream.base.settings import defaults
 from copstream.base.settings.checks import check_int
+from copstream.base.settings.table import DEFAULTS
 from copstream.base.system.jobs import check_jobs
 from copstream.engine.arguments import (
     AlertsLike,
@@ -50,16 +50,16 @@ def backtest(  # type: ignore[misc]
     prefix: PrefixLike | None = None,
     *,
     times: Iterable[object] | None = None,
-    minsup: int = defaults.MINSUP,
-    window: WindowLike = defaults.WINDOW,
+    minsup: int = DEFAULTS["minsup"],
+    window: WindowLike = DEFAULTS["window"],
     keypoints: str | None = None,
     min_swing: float | str | None = None,
-    ties: str = defaults.TIES,
-    max_length: int = defaults.MAX_LENGTH,
-    max_ranks: int = defaults.MAX_RANKS,
-    missing: str = defaults.MISSING,
-    context: int = defaults.CONTEXT,
-    seed: int = defaults.SEED,
+    ties: str = DEFAULTS["ties"],
+    max_length: int = DEFAULTS["max_length"],
+    max_ranks: int = DEFAULTS["max_ranks"],
+    missing: str = DEFAULTS["missing"],
+    context: int = DEFAULTS["context"],
+    seed: int = DEFAULTS["seed"],
     shape: ShapesLike = None,
     tolerance: float | str | None = None,
     bars: BarsLike = None,
@@ -163,7 +163,7 @@ class Task(NamedTuple):
 
 
 def evaluate(
-    values: Floats, times: Ints, settings: Settings, seed: int = defaults.SEED
+    values: Floats, times: Ints, settings: Settings, seed: int = DEFAULTS["seed"]
 ) -> Backtest:
     """`settings` has one target at most, and the values are already its bars."""
     settings = msgspec.structs.replace(

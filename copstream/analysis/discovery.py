@@ -22,7 +22,7 @@ from copstream.analysis.significance import (
 from copstream.base.arrays import Floats
 from copstream.base.patterns import Pattern
 from copstream.base.series import Series
-from copstream.base.settings import defaults
+from copstream.base.settings.table import DEFAULTS
 from copstream.engine.arguments import BarsLike, make_settings, prefix_pattern
 from copstream.engine.settings import Settings
 from copstream.events import CopSupport
@@ -42,13 +42,13 @@ def discover(values: Iterable[float | None], **settings: Any) -> Discovery: ...
 def discover(  # type: ignore[misc]
     values: Iterable[float | None] | DataFrameLike,
     *,
-    minsup: int = defaults.MINSUP,
+    minsup: int = DEFAULTS["minsup"],
     keypoints: str | None = None,
     min_swing: float | str | None = None,
-    ties: str = defaults.TIES,
-    missing: str = defaults.MISSING,
+    ties: str = DEFAULTS["ties"],
+    missing: str = DEFAULTS["missing"],
     bars: BarsLike = None,
-    seed: int = defaults.SEED,
+    seed: int = DEFAULTS["seed"],
     top: int | None = None,
     pool: bool = False,
     times: Iterable[object] | None = None,

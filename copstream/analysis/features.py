@@ -10,7 +10,7 @@ import numpy as np
 from copstream.analysis.inputs import columns_named, refuse_unfit
 from copstream.base.records import Records
 from copstream.base.series import Series, groups_of
-from copstream.base.settings import defaults
+from copstream.base.settings.table import DEFAULTS
 from copstream.base.shapes import NAMED, parse_shapes
 from copstream.base.system.jobs import Jobs, check_jobs
 from copstream.base.tables import make_frame
@@ -36,12 +36,12 @@ def features(
     *,
     shape: ShapesLike = None,
     tolerance: float | str | None = None,
-    window: WindowLike = defaults.WINDOW,
-    context: int = defaults.CONTEXT,
+    window: WindowLike = DEFAULTS["window"],
+    context: int = DEFAULTS["context"],
     keypoints: str | None = None,
     min_swing: float | str | None = None,
-    ties: str = defaults.TIES,
-    missing: str = defaults.MISSING,
+    ties: str = DEFAULTS["ties"],
+    missing: str = DEFAULTS["missing"],
     bars: BarsLike = None,
     period: PeriodLike = None,
     times: Iterable[object] | None = None,
@@ -92,7 +92,7 @@ def features(
         ('2,1,2', [False, False, False, False, True])
     """
     settings = make_settings(
-        *(prefix, defaults.MINSUP, window, keypoints, min_swing, ties),
+        *(prefix, DEFAULTS["minsup"], window, keypoints, min_swing, ties),
         missing=missing,
         context=context,
         shape=shape,

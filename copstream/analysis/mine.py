@@ -7,8 +7,8 @@ from typing import Any, overload
 from copstream.analysis.inputs import columns_named, one_or_by_key, series_of
 from copstream.base.arrays import Floats
 from copstream.base.convert import to_values
-from copstream.base.settings import defaults
 from copstream.base.settings.checks import check_int
+from copstream.base.settings.table import DEFAULTS
 from copstream.base.shapes import NAMED, Target
 from copstream.base.system.jobs import check_jobs, spread
 from copstream.engine.arguments import BarsLike, PrefixLike, ShapesLike, make_settings
@@ -36,13 +36,13 @@ def mine(
 def mine(  # type: ignore[misc]
     values: Iterable[float | None] | DataFrameLike,
     prefix: PrefixLike | None = None,
-    minsup: int = defaults.MINSUP,
+    minsup: int = DEFAULTS["minsup"],
     *,
     keypoints: str | None = None,
     min_swing: float | str | None = None,
-    ties: str = defaults.TIES,
-    max_length: int = defaults.MAX_LENGTH,
-    missing: str = defaults.MISSING,
+    ties: str = DEFAULTS["ties"],
+    max_length: int = DEFAULTS["max_length"],
+    missing: str = DEFAULTS["missing"],
     shape: ShapesLike = None,
     tolerance: float | str | None = None,
     bars: BarsLike = None,
@@ -52,7 +52,7 @@ def mine(  # type: ignore[misc]
     time: str | None = None,
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
-    max_ranks: int = defaults.MAX_RANKS,
+    max_ranks: int = DEFAULTS["max_ranks"],
     jobs: int = 1,
 ) -> Any:
     """Find the frequent continuations (COPs) of a prefix in a finished series.

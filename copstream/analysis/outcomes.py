@@ -16,7 +16,7 @@ from copstream.analysis.surrogates import local_scale
 from copstream.base.arrays import Floats
 from copstream.base.convert import refuse_untimed
 from copstream.base.series import Series
-from copstream.base.settings import defaults
+from copstream.base.settings.table import DEFAULTS
 from copstream.base.shapes import prefix_of, shape_name
 from copstream.engine.arguments import BarsLike, Prefixes, ShapesLike, make_settings
 from copstream.engine.settings import Settings, Span
@@ -41,14 +41,14 @@ def after(  # type: ignore[misc]
     prefix: Prefixes = None,
     *,
     shape: ShapesLike = None,
-    horizon: HorizonsLike = defaults.HORIZON,
+    horizon: HorizonsLike = DEFAULTS["horizon"],
     tolerance: float | str | None = None,
     keypoints: str | None = None,
     min_swing: float | str | None = None,
-    ties: str = defaults.TIES,
-    missing: str = defaults.MISSING,
+    ties: str = DEFAULTS["ties"],
+    missing: str = DEFAULTS["missing"],
     bars: BarsLike = None,
-    seed: int = defaults.SEED,
+    seed: int = DEFAULTS["seed"],
     top: int | None = None,
     pool: bool = False,
     times: Iterable[object] | None = None,
@@ -101,7 +101,7 @@ def after(  # type: ignore[misc]
         True
     """
     settings = make_settings(
-        *(prefix, defaults.MINSUP, "all", keypoints, min_swing, ties),
+        *(prefix, DEFAULTS["minsup"], "all", keypoints, min_swing, ties),
         missing=missing,
         shape=shape,
         tolerance=tolerance,

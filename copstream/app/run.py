@@ -221,7 +221,6 @@ class Run:
             return MemoryStore(new_pipeline())
         from copstream.runtime.stores.checkpoint import CheckpointStore
 
-        del fixed["na"]  # a new spelling is the way on from an error, and changes no earlier record
         files = [output for output in outputs if isinstance(output, FileSink) and output._rewinds]
         return CheckpointStore(new_pipeline(), os.fspath(self.options.running.state), fixed, files)
 

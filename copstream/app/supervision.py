@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
 
-from copstream.engine.settings import AlertRule, Settings, differences
+from copstream.base.settings.changes import differences
+from copstream.engine.settings import AlertRule, Settings
 from copstream.errors import CopstreamError, SettingsError
 from copstream.formats.fields import listed
 from copstream.runtime.loop import Loop

@@ -4,17 +4,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from copstream.base.settings import defaults
 from copstream.cli.help import Command
-from copstream.cli.options import (
-    flag,
-    general_flags,
-    keypoint_flags,
-    reading_flags,
-    study_flags,
-    target_flags,
-    with_options,
-)
+from copstream.cli.options import flag, flags_of, general_flags, with_options
 
 if TYPE_CHECKING:
     from copstream.runtime.options import Options
@@ -22,16 +13,8 @@ if TYPE_CHECKING:
 
 @click.command(cls=Command, short_help="Show what followed a shape, beside what chance gives.")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
-@target_flags
-@flag(
-    "--horizon",
-    "SIZES",
-    "How far to look: numbers of values or durations, between commas.",
-    default=",".join(map(str, defaults.HORIZON)),
-)
-@study_flags
-@keypoint_flags
-@reading_flags
+@flags_of("after")
+@flag("--json", None, "Print an object for each series.", "as_json")
 @general_flags
 @with_options(window="all")
 def after(

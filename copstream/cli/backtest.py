@@ -5,19 +5,9 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
+from copstream.base.settings.table import EVENTS
 from copstream.cli.help import Command
-from copstream.cli.options import (
-    alert_flag,
-    flag,
-    general_flags,
-    jobs_flag,
-    mining_flags,
-    reading_flags,
-    seed_flag,
-    stream_flags,
-    top_flag,
-    with_options,
-)
+from copstream.cli.options import flag, flags_of, general_flags, with_options
 from copstream.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -26,21 +16,15 @@ if TYPE_CHECKING:
 
 @click.command(cls=Command, short_help="Score the forecasts on history.")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
-@mining_flags
-@stream_flags
-@flag("--paper", None, "Run the paper's prediction test instead. Needs --prefix.")
-@alert_flag
+@flags_of("backtest")
+@flag("--paper", None, "Run the paper's prediction test instead. Needs --prefix.", group=EVENTS)
 @flag(
     "--labels",
     "COLUMN|FILE",
     "Score the --alert rules instead, against a column that is not 0 during incidents, or a CSV of "
     "start,end and perhaps key.",
 )
-@seed_flag
-@top_flag
-@jobs_flag
 @flag("--json", None, "Print one object for each series and prefix.", "as_json")
-@reading_flags
 @general_flags
 @with_options()
 def backtest(

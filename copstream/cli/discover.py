@@ -5,14 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from copstream.cli.help import Command
-from copstream.cli.options import (
-    general_flags,
-    keypoint_flags,
-    minsup_flag,
-    reading_flags,
-    study_flags,
-    with_options,
-)
+from copstream.cli.options import flag, flags_of, general_flags, with_options
 
 if TYPE_CHECKING:
     from copstream.findings import Discovery, Finding
@@ -23,10 +16,8 @@ if TYPE_CHECKING:
     cls=Command, short_help="Find the patterns that occur more often than chance allows."
 )
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
-@study_flags
-@minsup_flag
-@keypoint_flags
-@reading_flags
+@flags_of("discover")
+@flag("--json", None, "Print an object for each series.", "as_json")
 @general_flags
 @with_options()
 def discover(

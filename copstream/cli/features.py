@@ -6,16 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from copstream.cli.help import Command
-from copstream.cli.options import (
-    flag,
-    general_flags,
-    jobs_flag,
-    keypoint_flags,
-    reading_flags,
-    stream_flags,
-    target_flags,
-    with_options,
-)
+from copstream.cli.options import flag, flags_of, general_flags, with_options
 
 if TYPE_CHECKING:
     from copstream.runtime.options import Options
@@ -26,11 +17,7 @@ if TYPE_CHECKING:
 )
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @flag("--output", "OUT", "A .parquet or .csv file, or - for CSV.", "-o", required=True)
-@target_flags
-@keypoint_flags
-@stream_flags
-@jobs_flag
-@reading_flags
+@flags_of("features")
 @general_flags
 @with_options()
 def features(files: tuple[str, ...], options: "Options", output: str) -> None:

@@ -4,15 +4,9 @@ from typing import TYPE_CHECKING
 
 import click
 
+from copstream.base.settings.table import KAFKA
 from copstream.cli.help import Command
-from copstream.cli.options import (
-    flag,
-    general_flags,
-    kafka_option_flag,
-    reading_flags,
-    speed_flag,
-    with_options,
-)
+from copstream.cli.options import flag, flags_of, general_flags, with_options
 from copstream.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -24,10 +18,15 @@ if TYPE_CHECKING:
 @click.command(cls=Command, short_help="Replay files into a Kafka topic.")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @click.argument("topic", metavar="kafka://HOST:PORT/TOPIC")
-@flag("--partitions", "N", "Of the topic, if it must be made.", default=4, type=click.IntRange(1))
-@speed_flag
-@kafka_option_flag
-@reading_flags
+@flags_of("feed")
+@flag(
+    "--partitions",
+    "N",
+    "The topic's partitions, if it must be made.",
+    group=KAFKA,
+    default=4,
+    type=click.IntRange(1),
+)
 @general_flags
 @with_options()
 def feed(files: tuple[str, ...], topic: str, options: "Options", partitions: int) -> None:

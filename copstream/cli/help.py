@@ -1,38 +1,59 @@
 """--help, with the flags in groups and the common ones first."""
 
+from collections.abc import Callable
+from typing import Any
+
 import click
 
-# A flag that is in none of them is shown last.
-_GROUPS = {
-    "Common": """
-        output shape prefix min-swing value time key alert sink horizon labels serve state top json
-        csv config help
-    """,
-    "Patterns": """
-        minsup window tolerance keypoints bars ties missing latest max-length max-ranks
-    """,
-    "Forecasts and events": "emit every full model context period live paper",
-    "Comparing with chance": "pool seed",
-    "Choosing records": "exclude where key-from-file records id lateness max-keys idle",
-    "Reading files and messages": """
-        format na time-format timezone delimiter header-line decimal encoding sheet table member
-        on-error rejects follow speed
-    """,
-    "Kafka": """
-        group stop-at-end from-latest from-time accept-loss schema-registry kafka-option partitions
-    """,
-    "WebSocket and MQTT": "subscribe login login-ok ping ping-every client-id",
-}
+from copstream.base.settings.table import COMMON, GROUPS, Setting
+from copstream.base.text import either
+
+
+class Flag(click.Option):
+    """An option in a group. Its help may be a function, which then runs only for `--help`."""
+
+    def __init__(self, *names: Any, help: str | Callable[[], str], group: str, **more: Any) -> None:
+        super().__init__(*names, **more)
+        self.group = group
+        self._help = help
+
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        self.help = self._help() if callable(self._help) else self._help
+        return super().get_help_record(ctx)
 
 
 class Command(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        records = {
-            max(each.opts, key=len).removeprefix("--"): record
-            for each in self.get_params(ctx)
-            if isinstance(each, click.Option) and (record := each.get_help_record(ctx))
-        }
-        for title, names in [*_GROUPS.items(), ("Other", " ".join(records))]:
-            if rows := [records.pop(name) for name in names.split() if name in records]:
+        flags = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        for title in GROUPS:
+            own = (each for each in flags if getattr(each, "group", COMMON) == title)
+            if rows := [record for each in own if (record := each.get_help_record(ctx))]:
                 with formatter.section(title):
                     formatter.write_dl(rows)
+
+
+def help_of(row: Setting) -> str:
+    """A setting's help, with the lists in it filled in."""
+    text = row.help + " May be repeated." * row.repeated
+    for name, listed in ("{formats}", _formats), ("{rules}", _rules), ("{sinks}", _sinks):
+        text = text.replace(name, listed()) if name in text else text
+    return text
+
+
+def _formats() -> str:
+    from copstream.formats.registry import FORMATS
+
+    return either(list(FORMATS))
+
+
+def _rules() -> str:
+    from copstream.engine.alerts.registry import usage
+
+    return usage()
+
+
+def _sinks() -> str:
+    from copstream.connectors.registry import CONNECTORS
+
+    schemes = [f"{each.scheme}(s)://" for each in CONNECTORS if each.sink]
+    return either(["-", "a path", *schemes, "apprise+URL"])

@@ -4,15 +4,9 @@ from typing import TYPE_CHECKING
 
 import click
 
+from copstream.base.settings.table import OTHER
 from copstream.cli.help import Command
-from copstream.cli.options import (
-    flag,
-    general_flags,
-    kafka_flags,
-    reading_flags,
-    websocket_flags,
-    with_options,
-)
+from copstream.cli.options import flag, flags_of, general_flags, with_options
 
 if TYPE_CHECKING:
     from copstream.app.inspection import Inspection
@@ -21,11 +15,9 @@ if TYPE_CHECKING:
 
 @click.command(cls=Command, short_help="Show how a file or a feed would be read, and any doubts.")
 @click.argument("source", metavar="SOURCE...", nargs=-1, required=True)
+@flags_of("inspect")
 @flag("--json", None, "Print one object.", "as_json")
-@flag("--wait", "DURATION", "How long to listen to a feed at most.", default="10s")
-@reading_flags
-@kafka_flags
-@websocket_flags
+@flag("--wait", "DURATION", "How long to listen to a feed at most.", default="10s", group=OTHER)
 @general_flags
 @with_options()
 def inspect(source: tuple[str, ...], options: "Options", as_json: bool, wait: str) -> None:

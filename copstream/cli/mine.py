@@ -6,16 +6,9 @@ from typing import TYPE_CHECKING
 
 import click
 
+from copstream.base.settings.table import PATTERNS
 from copstream.cli.help import Command
-from copstream.cli.options import (
-    flag,
-    general_flags,
-    jobs_flag,
-    mining_flags,
-    reading_flags,
-    top_flag,
-    with_options,
-)
+from copstream.cli.options import flag, flags_of, general_flags, with_options
 from copstream.errors import DataError, SettingsError
 
 if TYPE_CHECKING:
@@ -32,13 +25,16 @@ if TYPE_CHECKING:
 
 @click.command(cls=Command, short_help="Find all COPs of a finished series.")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
-@mining_flags
-@flag("--latest", "N", "Take the last N keypoints as the prefix.", type=click.IntRange(2, 63))
-@top_flag
-@jobs_flag
+@flags_of("mine")
+@flag(
+    "--latest",
+    "N",
+    "Take the last N keypoints as the prefix.",
+    type=click.IntRange(2, 63),
+    group=PATTERNS,
+)
 @flag("--json", None, "Print one full cops event for each series and prefix.", "as_json")
 @flag("--csv", None, "Print a row of CSV for each COP.", "as_csv")
-@reading_flags
 @general_flags
 @with_options(window="all")
 def mine(

@@ -7,15 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from copstream.cli.help import Command
-from copstream.cli.options import (
-    alert_flag,
-    flag,
-    general_flags,
-    mining_flags,
-    reading_flags,
-    stream_flags,
-    with_options,
-)
+from copstream.cli.options import flag, flags_of, general_flags, with_options
 
 if TYPE_CHECKING:
     from copstream.runtime.options import Options
@@ -26,10 +18,7 @@ log = logging.getLogger("copstream")
 @click.command(cls=Command, short_help="Write one page to look at and pass on.")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @flag("--output", "OUT.html", "Where the page goes.", "-o", required=True)
-@mining_flags
-@stream_flags
-@alert_flag
-@reading_flags
+@flags_of("report")
 @general_flags
 @with_options()
 def report(files: tuple[str, ...], options: "Options", output: str) -> None:

@@ -12,24 +12,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from copstream.base.settings import defaults
+from copstream.base.settings.table import (
+    EVENTS,
+)
 from copstream.base.text import label
 from copstream.cli.help import Command
-from copstream.cli.options import (
-    alert_flag,
-    flag,
-    general_flags,
-    jobs_flag,
-    kafka_flags,
-    mining_flags,
-    options_of,
-    reading_flags,
-    speed_flag,
-    stream_flags,
-    websocket_flags,
-    with_options,
-)
-from copstream.connectors.registry import CONNECTORS
+from copstream.cli.options import flag, flags_of, general_flags, options_of, with_options
 from copstream.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -62,53 +50,8 @@ def _stopped_by_signals(command: Callable[..., None]) -> Callable[..., None]:
 
 @click.command(cls=Command, short_help="Mine as values arrive, and send events to sinks.")
 @click.argument("source", metavar="SOURCE...", nargs=-1, required=True, envvar="COPSTREAM_SOURCE")
-@mining_flags
-@stream_flags
-@flag(
-    "--model", "NAME", "Of the forecasts: adaptive, or cop for the paper's.", default=defaults.MODEL
-)
-@flag(
-    "--emit",
-    "TYPES",
-    "Which of keypoint, cops, forecast and resolved to make.",
-    default=",".join(defaults.EMIT),
-)
-@flag("--every", "N", "At most one cops event for so many keypoints.", default=defaults.EVERY)
-@flag("--full", None, "List all COPs in every cops event.")
-@alert_flag
-@flag(
-    "--sink",
-    "WHERE",
-    f"-, a path, {', '.join(f'{each.scheme}(s)://' for each in CONNECTORS if each.sink)} or "
-    "apprise+URL; "
-    "alert=WHERE takes only alerts. May be repeated.",
-    multiple=True,
-)
-@flag(
-    "--outbox-mb",
-    "MB",
-    "The most that waits for each network sink.",
-    default=defaults.OUTBOX_MB,
-    type=float,
-)
-@flag("--live", None, "Show the live view, even with --sink or without a terminal.")
-@reading_flags
-@speed_flag
-@jobs_flag
-@flag("--follow", None, "Wait for the file to grow.")
-@flag("--idle", "DURATION", "Finish and forget a series that has been silent that long.")
-@flag("--state", "DIR", "Save the run here, and resume from it.")
-@flag("--group", "NAME", "Share a Kafka topic among workers, with their state in Kafka.")
-@flag("--stop-at-end", None, "Stop once the Kafka offsets that were newest at the start are done.")
-@flag("--from-latest", None, "With nothing saved, skip what the Kafka topic already holds.")
-@flag("--accept-loss", None, "Go on though Kafka has lost input or state that the run needs.")
-@kafka_flags
-@websocket_flags
-@flag("--client-id", "NAME", "By which an MQTT broker knows the source; made up if not given.")
-@flag(
-    "--serve", "HOST:PORT", "Serve the dashboard, /metrics and /healthz. PORT alone is on loopback."
-)
-@flag("--serve-host", "NAME", "One more host name that the server answers to.", multiple=True)
+@flags_of("run")
+@flag("--live", None, "Show the live view, even with --sink or without a terminal.", group=EVENTS)
 @general_flags
 @_stopped_by_signals
 @with_options()

@@ -2,7 +2,6 @@
 
 import contextlib
 import datetime
-import inspect
 import math
 import re
 from collections.abc import Iterable, Mapping, Set
@@ -11,7 +10,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from copstream.base.patterns import Pattern, format_pattern, has_ties, rank
-from copstream.base.settings import defaults
 from copstream.base.settings.checks import (
     check_choice,
     check_int,
@@ -19,6 +17,7 @@ from copstream.base.settings.checks import (
     check_span,
     check_switch,
 )
+from copstream.base.settings.table import AUTO_SWING, DEFAULTS, names_of
 from copstream.base.shapes import Tolerance, parse_shapes
 from copstream.base.times import parse_duration
 from copstream.engine.alerts.registry import parse_rules, rules_that_need
@@ -41,28 +40,28 @@ MAX_PERIOD = 100_000
 
 def make_settings(
     prefix: Prefixes = None,
-    minsup: int = defaults.MINSUP,
-    window: WindowLike = defaults.WINDOW,
+    minsup: int = DEFAULTS["minsup"],
+    window: WindowLike = DEFAULTS["window"],
     keypoints: str | None = None,
     min_swing: float | str | None = None,
-    ties: str = defaults.TIES,
-    max_length: int = defaults.MAX_LENGTH,
-    missing: str = defaults.MISSING,
-    emit: str | Iterable[str] = defaults.EMIT,
-    every: int = defaults.EVERY,
+    ties: str = DEFAULTS["ties"],
+    max_length: int = DEFAULTS["max_length"],
+    missing: str = DEFAULTS["missing"],
+    emit: str | Iterable[str] = DEFAULTS["emit"],
+    every: int = DEFAULTS["every"],
     full: bool = False,
-    model: str = defaults.MODEL,
-    context: int = defaults.CONTEXT,
+    model: str = DEFAULTS["model"],
+    context: int = DEFAULTS["context"],
     alerts: AlertsLike = (),
     shape: ShapesLike = None,
     tolerance: float | str | None = None,
     bars: BarsLike = None,
     period: PeriodLike = None,
-    max_ranks: int = defaults.MAX_RANKS,
+    max_ranks: int = DEFAULTS["max_ranks"],
 ) -> Settings:
     amount, percent, steps = _swing(min_swing)
     if keypoints is None:
-        keypoints = defaults.KEYPOINTS if min_swing is None else "swing"
+        keypoints = "lep" if min_swing is None else "swing"
     keypoints = check_choice("keypoints", keypoints, ("lep", "swing", "none"))
     if (amount or percent or steps) and keypoints != "swing":
         raise SettingsError(f"min_swing needs keypoints set to swing, not {keypoints}")
@@ -85,8 +84,8 @@ def make_settings(
     rules = parse_rules(alerts)
     if rules:
         kinds.add("alert")
-    if not longest and (needy := rules_that_need("prefix", rules)):
-        raise SettingsError(f"the alert {needy[0].kind} needs a prefix or a shape")
+    if not longest and (required_by := rules_that_need("prefix", rules)):
+        raise SettingsError(f"the alert {required_by[0].kind} needs a prefix or a shape")
     return Settings(
         prefixes=tuple(dict.fromkeys(patterns)),
         minsup=check_int("minsup", minsup, 1),
@@ -113,7 +112,7 @@ def make_settings(
     )
 
 
-ARGUMENTS = tuple(inspect.signature(make_settings).parameters)
+ARGUMENTS = names_of("mining")
 
 
 def split_prefixes(prefix: Any) -> list[list[float]]:
@@ -182,7 +181,7 @@ def _swing(swing: Any) -> tuple[float, float, float]:
         return 0.0, 0.0, 0.0
     if isinstance(swing, str) and (auto := re.fullmatch(r"\s*auto(?::(.*))?\s*", swing)):
         with contextlib.suppress(ValueError):
-            if 0 < (steps := float(defaults.AUTO_SWING if auto[1] is None else auto[1])) < math.inf:
+            if 0 < (steps := float(AUTO_SWING if auto[1] is None else auto[1])) < math.inf:
                 return 0.0, 0.0, steps
         raise SettingsError(f"min_swing must be auto:K with a number K above 0, not {swing!r}")
     amount, percent = _size("min_swing", swing, ", or auto")

@@ -9,7 +9,7 @@ from copstream.base.shapes import Target
 from copstream.base.times import NO_TIME, iso
 from copstream.base.vectors import floats, integers
 from copstream.engine.alerts.alerter import Alerter, rules_for
-from copstream.engine.alerts.incidents import Voice
+from copstream.engine.alerts.incidents import EventSequencer
 from copstream.engine.alerts.registry import rules_that_need
 from copstream.engine.alerts.rule import RuleContext
 from copstream.engine.forecast.event import forecast_event
@@ -46,7 +46,7 @@ class Engine:
         self.time: i64 = NO_TIME
         self.arrived: i64 = NO_TIME  # the time of the newest value, bars or not
         self.received: i64 = NO_TIME  # when the next value arrived, where the source is live
-        self.voice = Voice(key, "resolved" in settings.emit)
+        self.sequencer = EventSequencer(key, "resolved" in settings.emit)
         self.finished = False
         self.as_json = False  # whether its events will only be encoded
         self.max_ranks: i64 = settings.max_ranks
@@ -63,7 +63,7 @@ class Engine:
     def new_alerter(self, rules: list[AlertRule]) -> Alerter:
         context = RuleContext(self.detector, self.trackers, self.forecaster)
         context.in_bars = self.bars is not None
-        return Alerter(rules, context, self.voice)
+        return Alerter(rules, context, self.sequencer)
 
     def _new_forecaster(self, start: i64) -> Forecaster:
         every_value = not self.detector.lags
@@ -146,7 +146,7 @@ class Engine:
                 out.append(
                     tracker.report(
                         self.key,
-                        self.voice.take_seq(),
+                        self.sequencer.take_seq(),
                         self.index,
                         iso(self.time),
                         True,
@@ -167,7 +167,7 @@ class Engine:
         self.add_keypoint(detector.value, detector.index, confirmer, self.index, True)
         self.window.note_time(detector.time)
         if self.emits_keypoints:
-            seq, time = self.voice.take_seq(), iso(self.time)
+            seq, time = self.sequencer.take_seq(), iso(self.time)
             at, at_time = detector.index, iso(detector.time)
             out.append(KeypointEvent(self.key, seq, self.index, time, detector.value, at, at_time))
 
@@ -187,7 +187,7 @@ class Engine:
                 out.append(
                     tracker.report(
                         self.key,
-                        self.voice.take_seq(),
+                        self.sequencer.take_seq(),
                         self.index,
                         iso(self.time),
                         False,
@@ -195,7 +195,7 @@ class Engine:
                     )
                 )
             if self.emits_forecasts and tracker.can_forecast():
-                out.append(self.forecast(number, self.voice.take_seq(), self.as_json))
+                out.append(self.forecast(number, self.sequencer.take_seq(), self.as_json))
 
     def _alert(self, confirmed: bool, out: list[Event]) -> None:
         alerter = self.alerter

@@ -28,7 +28,7 @@ class AlerterState(msgspec.Struct):
     watches: list[WatchState]
     orphans: list[Incident] = []
     value: float = math.nan
-    times: tuple[int, int] = (NO_TIME, NO_TIME)  # as in `Voice`
+    times: tuple[int, int] = (NO_TIME, NO_TIME)  # as in `EventSequencer`
 
 
 class JointState(msgspec.Struct):

@@ -1,12 +1,11 @@
 """The checked settings of a miner. `arguments` makes them."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import msgspec
 
 from copstream.base.patterns import Pattern
-from copstream.base.settings import defaults
+from copstream.base.settings.table import DEFAULTS
 from copstream.base.shapes import Shape, Target, Tolerance, prefix_of
 from copstream.base.text import label, matches
 from copstream.base.times import format_duration
@@ -15,8 +14,6 @@ from copstream.mining.stream.bars import BarRule, format_bars
 from copstream.mining.stream.keypoints import Detector, make_detector
 
 EVENT_TYPES = ("keypoint", "cops", "forecast", "alert", "resolved")
-# These leave what was mined as it is, so a saved run may go on with others.
-CHANGEABLE = ("alerts", "emit", "every", "full", "model", "context", "period", "max_ranks")
 
 
 class Span(msgspec.Struct, frozen=True):
@@ -89,7 +86,7 @@ class Settings(msgspec.Struct, frozen=True):
     swing_steps: float  # K of auto:K, or 0
     bars: BarRule | None
     period: Span | None = None  # None: search for one; an empty span: use none
-    max_ranks: int = defaults.MAX_RANKS
+    max_ranks: int = DEFAULTS["max_ranks"]
 
     @property
     def targets(self) -> tuple[Target, ...]:
@@ -138,7 +135,7 @@ class Settings(msgspec.Struct, frozen=True):
             "tolerance": amount if percent is None else f"{percent!r}%",
             "bars": self.bars and format_bars(self.bars),
             "period": self.period.argument() if self.period else None,
-            "max_ranks": None if self.max_ranks == defaults.MAX_RANKS else self.max_ranks,
+            "max_ranks": None if self.max_ranks == DEFAULTS["max_ranks"] else self.max_ranks,
         }
         if self.period == Span():
             later["period"] = "none"
@@ -159,21 +156,3 @@ class Settings(msgspec.Struct, frozen=True):
             "alerts": [rule.argument() for rule in self.alerts],
             **{name: value for name, value in later.items() if value is not None},
         }
-
-
-def differences(saved: Mapping[str, Any], now: Mapping[str, Any]) -> str:
-    """How the settings of a saved run differ from these; empty if they do not.
-
-    A setting that one side lacks counts as not given there. Those that may change are left out.
-    """
-
-    def shown(value: Any) -> str:
-        absent = value is False or value in (None, [], ())
-        return "not given" if absent else msgspec.json.encode(value).decode()
-
-    return ", ".join(
-        f"{name} was {shown(saved.get(name))} and is now {shown(now.get(name))}"
-        for name in {**saved, **now}
-        if name not in (*CHANGEABLE, "max_keys", "idle")
-        and shown(saved.get(name)) != shown(now.get(name))
-    )

@@ -68,7 +68,7 @@ def dump(engine: Engine) -> bytes:
 
 
 def changed(engine: Engine, settings: Settings) -> Engine:
-    """The engine with other settings, which may differ only in those that are `CHANGEABLE`."""
+    """The engine with other settings, whose changes must all be of the kind `direct`."""
     if settings == engine.settings:
         return engine
     new = _rebuild(_state_of(engine), settings)
@@ -93,7 +93,7 @@ def _state_of(engine: Engine) -> MinerState:
         key=engine.key,
         seen=engine.index + 1,
         time=engine.time,
-        seq=engine.voice.seq,
+        seq=engine.sequencer.seq,
         finished=engine.finished,
         detector=engine.detector.save(),
         start=window.start,
@@ -111,7 +111,7 @@ def _state_of(engine: Engine) -> MinerState:
         ],
         model=None if engine.forecaster is None else engine.forecaster.save(),
         alerter=None if engine.alerter is None else engine.alerter.save(),
-        epoch=engine.voice.epoch,
+        epoch=engine.sequencer.epoch,
         confirmed=unrolled(window.confirmed, "<i8"),
         steps=(engine.detector.steps, engine.detector.mean_step),
         bars=None if engine.bars is None else engine.bars.save(),
@@ -168,9 +168,9 @@ def _rebuild(state: MinerState, settings: Settings) -> Engine:
         engine.alerter.restore(alerts)
         if not engine.alerter.watches and not engine.alerter.orphans:
             engine.alerter = None
-    engine.voice.index, engine.voice.epoch = max(state.seen - 1, 0), state.epoch
+    engine.sequencer.index, engine.sequencer.epoch = max(state.seen - 1, 0), state.epoch
     engine.detector.restore(state.detector)
-    engine.index, engine.time, engine.voice.seq = state.seen - 1, state.time, state.seq
+    engine.index, engine.time, engine.sequencer.seq = state.seen - 1, state.time, state.seq
     engine.detector.steps, engine.detector.mean_step = state.steps
     if engine.bars and state.bars:
         engine.bars.restore(state.bars)

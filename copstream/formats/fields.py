@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from copstream.base.settings import defaults
+from copstream.base.settings.table import DEFAULTS
 from copstream.base.text import matches
 from copstream.errors import SettingsError
 from copstream.formats.cells.numbers import NumberParser, is_number
@@ -95,7 +95,7 @@ def choose(
         names = [options.time] if options.time in sample else options.time.split("+")
         time = named_time([find(name, "--time") for name in names], columns, options.time_format)
     zone = None
-    if time.names and options.timezone == defaults.TIMEZONE:
+    if time.names and options.timezone == DEFAULTS["timezone"]:
         zone = stated_zone(" ".join(time.names), above)
         time = time if zone or "%" in (options.time_format or "") else with_zone(time, columns)
     rest = {name: each for name, each in rest.items() if name not in time.names}

@@ -4,7 +4,7 @@ import codecs
 
 import msgspec
 
-from copstream.base.settings import defaults
+from copstream.base.settings.table import DEFAULTS
 from copstream.errors import SettingsError
 from copstream.formats.registry import FORMATS
 
@@ -22,7 +22,7 @@ class ReadOptions(msgspec.Struct, frozen=True):
     format: str | None = None
     na: tuple[str, ...] = ()
     time_format: str | None = None
-    timezone: str = defaults.TIMEZONE
+    timezone: str = DEFAULTS["timezone"]
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None

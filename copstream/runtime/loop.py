@@ -14,7 +14,7 @@ from copstream.results import Summary
 from copstream.runtime.admission.rejects import Rejects
 from copstream.runtime.delivery.delivery import Delivery
 from copstream.runtime.delivery.transport import ClosedError
-from copstream.runtime.pipelines.pipeline import Outcomes, Pipeline
+from copstream.runtime.pipelines.pipeline import Pipeline, StepResults
 from copstream.runtime.source import RecordSource
 from copstream.runtime.stores.store import StateStore
 
@@ -131,7 +131,7 @@ class Loop:
         if (position := self.source.position_after(part)) is not None:
             self._position = position
 
-    def _use(self, outcomes: Outcomes) -> None:
+    def _use(self, outcomes: StepResults) -> None:
         for events, rejects, error, forgotten in outcomes:
             self._uncommitted = True
             self.rejects.take(rejects)

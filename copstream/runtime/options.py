@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from copstream.base.settings import defaults
 from copstream.base.settings.checks import check_int
 from copstream.base.settings.options import options_from
+from copstream.base.settings.table import DEFAULTS, MOST_JOBS, PING_EVERY
 from copstream.base.times import parse_duration
 from copstream.engine.alerts.joint import needs_fields_error
 from copstream.engine.alerts.registry import rules_that_need
@@ -28,7 +28,7 @@ class RunOptions(msgspec.Struct, frozen=True):
 
     on_error: str | None = None
     rejects: str | os.PathLike[str] | None = None
-    max_keys: int = defaults.MAX_KEYS
+    max_keys: int = DEFAULTS["max_keys"]
     lateness: str | datetime.timedelta | None = None
     state: str | os.PathLike[str] | None = None
     speed: float | None = None
@@ -39,7 +39,7 @@ class RunOptions(msgspec.Struct, frozen=True):
     subscribe: tuple[str, ...] = ()
     serve: str | None = None
     serve_host: tuple[str, ...] = ()
-    outbox_mb: float = defaults.OUTBOX_MB
+    outbox_mb: float = DEFAULTS["outbox_mb"]
     ping: str | None = None
     ping_every: str | datetime.timedelta | None = None
     login: str | None = None
@@ -69,7 +69,7 @@ class RunOptions(msgspec.Struct, frozen=True):
             raise SettingsError(
                 "--login and --login-ok, a part of the answer that accepts it, go together"
             )
-        check_int("--jobs", self.jobs, 1, defaults.MOST_JOBS)
+        check_int("--jobs", self.jobs, 1, MOST_JOBS)
         if self.start_time() is not None and self.from_latest:
             raise SettingsError("give --from-time or --from-latest, not both")
         self.policy(False)
@@ -91,7 +91,7 @@ class RunOptions(msgspec.Struct, frozen=True):
 
     @property
     def seconds_between_pings(self) -> float:
-        every = defaults.PING_EVERY if self.ping_every is None else self.ping_every
+        every = PING_EVERY if self.ping_every is None else self.ping_every
         return parse_duration(every, "--ping-every") / 1e9
 
     def policy(self, live: bool) -> Policy:

@@ -12,7 +12,7 @@ from copstream.analysis.significance import LEAST_VALUES, Study
 from copstream.base.arrays import Floats
 from copstream.base.patterns import format_pattern
 from copstream.base.series import Series
-from copstream.base.settings import defaults
+from copstream.base.settings.table import DEFAULTS
 from copstream.base.shapes import Shape, Target, describe, example_of, prefix_of, shape_name
 from copstream.engine.arguments import make_settings
 from copstream.engine.settings import Settings
@@ -22,8 +22,8 @@ from copstream.views.scene import Json
 
 _SERIES, _VALUES, _VALUES_A_SERIES = 12, 120_000, 60_000
 _FINDINGS, _SUBJECTS, _UNASKED, _PATHS, _MARKS = 5, 6, 2, 30, 1000
-_STEPS = max(defaults.HORIZON)
-_STUDY = Study(defaults.SEED, None, False)
+_STEPS = max(DEFAULTS["horizon"])
+_STUDY = Study(DEFAULTS["seed"], None, False)
 
 
 def answers(every: Sequence[Series], settings: Settings) -> list[Json]:
@@ -31,7 +31,7 @@ def answers(every: Sequence[Series], settings: Settings) -> list[Json]:
     room = min(_VALUES // min(len(every), _SERIES), _VALUES_A_SERIES)
     ends = {series.key: _end_of(series, room) for series in every[:_SERIES]}
     usable = [each for each in ends.values() if np.isfinite(each.values).sum() >= LEAST_VALUES]
-    is_given = settings.keypoints != defaults.KEYPOINTS
+    is_given = settings.keypoints != "lep"
     scales = [settings] if is_given else scales_of(settings, None, None)
     found = {each.key: each for each in discoveries(usable, scales, _STUDY)} if usable else {}
     short = f"A series needs {LEAST_VALUES} values to be compared with chance."
@@ -57,9 +57,9 @@ def _answer(whole: Series, series: Series, found: Discovery, settings: Settings)
         best = [each.pattern for each in found.findings if each.min_swing == swing][:_UNASKED]
         arguments = settings.arguments()
         arguments.update({"min_swing": swing, "keypoints": "swing"} if swing else {})
-        arguments.update(prefix=best, window="all", max_length=defaults.MAX_LENGTH)
+        arguments.update(prefix=best, window="all", max_length=DEFAULTS["max_length"])
         settings = make_settings(**arguments)
-    [measured] = outcomes([series], settings, parse_horizons(defaults.HORIZON), _STUDY)
+    [measured] = outcomes([series], settings, parse_horizons(DEFAULTS["horizon"]), _STUDY)
     by_subject: dict[Target | str | None, list[Outcome]] = {}
     for each in sorted(measured.outcomes, key=lambda each: each.p or 2.0):
         by_subject.setdefault(each.shape or each.pattern, []).append(each)

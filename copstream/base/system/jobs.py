@@ -17,8 +17,8 @@ from collections.abc import Callable, Generator, Iterable
 from functools import partial
 from typing import IO, Any, Self, TypeVar
 
-from copstream.base.settings import defaults
 from copstream.base.settings.checks import check_int
+from copstream.base.settings.table import MOST_JOBS
 from copstream.errors import CopstreamError
 
 S = TypeVar("S")
@@ -34,7 +34,7 @@ _START = (
 
 
 def check_jobs(jobs: Any) -> int:
-    return check_int("jobs", jobs, 1, defaults.MOST_JOBS)
+    return check_int("jobs", jobs, 1, MOST_JOBS)
 
 
 class _Job:

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from copstream.base.settings.changes import differences
 from copstream.connectors.kafka.clients.port import (
     PATIENCE,
     ClientError,
@@ -20,7 +21,6 @@ from copstream.connectors.kafka.clients.port import (
 )
 from copstream.connectors.kafka.cluster import Cluster
 from copstream.connectors.kafka.state_topic import read_whole
-from copstream.engine.settings import differences
 from copstream.errors import StateError
 
 T = TypeVar("T")

@@ -5,7 +5,7 @@ from typing import final
 from mypy_extensions import i64
 
 from copstream.base.times import LIMIT, NO_TIME
-from copstream.engine.alerts.incidents import Voice, Watch
+from copstream.engine.alerts.incidents import EventSequencer, Watch
 from copstream.engine.alerts.registry import new_watch, rules_that_need
 from copstream.engine.alerts.rule import RuleContext
 from copstream.engine.saved_alerts import AlerterState, Incident
@@ -21,10 +21,12 @@ def rules_for(key: str | None, rules: tuple[AlertRule, ...]) -> list[AlertRule]:
 
 @final
 class Alerter:
-    def __init__(self, rules: list[AlertRule], context: RuleContext, voice: Voice) -> None:
+    def __init__(
+        self, rules: list[AlertRule], context: RuleContext, sequencer: EventSequencer
+    ) -> None:
         self.watches = [new_watch(rule) for rule in rules]
         self.context = context
-        self.voice = voice
+        self.sequencer = sequencer
         self.orphans: list[Incident] = []  # those whose rule is gone, until that has been told
         self.is_live = False  # whether the clock may stand in for the time between values
         self.was_silent = True  # since the last `wait`
@@ -32,57 +34,59 @@ class Alerter:
 
     def arrive(self, value: float, time: i64, received: i64) -> None:
         """A usable value has come. `received` is NO_TIME unless its source is live."""
-        voice, no_time = self.voice, i64(NO_TIME)
+        sequencer, no_time = self.sequencer, i64(NO_TIME)
         now = received if time == no_time else time
         self._elapsed = 0
-        if now > voice.time != no_time:
-            self._elapsed = min(int(now) - int(voice.time), LIMIT)
-        voice.own_time, voice.time = time, now
+        if now > sequencer.time != no_time:
+            self._elapsed = min(int(now) - int(sequencer.time), LIMIT)
+        sequencer.own_time, sequencer.time = time, now
         self.context.value, self.context.silent = value, 0.0
         self.is_live, self.was_silent = received != no_time, False
 
     def check(self, index: i64, time: i64, confirmed: bool, in_bar: bool, out: list[Event]) -> None:
         """With bars, it is called for each value `in_bar`, and for each bar."""
         context = self.context
-        newest = self.voice.time
-        self.voice.index, self.voice.time = index, newest if time == NO_TIME else time
+        newest = self.sequencer.time
+        self.sequencer.index, self.sequencer.time = index, newest if time == NO_TIME else time
         if len(self.orphans) > 0:
             self.end_orphans(out)
         for watch in self.watches:
             if not context.in_bars or watch.rule.sees_each_value == in_bar:
-                watch.check(context, confirmed, self._elapsed, self.voice, out)
+                watch.check(context, confirmed, self._elapsed, self.sequencer, out)
             elif in_bar:
-                watch.wait(context, self._elapsed, self.voice, out)
-        self._elapsed, self.voice.time = 0, newest
+                watch.wait(context, self._elapsed, self.sequencer, out)
+        self._elapsed, self.sequencer.time = 0, newest
 
     def wait(self, seconds: float, now: i64, out: list[Event]) -> None:
         """So much time has passed by the clock, which shows `now`."""
-        context, voice = self.context, self.voice
-        elapsed, told = i64(seconds * 1e9), voice.time
+        context, sequencer = self.context, self.sequencer
+        elapsed, told = i64(seconds * 1e9), sequencer.time
         context.silent += seconds
         self.was_silent = True
-        voice.time = now if told == NO_TIME else told
+        sequencer.time = now if told == NO_TIME else told
         self.end_orphans(out)
         for watch in self.watches:
             if not watch.is_open and watch.rule.is_overdue(context):
-                watch.begin(watch.rule.findings(context), voice, out)
+                watch.begin(watch.rule.findings(context), sequencer, out)
             elif watch.by_clock or self.is_live:
-                watch.tick(context, elapsed, voice, out)
-        voice.time = told
+                watch.tick(context, elapsed, sequencer, out)
+        sequencer.time = told
 
     def end_all(self, message: str, out: list[Event]) -> None:
         self.end_orphans(out)
         for watch in self.watches:
-            watch.close(message, self.voice, out)
+            watch.close(message, self.sequencer, out)
 
     def end_orphans(self, out: list[Event]) -> None:
         for incident in self.orphans:
-            self.voice.end(incident, f"The rule {incident.name} has been changed or removed.", out)
+            self.sequencer.end(
+                incident, f"The rule {incident.name} has been changed or removed.", out
+            )
         self.orphans = []
 
     def save(self) -> AlerterState:
         watches = [watch.save() for watch in self.watches]
-        times = (self.voice.own_time, self.voice.time)
+        times = (self.sequencer.own_time, self.sequencer.time)
         return AlerterState(watches, self.orphans, self.context.value, times)
 
     def restore(self, state: AlerterState) -> None:
@@ -99,4 +103,4 @@ class Alerter:
                 watch.rule.restore(each.memory)
         self.orphans = state.orphans + [one for each in saved.values() for one in each.open]
         self.context.value = state.value
-        self.voice.own_time, self.voice.time = state.times
+        self.sequencer.own_time, self.sequencer.time = state.times

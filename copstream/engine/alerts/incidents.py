@@ -16,7 +16,7 @@ from copstream.events import AlertEvent, Event, ResolvedEvent
 _AGE: Final[i64] = 1 << 62  # nanoseconds: the most that is counted
 
 
-class Voice:
+class EventSequencer:
     """What a watch needs of its engine, to number, date and send its events."""
 
     def __init__(self, key: str | None, tells_ends: bool) -> None:
@@ -67,7 +67,12 @@ class Watch:
         self.opened_then: i64 = 0  # how many of them were at that time
 
     def check(
-        self, context: RuleContext, confirmed: bool, elapsed: i64, voice: Voice, out: list[Event]
+        self,
+        context: RuleContext,
+        confirmed: bool,
+        elapsed: i64,
+        sequencer: EventSequencer,
+        out: list[Event],
     ) -> None:
         """`elapsed` is the time since the last call of this or of `wait`."""
         verdict = self.rule.check(context, confirmed)
@@ -77,73 +82,79 @@ class Watch:
         if self.is_open and verdict != NO_NEWS:
             self.fine = self.fine + 1 if verdict == FINE else 0
             if verdict == NEW_TROUBLE or self.fine >= self.rule.calm:
-                self.close(self.rule.recovery(context), voice, out)
+                self.close(self.rule.recovery(context), sequencer, out)
                 if verdict == FINE:
                     return
         began = not self.is_open and self.values == 0
         self.values += 1
-        self.wait(context, 0 if began else elapsed, voice, out)
+        self.wait(context, 0 if began else elapsed, sequencer, out)
 
-    def wait(self, context: RuleContext, elapsed: i64, voice: Voice, out: list[Event]) -> None:
+    def wait(
+        self, context: RuleContext, elapsed: i64, sequencer: EventSequencer, out: list[Event]
+    ) -> None:
         """A value has come after so long, and the last verdict has stood meanwhile."""
         if self.is_open or self.values > 0:
             self.waited, self.ticked = (
                 max(self.waited + min(elapsed, _AGE - max(self.waited, 0)), 0),
                 0,
             )
-            self._tell_if_due(context, voice, out)
+            self._tell_if_due(context, sequencer, out)
 
-    def tick(self, context: RuleContext, elapsed: i64, voice: Voice, out: list[Event]) -> None:
+    def tick(
+        self, context: RuleContext, elapsed: i64, sequencer: EventSequencer, out: list[Event]
+    ) -> None:
         """As `wait`, by the clock. The next value forgets this, so a replay comes to the same."""
         if self.is_open or self.values > 0:
             self.ticked += elapsed
-            self._tell_if_due(context, voice, out)
+            self._tell_if_due(context, sequencer, out)
 
-    def _tell_if_due(self, context: RuleContext, voice: Voice, out: list[Event]) -> None:
+    def _tell_if_due(
+        self, context: RuleContext, sequencer: EventSequencer, out: list[Event]
+    ) -> None:
         waited = self.waited + self.ticked
         if not self.is_open:
             if self.values >= self.hold_values and waited >= self.hold_time:
-                self.begin(self.rule.findings(context), voice, out)
+                self.begin(self.rule.findings(context), sequencer, out)
         elif self.fine == 0 and (
             0 < self.remind_values <= self.values or 0 < self.remind_time <= waited
         ):
-            self._remind(context, voice, out)
+            self._remind(context, sequencer, out)
 
-    def begin(self, findings: list[Finding], voice: Voice, out: list[Event]) -> None:
+    def begin(self, findings: list[Finding], sequencer: EventSequencer, out: list[Event]) -> None:
         if self.is_open:
             return
         spec = self.spec
         name = spec.name or str(spec)
         for finding in findings:
-            incident = Incident(self._new_id(voice, finding[1]), spec.kind, name, self.severity)
+            incident = Incident(self._new_id(sequencer, finding[1]), spec.kind, name, self.severity)
             self.open.append(incident)
-            out.append(_alert(finding, incident, 0, voice))
+            out.append(_alert(finding, incident, 0, sequencer))
         self.is_open = len(findings) > 0
         self.values, self.waited, self.fine, self.reminders = 0, -self.ticked, 0, 0
 
-    def _new_id(self, voice: Voice, message: str) -> str:
+    def _new_id(self, sequencer: EventSequencer, message: str) -> str:
         """From the value's own time if it has one, for that holds however a replay starts."""
         self.opened += 1
-        self.opened_then = self.opened_then + 1 if voice.own_time == self.opened_at else 1
-        self.opened_at = voice.own_time
-        moment: list[object] = [voice.own_time, self.opened_then]
-        if voice.own_time == NO_TIME:
-            moment = [voice.epoch, voice.index, self.opened, message]
-        parts = msgspec.json.encode([voice.key, self.spec.identity, *moment])
+        self.opened_then = self.opened_then + 1 if sequencer.own_time == self.opened_at else 1
+        self.opened_at = sequencer.own_time
+        moment: list[object] = [sequencer.own_time, self.opened_then]
+        if sequencer.own_time == NO_TIME:
+            moment = [sequencer.epoch, sequencer.index, self.opened, message]
+        parts = msgspec.json.encode([sequencer.key, self.spec.identity, *moment])
         return hashlib.sha256(parts).hexdigest()[:24]
 
-    def _remind(self, context: RuleContext, voice: Voice, out: list[Event]) -> None:
+    def _remind(self, context: RuleContext, sequencer: EventSequencer, out: list[Event]) -> None:
         self.reminders += 1
         findings = self.rule.findings(context)
         for place, incident in enumerate(self.open):
             incident.severity = self.severity
             if place < len(findings):
-                out.append(_alert(findings[place], incident, self.reminders, voice))
+                out.append(_alert(findings[place], incident, self.reminders, sequencer))
         self.values, self.waited = 0, -self.ticked
 
-    def close(self, message: str, voice: Voice, out: list[Event]) -> None:
+    def close(self, message: str, sequencer: EventSequencer, out: list[Event]) -> None:
         for incident in self.open:
-            voice.end(incident, message, out)
+            sequencer.end(incident, message, out)
         self.open, self.is_open = [], False
         self.values = self.waited = self.ticked = self.fine = 0
 
@@ -167,14 +178,16 @@ class Watch:
         self.opened, self.opened_at, self.opened_then, self.ticked = state.counts[4:]
 
 
-def _alert(finding: Finding, incident: Incident, reminder: int, voice: Voice) -> AlertEvent:
+def _alert(
+    finding: Finding, incident: Incident, reminder: int, sequencer: EventSequencer
+) -> AlertEvent:
     kind, message, evidence = finding
-    text = label(voice.key or None) + "Still open. " * (reminder > 0) + message
+    text = label(sequencer.key or None) + "Still open. " * (reminder > 0) + message
     return kind(
-        voice.key,
-        voice.take_seq(),
-        voice.index,
-        iso(voice.time),
+        sequencer.key,
+        sequencer.take_seq(),
+        sequencer.index,
+        iso(sequencer.time),
         incident.rule,
         text,
         *evidence,

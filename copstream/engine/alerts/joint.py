@@ -10,7 +10,7 @@ from mypy_extensions import i64
 
 from copstream.base.vectors import floats, integers
 from copstream.engine.alerts.alerter import Alerter
-from copstream.engine.alerts.incidents import Voice
+from copstream.engine.alerts.incidents import EventSequencer
 from copstream.engine.alerts.registry import Need, rules_that_need
 from copstream.engine.alerts.rule import RuleContext
 from copstream.engine.alerts.together import MOST_FIELDS
@@ -30,12 +30,12 @@ class JointAlerts:
     """`scope` is `record` or `source`. It numbers its own events, as a series does."""
 
     def __init__(self, settings: Settings, key: str | None, scope: Need, epoch: i64) -> None:
-        self.voice = Voice(key, "resolved" in settings.emit)
-        self.voice.epoch = epoch
+        self.sequencer = EventSequencer(key, "resolved" in settings.emit)
+        self.sequencer.epoch = epoch
         self.context = RuleContext(Detector(False), [], None)
         self.context.in_bars = True  # it is told of values, and mines none
         rules = [rule for rule in rules_that_need(scope, settings.alerts) if rule.is_for(key)]
-        self.alerter = Alerter(rules, self.context, self.voice)
+        self.alerter = Alerter(rules, self.context, self.sequencer)
         self.seen: i64 = 0
         self._has_warned = False
 
@@ -95,16 +95,16 @@ class JointAlerts:
             log.warning("together judges %d fields at most, so not %r", MOST_FIELDS, name)
 
     def save(self) -> JointState:
-        voice = self.voice
+        sequencer = self.sequencer
         names, alerts = self.context.names, self.alerter.save()
-        return JointState(voice.key, voice.seq, self.seen, voice.epoch, names, alerts)
+        return JointState(sequencer.key, sequencer.seq, self.seen, sequencer.epoch, names, alerts)
 
 
 def restored(state: JointState, settings: Settings, scope: Need) -> JointAlerts:
     """The rules may have changed."""
     joint = JointAlerts(settings, state.key, scope, state.epoch)
-    joint.voice.seq, joint.seen, joint.context.names = state.seq, state.seen, state.names
-    joint.voice.index = max(state.seen - 1, 0)
+    joint.sequencer.seq, joint.seen, joint.context.names = state.seq, state.seen, state.names
+    joint.sequencer.index = max(state.seen - 1, 0)
     joint.alerter.restore(state.alerter)
     return joint
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any
 
-from copstream.base.settings import defaults
+from copstream.base.settings.table import DEFAULTS
 from copstream.base.times import (
     SECOND,
     UNITS,
@@ -112,7 +112,7 @@ class TimeParser:
     def __init__(
         self,
         time_format: str | None = None,
-        timezone: str = defaults.TIMEZONE,
+        timezone: str = DEFAULTS["timezone"],
         remembers: bool = True,
     ) -> None:
         if time_format not in (None, *ORDERS, *EPOCH_UNITS, "excel") and "%" not in str(

@@ -101,8 +101,8 @@ class Intake:
         if not self.settings.needs_times and not self.reorder:
             return records
         if records.times is None and not self.skip:
-            needy = "--lateness" if self.reorder else self.settings.needs_times
-            raise SettingsError(f"{needy} needs times; name their field with --time")
+            required_by = "--lateness" if self.reorder else self.settings.needs_times
+            raise SettingsError(f"{required_by} needs times; name their field with --time")
         bare = np.ones(len(records), bool) if records.times is None else records.times == NO_TIME
         return reject(records, bare, "the record has no time; see --time")
 

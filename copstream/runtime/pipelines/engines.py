@@ -9,7 +9,7 @@ from mypy_extensions import i64
 
 from copstream.base.times import NO_TIME
 from copstream.base.vectors import floats, integers
-from copstream.engine.alerts.incidents import Voice
+from copstream.engine.alerts.incidents import EventSequencer
 from copstream.engine.engine import Engine
 from copstream.engine.settings import Settings
 from copstream.events import Event
@@ -40,24 +40,24 @@ class EnginesByKey:
         engine = self.engines.get(key)
         if engine is None:
             engine = self.engines[key] = Engine(self.settings, key)
-            if self.resume(engine.voice):
+            if self.resume(engine.sequencer):
                 self.returned.append(key)
         engine.as_json = self.as_json
         return engine
 
-    def resume(self, voice: Voice) -> bool:
-        """Make a new voice repeat no `seq` and no incident of one that was retired."""
+    def resume(self, sequencer: EventSequencer) -> bool:
+        """Make a new sequencer repeat no `seq` and no incident of one that was retired."""
         floor = 0
         if len(self.floors) > 0:
-            floor = max(self.floors.get(slot_of(voice.key), 0), self.floors.get(EVERY_SLOT, 0))
+            floor = max(self.floors.get(slot_of(sequencer.key), 0), self.floors.get(EVERY_SLOT, 0))
         if floor > 0:
-            voice.seq, voice.epoch = floor, (voice.epoch or self.epoch) + floor
+            sequencer.seq, sequencer.epoch = floor, (sequencer.epoch or self.epoch) + floor
         return floor > 0
 
-    def retire(self, voice: Voice) -> None:
-        slot = slot_of(voice.key)
-        if voice.seq > self.floors.get(slot, 0):
-            self.floors[slot] = voice.seq
+    def retire(self, sequencer: EventSequencer) -> None:
+        slot = slot_of(sequencer.key)
+        if sequencer.seq > self.floors.get(slot, 0):
+            self.floors[slot] = sequencer.seq
 
     def feed(
         self,
@@ -111,6 +111,6 @@ class EnginesByKey:
             self.first_step_back = row
         if len(self._received) > 0:
             engine.received = self._received[row]
-            if engine.voice.epoch == 0:
-                engine.voice.epoch = self.epoch or engine.received
+            if engine.sequencer.epoch == 0:
+                engine.sequencer.epoch = self.epoch or engine.received
         engine.feed(values[row], time, out)

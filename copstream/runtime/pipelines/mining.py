@@ -22,7 +22,7 @@ from copstream.events import Event
 from copstream.results import Summary
 from copstream.runtime.admission.intake import Policy
 from copstream.runtime.pipelines.engines import EVERY_SLOT, EnginesByKey
-from copstream.runtime.pipelines.pipeline import Outcome, Outcomes, Pipeline
+from copstream.runtime.pipelines.pipeline import Pipeline, StepResult, StepResults
 from copstream.runtime.pipelines.saved import Feed, Unsaved
 
 log = logging.getLogger("copstream")
@@ -91,7 +91,7 @@ class MiningPipeline(Pipeline):
             if key not in self.joint:
                 epoch = self.engines_by_key.epoch or max(int(received[rows[0]]), 0)
                 self.joint[key] = JointAlerts(self.settings, key, "record", epoch)
-                self.engines_by_key.resume(self.joint[key].voice)
+                self.engines_by_key.resume(self.joint[key].sequencer)
             absent = None if records.absent is None else records.absent[rows]
             parts = (records.values[rows], times[rows], received[rows])
             own = self.joint[key].take(records.columns, absent, *parts)
@@ -148,8 +148,8 @@ class MiningPipeline(Pipeline):
     def _note_alerts(self, alerter: Alerter) -> None:
         """They have changed by the clock."""
         if self.unsaved.is_kept:
-            self.unsaved.keys.add(alerter.voice.key)
-            self.unsaved.series.add(alerter.voice.key)
+            self.unsaved.keys.add(alerter.sequencer.key)
+            self.unsaved.series.add(alerter.sequencer.key)
 
     def note_waiting_alerts(self) -> None:
         """At the end of a run, so that the next knows how long each has waited."""
@@ -163,7 +163,7 @@ class MiningPipeline(Pipeline):
     def open_incidents(self) -> Iterator[tuple[str | None, Incident]]:
         for alerter in filter(None, self._alerters()):
             for watch in alerter.watches:
-                yield from ((alerter.voice.key, each) for each in watch.open)
+                yield from ((alerter.sequencer.key, each) for each in watch.open)
 
     def _alerters(self) -> Iterator[Alerter | None]:
         joint = [self.source] * self.judges_source + list(self.joint.values())
@@ -171,7 +171,7 @@ class MiningPipeline(Pipeline):
         yield from (engine.alerter for engine in self.engines.values())
 
     def change(self, settings: Settings) -> None:
-        """Go on with other settings, which may differ only in those that are `CHANGEABLE`."""
+        """Go on with other settings, whose changes must all be of the kind `direct`."""
         if settings != self.settings:
             self.needs_saving = self._has_orphans = True
             self.unsaved = Unsaved()
@@ -202,11 +202,13 @@ class MiningPipeline(Pipeline):
         No series makes an event a microsecond, so the clock gives such a number.
         """
         floors, joint = self.engines_by_key.floors, [self.source, *self.joint.values()]
-        voices = [each.voice for each in joint] + [each.voice for each in self.engines.values()]
-        highest = max([*floors.values(), *(voice.seq for voice in voices)])
+        sequencers = [each.sequencer for each in joint] + [
+            each.sequencer for each in self.engines.values()
+        ]
+        highest = max([*floors.values(), *(sequencer.seq for sequencer in sequencers)])
         floors[EVERY_SLOT] = max(time.time_ns() // 1000, highest + 10**9)
-        for voice in voices:
-            voice.seq = floors[EVERY_SLOT]
+        for sequencer in sequencers:
+            sequencer.seq = floors[EVERY_SLOT]
         self.save_whole()
 
     def resume(self, settings: Settings) -> None:
@@ -218,18 +220,18 @@ class MiningPipeline(Pipeline):
         """The times that alerts go by where records have none, and that say that they are live."""
         if not self.settings.alerts or records.received is not None:
             return records.received
-        needy = self._timed_rule if records.times is None else None
-        if needy and not records.live and not records.piped:
-            raise SettingsError(f"{needy} needs times; name their field with --time")
-        if needy and records.piped and not self._told_of_clock:
+        required_by = self._timed_rule if records.times is None else None
+        if required_by and not records.live and not records.piped:
+            raise SettingsError(f"{required_by} needs times; name their field with --time")
+        if required_by and records.piped and not self._told_of_clock:
             self._told_of_clock = True
-            log.warning("the input has no times, so %s goes by the clock", needy)
-        if not records.live and not needy:
+            log.warning("the input has no times, so %s goes by the clock", required_by)
+        if not records.live and not required_by:
             return None
-        self.engines_by_key.epoch = self.source.voice.epoch  # when this history began
+        self.engines_by_key.epoch = self.source.sequencer.epoch  # when this history began
         return np.full(len(records), time.time_ns())
 
-    def end(self, key: str | None) -> Outcome:
+    def end(self, key: str | None) -> StepResult:
         events: list[Event] = []
         names = Records(columns=tuple(self.names)).series_names(key)
         engines = [self.engines.pop(name) for name in names if name in self.engines]
@@ -239,22 +241,22 @@ class MiningPipeline(Pipeline):
         for each in ended:
             if each.alerter:
                 each.alerter.end_all("The series has been silent, and is forgotten.", events)
-            self.engines_by_key.retire(each.voice)
+            self.engines_by_key.retire(each.sequencer)
         if self.unsaved.is_kept:
             self.unsaved.keys.add(key)
             self.unsaved.gone_keys.append(key)
             self.unsaved.gone_series += [engine.key for engine in engines]
-        return Outcome(events, forgotten=[each.voice.key for each in ended])
+        return StepResult(events, forgotten=[each.sequencer.key for each in ended])
 
     def touch(self, keys: list[str | None], by_clock: bool = False) -> None:
         self.needs_saving |= by_clock
         if self.unsaved.is_kept:
             self.unsaved.keys.update(keys)
 
-    def finish(self) -> Outcomes:
+    def finish(self) -> StepResults:
         events: list[Event] = []
         for number, engine in enumerate(self.engines.values(), 1):
             engine.finish(events)
             if number % FINISHED_AT_ONCE == 0 or number == len(self.engines):
-                yield Outcome(events)
+                yield StepResult(events)
                 events = []

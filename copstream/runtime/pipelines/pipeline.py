@@ -16,7 +16,7 @@ from copstream.runtime.admission.intake import Intake, Policy
 from copstream.runtime.pipelines.slices import Slicer
 
 
-class Outcome(NamedTuple):
+class StepResult(NamedTuple):
     """A bounded part of what some records give. One with an `error` is the last."""
 
     events: list[Event]
@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
     forgotten: Sequence[str | None] = ()  # the series that have ended with these events
 
 
-Outcomes = Iterator[Outcome]  # the work is done as they are asked for, so ask for all
+StepResults = Iterator[StepResult]  # the work is done as they are asked for, so ask for all
 
 
 class Pipeline(ABC):
@@ -48,31 +48,31 @@ class Pipeline(ABC):
             self.idle = Idle(limit)
             self.idle.hear(sorted(self.intake.keys, key=lambda key: key or ""))
 
-    def process(self, batch: Records) -> Outcomes:
+    def process(self, batch: Records) -> StepResults:
         """`batch` is one of the `slicer`'s slices."""
         self.touch(batch.keys)
         return self._admit(self.intake.screen(batch))
 
-    def _admit(self, screened: Records) -> Outcomes:
+    def _admit(self, screened: Records) -> StepResults:
         reorder = self.intake.reorder
         for silent, part in self.idle.cut(screened) if self.idle else [([], screened)]:
             if silent:
                 yield from self._forget(silent)
             records, error = self.intake.admit(part)
-            yield Outcome(self.hear(records, part.gap), records.rejects)
+            yield StepResult(self.hear(records, part.gap), records.rejects)
             if reorder:
                 yield from self._take_slices(reorder.push(records))
             elif len(records):
-                yield Outcome(self.take(records))
+                yield StepResult(self.take(records))
             if error:
-                yield Outcome([], (), error)
+                yield StepResult([], (), error)
                 return
 
-    def _take_slices(self, records: Records) -> Outcomes:
+    def _take_slices(self, records: Records) -> StepResults:
         if len(records):
-            yield from (Outcome(self.take(part)) for part in self.slicer.slices(records))
+            yield from (StepResult(self.take(part)) for part in self.slicer.slices(records))
 
-    def _forget(self, keys: list[str | None]) -> Outcomes:
+    def _forget(self, keys: list[str | None]) -> StepResults:
         if self.intake.reorder:
             yield from self._take_slices(self.intake.reorder.drain(keys))
         for key in keys:
@@ -81,13 +81,13 @@ class Pipeline(ABC):
             if self.idle and not self.idle.comes_again(key):
                 self.intake.forget(key)
 
-    def drain(self) -> Outcomes:
+    def drain(self) -> StepResults:
         """No more will come, so let go of the records that wait."""
         yield from self._admit(self.intake.jumps.drain())
         if self.intake.reorder:
             yield from self._take_slices(self.intake.reorder.drain())
 
-    def listen(self, seconds: float) -> Outcomes:
+    def listen(self, seconds: float) -> StepResults:
         """So much time has passed in which a live source had nothing more to give."""
         if self.intake.reorder and len(ready := self.intake.reorder.wait(seconds)):
             self.touch(ready.keys, by_clock=True)
@@ -111,9 +111,9 @@ class Pipeline(ABC):
         """The alerts that are due when so much time has passed."""
         return []
 
-    def end(self, key: str | None) -> Outcome:
+    def end(self, key: str | None) -> StepResult:
         """Finish and forget the series of a key."""
-        return Outcome([])
+        return StepResult([])
 
     def change(self, settings: Settings) -> None:
         self.intake.settings = settings
@@ -128,7 +128,7 @@ class Pipeline(ABC):
         """The names that a rule's pattern can match."""
         return list(self.series())
 
-    def finish(self) -> Outcomes:
+    def finish(self) -> StepResults:
         """The events that end each series."""
         yield from ()
 

@@ -15,7 +15,7 @@ from copstream.results import Summary
 from copstream.runtime.admission.intake import Policy
 from copstream.runtime.pipelines.engines import slot_of
 from copstream.runtime.pipelines.mining import FINISHED_AT_ONCE, MiningPipeline
-from copstream.runtime.pipelines.pipeline import Outcome, Outcomes
+from copstream.runtime.pipelines.pipeline import StepResult, StepResults
 
 _AHEAD = 3  # tasks for each job
 _encode_lines = msgspec.json.Encoder().encode_lines
@@ -30,7 +30,7 @@ class _Share(MiningPipeline):
         super().__init__(settings, Policy(False, 0, 0), Summary(), as_json)
         self.judges_source = False
         self._types, self._as_json = types, as_json
-        self._endings: Outcomes | None = None
+        self._endings: StepResults | None = None
 
     def _answer(self, events: list[Event]) -> Answer:
         wanted = [event for event in events if event.type in self._types]
@@ -44,11 +44,11 @@ class _Share(MiningPipeline):
 
     def do(self, method: str, *arguments: Any) -> tuple[Answer, None]:
         result = getattr(self, method)(*arguments)
-        return self._answer(result.events if isinstance(result, Outcome) else result or []), None
+        return self._answer(result.events if isinstance(result, StepResult) else result or []), None
 
     def finish_some(self) -> list[Event]:
         self._endings = self._endings or self.finish()
-        return next(self._endings, Outcome([])).events
+        return next(self._endings, StepResult([])).events
 
 
 class SpreadPipeline(MiningPipeline):
@@ -112,10 +112,10 @@ class SpreadPipeline(MiningPipeline):
                 self._send(number, "mine", share, self.engines_by_key.epoch)
         return self._collect(_AHEAD * self._jobs.count)
 
-    def process(self, batch: Records) -> Outcomes:
+    def process(self, batch: Records) -> StepResults:
         for outcome in super().process(batch):
             if outcome.error:
-                yield Outcome(self._collect())
+                yield StepResult(self._collect())
             yield outcome
 
     def hear_gap(self) -> list[Event]:
@@ -134,7 +134,7 @@ class SpreadPipeline(MiningPipeline):
         if self._is_started:
             self._tell_all("change", settings)
 
-    def end(self, key: str | None) -> Outcome:
+    def end(self, key: str | None) -> StepResult:
         for name in Records(columns=tuple(self.names)).series_names(key):
             if name in self._homes:
                 self._send(self._homes.pop(name), "do", "end", name)
@@ -144,8 +144,8 @@ class SpreadPipeline(MiningPipeline):
     def series(self) -> Collection[str | None]:
         return self._homes
 
-    def finish(self) -> Outcomes:
+    def finish(self) -> StepResults:
         for _ in range(0, len(self._homes), FINISHED_AT_ONCE):
             self._tell_all("finish_some")
-            yield Outcome(self._collect(self._jobs.count))
-        yield Outcome(self._collect())
+            yield StepResult(self._collect(self._jobs.count))
+        yield StepResult(self._collect())

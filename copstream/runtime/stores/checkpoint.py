@@ -14,7 +14,7 @@ import msgspec
 from filelock import FileLock, Timeout
 
 from copstream.base.envelope import NewerStateError, seal, unseal
-from copstream.engine.settings import differences
+from copstream.base.settings.changes import differences
 from copstream.errors import CopstreamError, StateError
 from copstream.runtime.pipelines import saving
 from copstream.runtime.pipelines.mining import MiningPipeline
@@ -90,7 +90,7 @@ class CheckpointStore(MemoryStore):
         for name, output in self.outputs.items():
             output.on_rotation = partial(self._note_rotation, name)
         saved = self._load()
-        changed = differences(saved.settings, self.settings) if saved else ""
+        changed = differences(saved.settings, self.settings, ("direct", "restart")) if saved else ""
         # A run that mined nothing, perhaps for a wrong flag, does not bind the next.
         if saved is None or (_is_blank(saved.pipeline) and (changed or saved.position is None)):
             self.save(None)

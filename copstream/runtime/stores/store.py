@@ -26,7 +26,7 @@ class StateStore(ABC):
 
     @abstractmethod
     def change(self, settings: Settings) -> None:
-        """Go on with other settings, which may differ only in those that are `CHANGEABLE`."""
+        """Go on with other settings, whose changes must all be of the kind `direct`."""
 
     def has_work(self) -> bool:
         """Whether `save` is wanted though no record has come."""

@@ -1,0 +1,28 @@
+"""Compares the settings of a saved run with those that it is given now."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+
+from copstream.base.settings.table import SETTINGS, Change
+
+
+def differences(
+    saved: Mapping[str, Any], now: Mapping[str, Any], allowed: tuple[Change, ...] = ("direct",)
+) -> str:
+    """Describe the changes that are not `allowed`, or return "" if there are none.
+
+    A setting that one side lacks counts as not given there.
+    """
+    return ", ".join(
+        f"{name} was {_shown(saved.get(name))} and is now {_shown(now.get(name))}"
+        for name in {**saved, **now}
+        if not (name in SETTINGS and SETTINGS[name].change in allowed)
+        and _shown(saved.get(name)) != _shown(now.get(name))
+    )
+
+
+def _shown(value: Any) -> str:
+    absent = value is False or value in (None, [], ())
+    return "not given" if absent else msgspec.json.encode(value).decode()
