@@ -84,6 +84,10 @@ def _stand_in_for_closed_streams() -> None:
 
 def _status() -> int:
     try:
+        if instruction := os.environ.get("_COPSTREAM_COMPLETE"):
+            from copstream.cli.completion import complete
+
+            return complete(cli, instruction)
         with cli.make_context("copstream", sys.argv[1:]) as context:
             cli.invoke(context)
         sys.stdout.flush()
