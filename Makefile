@@ -6,10 +6,12 @@ BIN := $(VENV)/bin
 BUILD ?=
 # EXTRAS=test,spark adds the tests of Spark.
 EXTRAS ?= test
+# The version of Python that `make newest` installs.
+NEWEST ?= 3.15
 SOURCES := pyproject.toml setup.py $(shell find copstream -type f ! -name '*.pyc')
 INSTALL := rm -rf build && COPSTREAM_BUILD=$(BUILD) $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint docs oldest releases packages bench trials broker broker-stop cluster cluster-stop clean
+.PHONY: demo test lint docs oldest newest releases packages bench trials broker broker-stop cluster cluster-stop clean
 
 demo: $(VENV)/.has-report
 	@echo; echo "1. Made-up prices with one hidden habit. Which shapes are more than chance?"; echo
@@ -33,8 +35,17 @@ docs: $(VENV)/.has-lint
 
 oldest: $(VENV)/.has-lint
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest
-	rm -rf build && $(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct ".[$(EXTRAS)]"
-	.venv-oldest/bin/pytest -n auto -q $(ARGS)
+	rm -rf build && COPSTREAM_BUILD=$(BUILD) \
+		$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct ".[$(EXTRAS)]"
+	COPSTREAM_BUILD=$(BUILD) .venv-oldest/bin/pytest -n auto -q $(ARGS)
+
+# h5py is built from source while it has no wheel for a new Python, and then needs HDF5.
+newest: $(VENV)/.has-lint
+	micromamba create --yes --quiet --prefix $(CURDIR)/.venv-python -c conda-forge python=$(NEWEST) hdf5
+	$(BIN)/uv venv --quiet --clear --python .venv-python/bin/python .venv-newest
+	rm -rf build && COPSTREAM_BUILD=$(BUILD) HDF5_DIR=$(CURDIR)/.venv-python \
+		$(BIN)/uv pip install --quiet --python .venv-newest ".[$(EXTRAS)]"
+	COPSTREAM_BUILD=$(BUILD) .venv-newest/bin/pytest -n auto -q $(ARGS)
 
 releases: $(VENV)/.has-lint
 	$(BIN)/python tools/releases/compare_releases.py $(ARGS)

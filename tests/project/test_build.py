@@ -35,7 +35,8 @@ def test_the_suite_runs_on_the_build_that_was_asked_for():
     ):
         file = importlib.import_module(f"copstream.{name}").__file__
         assert ("plain" if file.endswith(".py") else "compiled") == expected_build()
-    assert command("--version").out == f"copstream {copstream.__version__} ({expected_build()})\n"
+    printed = command("--version").out.splitlines()
+    assert printed == [f"copstream {copstream.__version__} ({expected_build()})"]
 
 
 @pytest.mark.parametrize(
