@@ -1,6 +1,5 @@
 import contextlib
 import threading
-import time
 import urllib.request
 from itertools import repeat
 from urllib.error import HTTPError
@@ -83,7 +82,8 @@ def test_after_a_kill_in_an_outage_every_event_arrives_once_and_in_order(tmp_pat
         run += ("--sink", f"{hook.url}/s3cret", "--sink", well.url)
         with running(*run, "--follow"):
             wait_for(lambda: 49 in values(well))
-            time.sleep(1.2)  # for a checkpoint, which the next values then follow
+            # The run starts with an empty checkpoint, so the second one holds values.
+            wait_for((state / "checkpoint.previous").exists)
             with (tmp_path / "in").open("a") as file:
                 file.write(lines(range(50, 100)))
             wait_for(lambda: 99 in values(well))
