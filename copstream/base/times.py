@@ -28,7 +28,7 @@ UNITS: Final = {
 _DURATION_PART: Final = r"(\d+(?:\.\d+)?) *(ms|us|ns|min|[wdhms]) *"
 _NANOSECONDS: Final = re.compile(r":\d\d[.,]\d{6}(\d{1,3})")
 _TWO_DIGITS: Final = [f"{number:02}" for number in range(60)]
-_dates: Final[dict[int, str]] = {}
+_dates: Final[dict[int, str]] = {}  # read for every event, in half the time of an lru_cache
 
 
 def iso(time: i64) -> str | None:

@@ -3,6 +3,7 @@
 Most of the cost of those events is otherwise to make an object for each, encode it and free it.
 """
 
+from functools import lru_cache
 from typing import Any, Final
 
 import msgspec
@@ -11,11 +12,10 @@ from librt.vecs import vec
 from mypy_extensions import i64, u8
 
 from copstream.base.patterns import Pattern
-from copstream.mining.stream.node import Node
+from copstream.mining.stream.node import Node, successors
 
 _encode: Final = msgspec.json.Encoder().encode
 _Raw: Final = msgspec.Raw
-_band_texts: Final[dict[Pattern, list[bytes]]] = {}
 
 
 def spelt_cops(cops: list[Node], prefix_support: i64) -> Any:
@@ -42,7 +42,7 @@ def spelt_cops(cops: list[Node], prefix_support: i64) -> Any:
 
 def spelt_bands(edges: vec[float], probabilities: vec[float], node: Node) -> Any:
     """What encodes as the result of `make_bands` would."""
-    out, patterns = BytesWriter(), _after_probabilities(node)
+    out, patterns = BytesWriter(), _after_probabilities(node.pattern())
     out.write(b'[{"low":null')
     count: i64 = len(edges)
     for band in range(count + 1):
@@ -66,14 +66,7 @@ def _write_digits(out: BytesWriter, number: i64) -> None:
     out.append(u8(48 + number % 10))
 
 
-def _after_probabilities(node: Node) -> list[bytes]:
-    """For each band, the text from its probability up to its support."""
-    pattern = node.pattern()
-    texts = _band_texts.get(pattern)
-    if texts is None:
-        if len(_band_texts) > 1000:
-            _band_texts.clear()
-        texts = _band_texts[pattern] = [
-            b',"pattern":' + _encode(each) + b',"support":' for each in node.successor_patterns()
-        ]
-    return texts
+@lru_cache(maxsize=1000)
+def _after_probabilities(pattern: Pattern) -> list[bytes]:
+    """Return, for each band, the JSON text between its probability and its support."""
+    return [b',"pattern":' + _encode(each) + b',"support":' for each in successors(pattern)]

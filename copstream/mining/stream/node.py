@@ -1,13 +1,18 @@
 """One pattern in the tree of a prefix's extensions."""
 
-from typing import Final, Optional, final
+from functools import lru_cache
+from typing import Optional, final
 
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
 from copstream.base.patterns import Pattern, extended, level_offsets
 
-_successors: Final[dict[Pattern, list[Pattern]]] = {}  # shared, for every series has the same
+
+@lru_cache(maxsize=1000)
+def successors(ranks: Pattern) -> list[Pattern]:
+    """Return the extensions without ties. All series share the lists, so never change one."""
+    return [extended(ranks, 2 * band) for band in range(max(ranks) + 1)]
 
 
 @final
@@ -81,14 +86,7 @@ class Node:
         """The pattern that a keypoint makes strictly within each band, upward."""
         patterns = self.successors
         if patterns is None:
-            ranks = self.pattern()
-            patterns = _successors.get(ranks)
-            if patterns is None:
-                if len(_successors) > 1000:
-                    _successors.clear()
-                patterns = [extended(ranks, 2 * band) for band in range(max(ranks) + 1)]
-                _successors[ranks] = patterns
-            self.successors = patterns
+            patterns = self.successors = successors(self.pattern())
         return patterns
 
 

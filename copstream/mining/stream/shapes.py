@@ -1,5 +1,6 @@
 """Whether some keypoints of a window are a chart shape."""
 
+from functools import lru_cache
 from typing import Final, final
 
 from librt.vecs import vec
@@ -61,15 +62,7 @@ class CompiledShape(CompiledTarget):
         return value if minus < 0 else value - window.value(first + minus)
 
 
-_compiled: Final[dict[Target, CompiledTarget]] = {}
-
-
+@lru_cache(maxsize=256)
 def compile_target(target: Target) -> CompiledTarget:
-    """Thousands of keys may ask for the same one."""
-    compiled = _compiled.get(target)
-    if compiled is None:
-        if len(_compiled) > 256:
-            _compiled.clear()
-        compiled = CompiledShape(target) if isinstance(target, Shape) else CompiledPrefix(target)
-        _compiled[target] = compiled
-    return compiled
+    """Compile a prefix or a shape. It is cached, because thousands of keys may use the same one."""
+    return CompiledShape(target) if isinstance(target, Shape) else CompiledPrefix(target)

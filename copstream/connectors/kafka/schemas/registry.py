@@ -1,6 +1,7 @@
 """Asks a schema registry for each schema once, and turns framed messages into JSON."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 from urllib.parse import quote
 
@@ -47,13 +48,13 @@ class Registry:
         require("fastavro", "schema-registry")
         require("google.protobuf", "schema-registry")
         self._service = Service(address, "REGISTRY")
-        self._readers: dict[bytes, Read | str] = {}  # or why there is none
+        self._reader = lru_cache(_MOST_SCHEMAS)(self._new_reader)
 
     def value(self, data: bytes) -> bytes:
         """JSON, or an `Unreadable`. A message that is not framed stays as it is."""
         if not is_framed(data):
             return data
-        read = self._readers.get(data[1:5]) or self._reader(data[1:5])
+        read = self._reader(data[1:5])
         if not isinstance(read, str):
             try:
                 content = read(data[5:])
@@ -75,17 +76,13 @@ class Registry:
         parts = found.values() if isinstance(found, dict) else [found]
         return b"/".join(p.encode() if isinstance(p, str) else _encode(p) for p in parts)
 
-    def _reader(self, name: bytes) -> Read | str:
+    def _new_reader(self, name: bytes) -> Read | str:
+        """Return the decoder for a schema id, or the reason why there is none."""
         number = int.from_bytes(name, "big")
-        read: Read | str
         try:
-            read = self._build(f"/schemas/ids/{number}", number)
+            return self._build(f"/schemas/ids/{number}", number)
         except _UnknownError:
-            read = f"the registry has no schema {number}; see --schema-registry"
-        if len(self._readers) >= _MOST_SCHEMAS:
-            self._readers.clear()
-        self._readers[name] = read
-        return read
+            return f"the registry has no schema {number}; see --schema-registry"
 
     def _build(self, path: str, number: int) -> Read:
         kind = (schema := self._fetch(path)).kind or "AVRO"
