@@ -36,7 +36,7 @@ from websockets.sync.server import serve
 import copstream
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.websocket.link import Link
-from copstream.connectors.websocket.manners import Manners
+from copstream.connectors.websocket.session import SessionOptions
 
 RATE, COUNT = 5000, 40_000
 
@@ -198,7 +198,7 @@ def spin():
 
 def handshakes(count=5000):
     def fails(_):
-        link = Link(Endpoint.parse(f"wss://127.0.0.1:{port}"), Manners((), None, 1, 20))
+        link = Link(Endpoint.parse(f"wss://127.0.0.1:{port}"), SessionOptions((), None, 1, 20))
         with contextlib.closing(link):
             link.start()
             try:

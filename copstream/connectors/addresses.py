@@ -1,4 +1,4 @@
-"""From the addresses that users give to the sources and sinks behind them."""
+"""Opens the sources and sinks that addresses name."""
 
 import os
 import re
@@ -24,7 +24,10 @@ _OF_INCIDENTS = frozenset(["alert", "resolved"])
 
 
 def open_source(addresses: Sequence[Address], options: Options) -> RecordSource:
-    """A connector's function is called with the `Endpoint` and the `Options`."""
+    """Open files, or one address, as a source.
+
+    A connector's function is called with the `Endpoint` and the `Options`.
+    """
     paths, running = [os.fspath(address) for address in addresses], options.running
     if len(set(map(is_address, paths))) != 1:
         raise SettingsError("give files, or one address, as the source")
@@ -44,7 +47,10 @@ def open_source(addresses: Sequence[Address], options: Options) -> RecordSource:
 
 
 def refuse_foreign_flags(options: RunOptions, kind: str | None) -> None:
-    """Some flags are for one kind of source. None is a source of the user's own."""
+    """Reject flags that belong to another kind of source.
+
+    `kind` is None for a user's own source.
+    """
     flags = {"files": FILE_FLAGS} | {each.title: each.flags for each in CONNECTORS}
     for only, names in flags.items():
         for name in names:
@@ -53,7 +59,7 @@ def refuse_foreign_flags(options: RunOptions, kind: str | None) -> None:
 
 
 def split_types(address: Address) -> tuple[frozenset[str] | None, str]:
-    """`alert,forecast=WHERE` is a sink for those types of event only."""
+    """Split `alert,forecast=WHERE` into the event types and the address of the sink."""
     text = os.fspath(address)
     match = re.fullmatch(r"([a-z,]+)=(.+)", text)
     if not match or not isinstance(address, str):
@@ -68,7 +74,7 @@ def split_types(address: Address) -> tuple[frozenset[str] | None, str]:
 
 
 def open_sink(address: Address, options: Options, source: RecordSource) -> Sink:
-    """A connector's function is called with the `Endpoint` and the run's source.
+    """Open a sink. A connector's function is called with the `Endpoint` and the run's source.
 
     It returns a `Transport`, which gets an outbox and a sender, or a `Sink` that needs neither.
     """

@@ -15,14 +15,17 @@ Fields = dict[str, Any]
 
 
 def urgency(event: Fields) -> tuple[int, bool]:
-    """The less, the sooner. At one severity, silence comes last, for it comes in floods."""
+    """Return a sort key, most urgent first.
+
+    Within a severity, `stale` alerts come last, because they come in floods.
+    """
     severity = event.get("severity")
     rank = SEVERITIES.index(severity if severity in SEVERITIES else "error")
     return rank, event.get("rule") == "stale"
 
 
 def digest(events: Sequence[Fields], room: int, escape: Callable[[str], str]) -> tuple[str, int]:
-    """An escaped text of at most `room` characters, and how many of the events it tells of.
+    """Return an escaped text of at most `room` characters, and how many events it covers.
 
     Each event has a line if they all fit. Otherwise the rules with the most events get one line
     each, which names their series, so that a flood does not keep a rare alarm waiting.

@@ -20,7 +20,11 @@ _HOST = re.compile(r"(\[[0-9a-fA-F:.]+\]|(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?)(?::([
 
 @dataclass(frozen=True)
 class Endpoint:
-    """As text it shows no login, and no path or query of a web address, for these hold tokens."""
+    """A parsed address.
+
+    Its `str` omits the login, and the path and query of a web address, because they may hold
+    tokens.
+    """
 
     connector: Connector
     scheme: str  # without the service before a +
@@ -29,7 +33,7 @@ class Endpoint:
     login: str = field(repr=False)
     more_topics: tuple[str, ...] = ()
     options: tuple[str, ...] = field(default=(), repr=False)  # those of --kafka-option
-    role: str = ""  # stands in for `family` in the names of its variables
+    role: str = ""  # replaces `family` in the names of its environment variables
 
     @classmethod
     def parse(cls, address: str) -> "Endpoint":
@@ -51,7 +55,7 @@ class Endpoint:
         return cls(connector, scheme, tuple(pairs), match[4], match[2] or "")
 
     def joined(self, others: Sequence["Endpoint"]) -> "Endpoint":
-        """One source, with the topics of them all."""
+        """Combine addresses on one server into one endpoint with all their topics."""
         if others and not self.connector.many_topics:
             raise SettingsError("give files, or one address, as the source")
         if any((each.scheme, each.hosts) != (self.scheme, self.hosts) for each in others):
@@ -60,7 +64,7 @@ class Endpoint:
 
     @property
     def family(self) -> str:
-        """The word in the names of its environment variables."""
+        """The connector's part of its environment variables' names, such as KAFKA."""
         return self.connector.scheme.rpartition("+")[2].upper()
 
     @property
@@ -85,14 +89,14 @@ class Endpoint:
 
     @property
     def url(self) -> str:
-        """With no login, and with the port only if it is not the usual one."""
+        """The URL without the login, and without the port if that is the default."""
         server = self.servers[0].removesuffix(f":{self.connector.ports[self.has_tls]}")
         return (
             f"{self.scheme}://{server}{quote(self.path.partition('#')[0], safe=string.punctuation)}"
         )
 
     def or_path(self, usual: str) -> "Endpoint":
-        """With the service's usual path, if the address has none."""
+        """Return the endpoint with the service's default path, if the address has none."""
         return self if self.path.strip("/") else replace(self, path=usual)
 
     def __str__(self) -> str:
@@ -101,7 +105,7 @@ class Endpoint:
         return f"{self.scheme}://{servers}{path}" + "".join(f", {t}" for t in self.more_topics)
 
     def is_on_server_of(self, other: "Endpoint") -> bool:
-        """By any of its names."""
+        """Return whether both endpoints resolve to the same host and port."""
 
         def resolved(host: str, port: int) -> set[object]:
             try:
@@ -126,7 +130,7 @@ class Endpoint:
         return (name, unquote(password) or self.secret("PASSWORD") or "") if name else None
 
     def authorization(self) -> dict[str, str]:
-        """The header for a web address. A login in the address comes first."""
+        """Return the Authorization header. A login in the address takes precedence over a token."""
         if not self.login and (token := self.secret("TOKEN")):
             if not (token.isascii() and token.isprintable()):
                 raise SettingsError(f"{self.variable('TOKEN')} holds characters that no token has")
@@ -137,12 +141,12 @@ class Endpoint:
         return {}
 
     def probe(self) -> None:
-        """Fail now, and with the true reason, if no host takes a connection."""
+        """Raise an error with the cause if no host accepts a connection."""
         if reason := self.unreachable():
             raise CopstreamError(f"cannot reach {self}: {reason}")
 
     def unreachable(self) -> str | None:
-        """Why no host takes a connection, or None if one does."""
+        """Return why no host accepts a connection, or None if one does."""
         reason, tls = "", self.tls()
         for host, port in self.hosts:
             try:
@@ -171,7 +175,7 @@ class Endpoint:
         return context
 
     def explain(self, error: BaseException) -> str:
-        """Why a connection failed, in words that quote nothing of the address."""
+        """Describe a connection error without quoting the address."""
         if isinstance(error, ssl.SSLCertVerificationError):
             hint = f"see {self.variable('CA_FILE')}"
             return f"its certificate is not trusted ({error.verify_message}); {hint}"

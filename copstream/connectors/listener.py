@@ -1,4 +1,4 @@
-"""An event loop on a thread of its own, so that a feed is heard while the run is busy."""
+"""Runs an event loop on its own thread, so that a feed is read while the run is busy."""
 
 import asyncio
 import threading
@@ -16,7 +16,10 @@ _BATCH = 1000
 
 
 class Listener(ABC, Generic[T]):
-    """Whatever ends the thread is raised in the run, after the items that came before it."""
+    """Queues the items that `listen` receives.
+
+    An error on its thread is raised by `take`, after the items before it.
+    """
 
     def __init__(self, name: str) -> None:
         self._inbox = deque[tuple[T, int]]()
@@ -28,7 +31,7 @@ class Listener(ABC, Generic[T]):
 
     @abstractmethod
     async def listen(self) -> None:
-        """It is cancelled when the listener is closed."""
+        """Receive items and `put` them. It is cancelled when the listener is closed."""
 
     def start(self) -> None:
         self._thread.start()
@@ -44,7 +47,7 @@ class Listener(ABC, Generic[T]):
         return self._bytes > _INBOX_BYTES and not self._closing.is_set()
 
     def take(self, timeout: float) -> list[T]:
-        """The items that wait, up to a batch. None may have come in that time."""
+        """Return up to one batch of queued items, or an empty list after `timeout`."""
         taken: list[T] = []
         with self._change:
             self._change.wait_for(lambda: self._inbox or self._failure, timeout)

@@ -1,4 +1,4 @@
-"""Makes a service's own words fit for a log."""
+"""Removes secrets from a service's messages before they are logged."""
 
 import re
 from collections.abc import Iterable
@@ -13,7 +13,7 @@ def one_line(text: str) -> str:
 
 
 class Redactor:
-    """An error page may quote the request, and any part of an address may be a token."""
+    """Masks secrets and every part of an address, because an error page may quote the request."""
 
     def __init__(self, address: str, secrets: Iterable[str] = ()) -> None:
         spellings = f"{address}/{unquote(address)}"

@@ -74,7 +74,10 @@ SCHEMES = {
 
 
 def is_address(text: str) -> bool:
-    """Also of a mistyped one, which may hold a token and must not be quoted as a file's name."""
+    """Return whether the text is an address, even a mistyped one.
+
+    A mistyped address may hold a token, so it must not be quoted as a file name.
+    """
     schemes = "|".join(map(re.escape, SCHEMES))
     if re.search(rf"(?i)://|\b{re.escape(APPRISE)}\w+:|\b({schemes}):/", text):
         return True

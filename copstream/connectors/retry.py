@@ -1,4 +1,4 @@
-"""How long a server asks to be left alone."""
+"""Parses the Retry-After header."""
 
 import contextlib
 import email.utils
@@ -8,7 +8,7 @@ _LONGEST_RETRY_AFTER = 3600.0
 
 
 def retry_after(header: str) -> float:
-    """Seconds, from the header Retry-After, which holds them or a date."""
+    """Return the seconds to wait, from a header that holds a number of seconds or a date."""
     seconds = 0.0
     with contextlib.suppress(ValueError, OverflowError):
         if header.replace(".", "").isdecimal():

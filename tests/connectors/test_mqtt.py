@@ -335,7 +335,7 @@ def test_a_sinks_dead_thread_is_started_again(broker, monkeypatch, tmp_path, cap
         confirm(*arguments)
 
     monkeypatch.setattr(_Publisher, "_on_publish", failing_once)
-    monkeypatch.setattr("copstream.connectors.mqtt.sink._PATIENCE", 0.3)
+    monkeypatch.setattr("copstream.connectors.mqtt.sink._TIMEOUT", 0.3)
     (tmp_path / "in").write_text("1\n3\n2\n")
     assert run(tmp_path / "in", f"{broker.url}/t", emit="keypoint").events == 3
     assert "its client raised ZeroDivisionError; starting it again" in caplog.text

@@ -27,7 +27,10 @@ _LOGINS = ("apiKey", "secret", "password", "uid", "token", "privateKey", "login"
 
 
 class ExchangeSource(RecordSource):
-    """Trades during a break may be lost, so each break is a gap."""
+    """Reads an exchange's trades.
+
+    Trades can be lost while disconnected, so each reconnection is a gap.
+    """
 
     is_live = True
     ends_series = False
@@ -86,7 +89,7 @@ class ExchangeSource(RecordSource):
         self._outage.over()
         for trade in message.trades:
             self._count += 1
-            trade["id"] = trade["id"] or f"{self._run}-{self._count}"  # with none, it is no repeat
+            trade["id"] = trade["id"] or f"{self._run}-{self._count}"  # never a duplicate
             trade["timestamp"] = trade["timestamp"] or message.arrived // 10**6
             arrived = message.arrived if self.timed else NO_TIME
             self.reader.add(self._count, trade, msgspec.json.encode(trade), None, arrived)
@@ -97,7 +100,10 @@ class ExchangeSource(RecordSource):
         return records
 
     def _wait_out(self, broken: Break) -> None:
-        """What the exchange refuses before its first trade will not mend by itself."""
+        """Back off after an error.
+
+        An error before the first trade is fatal, unless it is a network error.
+        """
         if not self._count and not isinstance(broken.error, errors.NetworkError | OSError):
             raise self._failure(broken.error)
         broken.pause.append(self._outage.failed(self._explain(broken.error)))

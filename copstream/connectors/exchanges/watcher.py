@@ -19,14 +19,17 @@ _TRADE_BYTES = 500
 
 
 class Trades(NamedTuple):
-    """Those of one message, oldest first."""
+    """The trades of one message, oldest first."""
 
     trades: list[dict[str, Any]]
     arrived: int
 
 
 class Break(NamedTuple):
-    """The watcher waits until the run has set `pause`, and then for that many seconds."""
+    """A lost connection.
+
+    The watcher waits until the run sets `pause`, then sleeps that many seconds.
+    """
 
     error: Exception
     pause: list[float]
@@ -44,7 +47,10 @@ def _hint(wrong: str, right: Sequence[str]) -> str:
 
 
 def _in_order(trades: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Some exchanges send a message's trades newest first, and several in one millisecond."""
+    """Sort trades oldest first.
+
+    Some exchanges send them newest first, and several in one millisecond.
+    """
     if all(str(trade["id"]).isdecimal() for trade in trades):
         return sorted(trades, key=lambda trade: (trade["timestamp"] or 0, int(trade["id"])))
     times = [trade["timestamp"] or 0 for trade in trades]
@@ -52,7 +58,7 @@ def _in_order(trades: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 class Watcher(Listener[Trades | Break | None]):
-    """None says that the markets are loaded.
+    """Queues trades and disconnections. It queues None once the markets are loaded.
 
     `watch_trades` hands over only what is in a short cache while its caller waits. So it is called
     for the subscription and the errors, and the trades are taken from the cache after each message.
@@ -75,7 +81,7 @@ class Watcher(Listener[Trades | Break | None]):
         def on_message(client: Any, message: Any) -> None:
             try:
                 handle(client, message)
-            except Exception as error:  # unanswered, it would end the reading and tell nobody
+            except Exception as error:  # otherwise ccxt would stop reading silently
                 client.on_error(error)
             self._collect(exchange.trades)
 
@@ -104,7 +110,7 @@ class Watcher(Listener[Trades | Break | None]):
                 fresh = list(takewhile(lambda trade: trade is not newest, reversed(cache)))  # noqa: B023
                 trades = [{field: each.get(field) for field in _FIELDS} for each in fresh[::-1]]
                 self.put(Trades(_in_order(trades), time.time_ns()), _TRADE_BYTES * len(trades))
-        while self.is_full:  # the library reads on unless its loop is held
+        while self.is_full:  # blocking the loop is the only backpressure
             time.sleep(0.01)
 
     async def listen(self) -> None:
@@ -133,7 +139,10 @@ class Watcher(Listener[Trades | Break | None]):
             await exchange.close()
 
     def _on_stray_error(self, _loop: Any, context: dict[str, Any]) -> None:
-        """One in a callback has ended the reading. One in a task that nobody awaits has not."""
+        """Reconnect after an error in a callback, which ends the reading.
+
+        An error in an unawaited task does not end it.
+        """
         if "handle" in context and isinstance(error := context.get("exception"), Exception):
             self._fail(error)
 

@@ -5,5 +5,5 @@ offset and now and then a snapshot of its miners are committed in one transactio
 takes only from a member of the group's current generation. Mining is deterministic, so a new owner
 loads the snapshot and replays the input up to the committed offset with output off.
 
-A client that has failed or stalled is never nursed back: it is dropped, and a new one is made.
+A client that has failed or stalled is closed and replaced.
 """

@@ -1,4 +1,4 @@
-"""A cluster as a run sees it: its client, its topics, and its errors in plain words."""
+"""A connection to a Kafka cluster: creates clients and topics, and explains errors."""
 
 import contextlib
 import logging
@@ -15,7 +15,7 @@ from copstream.base.system.extras import require
 from copstream.base.system.lazy import load
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.kafka.clients.port import (
-    PATIENCE,
+    TIMEOUT,
     Admin,
     Client,
     ClientError,
@@ -34,8 +34,8 @@ _CLIENTS = {"kafka-python": "clients.python:Client", "confluent-kafka": "clients
 _ASK_FOR_VERSIONS = bytes.fromhex("0000000a 0012 0000 00000001 ffff")  # which needs no login
 
 
-class _Remarks(logging.Handler):
-    """Keeps a client's last complaint, for its errors often say no more than that time ran out."""
+class _LastWarning(logging.Handler):
+    """Keeps the client's last warning, because its errors often report only a timeout."""
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
@@ -48,15 +48,15 @@ class _Remarks(logging.Handler):
             self.text, self.at = text, time.monotonic()
 
     def recent(self) -> str:
-        return self.text if time.monotonic() - self.at < 2 * PATIENCE else ""
+        return self.text if time.monotonic() - self.at < 2 * TIMEOUT else ""
 
 
-_remarks = _Remarks()
-logging.getLogger("kafka").addHandler(_remarks)
+_last_warning = _LastWarning()
+logging.getLogger("kafka").addHandler(_last_warning)
 
 
 class Cluster:
-    """Made at the start of a run, when it fails quickly and clearly."""
+    """A Kafka cluster. Creating one fails at once, with the cause, if it cannot be reached."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint
@@ -69,7 +69,7 @@ class Cluster:
         endpoint.probe()  # a client reports a refused connection or certificate as a time-out
 
     def _live_servers(self) -> list[str]:
-        """The first address that answers, for a frozen broker would use up a client's time."""
+        """Return the first server that answers, because a frozen one would use up the timeout."""
         endpoint, answered = self.endpoint, queue.SimpleQueue[str]()
 
         def ask(host: str, port: int, server: str) -> None:
@@ -92,7 +92,7 @@ class Cluster:
 
     @contextlib.contextmanager
     def explained(self) -> Iterator[None]:
-        """Turns the client's errors into ours."""
+        """Convert a `ClientError` into a `CopstreamError` with its explanation."""
         try:
             yield
         except ClientError as error:
@@ -102,10 +102,12 @@ class Cluster:
         return CopstreamError(f"{self.endpoint}: {self.reason(error)}")
 
     def reason(self, error: ClientError, written: Iterable[str] = ()) -> str:
-        """`written` are topics that the failed call was writing to."""
-        remark, variable = _remarks.recent(), self.endpoint.variable
+        """Explain an error. `written` are the topics that the failed call was writing to."""
+        remark, variable = _last_warning.recent(), self.endpoint.variable
         if error.is_of("authenticat|sasl") or (
-            error.is_silence and self.login.mechanism and re.search("(?i)authenticat|sasl", remark)
+            error.is_unreachable
+            and self.login.mechanism
+            and re.search("(?i)authenticat|sasl", remark)
         ):
             reason = f"the broker refused the login; check {variable('USERNAME')}, _PASSWORD, "
             reason += f"_MECHANISM and TLS ({remark or error})"
@@ -113,16 +115,16 @@ class Cluster:
             reason = "an event is too large; raise the topic's max.message.bytes or --minsup"
         elif error.is_of("codec"):
             reason = 'the topic is compressed; in a clone, run pip install ".[kafka-codecs]"'
-        elif not error.is_lasting and (short := self._short_of_replicas(written)):
+        elif not error.is_permanent and (short := self._short_of_replicas(written)):
             reason = short
-        elif error.is_silence:
+        elif error.is_unreachable:
             reason = "the broker does not answer" + f" ({remark})" * bool(remark)
         else:
             reason = str(error)
         return self.login.hide(reason)
 
     def _short_of_replicas(self, topics: Iterable[str]) -> str | None:
-        """A client retries such a refusal without a word."""
+        """Name a topic with too few in-sync replicas. Clients retry that error silently."""
 
         def look() -> str | None:
             with self.admin() as admin:
@@ -139,7 +141,7 @@ class Cluster:
 
     @contextlib.contextmanager
     def starting(self) -> Iterator[Admin]:
-        """For questions whose failure ends the run."""
+        """Yield an admin client for start-up requests, whose failure ends the run."""
         try:
             with self.admin() as admin:
                 yield admin
@@ -151,24 +153,24 @@ class Cluster:
             raise CopstreamError(f"{self.endpoint}: {reason}") from None
 
     def patiently(self, job: Callable[[], T]) -> T:
-        """At the start, when a new topic may not have its leaders yet."""
-        deadline = time.monotonic() + PATIENCE
+        """Retry a start-up request, because a new topic may not have its leaders yet."""
+        deadline = time.monotonic() + TIMEOUT
         with self.explained():
             while True:
                 try:
                     return job()
                 except ClientError as error:
-                    if error.is_lasting or time.monotonic() > deadline:
+                    if error.is_permanent or time.monotonic() > deadline:
                         raise
                     time.sleep(0.1)
 
     def identity(self) -> str:
-        """The cluster's id, by whichever of its addresses it was reached."""
+        """Return the cluster's id, which is the same at all of its addresses."""
         with self.starting() as admin:
             return admin.cluster_id()
 
     def ensure(self, name: str, partitions: int, like: str | None = None, **settings: str) -> Topic:
-        """A missing topic is made, and then is as safe as the topic that it is `like`."""
+        """Create a topic if it is missing, with the replication settings of the topic `like`."""
         with self.starting() as admin:
             model = admin.topic(like) if like else None
             if (topic := admin.topic(name)) is None:
@@ -191,7 +193,7 @@ def _made(admin: Admin, name: str, partitions: int, replicas: int, more: dict[st
     except ClientError as error:
         if not error.is_of("alreadyexists"):  # another worker was first
             raise
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while (topic := admin.topic(name)) is None:
         if time.monotonic() > deadline:
             raise ClientError("authorization", f"this login may not see the topic {name}")
@@ -200,11 +202,11 @@ def _made(admin: Admin, name: str, partitions: int, replicas: int, more: dict[st
 
 
 def settings_of(admin: Admin, topic: str) -> dict[str, str]:
-    """Empty if the login may not see them."""
+    """Return a topic's configuration, which is empty if the login may not see it."""
     try:
         return admin.settings(topic)
     except ClientError as error:
-        if error.is_lasting or error.is_of("unknowntopic"):
+        if error.is_permanent or error.is_of("unknowntopic"):
             return {}
         raise
 

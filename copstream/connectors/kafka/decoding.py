@@ -1,4 +1,4 @@
-"""Kafka's messages as records."""
+"""Decodes Kafka messages into records."""
 
 from typing import cast
 
@@ -28,7 +28,10 @@ class _Reader(MessageReader):
 
 
 class Decoder:
-    """Where the run needs times, a message's timestamp stands in where the record has no time."""
+    """Decodes messages.
+
+    If the run needs times, a record without one gets its message's timestamp.
+    """
 
     def __init__(self, options: Options, names_topics: bool) -> None:
         self._options, self._timed = options.reading, options.needs_times
@@ -39,7 +42,10 @@ class Decoder:
         self.shown = MessageReader("", self._options)  # whose `seen` all the readers fill
 
     def decode(self, place: Place, fetched: Fetched) -> Records:
-        """Raises `ServiceDownError`, and takes nothing, while a schema cannot be had."""
+        """Decode one partition's messages.
+
+        If the schema registry is down, raise `ServiceDownError` and consume nothing.
+        """
         if place not in self._readers:
             self._readers[place] = _Reader(f"{place}, offset", self._options)
         reader, count = self._readers[place], len(fetched.offsets)

@@ -1,4 +1,4 @@
-"""Who a Kafka client says that it is."""
+"""The SASL credentials of a Kafka client."""
 
 import time
 from typing import Annotated
@@ -19,7 +19,7 @@ class _Grant(msgspec.Struct):
 
 
 class Login:
-    """A mechanism of None is no login."""
+    """SASL settings from the address and the environment. `mechanism` is None without a login."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint
@@ -49,7 +49,7 @@ class Login:
         return "SASL_" * bool(self.mechanism) + ("SSL" if self.endpoint.has_tls else "PLAINTEXT")
 
     def token(self) -> tuple[str, float]:
-        """The token, and until when it may be used."""
+        """Return the OAuth token and its expiry time."""
         if given := self.endpoint.secret("TOKEN"):
             self._token, self._expires_at = given, time.time() + _READ_AGAIN
         elif time.time() >= self._renew_at:
@@ -59,7 +59,7 @@ class Login:
         return self._token, self._expires_at
 
     def _ask(self) -> _Grant:
-        """OAuth's flow for client credentials."""
+        """Request a token by OAuth's client credentials flow."""
         issuer = Service(self.endpoint.setting("TOKEN_URL") or "", "KAFKA")
         scope = self.endpoint.setting("SCOPE")
         form = {"grant_type": "client_credentials"} | ({"scope": scope} if scope else {})

@@ -1,4 +1,4 @@
-"""Watches the input from a thread, so that a slow answer never holds up the loop."""
+"""Polls the input topics' metadata on a thread, so that a slow broker never blocks the loop."""
 
 import logging
 import threading
@@ -22,7 +22,7 @@ class MissingTopicError(ClientError):
 
 
 def look(admin: Admin, names: list[str]) -> tuple[dict[str, Topic], dict[Place, int]]:
-    """The topics, and where each partition's committed messages end."""
+    """Return the topics, and the offset at which each partition's committed messages end."""
     topics = {}
     for name in names:
         if (topic := admin.topic(name)) is None:
@@ -33,7 +33,7 @@ def look(admin: Admin, names: list[str]) -> tuple[dict[str, Topic], dict[Place, 
 
 
 class Lookout:
-    """A client hides an outage, so this is also what tells of one."""
+    """Tracks the topics and their end offsets. It also reports outages, which the clients hide."""
 
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
@@ -51,7 +51,7 @@ class Lookout:
         self._thread.start()
 
     def show(self, group: str, offsets: Mapping[Place, int]) -> None:
-        """Commit offsets that nothing depends on, for the tools that watch lag."""
+        """Commit offsets in the background, only for tools that monitor lag."""
         self._to_show = group, offsets
 
     def _run(self) -> None:
@@ -77,7 +77,7 @@ class Lookout:
                 admin.commit(*wanted)
                 self._shown = wanted
             except ClientError as error:
-                if error.is_lasting and not self._has_warned:
+                if error.is_permanent and not self._has_warned:
                     self._has_warned = True
                     log.info("lag tools will not see this run: the group %s: %s", wanted[0], error)
 

@@ -1,4 +1,4 @@
-"""A worker's place in its group, kept up from a thread so that no rebalance waits for the loop."""
+"""Maintains a worker's group membership on a thread, so that no rebalance waits for the loop."""
 
 import contextlib
 import logging
@@ -25,7 +25,7 @@ class Membership:
         self._sessions = [int(given)] if given.isdecimal() else list(_SESSIONS_MS)
         self._term: Term | None = None
         self._failure: Exception | None = None
-        self._member = object()  # stands for the one whose word counts
+        self._member = object()  # identifies the current member; earlier ones are ignored
         self._asked_at = self._unsettled_at = time.monotonic()
         self._outage = Outage(cluster.endpoint)
         self._closed = threading.Event()
@@ -33,7 +33,7 @@ class Membership:
         self._thread.start()
 
     def term(self) -> Term | None:
-        """None during a rebalance."""
+        """Return the current assignment, or None during a rebalance."""
         if self._failure:
             raise self._failure
         self._asked_at = time.monotonic()
@@ -54,13 +54,13 @@ class Membership:
             pause = 0.1
             try:
                 if self._is_wanted():
-                    self._take_part()
+                    self._join_group()
             except ClientError as error:
                 pause = self._failed(error)
             except Exception as error:
                 self._failure = error
 
-    def _take_part(self) -> None:
+    def _join_group(self) -> None:
         cluster, session = self._cluster, self._sessions[0]
         tell, self._unsettled_at = partial(self._tell, self._member), time.monotonic()
         member = cluster.client.member(self._group, cluster.topics, session, tell)
@@ -76,7 +76,7 @@ class Membership:
                 self._member, self._term = object(), None
 
     def _failed(self, error: ClientError) -> float:
-        """Returns the seconds to wait."""
+        """Handle an error, and return the seconds to wait before joining again."""
         if error.is_of("invalidsessiontimeout"):
             refused = self._sessions.pop(0)
             if not self._sessions:
@@ -87,7 +87,7 @@ class Membership:
             else:
                 log.info("the broker refuses a session of %d s; trying longer", refused // 1000)
             return 0.0
-        if error.is_lasting or error.is_of("inconsistentgroup|groupmaxsize"):
+        if error.is_permanent or error.is_of("inconsistentgroup|groupmaxsize"):
             self._failure = self._cluster.failure(error)
             return 0.0
         return min(self._outage.failed(self._cluster.reason(error)), 1.0)

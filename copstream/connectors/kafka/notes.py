@@ -12,7 +12,7 @@ import msgspec
 
 from copstream.base.settings.changes import differences
 from copstream.connectors.kafka.clients.port import (
-    PATIENCE,
+    TIMEOUT,
     ClientError,
     Fetched,
     Message,
@@ -29,7 +29,10 @@ _SETTINGS, _START, _CLAIM = b"settings", b"start", b"key/"
 
 
 class Notes:
-    """What a worker has seen is true whether or not its transaction commits, so all is read."""
+    """Reads and writes the group's notes.
+
+    It reads uncommitted ones too, because a key was seen whether or not its transaction commits.
+    """
 
     def __init__(self, cluster: Cluster, topic: str, group: str, settings: dict[str, Any]) -> None:
         self._cluster, self._place, self._group = cluster, Place(topic, 0), group
@@ -42,7 +45,10 @@ class Notes:
 
     @property
     def is_bound(self) -> bool:
-        """A group has no settings until it has used a value, so that a wrong flag can be mended."""
+        """Whether the group's settings are fixed.
+
+        That waits for the first usable value, so that a wrong flag can be corrected.
+        """
         return _SETTINGS in self._first
 
     def bind(self) -> None:
@@ -63,7 +69,7 @@ class Notes:
         if key not in self._first:
             with contextlib.closing(self._cluster.client.writer()) as writer:
                 writer.send(Message(self._place.topic, msgspec.json.encode(content()), key, 0))
-                if error := (writer.answers(PATIENCE) or [ClientError("timeout")])[0]:
+                if error := (writer.answers(TIMEOUT) or [ClientError("timeout")])[0]:
                     raise error
             self._catch_up()
         if key not in self._first:
@@ -97,13 +103,13 @@ class Notes:
         return Message(self._place.topic, b"", _CLAIM + msgspec.json.encode([key, partition]), 0)
 
     def new_claims(self) -> Iterator[tuple[str | None, int]]:
-        """The keys that any worker has seen since the last call, each with its partition."""
+        """Return the keys that any worker has seen since the last call, each with its partition."""
         try:
             if self._reader is None:
                 self._reader = self._cluster.client.reader({self._place: self._offset}, False)
             for fetched in self._reader.poll(0).values():
                 self._take(fetched)
-        except ClientError:  # the notes can wait, and the input's reader tells of the trouble
+        except ClientError:  # not urgent, and the input's reader reports the outage
             self.close()
         claims, self._claims = self._claims, []
         return iter(claims)

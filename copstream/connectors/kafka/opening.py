@@ -22,7 +22,7 @@ def open_sink(endpoint: Endpoint, source: RecordSource) -> Sink | Transport:
     topic = topic_of(endpoint)
 
     def input_on(cluster: Cluster) -> str | None:
-        """A topic of the source, if that is on the same cluster."""
+        """Return a topic of the source, if the source is on the same cluster."""
         if not isinstance(source, TopicSource) or cluster.identity() != source.cluster.identity():
             return None
         if topic in source.cluster.topics:

@@ -25,7 +25,10 @@ _encode = msgspec.json.Encoder().encode
 
 
 def as_message(topic: str, item: Any) -> Message:
-    """Of an event or a reject. With no key, the client would scatter a series."""
+    """Encode an event or a reject.
+
+    Events always get a key, so that a series stays on one partition.
+    """
     if isinstance(item, dict):  # a reject must fit a message; its place leads to the whole record
         return Message(topic, _encode(item | {"record": item["record"][:100_000]}), b"")
     return Message(topic, _encode(item), (item.key or "").encode())
@@ -42,7 +45,7 @@ class KafkaSink:
     """Writes messages to a topic, on the caller's thread."""
 
     def __init__(self, cluster: Cluster, partitions: int = -1, like: str | None = None) -> None:
-        """A missing topic is made, by default with as many partitions as the broker likes."""
+        """Connect, and create the topic if it is missing. A count of -1 is the broker's default."""
         self.cluster, self.topic = cluster, topic_of(cluster.endpoint)
         cluster.ensure(self.topic, partitions, like)
         with cluster.explained():
@@ -79,7 +82,7 @@ class _Keyed(msgspec.Struct):
 
 
 class KafkaTransport(Transport):
-    """The client keeps what the broker has not confirmed, and sends it again by itself."""
+    """Sends events to a topic. The client keeps unacknowledged messages and retries them itself."""
 
     batch = _MOST_UNCONFIRMED // 2
 
@@ -99,8 +102,8 @@ class KafkaTransport(Transport):
             self._sink = self._sink or self._reach()
         except CopstreamError as error:
             cause, reason = error.__context__, str(error).rpartition(f"{self.name}: ")[2]
-            is_lasting = isinstance(cause, ClientError) and cause.is_lasting
-            if is_lasting or isinstance(error, SettingsError):
+            is_permanent = isinstance(cause, ClientError) and cause.is_permanent
+            if is_permanent or isinstance(error, SettingsError):
                 raise RefusedError(reason) from None
             raise UnavailableError(reason) from None
         return self._sink
@@ -118,7 +121,7 @@ class KafkaTransport(Transport):
             if not failure.is_too_large:
                 self.close()  # a writer that has failed may never send again
                 reason = sink.cluster.reason(failure, [sink.topic])
-                raise RefusedError(reason) if failure.is_lasting else UnavailableError(reason)
+                raise RefusedError(reason) if failure.is_permanent else UnavailableError(reason)
         return Receipt(range(len(answers)), list(map(sink.cluster.reason, failures)))
 
     def _answers(self, sink: KafkaSink, events: Sequence[bytes]) -> list[ClientError | None] | None:

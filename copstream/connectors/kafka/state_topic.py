@@ -19,7 +19,7 @@ from copstream.connectors.kafka.clients.port import (
     END,
     FIRST,
     LARGE,
-    PATIENCE,
+    TIMEOUT,
     ClientError,
     Fetched,
     Message,
@@ -45,14 +45,14 @@ class Snapshot(msgspec.Struct):
 
 
 class Patch(msgspec.Struct):
-    """What has changed since the snapshot, or the patch before."""
+    """The changes since the snapshot or the previous patch."""
 
     offset: int
     changes: Changes
 
 
 class Stored(NamedTuple):
-    """What the topic holds of a partition. With a size of 0 that is nothing."""
+    """The extent of a partition's stored state. A size of 0 means that there is none."""
 
     offset: int
     size: int = 0
@@ -80,7 +80,10 @@ def unpack(data: bytes, name: str, kind: type[S] = Snapshot) -> S:  # type: igno
 def read_whole(
     cluster: Cluster, places: Collection[Place], stable: bool
 ) -> Iterator[tuple[Place, Fetched]]:
-    """With `stable` it waits for the transactions that are open now, for they may be committed."""
+    """Read partitions to their end.
+
+    With `stable`, wait for open transactions, which may yet commit.
+    """
     with cluster.admin() as admin:
         firsts, ends = (admin.offsets(places, at, False) for at in (FIRST, END))
     if not (left := {place: at for place, at in firsts.items() if at < ends[place]}):
@@ -91,12 +94,12 @@ def read_whole(
             if batches := reader.poll(0.05):
                 yield from batches.items()
                 heard_at = time.monotonic()
-            elif time.monotonic() - heard_at > PATIENCE:
+            elif time.monotonic() - heard_at > TIMEOUT:
                 raise ClientError("state", "the state topic cannot be read to its end yet")
 
 
 class StateTopic:
-    """Partitions go by the names that `TopicSource.name_of` gives them."""
+    """Stores each input partition's state, under the name that `TopicSource.name_of` gives."""
 
     def __init__(self, cluster: Cluster, group: str, inputs: int) -> None:
         self.cluster = cluster
@@ -121,7 +124,10 @@ class StateTopic:
         return Place(self.name, 1 + (zlib.crc32(topic.encode()) + int(number)) % self._lanes)
 
     def load(self, names: Mapping[str, Place]) -> dict[str, Loaded]:
-        """Of those partitions that have a snapshot. Their former owners can commit no more."""
+        """Load the state of the partitions that have a snapshot.
+
+        Their former owners must be fenced first.
+        """
         parts: defaultdict[str, dict[bytes, bytes]] = defaultdict(dict)
         for _, fetched in read_whole(self.cluster, set(map(self._lane, names)), True):
             for key, value in zip(fetched.keys, fetched.values, strict=True):
@@ -143,12 +149,12 @@ class StateTopic:
         return found
 
     def has_expired(self, name: str) -> bool:
-        """Whether the broker has deleted anything from where that partition's state is kept."""
+        """Return whether the broker has deleted messages from where this state is stored."""
         with self.cluster.admin() as admin:
             return any(admin.offsets([self._lane(name)], FIRST, False).values())
 
     def chunks(self, name: str, data: bytes, replaced: Stored) -> list[Message]:
-        """With tombstones for all that is left of the snapshot which it replaces."""
+        """Split a snapshot into messages, with tombstones for the rest of the old one."""
         starts = range(0, max(len(data), replaced.size), LARGE)
         parts = [self._part(name, "", n, data[at : at + LARGE]) for n, at in enumerate(starts)]
         return parts + [self._part(name, "+", n, b"") for n in range(replaced.patches)]

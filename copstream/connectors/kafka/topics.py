@@ -1,4 +1,4 @@
-"""What a single run and a group's worker share: reading the input topics."""
+"""Reads the input topics, for both a single run and a group's worker."""
 
 import contextlib
 import logging
@@ -29,18 +29,18 @@ log = logging.getLogger("copstream")
 
 PASSING = ClientError, ServiceDownError
 _STUCK_AFTER = 8.0  # seconds
-_MOST_HOMES = 200_000
+_MOST_KEYS = 200_000
 
 
 class Extent(NamedTuple):
-    """What the broker holds of a partition."""
+    """The range of offsets that the broker holds for a partition."""
 
     topic_id: str
     first: int
     end: int
 
     def is_another(self, topic_id: str, offset: int) -> bool:
-        """Whether the topic cannot be the one that was read up to `offset`."""
+        """Return whether the topic has been replaced since it was read up to `offset`."""
         return offset > self.end or bool(topic_id and self.topic_id not in ("", topic_id))
 
 
@@ -65,10 +65,13 @@ class TopicSource(RecordSource):
         self._moved_at: dict[Place, float] = {}
         self._topic_ids: dict[str, str] = {}
         self._looked_at = self._retry_at = 0.0
-        self._homes: dict[str | None, int] = {}
+        self._key_partitions: dict[str | None, int] = {}
 
     def starts(self) -> dict[str, int]:
-        """Where a run with nothing saved begins. Other partitions begin at their first message."""
+        """Return the start offsets of a run without state.
+
+        Partitions that are left out start at their first message.
+        """
         since, ends = self.running.start_time(), self.lookout.ends
         if since is None:
             return {self.name_of(p): at for p, at in ends.items() if self.running.from_latest}
@@ -118,10 +121,10 @@ class TopicSource(RecordSource):
             feed.close()
 
     def poll(self) -> dict[Place, Fetched]:
-        """Each partition's new messages."""
+        """Return each partition's new messages."""
         assert self._feed is not None
         if time.monotonic() - self._looked_at > (1.0 if self.is_behind or not self.ends else 0.0):
-            self._look_at_progress(self._feed)
+            self._check_progress(self._feed)
         batches = self._feed.poll(0.05)
         self.is_behind = sum(len(each.offsets) for each in batches.values()) >= POLL
         if self.ends is not None:
@@ -129,8 +132,11 @@ class TopicSource(RecordSource):
                 batches[place] = each.part(0, bisect_left(each.offsets, self.ends.get(place, 0)))
         return {place: each for place, each in batches.items() if each.offsets}
 
-    def _look_at_progress(self, feed: Reader) -> None:
-        """A client can retry a former leader for minutes, and say nothing."""
+    def _check_progress(self, feed: Reader) -> None:
+        """Update the positions, and raise if one is stuck.
+
+        A client can silently retry a former leader for minutes.
+        """
         now, away = time.monotonic(), time.monotonic() - self._looked_at
         for place, before in self._positions.items():
             position = self._positions[place] = feed.position(place)
@@ -144,7 +150,10 @@ class TopicSource(RecordSource):
             raise ClientError("out of range")
 
     def at_end(self) -> bool:
-        """By the client's position, for the last offsets may be marks of transactions."""
+        """Return whether every partition is read to its end.
+
+        It uses the client's position, because the last offsets may be transaction markers.
+        """
         ends = self.ends
         return ends is not None and all(at >= ends.get(p, 0) for p, at in self._positions.items())
 
@@ -153,16 +162,22 @@ class TopicSource(RecordSource):
         return {p: max(ends.get(p, 0) - at, 0) for p, at in self._positions.copy().items()}
 
     def keeps_up(self) -> bool:
-        """What waits in the topic is not late, however long it takes to get to it."""
+        """Return whether there is no backlog or outage.
+
+        A message that waits in the topic is not late.
+        """
         is_out = self.outage.failures or self.lookout.outage.failures
         return self.is_placed and not (self.is_behind or is_out or self.ends is not None)
 
     def wait_out(self, error: Exception, written: Iterable[str] = ()) -> None:
-        """What has been fetched and not taken is fetched again."""
+        """Drop the reader and back off, or raise a permanent error.
+
+        Unprocessed messages are fetched again.
+        """
         self.drop_reader()
         if not isinstance(error, ClientError):
             self.rest(min(self.outage.failed(str(error)), 5.0))
-        elif error.is_lasting:
+        elif error.is_permanent:
             raise self.cluster.failure(error) from None
         elif error.is_of("outofrange|logtruncation"):
             self.rest(0.1)
@@ -173,7 +188,10 @@ class TopicSource(RecordSource):
         self._retry_at = time.monotonic() + seconds
 
     def is_resting(self) -> bool:
-        """After a failure. It passes a moment, so that the loop goes on turning."""
+        """Return whether a backoff is in progress.
+
+        If so, sleep briefly, so that the loop keeps running.
+        """
         if is_resting := time.monotonic() < self._retry_at:
             time.sleep(0.05)
         return is_resting
@@ -181,7 +199,7 @@ class TopicSource(RecordSource):
     def note_keys(self, keys: Iterable[str | None], partition: int) -> None:
         """Warn, once for each key, if it has been seen on another partition."""
         for key in keys:
-            home = self._homes.get(key, partition)
+            home = self._key_partitions.get(key, partition)
             if home not in (partition, -1):
                 log.warning(
                     "%s: %s comes on two partitions, %d and %d, so its values have no one order; "
@@ -191,11 +209,11 @@ class TopicSource(RecordSource):
                     home,
                     partition,
                 )
-            if key in self._homes or len(self._homes) < _MOST_HOMES:
-                self._homes[key] = partition if home == partition else -1
+            if key in self._key_partitions or len(self._key_partitions) < _MOST_KEYS:
+                self._key_partitions[key] = partition if home == partition else -1
 
     def name_of(self, place: Place) -> str:
-        """In what is stored. With one topic it is the partition's number alone."""
+        """Return a partition's name in stored state. With one topic that is its number alone."""
         return f"{place.topic}." * (len(self.cluster.topics) > 1) + str(place.number)
 
     def close(self) -> None:

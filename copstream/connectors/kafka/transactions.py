@@ -8,7 +8,7 @@ over, who ends a dead worker's open transaction at once, and need not wait for i
 import contextlib
 from collections.abc import Iterable, Iterator
 
-from copstream.connectors.kafka.clients.port import PATIENCE, Message, Term, Writer
+from copstream.connectors.kafka.clients.port import TIMEOUT, Message, Term, Writer
 from copstream.connectors.kafka.cluster import Cluster
 from copstream.connectors.kafka.partition import Commit, Partition
 
@@ -23,7 +23,7 @@ class Transactions:
         self._in_doubt: set[str] = set()  # its own former ids, which may have a transaction open
 
     def open(self, name: str, former: Iterable[str]) -> None:
-        """`former` name the ids that past owners have used."""
+        """Open a writer under `name`, after fencing the ids that `former` owners used."""
         for other in {*former, *self._in_doubt} - {name}:
             self._fenced(other).close()
             self._in_doubt.discard(other)
@@ -41,15 +41,15 @@ class Transactions:
         return writer
 
     def commit(self, plans: Iterable[tuple[Partition, Commit]], term: Term) -> None:
-        """After an error it must be opened again."""
+        """Commit each partition's events, state and offset. After an error, call `open` again."""
         assert self._writer is not None
-        for lot in _in_lots(plans):
+        for lot in _in_batches(plans):
             messages = [message for _, plan in lot for message in (*plan.events, *plan.state)]
             offsets = {held.place: plan.committed for held, plan in lot}
             with contextlib.ExitStack() as failing:
                 failing.callback(self.close)
                 failing.callback(self._in_doubt.add, self.name)
-                self._writer.transact(messages, offsets, term, PATIENCE + 10 * _seconds(messages))
+                self._writer.transact(messages, offsets, term, TIMEOUT + 10 * _seconds(messages))
                 failing.pop_all()
             for held, _ in lot:
                 held.settle(at_once=True)
@@ -61,11 +61,13 @@ class Transactions:
 
 
 def _seconds(messages: list[Message]) -> float:
-    """Roughly, to send them."""
+    """Estimate how long the messages take to send."""
     return len(messages) / 20_000 + sum(len(message.value or b"") for message in messages) / 2e7
 
 
-def _in_lots(plans: Iterable[tuple[Partition, Commit]]) -> Iterator[list[tuple[Partition, Commit]]]:
+def _in_batches(
+    plans: Iterable[tuple[Partition, Commit]],
+) -> Iterator[list[tuple[Partition, Commit]]]:
     lot, seconds = [], 0.0
     for held, plan in plans:
         lot.append((held, plan))

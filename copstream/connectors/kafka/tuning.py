@@ -1,4 +1,4 @@
-"""--kafka-option: the client's settings, less those that would break a promise."""
+"""Checks --kafka-option, and refuses settings that would break the delivery guarantees."""
 
 import re
 from collections.abc import Iterable
@@ -27,7 +27,7 @@ _REFUSED = {
 
 
 def client_options(given: Iterable[str]) -> dict[str, str]:
-    """No error quotes a value, which may be a secret."""
+    """Parse NAME=VALUE options. No error quotes a value, which may be a secret."""
     options = {}
     for text in given:
         name, is_pair, value = (part.strip() for part in text.partition("="))

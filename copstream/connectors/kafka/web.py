@@ -15,7 +15,10 @@ class ServiceDownError(CopstreamError):
 
 
 class Service:
-    """Its login and certificates are in the variables with `role` in their names."""
+    """An HTTP service.
+
+    Its login and certificates come from the variables with `role` in their names.
+    """
 
     def __init__(self, address: str, role: str) -> None:
         if not address.lower().startswith(("http://", "https://")):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Arrival(NamedTuple):
-    """paho's own messages hold dozens of objects each. Kept, they set off long full collections."""
+    """A received message. Keeping paho's own would slow the garbage collector."""
 
     topic: str  # with surrogates for bytes that are not UTF-8
     payload: bytes
@@ -17,37 +17,41 @@ class Arrival(NamedTuple):
 
 
 class PendingAcks:
-    """A broker sends again what a broken connection left unacknowledged.
-
-    Until it is acknowledged, a message's id stands for no other, so such a repeat can be told.
-    """
+    """Tracks unacknowledged messages, and recognises those that the broker sends again."""
 
     def __init__(self) -> None:
         self._connection = 0
         self._due: dict[int, int] = {}  # a checksum of each message, by its id
-        self._stranded: dict[int, int] = {}  # those of earlier connections
+        self._earlier: dict[int, int] = {}  # those of earlier connections
 
     def __len__(self) -> int:
         return len(self._due)
 
     def is_new(self, arrival: Arrival) -> bool:
-        """Also notes that it is to be acknowledged."""
+        """Record a message for acknowledgement, and return False if it is a redelivery.
+
+        A broker reuses no id before its acknowledgement, so the id and a checksum identify a
+        redelivery.
+        """
         if not arrival.id:
             return True
         if arrival.connection != self._connection:
             self._connection = arrival.connection
-            self._stranded, self._due = self._stranded | self._due, {}
+            self._earlier, self._due = self._earlier | self._due, {}
         checksum = self._due[arrival.id] = zlib.crc32(
             arrival.topic.encode(errors="surrogateescape") + arrival.payload
         )
-        return self._stranded.pop(arrival.id, None) != checksum or not arrival.is_resent
+        return self._earlier.pop(arrival.id, None) != checksum or not arrival.is_resent
 
     def forget(self) -> None:
-        """The broker has lost the session."""
-        self._due, self._stranded = {}, {}
+        """Drop all pending acknowledgements, because the broker has lost the session."""
+        self._due, self._earlier = {}, {}
 
     def take(self, connection: int) -> list[int]:
-        """The ids to acknowledge on a connection. Those of another must wait to come again."""
+        """Return and clear the ids to acknowledge.
+
+        Messages of an earlier connection must be redelivered first.
+        """
         if connection != self._connection:
             return []
         due, self._due = self._due, {}

@@ -55,10 +55,10 @@ class Connection:
         self._answered = threading.Event()
 
     def prepare(self, client: Any) -> None:
-        """A hook, to set up the client before it connects."""
+        """Set up the client before it connects. Subclasses override this."""
 
     def connected(self, session_present: bool) -> None:
-        """A hook."""
+        """Handle a successful connection. Subclasses override this."""
 
     def connect(self, client_id: str, expiry: int) -> None:
         self.expiry = expiry
@@ -80,7 +80,7 @@ class Connection:
 
     @property
     def was_refused(self) -> bool:
-        """Whether the broker turned the connection down for more than being busy."""
+        """Whether the broker refused the connection for a reason other than being busy."""
         return bool(self._answer is not None and self._answer.value not in (0, *_BUSY))
 
     def _try(self, client_id: str, version: Any) -> None:

@@ -22,11 +22,11 @@ from copstream.runtime.source import RecordSource
 log = logging.getLogger("copstream")
 
 _HEADER = 10  # bytes at most
-_PATIENCE = 5.0  # seconds without a confirmation
+_TIMEOUT = 5.0  # seconds without a confirmation
 
 
 class _Publisher(Connection):
-    """paho keeps what the broker has not confirmed, and sends it again on the next connection."""
+    """Publishes messages. paho keeps unacknowledged ones, and sends them again on reconnecting."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         super().__init__(endpoint)
@@ -55,7 +55,7 @@ class _Publisher(Connection):
         """Wait for the broker's answers, and return its refusal if there was one."""
         with self._change:
             while self._unconfirmed:
-                if not self._change.wait(_PATIENCE):
+                if not self._change.wait(_TIMEOUT):
                     self._unconfirmed *= bool(self.highest_qos)  # paho keeps nothing of QoS 0
                     raise UnavailableError("the broker does not answer")
             refusal, self._refusal = self._refusal, None
@@ -74,7 +74,7 @@ class MqttTransport(Transport):
         self._published: Receipt | None = None  # what awaits the broker's answers
 
     def _replace_client(self) -> None:
-        """Its thread has died, and what it had not had confirmed is published again."""
+        """Replace a client whose thread has died. Unacknowledged events are published again."""
         if client := self._publisher.client:
             log.warning("%s: %s; starting it again", self.name, client.failure)
         self._publisher.disconnect(keep_session=False)

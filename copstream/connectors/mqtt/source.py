@@ -31,7 +31,7 @@ _EXPIRY, _EXPIRY_WITH_STATE = 3600, 7 * 86_400  # seconds
 
 
 class MqttSource(Connection, RecordSource):
-    """A message is acknowledged at the first commit after it."""
+    """Reads MQTT topics. A message is acknowledged at the first commit after it."""
 
     is_live = True
     ends_series = False
@@ -98,7 +98,7 @@ class MqttSource(Connection, RecordSource):
             time.time_ns() if self.timed else NO_TIME,
         )
         with self._change:
-            # To block here pushes back on the broker.
+            # Blocking here applies backpressure to the broker.
             self._change.wait_for(lambda: self._inbox_bytes < _INBOX_BYTES or self._closing)
             self._inbox.append(arrival)
             self._inbox_bytes += len(arrival.payload) + 1000
@@ -127,7 +127,7 @@ class MqttSource(Connection, RecordSource):
             with self._change:
                 arrivals, self._inbox, self._inbox_bytes = self._inbox, [], 0
                 self._change.notify()
-            # Many brokers send only a score of messages before they wait for acknowledgements.
+            # Many brokers send only about 20 messages before they wait for acknowledgements.
             self._hurry = len(self._acks) >= (2000 if arrivals else 10)
             for lost, run in groupby(arrivals, lambda arrival: arrival is None):
                 if lost:
@@ -138,7 +138,7 @@ class MqttSource(Connection, RecordSource):
         raise CopstreamError(f"{self.endpoint} refused the subscription {self._refusal}")
 
     def _session(self, saved: Any) -> dict[str, Any]:
-        """Topics may be added and dropped, so long as one stays."""
+        """Return the session to save. Topics may change between runs, as long as one stays."""
         client = self.client_id or new_client_id()
         if saved is not None:
             is_ours = isinstance(saved, dict) and {"topic", "client"} <= saved.keys()
@@ -155,7 +155,10 @@ class MqttSource(Connection, RecordSource):
         return {"topic": first, "client": client} | ({"more": more} if more else {})
 
     def _fault(self, topic: str) -> str | None:
-        """Why its messages are rejected, or "" if they are read. None: an old session wanted it."""
+        """Return why a topic's messages are rejected, or "" if they are read.
+
+        None means that only an old session subscribed to the topic.
+        """
         may_be_old = self.client_id or self._dropped
         if may_be_old and not any(topics.overlap(topic, wanted) for wanted in self.topics):
             return None

@@ -18,7 +18,7 @@ def unshared(topic: str) -> str:
 
 
 def overlap(first: str, second: str) -> bool:
-    """Whether some topic matches both filters.
+    """Return whether some topic matches both filters.
 
     >>> overlap("a/+/c", "a/b/#"), overlap("a/+", "a/b/c"), overlap("a/#", "a")
     (True, False, True)

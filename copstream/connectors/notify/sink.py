@@ -10,7 +10,7 @@ from copstream.base.system.extras import require
 from copstream.connectors.digest import digest
 from copstream.connectors.redaction import Redactor
 from copstream.connectors.registry import APPRISE
-from copstream.connectors.webhook.client import may_pass
+from copstream.connectors.webhook.client import is_retryable
 from copstream.errors import SettingsError
 from copstream.runtime.delivery.transport import Receipt, RefusedError, Transport, UnavailableError
 
@@ -44,7 +44,7 @@ class Apprise(Transport):
         self._redact = Redactor(rest, [service.password or ""])
 
     def _escape(self, text: str) -> str:
-        """A break that cannot be seen keeps a key from being a mention, a tag or a link."""
+        """Insert zero-width spaces, so that a key cannot become a mention, a tag or a link."""
         text = re.sub(r"[@<]|\](?=\()", rf"\g<0>{_BREAK}", text)
         return re.sub(r"[\\*_~`|\[\]]|^[#>-]", r"\\\g<0>", text) if self._hidden_markdown else text
 
@@ -62,5 +62,5 @@ class Apprise(Transport):
             said = " ".join(entry.message for entry in result.logs())
         reason = self._redact(said) or "Apprise could not send"
         status = re.search(r"error=(\d{3})\b", said)  # its plugins give it in no other way
-        lasting = status and not may_pass(int(status[1]))
+        lasting = status and not is_retryable(int(status[1]))
         raise RefusedError(reason) if lasting else UnavailableError(reason)

@@ -17,7 +17,10 @@ _RESEND = "COPSTREAM_ALERTMANAGER_RESEND"
 
 
 class Alertmanager(HttpTransport):
-    """Each open alert is a note, under the name of its rule and its series."""
+    """Sends alerts to Alertmanager.
+
+    Open ones are stored as notes, by rule and series, to be resent.
+    """
 
     tracks_incidents = True
 

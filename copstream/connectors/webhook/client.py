@@ -32,14 +32,17 @@ class TooLargeError(RefusedError):
     pass
 
 
-def may_pass(status: int) -> bool:
-    """Whether a failure with this HTTP status can end by itself."""
+def is_retryable(status: int) -> bool:
+    """Return whether a request that failed with this HTTP status may succeed later."""
     return status >= 500 or status in _WORTH_A_RETRY
 
 
 class HttpTransport(Transport):
     def __init__(self, endpoint: Endpoint, shares_login: bool, secrets: Iterable[str] = ()) -> None:
-        """Only with `shares_login` does the service see the environment's login or token."""
+        """Set up the connection pool.
+
+        The environment's login or token is sent only with `shares_login`.
+        """
         self.endpoint = endpoint
         service, plus, _ = endpoint.connector.scheme.rpartition("+")
         self.name = f"{service}{plus}{endpoint}"
@@ -62,7 +65,10 @@ class HttpTransport(Transport):
             raise UnavailableError(reason)
 
     def post(self, body: bytes) -> None:
-        """On a thread, for a socket's time-out does not end an answer that trickles in."""
+        """Post the body within the timeout.
+
+        It uses a thread, because a socket timeout does not end a slow response.
+        """
         answer: Future[None] = Future()
 
         def ask() -> None:
@@ -100,7 +106,7 @@ class HttpTransport(Transport):
             return
         said = self._redact(words.decode(errors="replace"))
         reason = f"it answered with HTTP status {response.status}" + f" ({said})" * bool(said)
-        if may_pass(response.status):
+        if is_retryable(response.status):
             wait = retry_after(response.headers.get("Retry-After", "").strip())
             raise UnavailableError(reason, wait)
         raise (TooLargeError if response.status == _TOO_LARGE else RefusedError)(reason)
@@ -119,7 +125,7 @@ def _pool(proxy: str | None, options: dict[str, Any]) -> urllib3.PoolManager:
 
 
 def _cause(error: BaseException) -> BaseException:
-    """The system's error, which urllib3 wraps in its own."""
+    """Return the system error that urllib3 has wrapped."""
     while not isinstance(error, OSError) and (inner := error.__cause__ or error.__context__):
         error = inner
     return error

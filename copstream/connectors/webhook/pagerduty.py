@@ -20,7 +20,7 @@ _BACKLOG = 20  # events, beyond which the urgent go first
 
 
 class PagerDuty(HttpTransport):
-    """The key is added as an event is sent, so the outbox never holds it."""
+    """Sends incidents to PagerDuty. The key is added on sending, so the outbox never holds it."""
 
     tracks_incidents = True
     batch = 2000
@@ -31,7 +31,10 @@ class PagerDuty(HttpTransport):
         self._hurry = False
 
     def send(self, events: Sequence[bytes]) -> Receipt:
-        """The service takes one event a request, so none can be grouped with another."""
+        """Send one event, which is all that a request takes.
+
+        In a backlog the most urgent goes first.
+        """
         fields = [msgspec.json.decode(event) for event in events]
         self._hurry = len(fields) > (1 if self._hurry else _BACKLOG)
         first = min(fields, key=urgency) if self._hurry else fields[0]

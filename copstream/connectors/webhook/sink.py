@@ -36,7 +36,10 @@ class Slack(Webhook):
     pause = 1.0
 
     def _post_some(self, events: Sequence[bytes]) -> int:
-        """With &, < and > escaped and markup off, a key cannot mention a channel or make a link."""
+        """Post a digest, and return how many events it covers.
+
+        Escaping keeps a key from mentioning a channel or making a link.
+        """
         fields = [msgspec.json.decode(event) for event in events]
         text, count = digest(fields, _SLACK_ROOM, partial(html.escape, quote=False))
         self.post(msgspec.json.encode({"text": text, "mrkdwn": False}))

@@ -10,7 +10,7 @@ from typing import Any
 from copstream.base.system.extras import require
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.listener import Listener
-from copstream.connectors.websocket.manners import Manners, filled, filled_path
+from copstream.connectors.websocket.session import SessionOptions, filled, filled_path
 from copstream.formats.options import MAX_RECORD
 
 _client = require("websockets.asyncio.client", "websocket")
@@ -18,7 +18,7 @@ _errors = require("websockets.exceptions", "websocket")
 
 # The library skips no message; it drops the connection. So it takes some that we then refuse.
 _LARGEST_TAKEN = 16 * MAX_RECORD
-_NAP = 0.01  # seconds
+_POLL_INTERVAL = 0.01  # seconds
 LOGIN_WITHIN = 10.0  # seconds
 GZIP = b"\x1f\x8b"
 
@@ -26,7 +26,7 @@ Arrival = tuple[bytes, int]  # a message, and when it came
 
 
 class LoginError(ConnectionError):
-    """No answer accepted the login. `words` is the last message that came instead."""
+    """The server did not accept the login. `words` is the last message that it sent."""
 
     def __init__(self, words: bytes, close: Any) -> None:
         super().__init__()
@@ -34,7 +34,10 @@ class LoginError(ConnectionError):
 
 
 def unpacked(message: bytes) -> bytes:
-    """Cut off just past the limit of a record. A damaged one stays, to be rejected as it is."""
+    """Decompress a gzip message, to at most one byte past the record limit.
+
+    A damaged one is returned unchanged, to be rejected.
+    """
     if message.startswith(GZIP) and len(message) <= MAX_RECORD:
         unpacker = zlib.decompressobj(zlib.MAX_WBITS | 16)
         with contextlib.suppress(zlib.error):
@@ -45,14 +48,14 @@ def unpacked(message: bytes) -> bytes:
 
 
 class Link(Listener[Arrival]):
-    def __init__(self, endpoint: Endpoint, manners: Manners) -> None:
+    def __init__(self, endpoint: Endpoint, session: SessionOptions) -> None:
         super().__init__("websocket")
-        self._endpoint, self._manners = endpoint, manners
+        self._endpoint, self._session = endpoint, session
         self._heard = False
         self._is_open = False
 
     def opens_within(self, timeout: float) -> bool:
-        """Whether it is connected and logged in by then. Raises what has kept it from that."""
+        """Return whether the connection is logged in within `timeout`, or raise its error."""
         with self._change:
             self._change.wait_for(lambda: self._is_open or self._failure, timeout)
         if self._failure and not self._is_open:
@@ -79,7 +82,7 @@ class Link(Listener[Arrival]):
             with self._change:
                 self._is_open = True
                 self._change.notify()
-            jobs = self._receive, self._watch, self._speak
+            jobs = self._receive, self._watch, self._send_messages
             tasks = [asyncio.create_task(job(connection)) for job in jobs]
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION)
             next(task for task in done if task.exception()).result()
@@ -90,13 +93,13 @@ class Link(Listener[Arrival]):
             await connection.close()
 
     async def _log_in(self, connection: Any) -> None:
-        if self._manners.login is None:
+        if self._session.login is None:
             return
-        words, wanted = b"", (self._manners.login_ok or "").encode()
+        words, wanted = b"", (self._session.login_ok or "").encode()
         try:
             async with asyncio.timeout(LOGIN_WITHIN):
-                with contextlib.suppress(_errors.ConnectionClosed):  # its reason may yet be read
-                    await connection.send(filled(self._manners.login))
+                with contextlib.suppress(_errors.ConnectionClosed):  # `recv` reports the reason
+                    await connection.send(filled(self._session.login))
                 while not words or wanted not in words:
                     words = unpacked(await connection.recv(decode=False))
         except (TimeoutError, _errors.ConnectionClosed) as error:
@@ -107,25 +110,28 @@ class Link(Listener[Arrival]):
             message = (await connection.recv(decode=False))[: MAX_RECORD + 1]
             self.put((message, time.time_ns()), len(message))
             self._heard = True
-            while self.is_full:  # to stop reading pushes back on the server
-                await asyncio.sleep(_NAP)
+            while self.is_full:  # not reading applies backpressure to the server
+                await asyncio.sleep(_POLL_INTERVAL)
                 self._heard = True
 
-    async def _speak(self, connection: Any) -> None:
-        """A close is left for `_receive` to find, after the last messages."""
+    async def _send_messages(self, connection: Any) -> None:
+        """Send the subscriptions and the pings.
+
+        `_receive` reports a close, after the last messages.
+        """
         with contextlib.suppress(_errors.ConnectionClosed):
-            for message in self._manners.subscribe:
+            for message in self._session.subscribe:
                 await connection.send(filled(message))
-            while self._manners.ping is not None:
-                await asyncio.sleep(self._manners.ping_every)
-                await connection.send(filled(self._manners.ping))
+            while self._session.ping is not None:
+                await asyncio.sleep(self._session.ping_every)
+                await connection.send(filled(self._session.ping))
 
     async def _watch(self, connection: Any) -> None:
-        """Ping a connection that is silent, and give it up if it stays so."""
+        """Ping a silent connection, and raise `TimeoutError` if it does not answer."""
         pong = None
         while True:
             self._heard = False
-            await asyncio.sleep(self._manners.patience)
+            await asyncio.sleep(self._session.silence_timeout)
             if self._heard or (pong is not None and pong.done()):
                 pong = None
             elif pong is not None:

@@ -15,8 +15,8 @@ from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.files.chunks import IDLE
 from copstream.connectors.retry import retry_after
 from copstream.connectors.websocket.link import GZIP, Arrival, Link, LoginError, unpacked
-from copstream.connectors.websocket.manners import Manners
-from copstream.connectors.websocket.refusals import Refusals
+from copstream.connectors.websocket.refusals import ErrorReporter
+from copstream.connectors.websocket.session import SessionOptions
 from copstream.errors import CopstreamError
 from copstream.formats.json.documents import Messages
 from copstream.formats.messages import MessageReader
@@ -35,30 +35,30 @@ _SETTLE = 2.0  # seconds for which a silent connection must last to count as wor
 
 
 def _is_refusal(error: BaseException) -> bool:
-    """A close for a breach of policy, or with a code of the server's own."""
+    """Return whether the server closed with a policy violation or a code of its own."""
     code: int = getattr(getattr(error, "rcvd", None), "code", 0)
     return code == 1008 or code >= 3000
 
 
 class WebSocketSource(RecordSource):
-    """Nothing is sent again after a break, so each break is a gap."""
+    """Reads a WebSocket feed. Missed messages are not sent again, so each reconnection is a gap."""
 
     is_live = True
     ends_series = False
     reader: MessageReader
 
     def __init__(
-        self, endpoint: Endpoint, options: ReadOptions, timed: bool, manners: Manners
+        self, endpoint: Endpoint, options: ReadOptions, timed: bool, session: SessionOptions
     ) -> None:
         self.endpoint = endpoint
         self.timed = timed
-        self.manners = manners
+        self.session = session
         self.reader = MessageReader(f"{endpoint}, message", options, mixed=True)
         self._outage = Outage(endpoint)
         self._count = 0
         self._accepted = False  # whether any connection has been seen to work
-        self._last_words = b""  # the newest message, if no record has come with it
-        self._refusals = Refusals(endpoint, manners)
+        self._last_message = b""  # the newest message, if no record has come with it
+        self._reporter = ErrorReporter(endpoint, session)
         self._open = contextlib.ExitStack()
 
     def read(self, position: Any) -> Iterator[Records]:
@@ -66,9 +66,9 @@ class WebSocketSource(RecordSource):
         while True:
             try:
                 with self._open:
-                    self._last_words = b""
-                    self._refusals = Refusals(self.endpoint, self.manners)
-                    link = Link(self.endpoint, self.manners)
+                    self._last_message = b""
+                    self._reporter = ErrorReporter(self.endpoint, self.session)
+                    link = Link(self.endpoint, self.session)
                     self._open.callback(link.close)
                     link.start()
                     while not link.opens_within(IDLE):
@@ -101,8 +101,8 @@ class WebSocketSource(RecordSource):
             arrivals = link.take(IDLE)
             records = self._decode(arrivals) if arrivals else Records()
             if arrivals:
-                self._last_words = b"" if len(records) else unpacked(arrivals[-1][0])
-            # Not on a greeting: a server that greets and drops needs the backoff.
+                self._last_message = b"" if len(records) else unpacked(arrivals[-1][0])
+            # A greeting does not count, so that a server that then disconnects gets a backoff.
             if len(records) or time.monotonic() > settled_at:
                 self._outage.over()
                 self._accepted = True
@@ -123,23 +123,26 @@ class WebSocketSource(RecordSource):
                     self.reader.add_bytes(place, message, None, at)
         records = self.reader.builder.take()
         if records.rejects or records.filtered:
-            self._refusals.tell_of_any(map(unpacked, data))
-        records.rejects, records.live = list(map(self._refusals.quiet, records.rejects)), True
+            self._reporter.log_errors(map(unpacked, data))
+        records.rejects, records.live = (
+            list(map(self._reporter.redact_reject, records.rejects)),
+            True,
+        )
         return records
 
     def _is_pong(self, message: bytes) -> bool:
-        return self.manners.ping is not None and message[:8].strip().lower() == b"pong"
+        return self.session.ping is not None and message[:8].strip().lower() == b"pong"
 
     def hide_secrets(self, text: str) -> str:
-        return self._refusals.without_secrets(text)
+        return self._reporter.without_secrets(text)
 
     def _explain(self, error: Any) -> str:
-        """The cause, and the server's own words for it."""
+        """Describe an error, with the server's last message."""
         reason = getattr(getattr(error, "rcvd", None), "reason", "")
-        words = [reason, getattr(error, "words", self._last_words).decode(errors="replace")]
+        words = [reason, getattr(error, "words", self._last_message).decode(errors="replace")]
         if isinstance(error, _errors.InvalidStatus):
             words.append(bytes(error.response.body or b"").decode(errors="replace"))
-        said = self._refusals.redact(" ".join(words))
+        said = self._reporter.redact(" ".join(words))
         return self._cause(error) + (f"; it last said: {said}" if said else "")
 
     def _cause(self, error: Any) -> str:
@@ -157,7 +160,7 @@ class WebSocketSource(RecordSource):
         if isinstance(error, _errors.InvalidHandshake | EOFError):
             return "it does not speak WebSocket here; it may need wss://"
         if isinstance(error, OSError) and not isinstance(error, ssl.SSLError | TimeoutError):
-            # asyncio words a failure to connect by the address, and not by the cause.
+            # asyncio's message names the address rather than the cause.
             if (error.errno or 0) > 0:
                 return os.strerror(error.errno or 0)
             return self.endpoint.unreachable() or "the connection is lost"
@@ -170,5 +173,5 @@ class WebSocketSource(RecordSource):
 def open_source(endpoint: Endpoint, options: Options) -> WebSocketSource:
     running = options.running
     pings = running.ping, running.seconds_between_pings, PING_AFTER
-    manners = Manners(running.subscribe, *pings, running.login, running.login_ok)
-    return WebSocketSource(endpoint, options.reading, options.needs_times, manners)
+    session = SessionOptions(running.subscribe, *pings, running.login, running.login_ok)
+    return WebSocketSource(endpoint, options.reading, options.needs_times, session)

@@ -14,7 +14,7 @@ from confluent_kafka import KafkaError, KafkaException, TopicPartition, admin
 
 from copstream.connectors.kafka.clients import port
 from copstream.connectors.kafka.clients.port import (
-    PATIENCE,
+    TIMEOUT,
     ClientError,
     Committed,
     Fetched,
@@ -30,7 +30,7 @@ T = TypeVar("T")
 
 log = logging.getLogger("kafka.librdkafka")
 
-_PATIENCE_MS = int(1000 * PATIENCE)
+_TIMEOUT_MS = int(1000 * TIMEOUT)
 _ISOLATION = "read_uncommitted", "read_committed"
 # Where librdkafka's name is not Kafka's own.
 _NAMES = {
@@ -39,10 +39,10 @@ _NAMES = {
     "send.buffer.bytes": "socket.send.buffer.bytes",
     "receive.buffer.bytes": "socket.receive.buffer.bytes",
 }
-_PASSING = KafkaError._TRANSPORT, KafkaError._ALL_BROKERS_DOWN, KafkaError._MAX_POLL_EXCEEDED
+_TRANSIENT = KafkaError._TRANSPORT, KafkaError._ALL_BROKERS_DOWN, KafkaError._MAX_POLL_EXCEEDED
 
 
-def _ours(error: Any) -> ClientError:
+def _client_error(error: Any) -> ClientError:
     if error.code() == KafkaError._NOT_IMPLEMENTED:
         return ClientError("codec", error.str())
     return ClientError(error.name(), error.str())
@@ -53,7 +53,7 @@ def _translated() -> Iterator[None]:
     try:
         yield
     except KafkaException as error:
-        raise _ours(error.args[0]) from None
+        raise _client_error(error.args[0]) from None
 
 
 class Client(port.Client):
@@ -64,8 +64,8 @@ class Client(port.Client):
             "client.id": "copstream",
             "security.protocol": login.protocol,
             "sasl.mechanism": login.mechanism,
-            "socket.timeout.ms": _PATIENCE_MS,
-            "socket.connection.setup.timeout.ms": _PATIENCE_MS,
+            "socket.timeout.ms": _TIMEOUT_MS,
+            "socket.connection.setup.timeout.ms": _TIMEOUT_MS,
             "socket.nagle.disable": True,
             "reconnect.backoff.max.ms": 1000,
             "topic.metadata.refresh.interval.ms": 5000,
@@ -99,7 +99,7 @@ class Client(port.Client):
     def reader(self, offsets: Mapping[Place, int], stable: bool) -> port.Reader:
         own = {
             "isolation.level": _ISOLATION[stable],
-            "group.id": "copstream",  # which the client asks for, and never joins
+            "group.id": "copstream",  # required by the client, but never joined
             "enable.auto.commit": False,
             "enable.auto.offset.store": False,
             "auto.offset.reset": "error",
@@ -132,7 +132,7 @@ class Client(port.Client):
             "transactional.id": transactional_id,
             "transaction.timeout.ms": 30_000 if transactional_id else None,
             "message.timeout.ms": None if transactional_id else 0,
-            "request.timeout.ms": _PATIENCE_MS,
+            "request.timeout.ms": _TIMEOUT_MS,
             "message.max.bytes": 1 << 25,
             "batch.size": 1 << 18,
             "linger.ms": 2,
@@ -154,12 +154,12 @@ class _Admin(port.Admin):
     def _answer(self, future: "Future[T]") -> T:
         try:
             with _translated():
-                return future.result(PATIENCE + 1)
+                return future.result(TIMEOUT + 1)
         except TimeoutError:
             raise ClientError("timeout") from None
         finally:
             with _translated():
-                self._admin.poll(0)  # hands over what the client has logged
+                self._admin.poll(0)  # delivers the client's log messages
 
     def _only(self, futures: Mapping[Any, "Future[Any]"]) -> Any:
         [future] = futures.values()
@@ -204,7 +204,7 @@ class _Admin(port.Admin):
         self, group: str, places: Collection[Place], stable: bool
     ) -> dict[Place, Committed]:
         asked = kafka.ConsumerGroupTopicPartitions(group, [TopicPartition(*p) for p in places])
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + TIMEOUT
         while True:
             try:
                 futures = self._admin.list_consumer_group_offsets([asked], require_stable=stable)
@@ -231,7 +231,7 @@ class _Admin(port.Admin):
 def _checked(partitions: list[Any]) -> list[Any]:
     for each in partitions:
         if each.error:
-            raise _ours(each.error)
+            raise _client_error(each.error)
     return partitions
 
 
@@ -253,8 +253,8 @@ class _Reader(port.Reader):
                 ends[Place(message.topic(), message.partition())] = message.offset()
             elif error.code() == KafkaError._AUTO_OFFSET_RESET:
                 raise ClientError("offset out of range", error.str())
-            elif error.code() not in _PASSING:
-                raise _ours(error)
+            elif error.code() not in _TRANSIENT:
+                raise _client_error(error)
         kind = kafka.Message
         found = {
             Place(*place): Fetched(
@@ -292,8 +292,8 @@ class _Member(port.Member):
     def poll(self) -> None:
         with _translated():
             message = self._consumer.poll(0.1)
-        if message is not None and (error := message.error()) and error.code() not in _PASSING:
-            # A refusal to join comes as this, with the broker's error in its words only.
+        if message is not None and (error := message.error()) and error.code() not in _TRANSIENT:
+            # A refusal to join arrives here, with the broker's error only in its text.
             raise ClientError(f"{error.name()} {error.str()}", error.str())
 
     def close(self) -> None:
@@ -301,7 +301,10 @@ class _Member(port.Member):
 
 
 class _Writer(port.Writer):
-    """A codec would hold for snapshots too, which are packed already, so it waits for the need."""
+    """A producer that turns compression on only for the first large message.
+
+    Compression applies to all messages, and snapshots are compressed already.
+    """
 
     def __init__(self, producer: Any, make_packing: Callable[[], Any] | None) -> None:
         self._producer, self._make_packing = producer, make_packing
@@ -313,7 +316,7 @@ class _Writer(port.Writer):
 
         def note(error: Any, _: Any) -> None:
             if error:
-                answers[number] = _ours(error)
+                answers[number] = _client_error(error)
 
         with _translated():
             self._producer.produce(topic, value, key, -1 if partition is None else partition, note)
@@ -327,12 +330,12 @@ class _Writer(port.Writer):
         return answers
 
     def fence(self) -> None:
-        within(2 * PATIENCE, self._fence)
+        within(2 * TIMEOUT, self._fence)
 
     def _fence(self) -> None:
         with _translated():
-            self._producer.list_topics("copstream", PATIENCE)  # saves a wait of half a second
-            self._producer.init_transactions(PATIENCE)
+            self._producer.list_topics("copstream", TIMEOUT)  # saves a wait of half a second
+            self._producer.init_transactions(TIMEOUT)
 
     def transact(
         self,
@@ -360,6 +363,6 @@ class _Writer(port.Writer):
         within(seconds + 1, work)  # some of these calls take no time-out
 
     def close(self) -> None:
-        """The client waits for its threads as it is freed, so that must happen aside too."""
+        """Release the producer on another thread, because freeing it joins its threads."""
         held, self._producer = [self._producer], None
         abandon(lambda: held.pop().purge(blocking=False))

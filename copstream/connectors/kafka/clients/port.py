@@ -1,4 +1,4 @@
-"""All that is asked of a Kafka client. Every call ends in bounded time, or raises `ClientError`."""
+"""The interface to a Kafka client. Every call ends in bounded time, or raises `ClientError`."""
 
 import contextlib
 import queue
@@ -12,10 +12,10 @@ from copstream.connectors.kafka.login import Login
 
 T = TypeVar("T")
 
-PATIENCE = 8.0  # seconds
+TIMEOUT = 8.0  # seconds
 POLL = 1000  # messages: more fall out of the cache, and burden the garbage collector
 LARGE = 900_000  # bytes
-_LASTING = "authoriz|authenticationfailed|toolarge|unsupported|incompatible|invalidtopic|codec"
+_PERMANENT = "authoriz|authenticationfailed|toolarge|unsupported|incompatible|invalidtopic|codec"
 
 
 class Place(NamedTuple):
@@ -48,7 +48,7 @@ class Message(NamedTuple):
 class Topic(NamedTuple):
     id: str  # empty if the broker is too old to tell
     replicas: int
-    in_sync: list[int]  # how many replicas of each partition are
+    in_sync: list[int]  # the number of in-sync replicas of each partition
 
 
 class Committed(NamedTuple):
@@ -57,14 +57,17 @@ class Committed(NamedTuple):
 
 
 class Term(NamedTuple):
-    """A worker's partitions in one generation of its group, and the client's proof of that."""
+    """A worker's partitions in one generation of its group.
+
+    `proof` is the consumer group metadata.
+    """
 
     places: list[Place]
     proof: Any
 
 
 class ClientError(Exception):
-    """`code` is the client's name for it."""
+    """An error from a Kafka client. `code` is the client's name for it, in lower case."""
 
     def __init__(self, code: str, reason: str = "") -> None:
         super().__init__(reason or code)
@@ -74,16 +77,16 @@ class ClientError(Exception):
         return re.search(codes, self.code) is not None
 
     @property
-    def is_lasting(self) -> bool:
-        """Whether trying again cannot help."""
-        return self.is_of(_LASTING)
+    def is_permanent(self) -> bool:
+        """Whether a retry cannot help."""
+        return self.is_of(_PERMANENT)
 
     @property
     def is_too_large(self) -> bool:
         return self.is_of("toolarge")
 
     @property
-    def is_silence(self) -> bool:
+    def is_unreachable(self) -> bool:
         return self.is_of("timeout|timedout|connection|transport|brokersdown|nodenotready")
 
 
@@ -93,18 +96,20 @@ class Admin(ABC):
 
     @abstractmethod
     def topic(self, name: str) -> Topic | None:
-        """None if there is none, or the login may not see it."""
+        """Describe a topic. Return None if it does not exist or the login may not see it."""
 
     @abstractmethod
     def settings(self, topic: str) -> dict[str, str]: ...
 
     @abstractmethod
     def create(self, topic: str, partitions: int, replicas: int, settings: dict[str, str]) -> None:
-        """-1 stands for the broker's default."""
+        """Create a topic. A count of -1 means the broker's default."""
 
     @abstractmethod
     def offsets(self, places: Collection[Place], at: int, stable: bool) -> dict[Place, int]:
-        """`at` is `FIRST`, `END`, or a time in milliseconds, for which -1 means none so late.
+        """Return each partition's offset at `FIRST`, `END` or a time in milliseconds.
+
+        The offset is -1 if no message is as late as that time.
 
         With `stable`, the end is where the first open transaction starts.
         """
@@ -113,11 +118,11 @@ class Admin(ABC):
     def committed(
         self, group: str, places: Collection[Place], stable: bool
     ) -> dict[Place, Committed]:
-        """With `stable`, it waits for any transaction that holds one of these offsets."""
+        """Return the group's offsets. With `stable`, wait for open transactions that hold them."""
 
     @abstractmethod
     def commit(self, group: str, offsets: Mapping[Place, int]) -> None:
-        """For a group that has no members."""
+        """Commit offsets for a group that has no members."""
 
     @abstractmethod
     def close(self) -> None: ...
@@ -127,43 +132,49 @@ FIRST, END = -2, -1
 
 
 class Reader(ABC):
-    """Reads from given offsets, outside any group. One that the broker lacks is an error."""
+    """A consumer that reads from given offsets, outside any group.
+
+    An offset out of range is an error.
+    """
 
     @abstractmethod
     def poll(self, seconds: float) -> dict[Place, Fetched]: ...
 
     @abstractmethod
     def position(self, place: Place) -> int:
-        """Past the last message that was given, and perhaps past marks of transactions."""
+        """Return the offset after the last message returned, or after later transaction markers."""
 
     @abstractmethod
     def close(self) -> None: ...
 
 
 class Member(ABC):
-    """Takes part in a group, and reads nothing."""
+    """A member of a consumer group, which receives assignments and reads no messages."""
 
     @abstractmethod
     def poll(self) -> None:
-        """Call it again and again."""
+        """Keep the membership alive and handle rebalances. Call it in a loop."""
 
     @abstractmethod
     def close(self) -> None: ...
 
 
 class Writer(ABC):
-    """Tries until the broker has taken each message once, in order."""
+    """An idempotent producer, which retries until the broker has each message once, in order."""
 
     @abstractmethod
     def send(self, message: Message) -> None: ...
 
     @abstractmethod
     def answers(self, seconds: float) -> list[ClientError | None] | None:
-        """The error, if any, of each message since the last answers. None if the broker is slow."""
+        """Flush, and return the error or None for each message sent since the last call.
+
+        Return None instead if the broker has not answered within `seconds`.
+        """
 
     @abstractmethod
     def fence(self) -> None:
-        """End whatever another writer with this transactional id has begun."""
+        """Fence earlier producers with this transactional id, and end their open transactions."""
 
     @abstractmethod
     def transact(
@@ -173,14 +184,20 @@ class Writer(ABC):
         term: Term,
         seconds: float,
     ) -> None:
-        """After an error the outcome is open, until a new writer's `fence`."""
+        """Write the messages and commit the offsets in one transaction.
+
+        After an error the outcome is unknown until a new writer calls `fence`.
+        """
 
     @abstractmethod
     def close(self) -> None: ...
 
 
 class Client(ABC):
-    """`options` are the user's, by Kafka's dotted names. One that it lacks is a `SettingsError`."""
+    """Creates admin clients, consumers and producers.
+
+    `options` are the user's, under Kafka's dotted names. An unknown one is a `SettingsError`.
+    """
 
     def __init__(
         self, servers: Callable[[], list[str]], login: Login, options: Mapping[str, str]
@@ -192,20 +209,23 @@ class Client(ABC):
 
     @abstractmethod
     def reader(self, offsets: Mapping[Place, int], stable: bool) -> Reader:
-        """With `stable` it reads only what is committed."""
+        """Create a consumer. With `stable` it reads only committed messages."""
 
     @abstractmethod
     def member(
         self, group: str, topics: list[str], session_ms: int, tell: Callable[[Term | None], None]
     ) -> Member:
-        """`tell` gets None when a term ends, and may be called on any thread."""
+        """Join a group.
+
+        `tell` receives each assignment, or None when it is revoked, on any thread.
+        """
 
     @abstractmethod
     def writer(self, transactional_id: str | None = None) -> Writer: ...
 
 
 def within(seconds: float, job: Callable[[], T]) -> T:
-    """For calls that a client may never return from. The job is left behind if it is late."""
+    """Run a call that may hang on a thread, and abandon it with an error after `seconds`."""
     outcomes: queue.SimpleQueue[tuple[Any, Exception | None]] = queue.SimpleQueue()
 
     def work() -> None:

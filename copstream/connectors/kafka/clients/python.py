@@ -13,7 +13,7 @@ from kafka.net.sasl.oauth import AbstractTokenProvider
 
 from copstream.connectors.kafka.clients import port, python_internals
 from copstream.connectors.kafka.clients.port import (
-    PATIENCE,
+    TIMEOUT,
     ClientError,
     Committed,
     Fetched,
@@ -28,14 +28,14 @@ from copstream.errors import SettingsError
 
 T = TypeVar("T")
 
-_PATIENCE_MS = int(1000 * PATIENCE)
+_TIMEOUT_MS = int(1000 * TIMEOUT)
 _COLUMNS = [attrgetter(name) for name in ("offset", "key", "value", "timestamp")]
 _KINDS = kafka.KafkaConsumer, kafka.KafkaProducer, kafka.KafkaAdminClient
 _ISOLATION = "read_uncommitted", "read_committed"
 
 
-def _ours(error: BaseException) -> ClientError:
-    """Its text names the broker's own error, where the client has wrapped that."""
+def _client_error(error: BaseException) -> ClientError:
+    """Convert an error. The code includes the broker's own error, if the client has wrapped it."""
     return ClientError(
         " ".join([type(error).__name__, *re.findall(r"\w+Error", str(error))]), str(error)
     )
@@ -48,10 +48,10 @@ def _translated() -> Iterator[None]:
     except errors.KafkaConfigurationError as error:
         raise SettingsError(f"--kafka-option: {error}") from None
     except errors.KafkaError as error:
-        raise _ours(error) from None
+        raise _client_error(error) from None
 
 
-def _call(job: Callable[[], T], seconds: float = PATIENCE + 1) -> T:
+def _call(job: Callable[[], T], seconds: float = TIMEOUT + 1) -> T:
     with _translated():
         return within(seconds, job)
 
@@ -82,8 +82,8 @@ class Client(port.Client):
             "sasl_plain_username": login.user,
             "sasl_plain_password": login.password,
             "sasl_oauth_token_provider": _Tokens(login),
-            "bootstrap_timeout_ms": _PATIENCE_MS,
-            "request_timeout_ms": _PATIENCE_MS,
+            "bootstrap_timeout_ms": _TIMEOUT_MS,
+            "request_timeout_ms": _TIMEOUT_MS,
             "reconnect_backoff_max_ms": 1000,
             "metadata_max_age_ms": 5000,
             "allow_auto_create_topics": False,
@@ -115,7 +115,7 @@ class Client(port.Client):
             group_id=group,
             session_timeout_ms=session_ms,
             heartbeat_interval_ms=1000,
-            request_timeout_ms=max(_PATIENCE_MS, session_ms + 1000),
+            request_timeout_ms=max(_TIMEOUT_MS, session_ms + 1000),
         )
         member = _Member(consumer, tell)
         consumer.subscribe(topics, listener=member)
@@ -133,7 +133,7 @@ class Client(port.Client):
             transactional_id=transactional_id,
             transaction_timeout_ms=30_000,
             delivery_timeout_ms=2**31 - 1,
-            max_block_ms=_PATIENCE_MS,
+            max_block_ms=_TIMEOUT_MS,
             batch_size=1 << 18,
             linger_ms=2,
             retry_backoff_ms=20,  # a transaction often has to wait for the last one to settle
@@ -171,7 +171,7 @@ class _Admin(port.Admin):
         if error in (errors.UnknownTopicOrPartitionError, errors.TopicAuthorizationFailedError):
             return None
         if error is not errors.NoError:
-            raise _ours(error())
+            raise _client_error(error())
         parts = sorted(found["partitions"], key=lambda part: part["partition_index"])
         digits = str(found.get("topic_id") or "").replace("-", "").lstrip("0")
         in_sync = [len(part["isr_nodes"]) for part in parts]
@@ -194,13 +194,16 @@ class _Admin(port.Admin):
     def committed(
         self, group: str, places: Collection[Place], stable: bool
     ) -> dict[Place, Committed]:
-        """By a new consumer, for one that has timed out gives the late answer to the next call."""
+        """Fetch the offsets with a new consumer.
+
+        One that has timed out would give its late answer to the next call.
+        """
         consumer = self._make(
             kafka.KafkaConsumer, group_id=group, isolation_level=_ISOLATION[stable]
         )
 
         def ask(place: Place) -> Any:
-            return consumer.committed(TopicPartition(*place), True, _PATIENCE_MS)
+            return consumer.committed(TopicPartition(*place), True, _TIMEOUT_MS)
 
         try:
             with _translated():
@@ -213,7 +216,7 @@ class _Admin(port.Admin):
         wish = {TopicPartition(*p): OffsetAndMetadata(at, "", -1) for p, at in offsets.items()}
         for error in _call(lambda: self._admin.alter_group_offsets(group, wish)).values():
             if error is not errors.NoError:
-                raise _ours(error())
+                raise _client_error(error())
 
     def close(self) -> None:
         abandon(self._admin.close)
@@ -270,7 +273,7 @@ class _Writer(port.Writer):
         self._unanswered: list[Any] = []
 
     def _send(self, message: Message) -> Any:
-        """Compresses only what could pass the broker's 1 MB, as a full cops event can."""
+        """Send a message, compressed only if it could exceed the broker's 1 MB limit."""
         topic, value, key, partition = message
         if self._chooses_codec:
             python_internals.compress_next(self._producer, len(value or b"") > port.LARGE)
@@ -287,7 +290,7 @@ class _Writer(port.Writer):
             except errors.KafkaTimeoutError:
                 return None
         futures, self._unanswered = self._unanswered, []
-        return [_ours(future.exception) if future.failed() else None for future in futures]
+        return [_client_error(future.exception) if future.failed() else None for future in futures]
 
     def fence(self) -> None:
         _call(self._producer.init_transactions)

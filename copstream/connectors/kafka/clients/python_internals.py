@@ -11,7 +11,7 @@ _sock_connect = KafkaNetSocket.sock_connect
 
 
 async def _connect_or_close(factory: Any, net: Any, sock: Any, *more: Any, **named: Any) -> Any:
-    """The client leaves refused sockets to the garbage collector, so an outage piles them up."""
+    """Connect, and close the socket on failure. kafka-python would leak each refused one."""
     try:
         return await _sock_connect(factory, net, sock, *more, **named)
     except BaseException:
@@ -20,7 +20,10 @@ async def _connect_or_close(factory: Any, net: Any, sock: Any, *more: Any, **nam
 
 
 def _checksum(data: Any) -> int:
-    """Unless an LGPL package is installed, the client's own is a Python loop over each byte."""
+    """Compute CRC-32C natively.
+
+    Without an LGPL package, kafka-python's is a Python loop over each byte.
+    """
     return int(google_crc32c.value(bytes(data)))
 
 
@@ -29,7 +32,9 @@ default_records.calc_crc32c = _checksum
 
 
 def compress_next(producer: Any, wanted: bool) -> None:
-    """The client's gzip has no level but the slowest, and no public way to choose for one message.
+    """Turn gzip on or off for the next batch.
+
+    kafka-python has only the slowest level, and no public way to choose for one message.
 
     A large message always starts a batch, and a batch keeps the codec that it started with.
     """
@@ -37,7 +42,7 @@ def compress_next(producer: Any, wanted: bool) -> None:
 
 
 def stop_sending(producer: Any) -> None:
-    """`close` leaves the thread running if its flush times out."""
+    """Stop the producer's thread, which `close` leaves running if its flush times out."""
     producer._sender.force_close()
 
 

@@ -9,7 +9,10 @@ import fastavro
 
 
 def reader(parts: dict[str, str]) -> Callable[[bytes], Any]:
-    """The last part is the messages' schema."""
+    """Build a decoder from schemas by name.
+
+    The last is the messages' schema, and the others are its references.
+    """
     named: dict[str, Any] = {}
     schema = [fastavro.parse_schema(json.loads(text), named) for text in parts.values()][-1]
 

@@ -10,7 +10,10 @@ from google.protobuf import descriptor_pb2, descriptor_pool, json_format, messag
 
 
 def reader(parts: dict[str, str]) -> Callable[[bytes], Any]:
-    """The last part is the messages' schema."""
+    """Build a decoder from schemas by name.
+
+    The last is the messages' schema, and the others are its references.
+    """
     pool = descriptor_pool.DescriptorPool()
     for name, text in parts.items():
         if ";" in text or "{" in text:
@@ -37,7 +40,7 @@ def reader(parts: dict[str, str]) -> Callable[[bytes], Any]:
 
 
 def _add(pool: Any, file: Any) -> None:
-    """A registry leaves out the imports that come with Protobuf itself."""
+    """Add a file to the pool with the well-known types that it imports, which a registry omits."""
     for name in file.dependency:
         if known := re.fullmatch(r"google/protobuf/(\w+)\.proto", name):
             own = importlib.import_module(f"google.protobuf.{known[1]}_pb2").DESCRIPTOR
@@ -46,7 +49,7 @@ def _add(pool: Any, file: Any) -> None:
 
 
 def _path(data: bytes) -> tuple[list[int], int]:
-    """Which type of the schema a message has, and where its content starts.
+    """Return the indexes of a message's type within its schema, and where its content starts.
 
     That is a count and as many places, each a zigzag varint. A count of 0 means the first type.
     """

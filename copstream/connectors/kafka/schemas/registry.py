@@ -51,7 +51,7 @@ class Registry:
         self._reader = lru_cache(_MOST_SCHEMAS)(self._new_reader)
 
     def value(self, data: bytes) -> bytes:
-        """JSON, or an `Unreadable`. A message that is not framed stays as it is."""
+        """Convert a framed message to JSON, or to an `Unreadable`. Return any other unchanged."""
         if not is_framed(data):
             return data
         read = self._reader(data[1:5])
@@ -66,7 +66,10 @@ class Registry:
         return unreadable
 
     def key(self, data: bytes) -> bytes:
-        """A record's fields are joined by "/". What only looks framed, as a long can, stays."""
+        """Decode a framed key, joining a record's fields with "/".
+
+        A key that only looks framed, as a long can, is unchanged.
+        """
         if (content := self.value(data)) is data or isinstance(content, Unreadable):
             return data
         try:
@@ -93,14 +96,14 @@ class Registry:
         try:
             read: Read = load(__package__, _READERS[kind])(parts)
         except Exception as error:
-            # To reject its messages would pass over what a later run might read.
+            # Rejecting its messages would skip data that a later run could read.
             raise CopstreamError(f"cannot use the {kind} schema {number}: {error}") from None
         return read
 
     def _with_references(
         self, name: str, schema: _Schema, query: str, found: dict[str, str]
     ) -> dict[str, str]:
-        """The text of each schema by its name, after those that it refers to."""
+        """Return each schema's text by name, with references before the schemas that use them."""
         found[name] = ""
         for each in schema.references or ():
             if each.name not in found:

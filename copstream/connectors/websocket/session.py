@@ -1,4 +1,4 @@
-"""What is sent on each connection, with the secrets that the environment puts into it."""
+"""The messages sent on each connection, with secrets filled in from the environment."""
 
 import json
 import re
@@ -12,13 +12,13 @@ from copstream.errors import SettingsError
 _VARIABLE = re.compile(r"\$\{([A-Za-z_]\w*)\}")
 
 
-class Manners(NamedTuple):
-    """The durations are in seconds."""
+class SessionOptions(NamedTuple):
+    """The login, subscriptions and pings of a connection. Durations are in seconds."""
 
     subscribe: Sequence[str]
     ping: str | None
     ping_every: float
-    patience: float  # of silence before a ping of the protocol, and again for its answer
+    silence_timeout: float  # of silence before a ping of the protocol, and again for its answer
     login: str | None = None
     login_ok: str | None = None  # a part of the answer that accepts the login
 
@@ -32,7 +32,10 @@ def secrets_in(text: str) -> list[str]:
 
 
 def filled(text: str) -> str:
-    """With each ${NAME} replaced. It is read afresh, so that a token in a file can be renewed."""
+    """Replace each ${NAME} with its secret.
+
+    It is read each time, so that a token in a file can be renewed.
+    """
     is_json = text.lstrip().startswith(("{", "["))
     return _filled(text, lambda value: json.dumps(value)[1:-1] if is_json else value)
 
@@ -41,8 +44,8 @@ def filled_path(path: str) -> str:
     return _filled(path, lambda value: quote(value, safe=""))
 
 
-def _filled(text: str, spelt: Callable[[str], str]) -> str:
-    return _VARIABLE.sub(lambda match: spelt(_value(match[1])), text)
+def _filled(text: str, escape: Callable[[str], str]) -> str:
+    return _VARIABLE.sub(lambda match: escape(_value(match[1])), text)
 
 
 def _value(name: str) -> str:
