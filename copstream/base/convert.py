@@ -11,7 +11,7 @@ from copstream.errors import DataError
 
 
 def to_value(value: Any) -> float:
-    """A number as a float, and a missing value as NaN."""
+    """Convert a number to a float, and a missing value to NaN."""
     if value is None or type(value).__name__ in ("NAType", "MaskedConstant"):
         return np.nan
     if not isinstance(value, str | bytes | complex | np.complexfloating | np.datetime64):
@@ -25,7 +25,7 @@ def to_value(value: Any) -> float:
 
 
 def to_values(values: Any, first_index: int = 0) -> Floats:
-    """A contiguous array of floats, copied only if `values` is not one already."""
+    """Return a contiguous array of floats, copied only if `values` is not one already."""
     values, array = _one_dimension(values, "values")
     if array.dtype.kind in "fiub":
         if hasattr(values, "filled"):  # a masked array
@@ -35,7 +35,7 @@ def to_values(values: Any, first_index: int = 0) -> Floats:
 
 
 def index_times(values: Any) -> Any:
-    """The DatetimeIndex of a pandas Series or DataFrame, if it has one of times in our range."""
+    """Return the DatetimeIndex of a pandas object, or None if it has none within our range."""
     index: Any = getattr(values, "index", None)
     if type(index).__name__ == "PeriodIndex":
         index = index.to_timestamp()
@@ -45,7 +45,7 @@ def index_times(values: Any) -> Any:
 
 
 def to_times(times: Any, count: int, first_index: int = 0) -> Ints:
-    """Nanoseconds for `count` values."""
+    """Convert the times of `count` values to nanoseconds."""
     if times is None:
         return np.broadcast_to(np.int64(NO_TIME), count)
     if getattr(getattr(times, "dtype", None), "tz", None) is not None:  # pandas, with a zone
@@ -61,7 +61,7 @@ def to_times(times: Any, count: int, first_index: int = 0) -> Ints:
 
 
 def _convert_at_once(array: Any) -> Ints | None:
-    """None where the times need looking at one by one."""
+    """Convert the whole array, or return None if its times must be converted one by one."""
     known = array[~np.isnat(array)] if array.dtype.kind == "M" else array
     if not len(known):
         return None
@@ -101,21 +101,24 @@ def _each(convert: Any, items: Iterable[Any], first_index: int) -> list[Any]:
 
 
 def refuse_missing(values: Floats, first_index: int = 0) -> None:
-    """For `missing="error"`."""
+    """Raise `DataError` at the first missing value, for `missing="error"`."""
     finite = np.isfinite(values)
     if not finite.all():
         raise missing_error(first_index + int(finite.argmin()))
 
 
-def refuse_untimed(values: Floats, times: Ints, needy: str, first_index: int = 0) -> None:
-    """`needy` is what needs the times."""
+def refuse_untimed(values: Floats, times: Ints, required_by: str, first_index: int = 0) -> None:
+    """Raise `DataError` at the first value without a time.
+
+    `required_by` names the setting that needs one.
+    """
     bare = (times == NO_TIME) & np.isfinite(values)
     if bare.any():
-        raise untimed_error(needy, first_index + int(bare.argmax()))
+        raise untimed_error(required_by, first_index + int(bare.argmax()))
 
 
-def untimed_error(needy: str, index: int) -> DataError:
-    return DataError(f"index {index}: {needy} needs a time with each value")
+def untimed_error(required_by: str, index: int) -> DataError:
+    return DataError(f"index {index}: {required_by} needs a time with each value")
 
 
 def missing_error(index: int) -> DataError:

@@ -18,13 +18,16 @@ class NewerStateError(StateError):
 
 
 def seal(mark: bytes, version: int, content: msgspec.Struct) -> bytes:
-    """`mark` (4 bytes), CRC-32 of the rest (4), `version` (2), then `content` as MessagePack."""
+    """Encode `content` for storage.
+
+    The layout is `mark` (4 bytes), CRC-32 of the rest (4), `version` (2), then MessagePack.
+    """
     body = version.to_bytes(2, "big") + msgspec.msgpack.encode(content)
     return mark + zlib.crc32(body).to_bytes(4, "big") + body
 
 
 def unseal(data: bytes, mark: bytes, version: int, kind: type[T], name: str) -> T:
-    """The content of sealed `data`. `name` says what it is, for errors."""
+    """Check and decode sealed `data`. `name` describes it in errors."""
     if not isinstance(data, bytes | bytearray | memoryview):
         raise StateError(f"{name} must be bytes, not {type(data).__name__}")
     view = memoryview(data)

@@ -10,7 +10,7 @@ Pattern = tuple[int, ...]
 
 
 def rank(values: Sequence[float]) -> Pattern:
-    """The ranks of `values` from 1, equal values sharing one (Definition 4).
+    """Return the ranks of `values` from 1, equal values sharing one (Definition 4).
 
     >>> rank([8, 11, 10, 11])
     (1, 3, 2, 3)
@@ -24,22 +24,22 @@ def has_ties(pattern: Pattern) -> bool:
 
 
 def suffix_of(pattern: Pattern) -> Pattern:
-    """The pattern without its first keypoint (`suffixorder`, Definition 7)."""
+    """Return the pattern without its first keypoint (`suffixorder`, Definition 7)."""
     return rank(pattern[1:])
 
 
 def level_offsets(pattern: Pattern) -> list[int]:
-    """For each level, upward, the offset of a keypoint that has it."""
+    """Return the offset of one keypoint at each level, from the lowest level up."""
     return [pattern.index(level + 1) for level in range(max(pattern))]
 
 
 def rank_order(pattern: Pattern) -> list[int]:
-    """The offsets of all keypoints, from the lowest keypoint to the highest."""
+    """Return the offsets of all keypoints, from the lowest keypoint to the highest."""
     return sorted(range(len(pattern)), key=pattern.__getitem__)
 
 
 def extended(pattern: Pattern, slot: int) -> Pattern:
-    """The pattern after one more keypoint, which falls in `slot`.
+    """Return the pattern after one more keypoint, which falls in `slot`.
 
     >>> extended((1, 3, 2), 2), extended((1, 3, 2), 3)
     ((1, 4, 3, 2), (1, 3, 2, 2))
@@ -52,7 +52,7 @@ def extended(pattern: Pattern, slot: int) -> Pattern:
 
 
 def neighbours_of_first(pattern: Pattern) -> tuple[int, int, int]:
-    """The offsets of the keypoints ranked just below, equal to and just above the first one.
+    """Return the offsets of the keypoints ranked just below, equal to and just above the first one.
 
     The outer two are Definition 11's lower and upper positions. An offset of 0 means none.
     """
@@ -62,5 +62,5 @@ def neighbours_of_first(pattern: Pattern) -> tuple[int, int, int]:
 
 
 def format_pattern(pattern: Iterable[int]) -> str:
-    """A pattern as the commands take it."""
+    """Format a pattern as the commands take it."""
     return ",".join(map(str, pattern))

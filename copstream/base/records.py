@@ -1,4 +1,4 @@
-"""A run of records as columns: what every source hands to the loop."""
+"""A batch of records as columns, which every source hands to the loop."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
@@ -24,17 +24,17 @@ class Reject(NamedTuple):
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Guess:
-    """The fields that were found in one message, where no flag names them. "" if one does."""
+    """The value and time fields detected in one message. Each is "" if a flag names it."""
 
     value: str
     time: str
-    doubt: str  # why no field could be taken for the value
+    doubt: str  # why no value field was detected
     read: Callable[[Any, str, str], float | int | None]  # a message's other field, in a role
 
 
 @dataclass(slots=True)
 class Records:
-    """With no arguments: nothing has arrived for a moment."""
+    """A batch of records. An empty one means that nothing has arrived for a moment."""
 
     values: Floats = field(default_factory=lambda: np.empty((0, 1)))  # a row a record; NaN: missing
     times: Ints | None = None
@@ -43,8 +43,8 @@ class Records:
     columns: tuple[str, ...] = ()  # the names of the values, if a record has several
     absent: Bools | None = None  # as `values`: the fields that a record lacks altogether
     received: Ints | None = None  # when each was sent, if a source that can be replayed says so
-    live: bool = False  # whether they have just arrived from a source that cannot
-    piped: bool = False  # whether they may have: from a pipe, or a file that is followed
+    live: bool = False  # whether they have just arrived from a source that cannot replay
+    piped: bool = False  # whether they come from a pipe or a followed file
     origin: str = "record"  # with a record's number in `places`, this says where it came from
     places: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     rejects: list[Reject] = field(default_factory=list)
@@ -52,9 +52,9 @@ class Records:
     position: Any = None  # where the source goes on after these records, if it can say
     unfinished: bool = False  # a last line with no line end, which its writer may yet add to
     gap: bool = False  # values may have been lost before these
-    ids: np.ndarray[Any, Any] | None = None  # text by which a repeat is known, under --id
+    ids: np.ndarray[Any, Any] | None = None  # the --id of each, to detect duplicates
     guesses: np.ndarray[Any, Any] | None = None  # of each record: None, or a `Guess` and its JSON
-    restarts: Bools | None = None  # those with which their series' clock goes back for good
+    restarts: Bools | None = None  # the records at which a series' time resets
     is_turned: bool = False  # whether their file runs newest first
     visit: Any = None  # what the source needs, to say where a part of the batch ends
 
@@ -71,13 +71,13 @@ class Records:
         return np.zeros(len(self), np.int64) if self.codes is None else self.codes
 
     def series_names(self, key: str | None) -> list[str | None]:
-        """The series that the values of a record with this key belong to."""
+        """Return the series that the values of a record with this key belong to."""
         if not self.columns:
             return [key]
         return [column if key is None else f"{key}/{column}" for column in self.columns]
 
     def one_value_each(self) -> "Records":
-        """A record for each value, keyed by the name of its series."""
+        """Return a batch with a record for each value, keyed by the name of its series."""
         if not self.columns:
             return self
         width = len(self.columns)
@@ -95,14 +95,14 @@ class Records:
         return long if self.absent is None else long.rows(~self.absent.ravel())
 
     def fields(self) -> list[dict[str, float]]:
-        """Each record's values by their columns, or under the name "" if there are none."""
+        """Return each record's values by column name, or under "" if the columns have no names."""
         rows = [dict(zip(self.columns or [""], row, strict=True)) for row in self.values.tolist()]
         for row, column in [] if self.absent is None else np.argwhere(self.absent).tolist():
             del rows[row][self.columns[column]]
         return rows
 
     def set_fields(self, rows: Sequence[Mapping[str, float]]) -> None:
-        """The reverse of `fields`."""
+        """Set the values and columns from the format that `fields` returns."""
         names = list(dict.fromkeys(name for row in rows for name in row))
         self.columns = () if names == [""] else tuple(names)
         self.values = np.array([[row.get(name, np.nan) for name in names] for row in rows])
@@ -110,7 +110,7 @@ class Records:
             self.absent = np.array([[name not in row for name in names] for row in rows])
 
     def rows(self, chosen: slice | Bools | Ints) -> "Records":
-        """Some of the good records, and nothing else of the batch."""
+        """Select some good records, without the batch's rejects, position and gap."""
         return replace(
             self,
             values=self.values[chosen],
@@ -129,11 +129,11 @@ class Records:
         )
 
     def bare(self) -> "Records":
-        """Without what only this process has a use for."""
+        """Return a copy without the fields that other processes do not need."""
         return replace(self, ids=None, guesses=None, visit=None)
 
     def without(self, dropped: Bools) -> "Records":
-        """The whole batch, less some of its good records."""
+        """Return the batch without the `dropped` records."""
         kept = self.rows(~dropped)
         before = np.concatenate([[0], np.cumsum(~dropped)])
         kept.rejects = [reject._replace(after=int(before[reject.after])) for reject in self.rejects]
@@ -141,14 +141,17 @@ class Records:
         return kept
 
     def only_keys(self, wanted: set[str]) -> "Records":
-        """The batch with the records of other keys filtered out."""
+        """Return the batch with the records of other keys filtered out."""
         unwanted = np.array([key not in wanted for key in self.keys])
         kept = self.without(unwanted[self.key_codes()])
         kept.filtered += len(self) - len(kept)
         return kept
 
     def split(self, count: int) -> "tuple[Records, Records]":
-        """The first `count` good records with the rejects among them, and the rest of the batch."""
+        """Split the batch after `count` good records.
+
+        Each part keeps the rejects among its records.
+        """
         head, rest = self.rows(slice(count)), self.rows(slice(count, None))
         cut = bisect_left(self.rejects, count, key=lambda reject: reject.after)
         head.rejects = self.rejects[:cut]
@@ -158,7 +161,7 @@ class Records:
         return head, rest
 
     def spelt(self, row: int) -> str:
-        """A record as JSON, for its own text is gone."""
+        """Format a record as JSON, because its original text is not kept."""
         values = self.values[row].tolist()
         fields = {
             "key": self.key(row),

@@ -21,7 +21,7 @@ class Series(NamedTuple):
 
 
 class _Column:
-    """Filled while the next batch is being parsed. Room that is never written to costs nothing."""
+    """A growing array. It over-allocates, which costs no memory until the pages are written."""
 
     def __init__(self, kind: type[np.generic]) -> None:
         self._room: Any = np.empty(0, kind)
@@ -37,7 +37,7 @@ class _Column:
         self.size = end
 
     def fill_to(self, size: int) -> None:
-        """For times, where some records have none."""
+        """Pad a column of times with NO_TIME, for records that have none."""
         self.add(np.full(size - self.size, NO_TIME))
 
     def items(self) -> Any:
@@ -62,7 +62,7 @@ class SeriesBuilder:
                 values[name].add(column)
 
     def series(self) -> list[Series]:
-        """In the order that their keys first came."""
+        """Return the series in order of first appearance."""
         values, times = self._values, self._times
         for name, stamps in times.items():
             stamps.fill_to(values[name].size)
@@ -73,7 +73,7 @@ class SeriesBuilder:
 
 
 def groups_of(records: Records) -> list[tuple[str | None, slice | Ints]]:
-    """Each key with its rows, in the order that the keys first come."""
+    """Return each key with its rows, in order of first appearance."""
     if not len(records):
         return []
     if records.codes is None:

@@ -65,7 +65,10 @@ class Tolerance(msgspec.Struct, frozen=True):
 
 
 class Shape(msgspec.Struct, frozen=True):
-    """Keypoints are an occurrence if they meet all the conditions of one of the `forms`."""
+    """A chart shape.
+
+    Keypoints are an occurrence if they meet all the conditions of one of the `forms`.
+    """
 
     name: str
     definition: str
@@ -77,7 +80,7 @@ class Shape(msgspec.Struct, frozen=True):
         return self.length
 
     def __str__(self) -> str:
-        """As --shape takes it."""
+        """Format the shape as --shape takes it."""
         return self.name if self.name in NAMED else f"{self.name}={self.definition}"
 
 
@@ -100,7 +103,7 @@ def describe(target: Target) -> str:
 
 
 def parse_shapes(given: Any, tolerance: Tolerance) -> tuple[Shape, ...]:
-    """From a name, names between commas or spaces, `NAME=DEFINITION`, or a list of those."""
+    """Parse a name, names between commas or spaces, `NAME=DEFINITION`, or a list of those."""
     if given is None:
         return ()
     texts = [given] if isinstance(given, str) else check_list("shape", given)
@@ -193,14 +196,14 @@ def _condition(left: Term, sign: str, right: Term) -> Condition:
 
 
 def example_of(shape: Shape) -> list[float]:
-    """The values of one occurrence, to draw."""
+    """Return the values of one occurrence, to draw."""
     form = shape.forms[0]
     values = _solve(form, shape.length, True) or _solve(form, shape.length, False) or []
     return [round(value, 1) for value in values]
 
 
 def _solve(form: tuple[Condition, ...], length: int, exactly_level: bool) -> list[float] | None:
-    """The least values that meet the conditions with room to spare, or None if there are none.
+    """Return the least values that meet the conditions with a margin, or None if there are none.
 
     Each condition is linear in the keypoints and the tolerance, which is the last unknown. This is
     Hildreth's method, which converges just when they can all be met.

@@ -1,11 +1,11 @@
-"""Users' text and numbers, made fit to show."""
+"""Formats numbers, and escapes users' text for display."""
 
 import fnmatch
 import re
 
 
 def format_number(number: float) -> str:
-    """Seven digits, or as many as reach the third decimal.
+    """Format a number with seven digits, or as many as reach the third decimal.
 
     >>> format_number(104523.125), format_number(395.089996), format_number(1e6 / 3)
     ('104523.125', '395.09', '333333.333')
@@ -15,12 +15,12 @@ def format_number(number: float) -> str:
 
 
 def label(key: str | None) -> str:
-    """What goes before a text about the series `key`."""
+    """Return the prefix for a message about the series `key`."""
     return "" if key is None else f"{key}: "
 
 
 def printable(text: str) -> str:
-    r"""Text that cannot act on a terminal or forge a line of a log.
+    r"""Escape text so that it cannot control a terminal or forge a line of a log.
 
     >>> print(printable("a\x1b[2J\nb"))
     a\x1b[2J\nb
@@ -39,7 +39,7 @@ def either(choices: list[str]) -> str:
 
 
 def spreadsheet_text(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula.
+    """Escape text so that a spreadsheet will not run it as a formula.
 
     >>> spreadsheet_text("=1+1"), spreadsheet_text("AAPL")
     ("'=1+1", 'AAPL')
@@ -50,5 +50,8 @@ def spreadsheet_text(text: str) -> str:
 
 
 def matches(name: str, pattern: str) -> bool:
-    """Only `*` and `?` are special, for names often hold a unit in brackets."""
+    """Match a name against a glob.
+
+    Only `*` and `?` are special, because names often hold a unit in brackets.
+    """
     return fnmatch.fnmatchcase(name, pattern.replace("[", "[[]"))

@@ -32,7 +32,7 @@ _dates: Final[dict[int, str]] = {}  # read for every event, in half the time of 
 
 
 def iso(time: i64) -> str | None:
-    """ISO 8601 in UTC, with as many groups of three decimals as the time needs.
+    """Format a time as ISO 8601 in UTC, with as many groups of three decimals as it needs.
 
     >>> iso(1_500_000_000)
     '1970-01-01T00:00:01.500Z'
@@ -61,7 +61,7 @@ def checked(time: int) -> int:
 
 
 def from_epoch(number: object) -> int:
-    """An epoch in seconds, milliseconds, microseconds or nanoseconds, told apart by its size."""
+    """Convert an epoch in seconds, milliseconds, microseconds or nanoseconds, by its size."""
     exact = number if isinstance(number, int) else Decimal(str(number))
     size = abs(int(exact))
     unit = SECOND if size < 10**10 else 10**6 if size < 10**13 else 1000 if size < 10**16 else 1
@@ -69,19 +69,19 @@ def from_epoch(number: object) -> int:
 
 
 def from_datetime(moment: datetime.datetime) -> int:
-    """A time with no zone is taken as UTC."""
+    """Convert a datetime to nanoseconds. One without a time zone is taken as UTC."""
     since = (moment if moment.tzinfo else moment.replace(tzinfo=datetime.UTC)) - EPOCH
     return checked((since.days * 86_400 + since.seconds) * SECOND + since.microseconds * 1000)
 
 
 def extra_nanoseconds(text: str) -> int:
-    """The decimals of a second that `datetime` drops."""
+    """Return the nanoseconds in the text that `datetime` drops."""
     match = _NANOSECONDS.search(text) if len(text) > 24 else None
     return int(match[1].ljust(3, "0")) if match else 0
 
 
 def to_time(time: object) -> int:
-    """A time as the library takes it: None, a datetime, a date, ISO 8601 text or an epoch."""
+    """Convert None, a datetime, a date, ISO 8601 text or an epoch to nanoseconds."""
     # NaN and NaT differ from themselves, and pandas' NA will not say.
     if time is None or type(time).__name__ == "NAType" or operator.ne(time, time):
         return NO_TIME
@@ -109,7 +109,7 @@ def to_time(time: object) -> int:
 
 
 def parse_duration(duration: object, name: str) -> int:
-    """Nanoseconds, from a timedelta or text such as `90s` or `1h30m`.
+    """Convert a timedelta, or text such as `90s` or `1h30m`, to nanoseconds.
 
     >>> parse_duration("1m30s", "window")
     90000000000
@@ -127,6 +127,6 @@ def parse_duration(duration: object, name: str) -> int:
 
 
 def format_duration(duration: int) -> str:
-    """The shortest text that `parse_duration` reads back."""
+    """Return the shortest text that `parse_duration` reads back."""
     unit = [unit for unit, size in UNITS.items() if duration % size == 0][0]  # noqa: RUF015
     return f"{duration // UNITS[unit]}{unit}"

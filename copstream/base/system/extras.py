@@ -11,7 +11,7 @@ class MissingExtraError(CopstreamError, ImportError):
 
 
 def require(module: str, extra: str) -> Any:
-    """The module, or an error that gives the command to install it."""
+    """Import an optional module, or raise an error that gives the command to install it."""
     try:
         return import_module(module)
     except ModuleNotFoundError:

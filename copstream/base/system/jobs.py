@@ -1,4 +1,4 @@
-"""--jobs: processes that work for this one.
+"""The worker processes of --jobs.
 
 Each is a fresh interpreter, which needs no guard in the user's script and inherits no threads. It
 ends as soon as its pipe closes, so none outlives its parent, however that ends.
@@ -27,7 +27,7 @@ T = TypeVar("T")
 log = logging.getLogger("copstream")
 
 _NAMED = 5
-_GONE = object()
+_CLOSED = object()
 _START = (
     "import sys; sys.path[:] = sys.argv[1:]; from copstream.base.system.jobs import serve; serve()"
 )
@@ -46,16 +46,16 @@ class _Job:
             start_new_session=True,  # Ctrl-C is for the parent to handle
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         )
-        _widen(self.process.stdout)
+        _enlarge_pipe(self.process.stdout)
         self.answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.listener = threading.Thread(
-            target=_pass_on, args=(self.process.stdout, self.answers), daemon=True
+            target=_forward, args=(self.process.stdout, self.answers), daemon=True
         )
         self.listener.start()
 
 
-def _widen(pipe: Any) -> None:
-    """Where that is allowed, so that a job seldom waits for its answer to be read."""
+def _enlarge_pipe(pipe: Any) -> None:
+    """Enlarge a pipe where that is allowed, so that a job seldom blocks on writing its result."""
     if sys.platform == "linux":
         import fcntl
 
@@ -64,7 +64,10 @@ def _widen(pipe: Any) -> None:
 
 
 class Jobs:
-    """Each job answers its calls in their order. Whatever it is sent must bear pickling."""
+    """A pool of worker processes.
+
+    Each answers its calls in order, and all arguments must be picklable.
+    """
 
     def __init__(self, count: int) -> None:
         self.count = count
@@ -83,15 +86,18 @@ class Jobs:
     def _send(self, number: int, task: object) -> None:
         pipe = self._jobs[number].process.stdin
         assert pipe is not None
-        with contextlib.suppress(BrokenPipeError):  # `receive` will tell
+        with contextlib.suppress(BrokenPipeError):  # `receive` reports it
             pickle.dump(task, pipe, pickle.HIGHEST_PROTOCOL)
             pipe.flush()
 
     def receive(self, number: int, series: Iterable[str | None]) -> Any:
-        """Raises what the task raised. `series` are named if the job has died."""
+        """Return a job's next result, or raise its error.
+
+        If the job has died, the error names `series`.
+        """
         job = self._jobs[number]
-        if (answer := job.answers.get()) is _GONE:
-            job.answers.put(_GONE)
+        if (answer := job.answers.get()) is _CLOSED:
+            job.answers.put(_CLOSED)
             status, names = job.process.wait(), [name or "the series" for name in series]
             how = f"signal {-status}" if status < 0 else f"status {status}"
             more = f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
@@ -99,8 +105,8 @@ class Jobs:
                 f"a job ended with {how} while it worked on {', '.join(names[:_NAMED])}{more}; "
                 "if memory ran out, try fewer --jobs"
             )
-        result, error, remarks = answer
-        for level, text in remarks:
+        result, error, logs = answer
+        for level, text in logs:
             log.log(level, "%s", text)
         if error:
             raise error
@@ -125,7 +131,10 @@ class Jobs:
 def spread(
     function: Callable[[S], T], tasks: Iterable[tuple[str | None, S]], count: int
 ) -> Generator[T, None, None]:
-    """`function` of each item, in order. Each comes with the name of its series."""
+    """Yield `function` of each item, in order, using `count` processes.
+
+    Each task is the name of a series and an item.
+    """
     if count <= 1:
         yield from (function(item) for _, item in tasks)
         return
@@ -141,14 +150,14 @@ def spread(
             yield jobs.receive(*sent.popleft())
 
 
-def _pass_on(pipe: IO[bytes], items: "queue.SimpleQueue[Any]") -> None:
+def _forward(pipe: IO[bytes], items: "queue.SimpleQueue[Any]") -> None:
     with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             items.put(pickle.load(pipe))
-    items.put(_GONE)
+    items.put(_CLOSED)
 
 
-class _Remarks(logging.Handler):
+class _LogCapture(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self.made: list[tuple[int, str]] = []
@@ -158,32 +167,32 @@ class _Remarks(logging.Handler):
 
 
 def serve() -> None:
-    """The life of a job."""
+    """Run a worker process: answer calls from standard input until it closes."""
     import gc
 
     gc.set_threshold(50_000)
     tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    answers, remarks = os.fdopen(os.dup(1), "wb"), _Remarks()
+    answers, logs = os.fdopen(os.dup(1), "wb"), _LogCapture()
     os.dup2(2, 1)
-    log.addHandler(remarks)
+    log.addHandler(logs)
     log.setLevel(logging.INFO)
 
     def listen() -> None:
         try:
-            _pass_on(sys.stdin.buffer, tasks)
+            _forward(sys.stdin.buffer, tasks)
         finally:
             os._exit(1)
 
     threading.Thread(target=listen, daemon=True).start()
     make, arguments = tasks.get()
     worker = make(*arguments)
-    for method, arguments in iter(tasks.get, _GONE):
+    for method, arguments in iter(tasks.get, _CLOSED):
         result = error = None
         try:
             result = getattr(worker, method)(*arguments)
         except (CopstreamError, MemoryError) as raised:
             error = raised
         with contextlib.suppress(BrokenPipeError):
-            pickle.dump((result, error, remarks.made), answers, pickle.HIGHEST_PROTOCOL)
+            pickle.dump((result, error, logs.made), answers, pickle.HIGHEST_PROTOCOL)
             answers.flush()
-        remarks.made = []
+        logs.made = []

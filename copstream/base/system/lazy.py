@@ -1,11 +1,11 @@
-"""Loads what a line of a table names, so that a table can list code without importing it."""
+"""Imports by name, so that a table can list code without importing it."""
 
 from importlib import import_module
 from typing import Any
 
 
 def load(package: str, reference: str) -> Any:
-    """What `module:name` stands for, within a package.
+    """Import `module:name` from a package.
 
     >>> load("copstream.base", "patterns:rank")([8, 11, 10])
     (1, 3, 2)

@@ -37,5 +37,5 @@ class _FormerPaths:
 
 
 def keep_former_paths() -> None:
-    """Nothing is imported until a former path is asked for."""
+    """Install the finder. Nothing is imported until a former path is asked for."""
     sys.meta_path.append(_FormerPaths())

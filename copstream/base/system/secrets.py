@@ -7,7 +7,7 @@ from copstream.errors import SettingsError
 
 
 def secret(variable: str) -> str | None:
-    """From the variable, or from the file that its twin ending in _FILE names."""
+    """Read a secret from the file that `<variable>_FILE` names, or else from the variable."""
     if path := os.environ.get(f"{variable}_FILE"):
         try:
             return Path(path).read_text(encoding="utf-8-sig").strip("\r\n")

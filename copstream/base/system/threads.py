@@ -11,7 +11,7 @@ _LEAST_SHARE = 8  # chunks
 
 
 def map_chunks(job: Callable[[int], T], starts: range) -> list[T]:
-    """`job` of each start, in order."""
+    """Return `job` of each start, in order, using threads if there are many."""
     count = min(os.cpu_count() or 1, _MOST_THREADS, len(starts) // _LEAST_SHARE)
     if count < 2:
         return list(map(job, starts))

@@ -50,7 +50,7 @@ class Predictor:
         self.pending: BandOdds | None = None
 
     def survey(self, earliest: i64, end: i64, origin: float, trend: i64) -> BandOdds | None:
-        """The edges and patterns after the keypoint before `end`, if a forecast is due there."""
+        """Find the edges and patterns after the keypoint before `end`, if a forecast is due."""
         window, compiled, first = self.window, self.compiled, end - self.width
         if first < earliest:
             return None
@@ -137,7 +137,7 @@ class Predictor:
         self.contexts.learn(odds.keys, end, passed, passed < odds.steps)
 
     def learn(self, odds: BandOdds, value: float) -> None:
-        """Correct the weights and the interval."""
+        """Update the weights and the interval from the keypoint that came."""
         passed = odds.passed(value)
         for step in range(min(passed + 1, odds.steps)):
             error = (1.0 if step < passed else 0.0) - odds.chances[step]
@@ -148,15 +148,15 @@ class Predictor:
 
     def save(self) -> PredictorState:
         return self.share, [
-            (depth, mixer.lessons, list(mixer.weights))
+            (depth, mixer.updates, list(mixer.weights))
             for depth, mixer in enumerate(self.mixers)
-            if mixer is not None and mixer.lessons > 0.0
+            if mixer is not None and mixer.updates > 0.0
         ]
 
     def restore(self, state: PredictorState) -> None:
         self.share = state[0]
-        for depth, lessons, weights in state[1]:
-            self._mixer(depth).restore(lessons, weights)
+        for depth, updates, weights in state[1]:
+            self._mixer(depth).restore(updates, weights)
 
 
 def _log_odds(further: i64, as_far: i64) -> float:

@@ -10,7 +10,7 @@ from copstream.mining.stream.window import Window
 
 
 def edges_of(window: Window, first: i64, end: i64) -> vec[float]:
-    """The distinct values of the keypoints from `first` up to `end`, upward."""
+    """Return the sorted distinct values of the keypoints from `first` up to `end`."""
     edges = vec[float](capacity=end - first)
     for position in range(first, end):
         value = window.value(position)
@@ -24,7 +24,7 @@ def edges_of(window: Window, first: i64, end: i64) -> vec[float]:
 
 
 def band_of(edges: vec[float], value: float) -> i64:
-    """A band includes its lower edge."""
+    """Return the number of the band that holds `value`. A band includes its lower edge."""
     band: i64 = 0
     for edge in edges:
         band += i64(edge <= value)
@@ -32,7 +32,7 @@ def band_of(edges: vec[float], value: float) -> i64:
 
 
 def supports_of(node: Node | None, bands: i64) -> vec[float]:
-    """How many of a pattern's occurrences went on into each band."""
+    """Count the occurrences of a pattern that continued into each band."""
     supports = zeros(bands)
     if node is not None:
         for slot in range(len(node.children)):
@@ -41,7 +41,10 @@ def supports_of(node: Node | None, bands: i64) -> vec[float]:
 
 
 def shares_of(supports: vec[float]) -> vec[float]:
-    """The paper's model: each band's share of the supports, or even shares while there are none."""
+    """Return each band's share of the supports, which is the paper's model.
+
+    With no supports the shares are equal.
+    """
     total = 0.0
     for support in supports:
         total += support
@@ -52,7 +55,10 @@ def shares_of(supports: vec[float]) -> vec[float]:
 
 
 def make_bands(edges: vec[float], probabilities: vec[float], node: Node | None) -> list[Band]:
-    """`node` is the pattern of the keypoints, or None if a tie leaves them none."""
+    """Build an event's bands.
+
+    `node` is the keypoints' pattern, or None if a tie leaves them none.
+    """
     bands: list[Band] = []
     low: float | None = None
     for band in range(len(probabilities)):

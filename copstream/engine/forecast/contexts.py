@@ -33,7 +33,7 @@ class Contexts:
         self.cases = [Fifo() for _ in LONGER]  # start, key, outcome, start, key, outcome...
 
     def keys(self, earliest: i64, end: i64, situation: i64) -> vec[i64]:
-        """A hash of `situation` and the pattern before `end`, for each length that fits."""
+        """Hash `situation` with the pattern before `end`, for each length that fits."""
         values, mask = self.window.values, self.window.mask
         keys = vec[i64](capacity=DEPTHS)
         code = situation + 1
@@ -53,7 +53,7 @@ class Contexts:
         return keys
 
     def evidence(self, key: i64, step: i64) -> float:
-        """The log odds of passing the edge numbered `step`, or NaN if no case got that far."""
+        """Return the log odds of passing edge `step`, or NaN if no case got that far."""
         both = self.counts.get(key + step)
         if both == 0:
             return math.nan

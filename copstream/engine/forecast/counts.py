@@ -10,7 +10,7 @@ STEP_BITS: Final = 6
 
 @final
 class Counts:
-    """Open addressing with linear probing. A sum of 0 is an empty place.
+    """A hash table with open addressing and linear probing. A sum of 0 marks an empty slot.
 
     A key is a hash followed by `STEP_BITS` of a small number, and keys that differ only in that
     number lie side by side. A dict took three times the memory and most of a forecast's time.

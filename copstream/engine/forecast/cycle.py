@@ -38,7 +38,7 @@ class Cycle:
         self.review_at: i64 = _FIRST_REVIEW
 
     def add(self, value: float, time: i64) -> None:
-        """Amortised O(1)."""
+        """Add a value, in amortised O(1)."""
         if self.is_off:
             return
         self.values = append(self.values, value)
@@ -72,7 +72,7 @@ class Cycle:
             self.review_at *= 2
 
     def _place(self, cycles: i64) -> i64:
-        """Of the value so many cycles before the newest; negative if it is not kept."""
+        """Return the index of the value `cycles` periods ago. It is negative if that is gone."""
         newest: i64 = len(self.values) - 1
         if self.duration == 0 or newest < 0:
             return newest - cycles * self.period
@@ -87,7 +87,7 @@ class Cycle:
         return low
 
     def length(self) -> i64:
-        """The period in values, or 0 if none is in use."""
+        """Return the period in values, or 0 if none is in use."""
         if self.duration == 0:
             return self.period
         place = self._place(1)
@@ -128,7 +128,7 @@ class Cycle:
         return self.seen, self.period if self.searches else 0, values.tobytes(), times.tobytes()
 
     def restore(self, state: CycleState) -> None:
-        """The setting `period` may have changed, so it takes only what it has a use for."""
+        """Restore the parts of the state that fit the setting `period`, which may have changed."""
         values = np.frombuffer(state[2], "<f8").astype(np.float64)
         times = np.frombuffer(state[3], "<i8")
         if not (np.isfinite(values).all() and 0 <= state[1] < _SEARCHED):

@@ -1,4 +1,4 @@
-"""Puts a model's view into a `forecast` event."""
+"""Builds a `forecast` event from a model's probabilities."""
 
 from typing import Any
 
@@ -29,7 +29,11 @@ def forecast_event(
     period: i64,
     as_json: bool,
 ) -> ForecastEvent:
-    """`node` is the pattern of the last `width` keypoints. With no `odds`, the paper's model."""
+    """Build the event.
+
+    `node` is the pattern of the last `width` keypoints, and without `odds` the paper's model is
+    used.
+    """
     first, interval = window.end - width, None
     if odds is None:
         edges = edges_of(window, first, window.end)

@@ -63,7 +63,7 @@ class Forecaster:
         ]
 
     def swings(self) -> Swings:
-        """Those in the direction of the swing under way."""
+        """Return the recent swings in the direction of the current one."""
         swings = self.falls if self.trend < 0 else self.rises
         swings.forget(self.start)
         return swings
@@ -139,7 +139,7 @@ class Forecaster:
                 predictor.weigh(odds, self.swings(), self.scale, self.origin)
 
     def odds(self, number: i64, reached: float) -> BandOdds | None:
-        """One predictor's view, now that the swing has got as far as `reached`."""
+        """Return one predictor's odds, given that the swing has got as far as `reached`."""
         predictor = self.predictors[number]
         if reached == self.origin:
             return predictor.pending
@@ -149,7 +149,7 @@ class Forecaster:
         return odds
 
     def wait(self, index: i64) -> Wait | None:
-        """For the next keypoint, counted from the value at `index`."""
+        """Forecast the wait for the next keypoint, counted from the value at `index`."""
         elapsed = max(index - self.window.confirmed_at(self.end - 1), 0)
         kind = kind_of(self.window, self.end - 1, self.trend)
         return self.waits.ahead(kind, elapsed, self.moment.waits)
@@ -168,7 +168,7 @@ class Forecaster:
         return self.scale, samples, [predictor.save() for predictor in self.predictors]
 
     def restore(self, state: ForecasterState, values: ValuesState | None) -> None:
-        """Call it when the window has been replayed without learning.
+        """Restore the learnt state. Call it after replaying the window without learning.
 
         Format 1 may hold one more predictor, which served the rule `surprise`.
         """

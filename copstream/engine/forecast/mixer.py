@@ -13,7 +13,7 @@ FROM_SWINGS: Final = 4  # three log odds and a constant; the patterns' log odds 
 PHASE: Final = FROM_SWINGS + DEPTHS
 INPUTS: Final = PHASE + 1  # of each edge; then come the weights of recent steps, in two sets
 _START: Final = [0.35, 0.45, 0.2, 0.0] + [0.1] * DEPTHS + [0.5] + [0.0] * (2 * RECENT)
-_SUREST: Final = 9.0  # in log odds, so that no band in reach is ever ruled out
+_MAX_LOG_ODDS: Final = 9.0  # in log odds, so that no band in reach is ever ruled out
 _RATE: Final = 0.002
 _EARLY_RATE: Final = 0.015
 _SETTLING: Final = 200.0
@@ -24,12 +24,14 @@ _PHASE_PRIOR: Final = 2.0  # cases
 class Mixer:
     def __init__(self) -> None:
         self.weights = vec[float](_START)
-        self.lessons = 0.0
+        self.updates = 0.0
 
     def chance(
         self, inputs: vec[float], edge: i64, recent: vec[float], further: i64, as_far: i64
     ) -> float:
-        """Of passing `edge`. At this phase, `as_far` cycles got to it and `further` passed it.
+        """Return the probability of passing `edge`.
+
+        At this phase, `as_far` earlier cycles reached the edge and `further` passed it.
 
         Their share is smoothed toward the chance without them, and becomes the input `PHASE`.
         """
@@ -48,27 +50,33 @@ class Mixer:
         return _logistic(total + weights[PHASE] * inputs[first + PHASE])
 
     def learn(self, inputs: vec[float], edge: i64, recent: vec[float], error: float) -> None:
-        """The steps shrink with experience, but never to nothing."""
-        step = error * (_RATE + _EARLY_RATE * _SETTLING / (_SETTLING + self.lessons))
-        self.lessons += 1.0
+        """Take one gradient step. The learning rate decays toward a floor."""
+        step = error * (_RATE + _EARLY_RATE * _SETTLING / (_SETTLING + self.updates))
+        self.updates += 1.0
         weights, first, own = self.weights, edge * INPUTS, _recent_weights(edge)
         for place in range(INPUTS):
             weights[place] += step * inputs[first + place]
         for place in range(RECENT):
             weights[own + place] += step * recent[place]
 
-    def restore(self, lessons: float, weights: list[float]) -> None:
-        """An earlier release knew neither the phase nor recent steps. Their weights start anew."""
-        if len(weights) not in (PHASE, len(_START)) or lessons < 0.0:
+    def restore(self, updates: float, weights: list[float]) -> None:
+        """Restore the weights.
+
+        Those that older state lacks, for the phase and recent steps, get their starting values.
+        """
+        if len(weights) not in (PHASE, len(_START)) or updates < 0.0:
             raise ValueError("its model's weights do not fit")
-        self.lessons = lessons
+        self.updates = updates
         self.weights = vec[float](weights + _START[len(weights) :])
 
 
 def _recent_weights(edge: i64) -> i64:
-    """The last steps tell most about the first edge, so it has weights of its own."""
+    """Return the offset of the recent steps' weights.
+
+    The first edge has its own, because they matter most there.
+    """
     return INPUTS if edge == 0 else INPUTS + RECENT
 
 
 def _logistic(log_odds: float) -> float:
-    return 1.0 / (1.0 + math.exp(-min(max(log_odds, -_SUREST), _SUREST)))
+    return 1.0 / (1.0 + math.exp(-min(max(log_odds, -_MAX_LOG_ODDS), _MAX_LOG_ODDS)))

@@ -1,4 +1,4 @@
-"""What the values between keypoints say about the swing that is starting."""
+"""Features from the values between keypoints, for the swing that is starting."""
 
 import math
 from typing import Final, final
@@ -20,7 +20,7 @@ class Moment:
     """The evidence as it stood when the newest keypoint was confirmed."""
 
     def __init__(self) -> None:
-        self.recent = vec[float]([0.0] * RECENT)  # turned to the swing's direction, and squashed
+        self.recent = vec[float]([0.0] * RECENT)  # signed by the swing's direction, and bounded
         self.runs = vec[float]()  # how far the series ran on from this phase, in earlier cycles
         self.waits = vec[i64]()  # and for how many values
 
@@ -88,6 +88,6 @@ class Steps:
 
 
 def _squashed(amount: float, unit: float) -> float:
-    """Between -3 and 3, about the range of the log odds that it is mixed with."""
+    """Scale an amount to between -3 and 3, about the range of the mixer's other inputs."""
     units = min(max(amount / unit, -1e6), 1e6) if unit > 0.0 else 0.0
     return 3.0 * units / math.sqrt(3.0 + units * units)

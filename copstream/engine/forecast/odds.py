@@ -39,11 +39,11 @@ class BandOdds:
         return self.edges[self.home + step if self.trend > 0 else self.home - 1 - step]
 
     def passed(self, value: float) -> i64:
-        """How many edges lie between the origin and `value`."""
+        """Count the edges between the origin and `value`."""
         return max((band_of(self.edges, value) - self.home) * self.trend, 0)
 
     def probabilities(self) -> vec[float]:
-        """Of each band, upward."""
+        """Return the probability of each band, from the lowest up."""
         bands = zeros(len(self.edges) + 1)
         going = 1.0
         for step in range(self.steps):

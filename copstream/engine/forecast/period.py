@@ -14,31 +14,34 @@ _AS_GOOD: Final = 0.75  # of the highest peak
 
 
 def find_period(values: Floats, current: int) -> int:
-    """The period in values, or 0. The `current` one stays while it is nearly the best."""
+    """Return the period in values, or 0. The `current` one stays while it is nearly the best."""
     roots = _roots_of_steps(values)
     if roots is None:
         return 0
     reach = len(values) // 2
     waves = np.fft.rfft(roots, 3 * reach)
     sums = np.fft.irfft(waves.real**2 + waves.imag**2, 3 * reach)[:reach]
-    likeness = sums / sums[0]
+    correlation = sums / sums[0]
     # Steps that merely persist are alike at short lags, so a peak counts only after a trough.
-    first, end = max(int((likeness <= 0).argmax()), 2), 3 * reach // 4
+    first, end = max(int((correlation <= 0).argmax()), 2), 3 * reach // 4
     if first >= end:
         return 0
-    peak = first + int(likeness[first:end].argmax())
-    height = float(likeness[peak])
-    error = _standard_error(float(likeness[1]), len(roots))
+    peak = first + int(correlation[first:end].argmax())
+    height = float(correlation[peak])
+    error = _standard_error(float(correlation[1]), len(roots))
     if height > _TO_ADOPT * error and _is_widespread(roots, peak):
-        period = _sharpened(likeness, _fundamental(likeness, first, peak))
+        period = _refined(correlation, _fundamental(correlation, first, peak))
         return period if period >= _SHORTEST else 0
-    if 0 < current < end and likeness[current] > max(_TO_KEEP * error, _AS_GOOD * height):
+    if 0 < current < end and correlation[current] > max(_TO_KEEP * error, _AS_GOOD * height):
         return current
     return 0
 
 
 def has_faded(values: Floats, period: int) -> bool:
-    """A quick look at one lag, which saves a search while the cycle is plainly there."""
+    """Return whether the autocorrelation at `period` is no longer significant.
+
+    This is cheaper than a search.
+    """
     roots = _roots_of_steps(values)
     if roots is None:
         return True
@@ -49,7 +52,10 @@ def has_faded(values: Floats, period: int) -> bool:
 
 
 def _roots_of_steps(values: Floats) -> Floats | None:
-    """Centred and scaled. They are roots so that a few spikes do not decide."""
+    """Return the signed square roots of the steps, centred and scaled.
+
+    The roots limit the effect of spikes.
+    """
     steps = np.diff(values / 2)
     roots: Floats = np.copysign(np.sqrt(np.abs(steps)), steps)
     roots -= roots.mean()
@@ -61,25 +67,28 @@ def _roots_of_steps(values: Floats) -> Floats | None:
     return roots
 
 
-def _standard_error(likeness_of_neighbours: float, count: int) -> float:
-    """Bartlett's formula."""
-    return math.sqrt((1 + 2 * likeness_of_neighbours**2) / count)
+def _standard_error(lag_one: float, count: int) -> float:
+    """Estimate the standard error of an autocorrelation, by Bartlett's formula."""
+    return math.sqrt((1 + 2 * lag_one**2) / count)
 
 
 def _is_widespread(roots: Floats, lag: int) -> bool:
-    """Whether many steps make the peak, and not two bursts that happen to lie `lag` apart."""
+    """Return whether many steps make the peak, rather than two bursts that lie `lag` apart."""
     products = roots[lag:] * roots[:-lag]
     return float(products.sum()) > 4.0 * math.sqrt(float((products * products).sum()))
 
 
-def _fundamental(likeness: Floats, first: int, peak: int) -> int:
-    """Each multiple of a period is a peak too, and noise may make any of them the highest."""
+def _fundamental(correlation: Floats, first: int, peak: int) -> int:
+    """Return the shortest period that explains the peak.
+
+    Noise can make any multiple of it the highest.
+    """
     lags = np.rint(peak / np.arange(1, peak // first + 1)).astype(np.int64)
-    return int(lags[likeness[lags] >= _AS_GOOD * likeness[peak]].min())
+    return int(lags[correlation[lags] >= _AS_GOOD * correlation[peak]].min())
 
 
-def _sharpened(likeness: Floats, period: int) -> int:
-    """A smooth cycle has a broad peak. Its multiples tell neighbouring lags apart."""
+def _refined(correlation: Floats, period: int) -> int:
+    """Refine a period by its multiples, because a smooth cycle has a broad peak."""
     near = np.arange(period - period // 12, period + period // 12 + 1)
-    multiples = np.arange(1, min((len(likeness) - 1) // int(near[-1]), 14) + 1)
-    return int(near[likeness[np.outer(near, multiples)].sum(1).argmax()])
+    multiples = np.arange(1, min((len(correlation) - 1) // int(near[-1]), 14) + 1)
+    return int(near[correlation[np.outer(near, multiples)].sum(1).argmax()])

@@ -1,4 +1,4 @@
-"""The last so many numbers, sorted when they are asked about."""
+"""A sliding window of numbers, sorted on demand."""
 
 import math
 from typing import Final, final
@@ -15,7 +15,7 @@ _ONE_BY_ONE: Final = 24  # changes; after more it is quicker to sort afresh
 @final
 @mypyc_attr(acyclic=True)
 class SortedWindow:
-    """Adding is amortised O(1), so a prefix that is seldom forecast pays little.
+    """A window with rank queries. Adding is amortised O(1), so a rare prefix costs little.
 
     Counting is O(log capacity), and O(capacity) for each number that has come or gone meanwhile.
     """
@@ -50,13 +50,13 @@ class SortedWindow:
             self.is_stale = True
 
     def beyond(self, number: float, strictly: bool) -> i64:
-        """How many are above `number`, or with `strictly` false at least as great."""
+        """Count the numbers above `number`, and equal ones too unless `strictly`."""
         if self.is_stale:
             self._catch_up()
         return self.size - _below(self.sorted, self.size, number, strictly)
 
     def at(self, place: i64) -> float:
-        """Counted upward from the least."""
+        """Return the number at an index in ascending order."""
         if self.is_stale:
             self._catch_up()
         return self.sorted[place]
@@ -92,7 +92,7 @@ class SortedWindow:
 
 
 def _below(items: vec[float], count: i64, number: float, or_equal: bool) -> i64:
-    """How many of the first `count` items are below `number`."""
+    """Count the first `count` items that are below `number`, by binary search."""
     low: i64 = 0
     # Arithmetic stands in for a branch that the processor could not predict.
     while count > 0:

@@ -20,7 +20,7 @@ def finite(number: float) -> float:
 
 @final
 class Swings:
-    """Those of one direction. Falls are mirrored: each value here has been multiplied by `sign`.
+    """The recent swings of one direction. Values are multiplied by `sign`, which mirrors falls.
 
     A swing's *origin* is the value that confirmed the keypoint before it.
     """
@@ -28,7 +28,7 @@ class Swings:
     def __init__(self, sign: float) -> None:
         self.sign = sign
         self.runs = SortedWindow(_KEPT)  # from the origin to the next keypoint
-        self.scaled = SortedWindow(_KEPT)  # the same, in units of the moves of their day
+        self.scaled = SortedWindow(_KEPT)  # the same, divided by the usual move at the time
         self.ends = SortedWindow(_KEPT_ENDS)  # the next keypoint itself
 
     def learn(self, position: i64, origin: float, end: float, scale: float) -> None:
@@ -47,14 +47,14 @@ class Swings:
         return self.scaled.size >= _ENOUGH
 
     def chance(self, origin: float, reached: float, level: float, strictly: bool) -> float:
-        """That a swing which has got to `reached` goes on to `level`, or `strictly` past it."""
+        """Return the chance that a swing at `reached` gets to `level`, or `strictly` past it."""
         runs = self.runs
         as_far = runs.beyond(self.sign * (reached - origin), False)
         further = runs.beyond(self.sign * (level - origin), strictly)
         return float(further) / (float(as_far) + 1.0)
 
     def run_at(self, share: float, done: float, scale: float) -> float:
-        """The run that `share` of the swings stay within, of those that ran `done` or more."""
+        """Return the `share` quantile of the runs that were `done` or longer."""
         scaled = self.scaled
         as_far = scaled.beyond(done / scale, False)
         if as_far < 5:  # further than nearly all: take what is left of it as a new swing
@@ -62,7 +62,7 @@ class Swings:
         return self._quantile(share, as_far) * scale
 
     def _quantile(self, share: float, longest: i64) -> float:
-        """Among the `longest` runs. A share outside 0 to 1 reaches beyond them."""
+        """Return a quantile of the `longest` runs. A share outside 0 to 1 extrapolates."""
         scaled, size = self.scaled, self.scaled.size
         place = min(max(i64(share * float(longest)), 0), longest - 1)
         excess = max(share - 1.0, 0.0) + min(share, 0.0)
@@ -71,7 +71,7 @@ class Swings:
 
 
 def next_scale(scale: float, move: float) -> float:
-    """The usual size of a move between keypoints, following the last ten or so."""
+    """Update the moving average of the size of a move, which follows about the last ten."""
     size = abs(finite(move))
     if size == 0.0:
         return scale

@@ -25,7 +25,7 @@ class Waits:
         self.counts = vec[i64]()  # a cell is _KINDS * bin + kind
 
     def learn(self, position: i64, kind: i64, wait: i64) -> None:
-        """`position` is that of the oldest keypoint that decided `kind`."""
+        """Count a wait. `position` is that of the oldest keypoint that decided `kind`."""
         cell = _KINDS * _bin(wait) + kind
         while len(self.counts) <= cell:
             self.counts = append(self.counts, 0)
@@ -41,7 +41,7 @@ class Waits:
             self.counts[cell] -= 1
 
     def ahead(self, kind: i64, elapsed: i64, at_phase: vec[i64]) -> Wait | None:
-        """What is left of the waits that lasted `elapsed` or more."""
+        """Forecast the remaining wait, from the waits that lasted `elapsed` or more."""
         first, end = kind, kind + 1
         if self._count(first, end, 0) < 2 * _ENOUGH:  # too few: take all of its trend
             first, end = kind & ~1, (kind | 1) + 1
@@ -78,7 +78,7 @@ class Waits:
 
 
 def kind_of(window: Window, position: i64, trend: i64) -> i64:
-    """Of the swing after a keypoint: its trend, and whether it at once undid the swing before."""
+    """Classify the swing after a keypoint by its trend, and whether it at once undid the last."""
     undone = float(trend) * (window.confirmer(position) - window.value(position - 1)) > 0.0
     return 2 * (trend + 1) + i64(undone)
 
@@ -92,6 +92,6 @@ def _bin(wait: i64) -> i64:
 
 
 def _longest(number: i64) -> i64:
-    """The longest wait in a bin."""
+    """Return the longest wait in a bin."""
     doublings = max(number // (_EXACT // 2) - 1, 0)
     return ((number - doublings * (_EXACT // 2) + 1) << doublings) - 1

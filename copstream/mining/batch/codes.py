@@ -24,7 +24,7 @@ class PatternCodes:
         return 2 * earlier + 1 if self.keep_ties else earlier + 1
 
     def of(self, keypoints: Floats) -> Iterator[tuple[int, Ints, Ints]]:
-        """For each length: itself, where a pattern of it starts, and the number of that pattern."""
+        """Yield, for each length: that length, the starts of its patterns, and their numbers."""
         codes, valid = np.zeros(len(keypoints), np.int32), ~np.isnan(keypoints)
         for earlier in range(1, self.lengths[-1]):
             count = max(len(keypoints) - earlier, 0)
@@ -47,7 +47,7 @@ class PatternCodes:
         return self.lengths[0] + np.searchsorted(self.firsts, numbers, "right") - 1
 
     def pattern(self, number: int) -> Pattern:
-        """Of a number that `of` has given."""
+        """Return the pattern of a number that `of` has given."""
         length = int(self.length_of(number))
         code, slots = number - self.firsts[self.lengths.index(length)], []
         for earlier in range(length - 1, 0, -1):

@@ -19,7 +19,7 @@ def cfp(keypoints: Floats, suffix: Pattern, starts: Ints, keep_ties: bool) -> di
     found: dict[int, Ints] = {}
 
     def search(low: int, high: int, starts: Ints, following: Floats) -> None:
-        """The paper's binary search, for all occurrences that have come the same way at once."""
+        """Run the paper's binary search on all occurrences that have taken the same path."""
         if low == high:
             found[2 * low] = starts
             return

@@ -20,7 +20,10 @@ class OverfullError(Exception):
 
 
 def find(keypoints: Floats, target: Target | None) -> Ints:
-    """The preparation stage: where the prefix or the shape starts, or with None any keypoint."""
+    """Return the starts of the prefix or shape, or with None of every keypoint.
+
+    This is the paper's preparation stage.
+    """
     if isinstance(target, Shape):
         return find_shape(keypoints, target)
     if target is None:
@@ -31,7 +34,7 @@ def find(keypoints: Floats, target: Target | None) -> Ints:
 def extensions(
     keypoints: Floats, pattern: Pattern, starts: Ints, minsup: int, keep_ties: bool
 ) -> Iterator[tuple[Pattern, Ints]]:
-    """One round of CFP and CSS: the frequent patterns that are one keypoint longer."""
+    """Run CFP and CSS once, and yield the frequent patterns that are one keypoint longer."""
     fusions = cfp(keypoints, suffix_of(pattern), starts + 1, keep_ties)
     return css(keypoints, pattern, fusions, minsup, keep_ties)
 
@@ -45,7 +48,7 @@ def grow(
     keep_ties: bool,
     max_ranks: float = math.inf,
 ) -> list[tuple[Pattern, Ints]]:
-    """All COPs with their starts, by length, then falling support, then pattern."""
+    """Return all COPs with their starts, by length, then falling support, then pattern."""
     found = []
     # A shape's occurrences have several patterns, which the first rounds tell apart.
     waiting = [(prefix_of(target) or ANY_KEYPOINT, starts)]

@@ -39,7 +39,10 @@ class Locator:
         return self.indexes[positions]
 
     def confirmed_at(self, positions: Ints) -> Ints:
-        """Of keypoints that do not open a stretch. The last is confirmed by the series' end."""
+        """Return the indexes that confirmed these keypoints, none of which may open a stretch.
+
+        The series' end confirms the last.
+        """
         lags = self._lags if isinstance(self._lags, int) else self._lags[positions]
         places: Ints = self._places[positions] + lags
         last = self._length - 1
@@ -54,7 +57,10 @@ class Keypoints(NamedTuple):
 
 
 def extract(series: Floats, make: Callable[[], Detector], break_at_gaps: bool = False) -> Keypoints:
-    """The keypoints of `series` under a detector's rule. A value that is not finite is missing."""
+    """Find the keypoints of `series` by a detector's rule.
+
+    A value that is not finite is missing.
+    """
     try:
         return _extract(series, make(), None, len(series))
     except _MissingValueError:
@@ -67,7 +73,7 @@ def extract(series: Floats, make: Callable[[], Detector], break_at_gaps: bool = 
 
 
 class _MissingValueError(Exception):
-    """Most series have none, so they are looked for only on the way."""
+    """Ends the fast path, which assumes that the series has no missing values."""
 
 
 def _extract(series: Floats, detector: Detector, source: Ints | None, length: int) -> Keypoints:
@@ -79,7 +85,7 @@ def _extract(series: Floats, detector: Detector, source: Ints | None, length: in
         mask = np.ones(len(series), bool)
 
     def mark(start: int) -> int:
-        """Each chunk marks its own places only, and looks one value beyond either end."""
+        """Mark one chunk's keypoints and count them. It reads one value beyond each end."""
         first = max(start - 1, 0)
         part = series[first : start + _STRIDE + 1]
         finite = np.isfinite(part)
@@ -105,13 +111,13 @@ def _extract(series: Floats, detector: Detector, source: Ints | None, length: in
 
 
 def _mark_extrema(values: Floats, inner: Bools) -> None:
-    """Definition 2: the steps into a keypoint and out of it differ in sign."""
+    """Mark each value whose steps in and out differ in sign (Definition 2)."""
     rises, falls = values[1:] > values[:-1], values[1:] < values[:-1]
     np.bitwise_or(rises[1:] ^ rises[:-1], falls[1:] ^ falls[:-1], out=inner)
 
 
 def _mark_swings(series: Floats, detector: Detector) -> tuple[Bools, Ints]:
-    """Each swing depends on the one before, so this is the streaming rule run over the series.
+    """Mark the swings by running the streaming rule, because each depends on the one before.
 
     Returns the places that are kept, and how long each of them waits to be confirmed.
     """

@@ -5,7 +5,7 @@ from copstream.base.patterns import Pattern, neighbours_of_first
 
 
 def vop(keypoints: Floats, pattern: Pattern, suffix_starts: Ints) -> Ints:
-    """Where `pattern` starts. Its first keypoint needs comparing with two others at most."""
+    """Return the starts of `pattern`. Its first keypoint is compared with two others at most."""
     starts = suffix_starts[suffix_starts.searchsorted(1) :] - 1
     first = keypoints.take(starts)
     lower, equal, upper = neighbours_of_first(pattern)

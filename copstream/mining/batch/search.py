@@ -10,7 +10,7 @@ from copstream.base.system.threads import map_chunks
 
 
 def fav(keypoints: Floats, pattern: Pattern) -> Ints:
-    """The positions at which the occurrences of `pattern` start."""
+    """Return the positions at which the occurrences of `pattern` start."""
     if len(pattern) == 1:
         return np.flatnonzero(~np.isnan(keypoints))
 
@@ -23,7 +23,7 @@ def fav(keypoints: Floats, pattern: Pattern) -> Ints:
 
 
 def filtrate(keypoints: Floats, pattern: Pattern) -> Bools:
-    """Whether the up/down word at each position is the pattern's.
+    """Return whether the up/down word at each position is the pattern's.
 
     The paper searches with SBNDM2. On arrays, one pass a letter over all positions is faster.
     """
@@ -37,12 +37,15 @@ def filtrate(keypoints: Floats, pattern: Pattern) -> Bools:
 
 
 def _pairs_to_compare(pattern: Pattern) -> list[tuple[int, int]]:
-    """Those that are furthest apart come last, for the filter has told least about them."""
+    """List the pairs to verify.
+
+    The furthest apart come last, because the filter says least about them.
+    """
     return sorted(pairwise(rank_order(pattern)), key=lambda pair: abs(pair[0] - pair[1]))
 
 
 def verify(keypoints: Floats, pattern: Pattern, possible: Bools) -> Ints:
-    """The possible starts whose keypoints rise when taken in the order of the pattern's ranks."""
+    """Keep the possible starts whose keypoints rise in the order of the pattern's ranks."""
     checks = [
         (np.equal if pattern[low] == pattern[high] else np.less, keypoints[low:], keypoints[high:])
         for low, high in _pairs_to_compare(pattern)

@@ -10,7 +10,7 @@ from copstream.base.shapes import BELOW, LEVEL, Shape
 
 
 def find_shape(keypoints: Floats, shape: Shape) -> Ints:
-    """The positions at which its occurrences start."""
+    """Return the positions at which the shape's occurrences start."""
     found: list[Ints] = [np.empty(0, np.int64)]
     for start in range(0, len(keypoints) - shape.length + 1, CHUNK):
         part = keypoints[start : start + CHUNK + shape.length - 1]

@@ -9,7 +9,7 @@ from copstream.base.patterns import Pattern, extended
 def css(
     keypoints: Floats, pattern: Pattern, fusions: dict[int, Ints], minsup: int, keep_ties: bool
 ) -> Iterator[tuple[Pattern, Ints]]:
-    """Each frequent superpattern, and where it starts.
+    """Yield each frequent superpattern with its starts.
 
     `fusions` is CFP's result on the pattern's own occurrences, as in the paper's Example 12. So
     every occurrence in it follows one of the pattern, and the two lists need no intersecting.

@@ -17,7 +17,7 @@ BarsState = tuple[int, int, int, float, float]
 
 
 class BarRule(NamedTuple):
-    """One of `period` (in nanoseconds) and `size` (in values) is 0."""
+    """How values are grouped into bars. Either `period` (nanoseconds) or `size` (values) is 0."""
 
     period: int
     size: int
@@ -31,7 +31,9 @@ def format_bars(rule: BarRule) -> str:
 
 @final
 class Bars:
-    """When `add` or `close` returns true, `value` and `time` hold a finished bar.
+    """Aggregates values into bars.
+
+    When `add` or `close` returns true, `value` and `time` hold a finished bar.
 
     Missing values are left out. A bar of nothing else is NaN with `keep_gaps`, and otherwise none.
     """
@@ -98,7 +100,7 @@ class Bars:
 
 
 def bars_of(bars: Bars, value_array: Any, time_array: Any, finish: bool) -> tuple[Any, Any]:
-    """The values and times of the bars that some values close, as numpy arrays."""
+    """Return the values and times of the bars that some values close, as numpy arrays."""
     values, times = floats(value_array), integers(time_array)
     closed, stamps = vec[float](), vec[i64]()
     for place in range(len(values) + 1):

@@ -7,7 +7,7 @@ from mypy_extensions import i64
 from copstream.base.patterns import Pattern
 from copstream.mining.stream.node import Node
 
-_SLACK: Final = 48  # entries that have come to nothing, before they are cleared out
+_SLACK: Final = 48  # entries with no net change that are kept before a cleanup
 
 
 @final
@@ -38,12 +38,12 @@ class ChangeLog:
         self.count += i64(node.before != now)
 
     def drop(self, node: Node) -> None:
-        """A noted node has left the tree, and another may come to stand for its pattern."""
+        """Remember a changed node that has left the tree, because another may take its pattern."""
         if node.before != node.now:
             self._dropped[node.pattern()] = node
 
     def _changed(self) -> list[Node]:
-        """The others are no longer noted."""
+        """Return the nodes with a net change, and unmark the others."""
         changed: list[Node] = []
         for node in self._nodes:
             node.is_noted = node.before != node.now

@@ -9,7 +9,7 @@ from mypy_extensions import i64, mypyc_attr
 @final
 @mypyc_attr(acyclic=True)
 class Fifo:
-    """Every operation is amortised O(1), and memory follows `size`."""
+    """A queue with amortised O(1) operations, and memory in proportion to `size`."""
 
     def __init__(self) -> None:
         self.items = vec[i64]()
@@ -46,5 +46,5 @@ class Fifo:
         self.size -= 1
 
     def snapshot(self) -> vec[i64]:
-        """A copy of the items, oldest first. O(size)."""
+        """Return a copy of the items, oldest first. O(size)."""
         return self.items[self.head : self.head + self.size]

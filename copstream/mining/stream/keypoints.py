@@ -130,7 +130,7 @@ class SwingDetector(Detector):
         return True
 
     def _seek_trend(self) -> None:
-        """The first value stands for the turn that the first swing starts from."""
+        """Find the direction of the first swing. The first value stands for the turn before it."""
         if self.last > self.high:
             self.high = self.last
             self.trend = i64(self._is_far_from(self.low))
@@ -186,7 +186,7 @@ def make_detector(
 
 
 def feed_all(detector: Detector, value_array: Any, first_index: i64) -> Any:
-    """A row for each keypoint that the values confirm: its index, and that of the confirming value.
+    """Feed the values, and return each keypoint's index with the index that confirmed it.
 
     A NaN ends the stretch, and so confirms its last value.
     """

@@ -50,7 +50,7 @@ class CompiledPrefix(CompiledTarget):
         return self.suffix_at(window, first + 1) and self.first_fits(window, first)
 
     def suffix_at(self, window: Window, first: i64) -> bool:
-        """FAV's verification: walk the keypoints in the order of their ranks."""
+        """Return whether the suffix occurs here, by FAV's verification in the order of ranks."""
         below = window.value(first + self.order[0])
         for place in range(1, self.length - 1):
             value = window.value(first + self.order[place])
@@ -63,7 +63,7 @@ class CompiledPrefix(CompiledTarget):
         return True
 
     def first_fits(self, window: Window, first: i64) -> bool:
-        """VOP: whether the keypoint before an occurrence of the suffix makes it the prefix."""
+        """Return whether the keypoint before the suffix completes the prefix (VOP)."""
         value = window.value(first)
         if self.equal > 0:
             return value == window.value(first + self.equal)
@@ -74,7 +74,7 @@ class CompiledPrefix(CompiledTarget):
 
 @final
 class Fusions:
-    """The occurrences of a prefix's fusion patterns. They catch up with the window when read."""
+    """The occurrences of a prefix's fusion patterns, updated when they are read."""
 
     def __init__(self, compiled: CompiledPrefix, window: Window, keep_ties: bool) -> None:
         self.compiled = compiled
@@ -84,7 +84,7 @@ class Fusions:
         self.fusions: list[Fifo | None] = [None] * (2 * len(compiled.levels) + 1)
 
     def _catch_up(self) -> None:
-        """O(prefix) for each keypoint since the last time."""
+        """Process the keypoints since the last call, in O(prefix) each."""
         compiled, window = self.compiled, self.window
         self.first = max(self.first, window.start)
         while self.first + compiled.length <= window.end:
@@ -104,7 +104,7 @@ class Fusions:
         starts.push(first)
 
     def starts(self) -> dict[Pattern, list[int]]:
-        """Where each fusion pattern's occurrences start in the window."""
+        """Return where each fusion pattern's occurrences start in the window."""
         self._catch_up()
         found: dict[Pattern, list[int]] = {}
         for slot, starts in enumerate(self.fusions):

@@ -17,7 +17,10 @@ def successors(ranks: Pattern) -> list[Pattern]:
 
 @final
 class Node:
-    """It has `children` and `levels` once it is opened, when it first passes occurrences on."""
+    """A pattern and its support.
+
+    `open` creates `children` and `levels` when it is first extended.
+    """
 
     def __init__(self, parent: "Node | None", slot: i64, length: i64) -> None:
         self.support: i64 = 0
@@ -55,7 +58,10 @@ class Node:
         return child.support
 
     def initials(self) -> i64:
-        """Its first ranks as one number. Of two patterns of one length, the earlier has no more."""
+        """Pack the first ranks into a sort key.
+
+        Among patterns of one length it never contradicts their order.
+        """
         if self.start_code == 0:
             shift: i64 = 60
             for rank in self.pattern():
@@ -66,7 +72,7 @@ class Node:
         return self.start_code
 
     def pattern(self) -> Pattern:
-        """The ranks, worked out when first asked for."""
+        """Return the ranks, computed on first use."""
         known = self.ranks
         if known is not None:
             return known
@@ -83,7 +89,7 @@ class Node:
         return ranks
 
     def successor_patterns(self) -> list[Pattern]:
-        """The pattern that a keypoint makes strictly within each band, upward."""
+        """Return the pattern that a keypoint makes strictly within each band, lowest first."""
         patterns = self.successors
         if patterns is None:
             patterns = self.successors = successors(self.pattern())

@@ -14,7 +14,7 @@ _SHORT: Final = 64
 
 
 def in_order(nodes: list[Node], minsup: i64) -> list[Node]:
-    """A support below `minsup` counts as 0. The list that is given may be changed."""
+    """Sort nodes, perhaps in place. A support below `minsup` counts as 0."""
     if len(nodes) > _SHORT:
         return _by_numbers(nodes, minsup)
     count: i64 = len(nodes)
@@ -29,7 +29,7 @@ def in_order(nodes: list[Node], minsup: i64) -> list[Node]:
 
 
 def _rank(node: Node, minsup: i64) -> i64:
-    """Length and support as one number."""
+    """Pack the length and the support into one sort key."""
     return (node.length << 40) - node.support * i64(node.support >= minsup)
 
 
@@ -41,7 +41,7 @@ def _precedes(first: Node, second: Node, minsup: i64) -> bool:
 
 
 def _by_numbers(nodes: list[Node], minsup: i64) -> list[Node]:
-    """Comparing whole patterns is slow, so that is left for the nodes that the numbers tie."""
+    """Sort by integer keys, and compare whole patterns, which is slow, only to break ties."""
     ranks, initials = vec[i64](capacity=len(nodes)), vec[i64](capacity=len(nodes))
     for node in nodes:
         ranks, initials = append(ranks, _rank(node, minsup)), append(initials, node.initials())

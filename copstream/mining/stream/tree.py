@@ -69,7 +69,7 @@ class Tree:
         self.log: ChangeLog | None = None
 
     def advance(self, value: float, completes_prefix: bool) -> None:
-        """Follow the window, which has just slid and taken the keypoint `value`."""
+        """Update the tree after the window has slid and taken the keypoint `value`."""
         window, root = self.window, self.root
         self._expire()
         self.context = None
@@ -89,7 +89,7 @@ class Tree:
             self._enter(self.oldest + root.support - 1)
 
     def rests_until(self) -> i64:
-        """While the window starts here or before, only a new occurrence needs `advance`."""
+        """Return the last window start up to which only a new occurrence needs `advance`."""
         if self.moving.size > 0:
             return -1
         if self.eager and self.root.support > 0:
@@ -176,7 +176,10 @@ class Tree:
                         waiting.append(child)
 
     def _unpark(self, node: Node) -> vec[i64]:
-        """Newest first. The chain needs no upkeep, for it ends where the window does."""
+        """Remove and return a node's parked occurrences, newest first.
+
+        Expired ones end the chain, so it needs no cleanup.
+        """
         numbers = vec[i64](capacity=node.support)
         number = node.parked
         while number >= self.oldest:
@@ -228,7 +231,7 @@ class Tree:
             log.note(node, was, now)
 
     def frequent(self) -> list[Node]:
-        """The COPs, by length, then falling support, then pattern. O(COPs log COPs)."""
+        """Return the COPs, by length, then falling support, then pattern. O(COPs log COPs)."""
         self._expire()
         found: list[Node] = []
         waiting = [self.root]
@@ -250,7 +253,7 @@ class Tree:
         return node.support >= self.minsup and self.stem < node.length <= self.max_length
 
     def newest_start(self) -> i64:
-        """-1 if there is no occurrence."""
+        """Return the start of the newest occurrence, or -1 if there is none."""
         self._expire()
         return self.starts[len(self.starts) - 1] if self.root.support > 0 else -1
 
@@ -259,7 +262,7 @@ class Tree:
         return self.starts[self.oldest - self.base :]
 
     def cop_starts(self) -> dict[Node, Fifo]:
-        """Where each COP's occurrences start, in the order of `frequent`. O(sum of supports)."""
+        """Return the starts of each COP, in the order of `frequent`. O(sum of supports)."""
         found = {node: Fifo() for node in self.frequent()}
         for place in range(self.oldest - self.base, len(self.starts)):
             node: Node | None = self.nodes[place]

@@ -11,13 +11,13 @@ from copstream.base.times import NO_TIME
 from copstream.mining.stream.fifo import Fifo
 
 _NO_TIME: Final[i64] = NO_TIME
-_BACK: Final = 5  # so many keypoints before it is each compared with
+_BACK: Final = 5  # each keypoint is compared with this many before it
 _LETTERS: Final = 10
 _WORD_MASK: Final = (1 << (_BACK * _LETTERS)) - 1
 
 
 def word_of(pattern: Pattern) -> tuple[int, int]:
-    """The bits of `Window.word` that an occurrence of `pattern` decides, and their values.
+    """Return the bits of `Window.word` that an occurrence of `pattern` decides, and their values.
 
     This is FAV's filter, with a letter of several comparisons for each keypoint in place of one.
     """
@@ -76,7 +76,7 @@ class Window:
         return any(self.ends_stretch(position) for position in range(first, last))
 
     def slide(self, time: i64) -> None:
-        """Let go of what a keypoint at `time` pushes out. Call it before `append`."""
+        """Drop the keypoints that a new one at `time` pushes out. Call it before `append`."""
         if self.duration > 0:
             self._slide_by_time(time)
         elif self.end - self.start == self.count and self.count > 0:
@@ -94,11 +94,11 @@ class Window:
         marks.push(self.end)
 
     def append(self, value: float, index: i64, confirmer: float, confirmed: i64) -> None:
-        """Amortised O(1)."""
+        """Add a keypoint, in amortised O(1)."""
         if self.end - self.start > self.mask:
             self._grow()
         place = self.end & self.mask
-        self._spell(value)
+        self._extend_word(value)
         self.values[place] = value
         self.indexes[place] = index
         self.confirmers[place] = confirmer
@@ -106,14 +106,14 @@ class Window:
         self.end += 1
 
     def note_time(self, time: i64) -> None:
-        """Of the newest keypoint."""
+        """Record the time of the newest keypoint."""
         if len(self.times) == 0:
             if time == _NO_TIME:
                 return
             self.times = vec[i64]([NO_TIME] * (self.mask + 1))
         self.times[(self.end - 1) & self.mask] = time
 
-    def _spell(self, value: float) -> None:
+    def _extend_word(self, value: float) -> None:
         letter = 16 * i64(value > self.back1) + 8 * i64(value > self.back2)
         letter += 4 * i64(value > self.back3) + 2 * i64(value > self.back4)
         self.word = ((self.word << _BACK) + letter + i64(value > self.back5)) & _WORD_MASK
@@ -124,13 +124,13 @@ class Window:
         self.back1 = value
 
     def cut(self) -> None:
-        """Let no pattern run on from the newest keypoint."""
+        """Mark a gap after the newest keypoint, which no pattern may span."""
         self.stretch_start = self.end
         if self.end > self.start:
             self.confirmers[(self.end - 1) & self.mask] = math.nan
 
     def slot(self, levels: vec[i64], first: i64, value: float) -> i64:
-        """The slot of `value` in the occurrence at `first`, by CFP's binary search."""
+        """Return the slot of `value` in the occurrence at `first`, by CFP's binary search."""
         low: i64 = 0
         high: i64 = len(levels)
         while low < high:
@@ -145,7 +145,10 @@ class Window:
         return 2 * low
 
     def _grow(self) -> None:
-        """A ring followed by a copy of itself has each keypoint where the longer mask looks."""
+        """Double the ring.
+
+        Appending a copy of it puts each keypoint where the longer mask looks.
+        """
         self.values = extend(self.values, self.values[:])
         self.confirmers = extend(self.confirmers, self.confirmers[:])
         self.indexes = extend(self.indexes, self.indexes[:])
