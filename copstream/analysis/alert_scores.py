@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from copstream.analysis.inputs import refuse_unfit
-from copstream.analysis.labels import Label, LabelPlacer, Stretch, read_labels, windows_in
+from copstream.analysis.labels import Label, LabelPlacer, RowRange, read_labels, windows_in
 from copstream.base.arrays import Floats, Ints
 from copstream.base.convert import refuse_untimed, to_values
 from copstream.base.records import Records
@@ -39,7 +39,7 @@ class _Subject(NamedTuple):
 
     record_key: str | None
     series: Series
-    marked: list[Stretch]
+    marked: list[RowRange]
     fields: tuple[tuple[str, ...], Floats] | None
 
 
@@ -67,7 +67,10 @@ def _fired(settings: Settings, subject: _Subject) -> Fired:
 
 
 class AlertTrial:
-    """`labels` are known incidents, or the name of the records' column that marks them."""
+    """Scores alert rules.
+
+    `labels` are known incidents, or the name of the column that marks them.
+    """
 
     def __init__(self, settings: Settings, labels: list[Label] | str, options: ReadOptions) -> None:
         by_clock = rules_that_need("clock", settings.alerts)
@@ -111,21 +114,21 @@ class AlertTrial:
         if any(batch.times is not None for batch in batches):
             parts = [Series(key, batch.values[:, 0], batch.times).stamps() for batch in batches]
             whole = whole._replace(times=np.concatenate(parts))
-        marked: list[Stretch] = []
+        marked: list[RowRange] = []
         if self._column is not None:
             # The field of labels is the last that was read, under its name in the input.
             at = names.index(self._column if self._column in names else batches[0].columns[-1])
             marked, table = windows_in(table[:, at]), np.delete(table, at, 1)
             del names[at]
-        if needy := timed_rule(self._given):
-            refuse_untimed(whole.values, whole.stamps(), needy)
+        if required_by := timed_rule(self._given):
+            refuse_untimed(whole.values, whole.stamps(), required_by)
         if rules_that_need("record", self._given):
             yield _Subject(key, whole, marked, (tuple(names), table))
         titles = Records(columns=tuple(names) * self._names_columns).series_names(key)
         for title, values in zip(titles, table.T, strict=True):
             yield _Subject(key, Series(title, values, whole.times), marked, None)
 
-    def _result(self, series: Series, windows: list[Stretch], fired: Fired) -> AlertBacktest:
+    def _result(self, series: Series, windows: list[RowRange], fired: Fired) -> AlertBacktest:
         by_rule = {self._tried[int(name or 0)]: alerts for name, alerts in fired.items()}
         given = [rule for rule in self._given if rule in by_rule]
         together = sorted(row for rule in given for row in by_rule[rule])
@@ -153,7 +156,10 @@ def _widened(batch: Records, names: list[str]) -> Floats:
 
 
 def _events_by_row(engine: Engine, series: Series) -> list[tuple[int, list[Event]]]:
-    """A value at a time, because with bars an event's index is not its row."""
+    """Return the events of each row.
+
+    Values are fed singly, because with bars an index is not a row.
+    """
     found, events = [], list[Event]()
     for row, pair in enumerate(zip(series.values.tolist(), series.stamps().tolist(), strict=True)):
         engine.feed(pair[0], pair[1], events)
@@ -163,7 +169,7 @@ def _events_by_row(engine: Engine, series: Series) -> list[tuple[int, list[Event
     return found
 
 
-def _score(rule: str, alerts: list[int], windows: list[Stretch], times: Ints | None) -> RuleScore:
+def _score(rule: str, alerts: list[int], windows: list[RowRange], times: Ints | None) -> RuleScore:
     rows, inside = np.array(alerts, np.int64), np.zeros(len(alerts), bool)
     caught = []
     for first, last in windows:
@@ -183,7 +189,10 @@ def _score(rule: str, alerts: list[int], windows: list[Stretch], times: Ints | N
 def score_alerts(
     data: Any, times: Any, columns: ReadOptions, settings: Settings, labels: Any, jobs: int
 ) -> list[AlertBacktest]:
-    """For the library. `labels` is a DataFrame's column, a flag for each value, or pairs."""
+    """Score alerts for the library.
+
+    `labels` is a DataFrame's column, a flag for each value, or pairs.
+    """
     if isinstance(labels, str) and is_frame(data):
         columns = LabelledReadOptions(**msgspec.structs.asdict(columns), labels=labels)
     elif isinstance(labels, str | os.PathLike):

@@ -11,7 +11,7 @@ from copstream.analysis.alert_scores import score_alerts
 from copstream.analysis.inputs import columns_named, each_usable, one_or_by_key, series_of
 from copstream.analysis.mine import only_target
 from copstream.analysis.paper import paper_test
-from copstream.analysis.scores import Judged, judge_forecasts
+from copstream.analysis.scores import ScoredForecasts, judge_forecasts
 from copstream.analysis.surrogates import walks
 from copstream.base.arrays import Floats, Ints
 from copstream.base.patterns import Pattern
@@ -35,7 +35,7 @@ from copstream.results import Backtest, DataFrameLike, Scores
 
 LEAST_FORECASTS = 40
 _BLOCKS = 20
-_SURE = 2.86  # Student's t for 20 blocks, exceeded by chance once in 200 times
+_CRITICAL_T = 2.86  # Student's t for 20 blocks, exceeded by chance once in 200 times
 _LEAST_GAIN = 0.002  # bits a forecast
 
 
@@ -147,7 +147,10 @@ def backtest(  # type: ignore[misc]
 
 
 class Task(NamedTuple):
-    """One series and one target. With `ranks`, the prefix as it was given, the paper's test."""
+    """A backtest of one series and one target.
+
+    `ranks`, the prefix as given, selects the paper's test.
+    """
 
     key: str | None
     series: Series
@@ -165,7 +168,10 @@ class Task(NamedTuple):
 def evaluate(
     values: Floats, times: Ints, settings: Settings, seed: int = DEFAULTS["seed"]
 ) -> Backtest:
-    """`settings` has one target at most, and the values are already its bars."""
+    """Backtest one series.
+
+    `settings` has one target at most, and the values are already its bars.
+    """
     settings = msgspec.structs.replace(
         settings, emit=("keypoint", "forecast"), model="adaptive", alerts=(), bars=None
     )
@@ -173,10 +179,10 @@ def evaluate(
     if len(full.outcomes) < LEAST_FORECASTS:
         raise DataError(
             f"the series is too short to score: it gives {len(full.outcomes)} forecasts after the "
-            f"warm-up, and {LEAST_FORECASTS} are needed; {_way_to_more(settings)}"
+            f"warm-up, and {LEAST_FORECASTS} are needed; {_advice(settings)}"
         )
     gain, error = _gain(full, alone)
-    informative = gain > max(_SURE * error, _LEAST_GAIN)
+    informative = gain > max(_CRITICAL_T * error, _LEAST_GAIN)
     shuffled = shuffled_gain = None
     noise, noise_alone = _replays(_shuffled(values, settings, seed), times, settings)
     if len(noise.outcomes) >= LEAST_FORECASTS:
@@ -199,7 +205,7 @@ def evaluate(
     )
 
 
-def _way_to_more(settings: Settings) -> str:
+def _advice(settings: Settings) -> str:
     if settings.targets:
         return f"use more data or a {'shorter prefix' if settings.prefixes else 'commoner shape'}"
     if 0 < settings.count < settings.context:
@@ -207,8 +213,10 @@ def _way_to_more(settings: Settings) -> str:
     return "a forecast is made at each turn, so use more data or a smaller min_swing"
 
 
-def _replays(values: Floats, times: Ints, settings: Settings) -> tuple[Judged, Judged]:
-    """With patterns, and without."""
+def _replays(
+    values: Floats, times: Ints, settings: Settings
+) -> tuple[ScoredForecasts, ScoredForecasts]:
+    """Replay the series with patterns, and then without."""
     swings_only = Engine(settings, None)
     assert swings_only.forecaster is not None
     swings_only.forecaster.predictors[0].swings_only = True
@@ -217,22 +225,28 @@ def _replays(values: Floats, times: Ints, settings: Settings) -> tuple[Judged, J
     )
 
 
-def _gain(full: Judged, alone: Judged) -> tuple[float, float]:
-    """Neighbouring forecasts are alike, so the error comes from the means of long blocks."""
+def _gain(full: ScoredForecasts, alone: ScoredForecasts) -> tuple[float, float]:
+    """Return the mean gain and its standard error.
+
+    The error uses block means, because neighbouring forecasts are correlated.
+    """
     gains = alone.losses() - full.losses()
     means = [block.mean() for block in np.array_split(gains, _BLOCKS)]
     return float(gains.mean()), float(np.std(means, ddof=1)) / math.sqrt(_BLOCKS)
 
 
 def _shuffled(values: Floats, settings: Settings, seed: int) -> Floats:
-    """Each step keeps its size and place and gets a random sign, so calm spells stay calm."""
+    """Give each step a random sign.
+
+    It keeps its size and position, so the volatility is unchanged.
+    """
     with np.errstate(all="ignore"):
         return next(walks(Series(None, values, None), bool(settings.swing_percent), seed))
 
 
 def format_gain(gain: float, error: float) -> str:
-    """With the margin that the verdict uses, and enough digits to show which is the greater."""
-    margin = _SURE * error
+    """Format a gain with the verdict's margin, in enough digits to show which is the greater."""
+    margin = _CRITICAL_T * error
     digits = next((d for d in range(3, 7) if round(abs(gain), d) not in (0, round(margin, d))), 3)
     return f"{gain:z.{digits}f} ± {margin:.{digits}f}"
 
@@ -255,7 +269,7 @@ def _verdict(
         verdict = f"Patterns show no information about this series beyond {rival}: "
         if gain <= 0:
             verdict += f"they gain nothing ({size})."
-        elif gain <= _SURE * error:
+        elif gain <= _CRITICAL_T * error:
             verdict += f"their gain, {size}, is too little to tell from chance."
         elif gain <= _LEAST_GAIN:
             verdict += f"their gain, {size}, is too little to matter."

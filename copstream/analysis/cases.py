@@ -25,7 +25,7 @@ def parse_horizons(given: Any) -> list[Span]:
 
 
 def changes_over(series: Series, horizon: Span) -> tuple[Floats, float]:
-    """From each value, or NaN where that is not known; and how many values a change spans.
+    """Return the change from each value, or NaN if unknown, and how many values a change spans.
 
     A duration ends at the last value within it, if the series goes on for that long.
     """
@@ -51,7 +51,7 @@ class Cases(NamedTuple):
 
 
 class CaseFinder:
-    """Its subjects are the settings' targets, or without any, every pattern of `lengths`."""
+    """Finds occurrences of the targets or, without any, of every pattern of `lengths`."""
 
     def __init__(self, settings: Settings, lengths: range) -> None:
         self.settings = settings

@@ -111,7 +111,7 @@ def discover(  # type: ignore[misc]
 
 
 def scales_of(settings: Settings, keypoints: str | None, min_swing: object) -> list[Settings]:
-    """The settings to try, given the two as the user gave them."""
+    """List the settings to try. `keypoints` and `min_swing` are as the user gave them."""
     if min_swing is not None or keypoints not in (None, "swing"):
         return [settings]
     return [msgspec.structs.replace(settings, keypoints="swing", swing_steps=k) for k in SWINGS]
@@ -140,7 +140,7 @@ def discoveries(every: Sequence[Series], scales: list[Settings], study: Study) -
 
 
 def _counts(codes: PatternCodes, scales: list[Settings], series: Series) -> Floats:
-    """For each scale, the count of each pattern, and then that of the keypoints."""
+    """Count each pattern at each scale. The last column counts the keypoints."""
     counts = np.zeros((len(scales), codes.count + 1))
     for row, scale in zip(counts, scales, strict=True):
         keypoints = keypoints_of(series.values, scale).values
@@ -153,7 +153,7 @@ def _counts(codes: PatternCodes, scales: list[Settings], series: Series) -> Floa
 def _candidates(
     sample: Sample, tables: Floats, codes: PatternCodes, scales: list[Settings], trial: Trial
 ) -> list[_Candidate]:
-    """A pattern's measure is its share of the runs of keypoints that have its length."""
+    """Score each pattern by its share of the runs of keypoints that have its length."""
     minsup = scales[0].minsup
     scale_of, number_of = np.nonzero(tables[..., :-1].max((0, 1)) >= minsup)
     counts = tables[..., scale_of, number_of]
@@ -177,7 +177,10 @@ def _candidates(
 
 
 def _can_be_watched(candidate: _Candidate) -> bool:
-    """Beside a gap, keypoints can make a pattern that the keypoint rule would shorten."""
+    """Return whether the pattern is a valid prefix.
+
+    Beside a gap, keypoints can make one that the keypoint rule would shorten.
+    """
     pattern, scale = candidate.pattern, candidate.scale
     return prefix_pattern(list(pattern), scale.keypoints, scale.ties) == pattern
 

@@ -1,4 +1,4 @@
-"""A row for each input row, of what was known then."""
+"""Computes features for each input row, from what was known at that row."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -119,7 +119,7 @@ def features(
 
 
 def feature_settings(settings: Settings) -> tuple[FeatureReader, Settings]:
-    """A reader for the targets, or for every named shape; and the settings of its engines."""
+    """Return a reader for the targets, or for every named shape, and its engines' settings."""
     if not settings.targets:
         shapes = parse_shapes(list(NAMED), settings.tolerance)
         settings = msgspec.structs.replace(settings, shapes=shapes)
@@ -130,7 +130,7 @@ def feature_settings(settings: Settings) -> tuple[FeatureReader, Settings]:
 
 
 class FeatureTable:
-    """Turns batches of records into columns. A series is never finished, for that looks ahead."""
+    """Turns batches of records into columns. It never finishes a series, which would look ahead."""
 
     def __init__(self, settings: Settings) -> None:
         self._reader, self._settings = feature_settings(settings)
@@ -138,7 +138,7 @@ class FeatureTable:
         self._counts = Counter[str | None]()
 
     def add(self, records: Records) -> dict[str, Any]:
-        """numpy arrays, with a row for each value."""
+        """Return the features of a batch as numpy arrays, with a row for each value."""
         records, reader = records.one_value_each(), self._reader
         series = Series(None, records.values[:, 0], records.times)
         numbers = np.empty((len(records), len(reader.names)))
@@ -165,7 +165,7 @@ class FeatureTable:
 
 
 class _SpreadTable(FeatureTable):
-    """Each series stays with one job, and the rows are put back in their order."""
+    """A feature table that shares the series among jobs, and restores the order of the rows."""
 
     def __init__(self, settings: Settings, jobs: Jobs) -> None:
         super().__init__(settings)

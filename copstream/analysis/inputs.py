@@ -1,4 +1,4 @@
-"""From what a caller passes to the series that an analysis works on, and back to one result."""
+"""Converts a caller's input to series, and the results for them to one return value."""
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -44,12 +44,12 @@ def columns_named(key: Any, time: Any, value: Any, exclude: Any) -> ReadOptions:
 def refuse_unfit(series: Series, settings: Settings) -> None:
     if settings.missing == "error":
         refuse_missing(series.values)
-    if needy := settings.needs_times:
-        refuse_untimed(series.values, series.stamps(), needy)
+    if required_by := settings.needs_times:
+        refuse_untimed(series.values, series.stamps(), required_by)
 
 
 def in_bars(series: Series, settings: Settings) -> Series:
-    """The finished series as it is mined: itself, or its bars."""
+    """Return the bars of a finished series, or the series itself if no bars are set."""
     if settings.bars is None:
         return series
     bars, stamps = Bars(settings.bars, settings.missing == "break"), series.stamps()
@@ -77,7 +77,10 @@ def _tried(job: Callable[[S], T], series: S) -> T | DataError:
 
 
 def each_usable(every: Sequence[S], job: Callable[[S], T], jobs: int = 1) -> Iterator[tuple[S, T]]:
-    """Of several series, one that raises `DataError` is passed over with a warning."""
+    """Yield each series with its result.
+
+    Of several series, one that raises `DataError` is skipped with a warning.
+    """
     failed = 0
     tasks = [(series.key, series) for series in every]
     results = spread(partial(_tried, job), tasks, min(jobs, len(every)))

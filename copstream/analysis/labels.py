@@ -16,7 +16,7 @@ from copstream.formats.options import ReadOptions
 from copstream.formats.tables.rows import split, trimmed
 from copstream.formats.text import Decoder, to_utf8
 
-Stretch = tuple[int, int]  # the first and the last row of an incident
+RowRange = tuple[int, int]  # the first and the last row of an incident
 
 
 class Label(NamedTuple):
@@ -26,14 +26,14 @@ class Label(NamedTuple):
     key: str | None
 
 
-def windows_in(column: Floats) -> list[Stretch]:
-    """Each run of rows whose label is neither 0 nor missing."""
+def windows_in(column: Floats) -> list[RowRange]:
+    """Return each run of rows whose label is neither 0 nor missing."""
     edges = np.flatnonzero(np.diff(np.nan_to_num(column) != 0, prepend=False, append=False))
     return [(first, end - 1) for first, end in edges.reshape(-1, 2).tolist()]
 
 
 def read_labels(path: str) -> list[Label]:
-    """A CSV of `start,end` and perhaps `key`. With no header they are in that order."""
+    """Read a CSV of `start,end` and an optional `key`. With no header they are in that order."""
     text = Decoder(path)(b"".join(to_utf8(iter([Path(path).read_bytes()]), None)))
     lines = text.split("\n")
     delimiter = max("\t;,", key=text.count)
@@ -67,7 +67,7 @@ class LabelPlacer:
         self._unplaced = {label.place: label for label in labels}
         self._extent = ""
 
-    def windows(self, series: Series, record_key: str | None) -> list[Stretch]:
+    def windows(self, series: Series, record_key: str | None) -> list[RowRange]:
         times = None if series.times is None else np.maximum.accumulate(series.times)
         found = []
         for label in self._labels:
@@ -81,8 +81,11 @@ class LabelPlacer:
             self._extent += f", from {iso(int(times[0]))} to {iso(int(times[-1]))}"
         return sorted(found)
 
-    def _rows(self, label: Label, times: Ints | None, length: int) -> Stretch:
-        """Whole numbers are indexes, unless they are times within the series."""
+    def _rows(self, label: Label, times: Ints | None, length: int) -> RowRange:
+        """Return a label's first and last row.
+
+        Whole numbers are indexes, unless they are times within the series.
+        """
         cells = label.start, label.end
         are_whole = all(re.fullmatch(r"-?\d{1,18}", str(cell)) for cell in cells)
         if times is None and not are_whole:

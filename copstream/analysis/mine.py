@@ -136,7 +136,10 @@ def only_target(settings: Settings, name: str) -> Target | None:
 
 
 def most_frequent(cops: Cops, top: int | None) -> Cops:
-    """With `top`, that many, the most frequent first. No pattern is rarer than its extensions."""
+    """Keep the `top` most frequent COPs, if it is given.
+
+    No pattern is rarer than its extensions.
+    """
     if top is None:
         return cops
     ranked = sorted(cops, key=lambda cop: (-cop.support, len(cop.pattern), cop.pattern))
@@ -148,7 +151,7 @@ def keypoints_of(values: Floats, settings: Settings) -> Keypoints:
 
 
 def mine_keypoints(keypoints: Keypoints, target: Target | None, settings: Settings) -> Cops:
-    """The COPs of one prefix or shape, or with None all frequent patterns."""
+    """Find the COPs of one prefix or shape, or with None all frequent patterns."""
     starts, locator, longest = (
         find(keypoints.values, target),
         keypoints.locator,

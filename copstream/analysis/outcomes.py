@@ -27,7 +27,7 @@ from copstream.results import DataFrameLike
 LEAST_CASES = 20
 _LENGTHS = range(3, 6)
 _MOST_BLOCKS = 256
-_DOUBT = 50  # cases of no effect, which steady the estimate where chance gives few of its own
+_PRIOR_CASES = 50  # cases of no effect, which shrink an estimate from few surrogate cases
 
 HorizonsLike: TypeAlias = int | str | datetime.timedelta | Iterable[int | str | datetime.timedelta]
 
@@ -151,7 +151,7 @@ class _Measured(NamedTuple):
 
 
 def _sums(series: Series, finder: CaseFinder, horizons: list[Span]) -> Floats:
-    """By horizon, sum and subject. They add up over series, and `_scores` names them.
+    """Compute the sums that `_scores` needs, by horizon, sum and subject. They add across series.
 
     Changes are tested in units of the steps around them, less the series' drift. Cases that overlap
     are alike, so they are first summed in blocks that are several horizons long.
@@ -181,9 +181,9 @@ def _sums(series: Series, finder: CaseFinder, horizons: list[Span]) -> Floats:
 
 
 def _scores(tables: Floats, rng: np.random.Generator) -> Floats:
-    """By baseline, row, horizon and subject: how far the changes are from the surrogates' own."""
+    """Score how far the changes are from the surrogates', by baseline, row, horizon and subject."""
     count, total, count_squared, product, total_squared = np.moveaxis(tables, 3, 0)[:5]
-    usual = total[:, 1:].sum(1, keepdims=True) / (count[:, 1:].sum(1, keepdims=True) + _DOUBT)
+    usual = total[:, 1:].sum(1, keepdims=True) / (count[:, 1:].sum(1, keepdims=True) + _PRIOR_CASES)
     spread = np.sqrt(total_squared - 2 * usual * product + usual**2 * count_squared)
     scores = abs(np.nan_to_num((total - usual * count) / spread, posinf=0, neginf=0))
     # A surrogate with too few cases must still stand for what chance could do with enough.
@@ -231,11 +231,14 @@ def _measured(
 
 
 def _expected(sums: Floats, baseline: int) -> tuple[float | None, float | None]:
-    """The mean change and the share that rise by chance, from sums by baseline, row and sum."""
+    """Return the mean change and the share of rises that chance gives.
+
+    `sums` is indexed by baseline, row and sum.
+    """
     real, chance = sums[baseline, 0], sums[baseline, 1:].sum(0)
     if not real[0]:
         return None, None
-    mean = float(real[6] / real[0] + chance[5] / (chance[0] + _DOUBT))
+    mean = float(real[6] / real[0] + chance[5] / (chance[0] + _PRIOR_CASES))
     return mean if math.isfinite(mean) else None, float(chance[7] / chance[0]) if chance[
         0
     ] else None

@@ -34,7 +34,7 @@ class Recall(msgspec.Struct, frozen=True):
 def paper_test(
     values: Floats, prefix: Pattern, given: Pattern, settings: Settings
 ) -> dict[str, Recall]:
-    """The recall of each method. `given` is the prefix before the keypoint rule."""
+    """Return the recall of each method. `given` is the prefix before the keypoint rule."""
     cut = len(values) * 4 // 5
     train, test = (keypoints_of(part, settings).values for part in (values[:cut], values[cut:]))
     seen, truth = _supports(train, prefix, settings), _supports(test, prefix, settings)
@@ -85,7 +85,7 @@ def _recall(seen: Counter[Pattern], truth: Counter[Pattern]) -> Recall:
 
 
 def _arima(keypoints: Floats, following: Ints) -> Floats:
-    """The one-step forecasts of ARIMA(3,1,1) for the keypoints at `following`."""
+    """Return the one-step forecasts of ARIMA(3,1,1) for the keypoints at `following`."""
     arima = require("statsmodels.tsa.arima.model", "paper")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # it warns whenever a fit converges slowly
@@ -97,7 +97,7 @@ def _arima(keypoints: Floats, following: Ints) -> Floats:
 
 
 def _dtw(keypoints: Floats, starts: Ints, length: int) -> Floats:
-    """For the last occurrences, what followed the nearest stretch that does not overlap them."""
+    """Forecast each of the last occurrences from its nearest non-overlapping neighbour by DTW."""
     dtw = require("dtaidistance.dtw", "paper")
     starts = starts[-_DTW_QUERIES:]
     rows = np.lib.stride_tricks.sliding_window_view(keypoints, length + 1)

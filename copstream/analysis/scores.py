@@ -14,8 +14,8 @@ from copstream.results import Scores, Tenth
 WARM_UP = 0.2  # the share of forecasts that are learnt from but not scored
 
 
-class Judged(NamedTuple):
-    """A row for each forecast. The bands, the interval or the wait that one lacks are NaN."""
+class ScoredForecasts(NamedTuple):
+    """Forecasts and their outcomes, a row for each. An absent band, interval or wait is NaN."""
 
     probabilities: Floats
     supports: Floats
@@ -24,8 +24,8 @@ class Judged(NamedTuple):
     values: Floats
     waits: Floats  # `wait.high`, and the wait that came
 
-    def as_paper(self) -> "Judged":
-        """The paper's model, with half a case added to each band so that its loss is finite."""
+    def as_paper(self) -> "ScoredForecasts":
+        """Use the paper's model, with half a case added to each band to keep its loss finite."""
         shares = (self.supports + 0.5) / np.nansum(self.supports + 0.5, 1, keepdims=True)
         absent = np.full_like(self.intervals, np.nan)
         return self._replace(probabilities=shares, intervals=absent, waits=absent)
@@ -70,8 +70,11 @@ def _tenths(stated: Floats, came_true: Bools) -> list[Tenth]:
     ]
 
 
-def judge_forecasts(engine: Engine, values: Floats, times: Ints) -> Judged:
-    """Runs an engine that emits keypoints and forecasts. A forecast across a break is left out."""
+def judge_forecasts(engine: Engine, values: Floats, times: Ints) -> ScoredForecasts:
+    """Replay the values, and pair each forecast with the next keypoint.
+
+    A forecast across a gap is left out.
+    """
     bands = engine.trackers[0].width + 1
     gaps = np.cumsum(~np.isfinite(values) & engine.breaks)
     parts: list[Floats] = [np.empty((0, 2 * bands + 6))]
@@ -91,7 +94,7 @@ def judge_forecasts(engine: Engine, values: Floats, times: Ints) -> Judged:
     probabilities, supports, outcomes, intervals, turns, waits = np.hsplit(
         table, np.cumsum([bands, bands, 1, 2, 1])
     )
-    return Judged(
+    return ScoredForecasts(
         probabilities, supports, outcomes[:, 0].astype(np.int64), intervals, turns[:, 0], waits
     )
 

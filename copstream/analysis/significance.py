@@ -58,7 +58,7 @@ class Sample(NamedTuple):
 
 
 def samples_of(every: Sequence[Series], pool: bool, settings: Settings) -> list[Sample]:
-    """Raises `DataError` if no series can be judged."""
+    """Group the usable series into samples. Raise `DataError` if there are none."""
 
     def check(sample: Sample, least: int) -> Sample:
         if sample.size() < least:
@@ -99,7 +99,10 @@ class _Baseline(NamedTuple):
 
 
 class Trial:
-    """One call's comparisons with chance. `note` the scores of all `tables`, and then use `p`."""
+    """Compares one call's measures with surrogates.
+
+    `note` the scores of all `tables`, and then use `p`.
+    """
 
     def __init__(self, samples: Sequence[Sample], settings: Settings, study: Study) -> None:
         self._samples, self._study = samples, study
@@ -110,7 +113,10 @@ class Trial:
         self._extremes = np.full((len(BASELINES), self.surrogates), -np.inf)
 
     def tables(self, measure: Measure) -> Iterator[tuple[Sample, Floats]]:
-        """Each sample's measures by baseline and row, summed over its members. Row 0 is real."""
+        """Yield each sample's measures by baseline and row, summed over its series.
+
+        Row 0 is the real data.
+        """
         members = [series for sample in self._samples for series in sample.members]
         tasks = [(series.key, (series, kind)) for series in members for kind in BASELINES]
         jobs = min(self._study.jobs, len(tasks))
@@ -134,13 +140,16 @@ class Trial:
         self._extremes = np.maximum(self._extremes, scores[:, 1:].max(2, initial=-np.inf))
 
     def p(self, scores: Floats) -> float:
-        """Of one measure, from its real score under each baseline."""
+        """Return the corrected p-value of one measure, from its real score under each baseline."""
         as_extreme = (self._extremes >= _MARGIN * scores[:, None]).sum(1).max()
         return float(1 + as_extreme) / (self.surrogates + 1)
 
 
 def standardised(measures: Floats, least_deviation: Floats | float) -> Floats:
-    """By baseline, row and measure: each against the surrogates, less itself if it is one."""
+    """Return z-scores against the surrogates, by baseline, row and measure.
+
+    A surrogate is left out of its own comparison.
+    """
     others = measures.shape[1] - 2 + (np.arange(measures.shape[1]) == 0)[:, None]
     centred = measures - measures[:, 1:].mean(1, keepdims=True)
     own = centred.copy()

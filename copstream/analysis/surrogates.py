@@ -1,4 +1,4 @@
-"""Made-up series that keep what is dull about a real one, to show what chance alone gives."""
+"""Surrogate series, which keep a real one's basic statistics and show what chance alone gives."""
 
 import zlib
 from collections.abc import Iterator
@@ -16,12 +16,15 @@ _SLOW_WAVES = 16
 
 
 def decimals_of(known: Floats) -> int | None:
-    """Rounded data keeps its ties only if sums of its steps are rounded as it was."""
+    """Return the data's number of decimals, or None.
+
+    Surrogates need the same rounding to keep its ties.
+    """
     return next((d for d in range(7) if (known.round(d) == known).all()), None)
 
 
 def local_scale(values: Floats) -> Floats:
-    """The mean size of the steps around each value; infinite where nothing moves."""
+    """Return the mean size of the steps around each value, or infinity where nothing moves."""
     steps = abs(np.diff(values, prepend=values[:1]))
     known = np.isfinite(steps)
 
@@ -34,7 +37,7 @@ def local_scale(values: Floats) -> Floats:
 
 
 def walks(series: Series, by_ratio: bool, seed: int) -> Iterator[Floats]:
-    """Random walks with the size of each step in its place, and the series' drift.
+    """Yield random walks with the series' drift, and the size of each step in its place.
 
     So they keep its volatility and its price grid. Whether a step is turned round depends on its
     time, which keeps series that move together doing so.
@@ -59,7 +62,7 @@ def walks(series: Series, by_ratio: bool, seed: int) -> Iterator[Floats]:
 
 
 def _tilt(steps: Floats) -> float:
-    """The θ at which steps that go up with the log odds θ times their size have this mean."""
+    """Solve for the θ at which steps that rise with log odds θ times their size have this mean."""
     sizes, tilt = abs(steps), 0.0
     for _ in range(8):  # Newton's method, which comes at it from one side
         lean = np.tanh(tilt * sizes / 2)
@@ -77,7 +80,7 @@ def _salts(seed: int) -> Iterator[int]:
 
 
 def _uniform(moments: Ints, salt: int) -> Floats:
-    """A number from 0 to 1 that depends on each moment and the salt alone (SplitMix64's mixer)."""
+    """Hash each moment with the salt to a number from 0 to 1, by SplitMix64's mixer."""
     mixed = (moments.view(np.uint64) + np.uint64(salt)) * np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
         mixed ^= mixed >> np.uint64(shift)
@@ -86,7 +89,7 @@ def _uniform(moments: Ints, salt: int) -> Floats:
 
 
 def linear_processes(series: Series, seed: int) -> Iterator[Floats]:
-    """The same values in another order with the same spectrum: IAAFT (Schreiber and Schmitz, 1996).
+    """Yield the same values reordered with the same spectrum: IAAFT (Schreiber and Schmitz, 1996).
 
     So they keep its noise, its smoothness and its plain cycles. Its trend and its slowest waves
     stay in place, or the jump from its end to its start would pass for noise at every frequency.

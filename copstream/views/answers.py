@@ -27,7 +27,10 @@ _STUDY = Study(DEFAULTS["seed"], None, False)
 
 
 def answers(every: Sequence[Series], settings: Settings) -> list[Json]:
-    """For each series. Comparing with chance is slow, so the first few get it, on their ends."""
+    """Compare each series with chance.
+
+    That is slow, so it covers only the newest values of the first few series.
+    """
     room = min(_VALUES // min(len(every), _SERIES), _VALUES_A_SERIES)
     ends = {series.key: _end_of(series, room) for series in every[:_SERIES]}
     usable = [each for each in ends.values() if np.isfinite(each.values).sum() >= LEAST_VALUES]
@@ -50,7 +53,10 @@ def _end_of(series: Series, count: int) -> Series:
 
 
 def _answer(whole: Series, series: Series, found: Discovery, settings: Settings) -> Json:
-    """With no shape asked for, it follows the best findings, or else the most telling patterns."""
+    """Summarise the findings and what followed.
+
+    With no target it uses the best findings, or else the most significant patterns.
+    """
     swing, is_asked = None, bool(settings.targets)
     if found.findings and not is_asked:
         swing = found.findings[0].min_swing
@@ -86,7 +92,7 @@ def _answer(whole: Series, series: Series, found: Discovery, settings: Settings)
 
 
 def _followed(series: Series, settings: Settings, target: Target, own: list[Outcome]) -> Json:
-    """The changes since each confirmation, beside those since any value."""
+    """Return the changes after each confirmation, beside the changes after any value."""
     starts = CaseFinder(settings.only(target), range(2, 3)).cases(series.values).confirmed
     padded = np.append(series.values, np.full(_STEPS, np.nan))
     with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""Which series are in trouble, for every view that has several to show."""
+"""Tracks the alerts and open incidents of each series, for the views that list several."""
 
 from collections import Counter, deque
 from collections.abc import Iterable, Sequence
@@ -17,14 +17,17 @@ _WEIGHTS = {"critical": 3, "error": 2, "warning": 1}
 
 
 def series_of(alert: AlertEvent) -> list[Key]:
-    """An alert about a whole record belongs to each of the fields that it blames."""
+    """Return an alert's series. One about a whole record belongs to each field that it blames."""
     if isinstance(alert, TogetherAlert):
         return Records(columns=tuple(alert.fields)).series_names(alert.key)
     return [alert.key]
 
 
 class Board:
-    """Alerts about the whole source have the empty key."""
+    """The alerts and open incidents of each series.
+
+    Alerts about the whole source have the empty key.
+    """
 
     def __init__(self) -> None:
         self.alerts: dict[Key, deque[AlertEvent]] = {}
@@ -50,14 +53,14 @@ class Board:
         self.troubles[key] += alert.severity in _WEIGHTS
 
     def take_ends(self, events: Iterable[Event], key: Key) -> None:
-        """Of the alerts that are kept for a key. Only a finished history is told of them."""
+        """Record where a key's incidents were resolved. Only reports on finished series call it."""
         kept = {alert.incident for alert in self.alerts.get(key, ())}
         for event in events:
             if isinstance(event, ResolvedEvent) and event.incident in kept:
                 self._ends[event.incident] = event.index
 
     def note_open(self, incidents: Iterable[tuple[Key, Incident]]) -> None:
-        """As the miners have them, for they also know those from before a restart."""
+        """Replace the open incidents with the miners', which also survive a restart."""
         self.open = {}
         for key, incident in incidents:
             keys = self._blamed.get(key, [""]) if incident.rule == "together" else [key]
@@ -65,7 +68,7 @@ class Board:
                 self.open.setdefault(each, []).append(incident)
 
     def ranked(self, keys: Iterable[Key]) -> list[Key]:
-        """By the worst open incident, then by the number of alerts, and else as they are."""
+        """Sort keys by their worst open incident, then by their number of alerts."""
 
         def trouble(key: Key) -> tuple[int, int]:
             weights = [_WEIGHTS[each.severity] for each in self.open.get(key, ())]
@@ -80,7 +83,7 @@ class Board:
         return {kind: kinds[kind] for kind in ("open", "past", "calm")}
 
     def incidents(self, key: Key, most: int = MOST_ALERTS) -> list[dict[str, Any]]:
-        """The latest, each with its alert's evidence."""
+        """Return a key's latest incidents, each with its alert's evidence."""
         ids = {each.id for each in self.open.get(key, ())}
         return [
             alert.to_dict()

@@ -26,7 +26,7 @@ _EXPLAINED = 3  # series
 
 
 class CopsPrinter:
-    """`style` is `tables`, `summary`, `json` or `csv`."""
+    """Prints COPs. `style` is `tables`, `summary`, `json` or `csv`."""
 
     def __init__(self, style: str, top: int | None, settings: Settings) -> None:
         self.style, self.top, self.settings = style, top, settings
@@ -54,7 +54,7 @@ class CopsPrinter:
     def explain(
         self, key: str | None, cops: Cops, keypoints: Floats, target: Target | None
     ) -> None:
-        """Why a result is empty or cut short, for the first few series."""
+        """Log why a result is empty or truncated, for the first few series."""
         if (cops and not cops.truncated) or len(self._explained - {key}) >= _EXPLAINED:
             return
         self._explained.add(key)

@@ -13,7 +13,7 @@ _MANY_TIES = 0.3
 
 
 def why_nothing(keypoints: Floats, target: Target | None, settings: Settings) -> str:
-    """`keypoints` is an array as the batch miner takes it."""
+    """Explain why there are no COPs. `keypoints` is an array as the batch miner takes it."""
     length = len(target or ANY_KEYPOINT)
     count = int(np.isfinite(keypoints).sum())
     if count <= length:
@@ -55,7 +55,7 @@ def _tied_share(keypoints: Floats, length: int) -> float:
 
 
 def keypoints_in(window: Window) -> Floats:
-    """A stream's window as the batch miner takes it."""
+    """Return a stream's window as the array that the batch miner takes."""
     values = []
     for position in range(window.start, window.end):
         values.append(window.value(position))

@@ -40,7 +40,7 @@ def discovery_lines(found: Discovery, top: int | None) -> list[str]:
 
 
 def discovery_summary(every: Sequence[Discovery], top: int | None) -> list[str]:
-    """`every` has the best first."""
+    """Format a row for each series with findings. `every` has the best first."""
     rows = [
         [each.key or "", str(len(each.findings)), *_finding_cells(each.findings[0])]
         for each in every
@@ -124,7 +124,7 @@ def outcome_summary(every: Sequence[Outcomes], top: int | None) -> list[str]:
 
 
 def shape_lines(shape: Shape) -> list[str]:
-    """A drawing of one occurrence in Braille dots, beside its name and its definition."""
+    """Draw one occurrence in Braille dots, beside the shape's name and definition."""
     values, rows, step = example_of(shape), 3, 8
     low, high = min(values), max(values)
     heights = [(high - value) / (high - low) * (4 * rows - 1) for value in values]

@@ -11,7 +11,7 @@ from copstream.base.system.extras import require
 
 
 def page(title: str, data: Any, driver: str) -> bytes:
-    """`driver` is the script that feeds the view: `report` or `dashboard`."""
+    """Build the HTML page. `driver` is the script that feeds the view: `report` or `dashboard`."""
     assets = files("copstream.views") / "assets"
     scripts = [
         (assets / f"{name}.js").read_text("utf-8")

@@ -40,7 +40,10 @@ Forecasts = dict[Target | None, scene.Latest | None]
 
 
 class Report:
-    """Give `judge` the records as they are read, and then `page` the whole series."""
+    """Builds a report.
+
+    Give `judge` the records as they are read, and then `page` the whole series.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -80,10 +83,10 @@ class Report:
         return page(title, data, "report")
 
     def _replay(self, series: Series) -> tuple[Engine, Forecasts]:
-        """Puts its alerts on the board, and gives each prefix's last forecast."""
+        """Replay a series, put its alerts on the board, and return each target's last forecast."""
         settings, forecasts = self.settings, {}
-        if needy := timed_rule(settings.alerts):
-            refuse_untimed(series.values, series.stamps(), needy)
+        if required_by := timed_rule(settings.alerts):
+            refuse_untimed(series.values, series.stamps(), required_by)
         emit = "forecast", "alert", "resolved"
         engine = Engine(msgspec.structs.replace(settings, emit=emit, bars=None), series.key)
         first = 0 if settings.alerts else max(len(series.values) - _REPLAYED, 0)
@@ -138,7 +141,7 @@ class Report:
 
 
 def _placed(event: Event, by_key: dict[str | None, Series], settings: Settings) -> Event:
-    """An event of `together` counts records, and a chart may count bars."""
+    """Convert the index of a `together` event from records to the bars that the chart counts."""
     if settings.bars is None:
         return event
     if settings.bars.period == 0:

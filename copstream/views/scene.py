@@ -43,7 +43,7 @@ def latest_forecast(
 
 
 def thinned(values: Floats, room: int) -> Ints:
-    """About `room` places that draw like them all.
+    """Choose about `room` indexes whose line looks like that of all the values.
 
     The newest quarter are kept whole. Of the rest, each stretch keeps its lowest and highest.
     """
@@ -54,7 +54,7 @@ def thinned(values: Floats, room: int) -> Ints:
 
 
 def _extremes(values: Floats, stretches: int) -> Ints:
-    """The first place, and those of each stretch's lowest and highest value."""
+    """Return index 0, and the indexes of each stretch's lowest and highest value."""
     size = -(-len(values) // stretches)
     starts = np.arange(0, len(values), size)
     padded = np.pad(values, (0, -len(values) % size), "edge").reshape(-1, size)
@@ -67,7 +67,7 @@ def _extremes(values: Floats, stretches: int) -> Ints:
 
 
 def points(indexes: Ints, values: Floats, times: Ints | None = None) -> Json:
-    """A value that is not finite becomes null, which breaks the line."""
+    """Return a line as JSON. A value that is not finite becomes null, which breaks the line."""
     line: Json = {"x": indexes.tolist(), "y": values.tolist()}
     if times is not None and (times != NO_TIME).any():
         line["time"] = [None if time == NO_TIME else time // 10**6 for time in times.tolist()]
@@ -75,7 +75,7 @@ def points(indexes: Ints, values: Floats, times: Ints | None = None) -> Json:
 
 
 def window_of(engine: Engine) -> tuple[Ints, Floats, Ints]:
-    """The indexes, values and times of its keypoints, and last those of its newest value."""
+    """Return the indexes, values and times of the keypoints, followed by the newest value's."""
     window, detector = engine.window, engine.detector
     places = np.arange(window.start, window.end) & window.mask
     newest = detector.last_index, detector.last, detector.last_time
@@ -88,7 +88,7 @@ def window_of(engine: Engine) -> tuple[Ints, Floats, Ints]:
 
 
 def latest_shape(engine: Engine) -> Json | None:
-    """The prefix or the shape that has occurred last or, without any, the last few keypoints."""
+    """Describe the target that occurred last or, without targets, the last few keypoints."""
     window, first, name = engine.window, max(engine.window.end - _SHAPE, engine.window.start), None
     end = 0 if engine.settings.targets else window.end
     for tracker in engine.trackers:
@@ -102,7 +102,7 @@ def latest_shape(engine: Engine) -> Json | None:
 
 
 def card(engine: Engine, indexes: Ints, values: Floats) -> Json:
-    """A series in the overview, but for its `trouble`."""
+    """Describe a series for the overview. `trouble` adds its alerts."""
     last = engine.detector.last if engine.window.end else None
     line, size = _outline(indexes, values), engine.index + 1
     return {
@@ -124,7 +124,7 @@ def trouble(board: Board, key: str | None) -> Json:
 
 
 def _outline(indexes: Ints, values: Floats) -> Json:
-    """A few stretches, each with its mean and its range, for extremes alone look like waves."""
+    """Reduce a series to a few means with their ranges. Extremes alone would look like waves."""
     known = np.isfinite(values)
     indexes, values = indexes[known], values[known]
     starts = np.unique(np.linspace(0, len(values), _STRETCHES, False, dtype=int))[: len(values)]
@@ -145,7 +145,7 @@ def group(
     why: str,
     own_marks: int,
 ) -> Json:
-    """One prefix's part. `marks` is how many of a COP's latest occurrences go along."""
+    """Describe one target's COPs. `marks` is how many of a COP's latest occurrences to include."""
     own = np.asarray(cops.occurrences[-own_marks:] if cops.occurrences else [])
 
     def latest(cop: Cop) -> list[int]:

@@ -85,7 +85,7 @@ def paper_lines(results: Mapping[str, Recall]) -> list[str]:
 
 
 def backtest_summary(results: Sequence[tuple[str, Backtest]], top: int | None) -> list[str]:
-    """Each result comes with its title."""
+    """Format a row for each backtest, given as its title and result."""
     rows = [["series", "forecasts", "log loss", "top 1", "gain in bits", "informative"]]
     for title, result in sorted(results, key=lambda pair: (-pair[1].informative, -pair[1].gain)):
         scores, gain = result.adaptive, format_gain(result.gain, result.gain_error)

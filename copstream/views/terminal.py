@@ -27,7 +27,7 @@ _BARS = "▁▂▃▄▅▆▇█"
 
 
 class _Panel:
-    """What the events have said of one series."""
+    """The latest COPs, forecast and keypoint of one series."""
 
     def __init__(self) -> None:
         self.reports: dict[Pattern | str | None, CopsEvent] = {}
@@ -48,7 +48,7 @@ class _Panel:
             self.keypoint = event
 
     def lines(self, key: str | None, height: int) -> list[tuple[str, str]]:
-        """Each line with its style."""
+        """Return each line with its style."""
         below = []
         if self.forecast:
             title, *bands = forecast_table(self.forecast)
@@ -78,7 +78,7 @@ def _when(alert: AlertEvent) -> str:
 
 
 def _row(key: str | None, engine: Engine | None, board: Board) -> list[str]:
-    """A series in the overview. Under --jobs its miner is out of reach."""
+    """Return a series' row in the overview. Under --jobs, `engine` is None."""
     spark = last = shape = ""
     if engine and engine.window.end:
         values = scene.window_of(engine)[1] / 2
@@ -134,12 +134,12 @@ class TerminalSink(Sink):
                 self._panels.pop(key, None)
 
     def start(self, status: Callable[[], str], share: Callable[[], float | None] | None) -> None:
-        """`share` is how much of the input has been read, if that can be known."""
+        """Start drawing. `share` returns how much of the input has been read, if that is known."""
         self._status, self._share = status, share
         self._live.start()
 
     def look(self, loop: Loop, is_last: bool = False) -> None:
-        """On the loop's thread, which alone may read the miners."""
+        """Update the overview. Call it on the loop's thread, which alone may read the miners."""
         started = time.monotonic()
         if started < self._due and not is_last:
             return

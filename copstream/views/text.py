@@ -32,7 +32,7 @@ def picture(pattern: Pattern) -> str:
 
 
 def columns(rows: Sequence[Sequence[str]], alignment: str) -> list[str]:
-    """`alignment` has a `<` or a `>` for each column."""
+    """Format rows as aligned columns. `alignment` has a `<` or a `>` for each column."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join(
@@ -83,7 +83,10 @@ def drawn(pattern: Pattern) -> str:
 
 
 def series_table(rows: Sequence[Sequence[str]], alignment: str, top: int | None) -> list[str]:
-    """A header and a row for each series, cut to fit a screen. The first column is users' text."""
+    """Format a header and a row for each series, cut to fit a screen.
+
+    The first column is escaped.
+    """
     shown = [[printable(row[0])[:40], *row[1:]] for row in rows[: 1 + (top or SCREENFUL)]]
     rest = len(rows) - len(shown)
     more = f"and {rest:,} more; --top shows more rows, --json has all, and --where picks one series"

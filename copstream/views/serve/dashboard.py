@@ -33,7 +33,7 @@ _CARDS, _MOST_CARDS = 48, 1000
 _PIECE = 1 << 16  # bytes
 
 
-class _Wish(NamedTuple):
+class _SceneRequest(NamedTuple):
     key: str | None  # None: the overview, or the only series
     pattern: str  # whose occurrences to mark
     find: str  # a part of the names to list
@@ -41,7 +41,7 @@ class _Wish(NamedTuple):
 
 
 class Dashboard(Sink):
-    """Scenes are made on the loop's thread, so they never show a miner halfway through a value.
+    """Serves scenes, which are built on the loop's thread so that no miner is read mid-update.
 
     A page asks for its next scene only once it has taken the last, so a stalled one costs nothing.
     """
@@ -52,7 +52,7 @@ class Dashboard(Sink):
         self._has_targets = has_targets
         self._forecasts: dict[str | None, dict[scene.Subject, ForecastEvent]] = {}
         self._board = Board()
-        self._wishes: deque[tuple[_Wish, Future[bytes]]] = deque(maxlen=256)
+        self._requests: deque[tuple[_SceneRequest, Future[bytes]]] = deque(maxlen=256)
         self._due = 0.0
         self._closed = False
 
@@ -87,13 +87,13 @@ class Dashboard(Sink):
         cards = re.fullmatch("[0-9]{1,6}", query.get("cards", ""))
         count = min(int(cards[0]), _MOST_CARDS) if cards else _CARDS
         find = query.get("find", "").casefold()
-        wish = _Wish(query.get("key"), query.get("pattern", ""), find, count)
-        return Response(partial(self._stream, wish), "text/event-stream")
+        request = _SceneRequest(query.get("key"), query.get("pattern", ""), find, count)
+        return Response(partial(self._stream, request), "text/event-stream")
 
-    async def _stream(self, wish: _Wish) -> AsyncIterator[bytes]:
+    async def _stream(self, request: _SceneRequest) -> AsyncIterator[bytes]:
         yield b"retry: 1000\n\n"
         while not self._closed:
-            self._wishes.append((wish, future := Future[bytes]()))
+            self._requests.append((request, future := Future[bytes]()))
             answer = asyncio.wrap_future(future)
             try:
                 while not (answer.done() or self._closed):
@@ -105,24 +105,26 @@ class Dashboard(Sink):
             await asyncio.sleep(_EVERY)
 
     def answer(self, loop: Loop) -> None:
-        """Called at each turn of the loop."""
+        """Build the scenes that pages have requested. The loop calls it on each iteration."""
         started = time.monotonic()
-        if not self._wishes or started < self._due:
+        if not self._requests or started < self._due:
             return
-        busy, made = time.thread_time(), dict[_Wish, bytes]()
+        busy, made = time.thread_time(), dict[_SceneRequest, bytes]()
         pipelines = list(loop.store.pipelines())
         engines = {key: engine for each in pipelines for key, engine in each.engines.items()}
         self._board.note_open(pair for each in pipelines for pair in each.open_incidents())
-        for _ in range(len(self._wishes)):
-            wish, future = self._wishes.popleft()
+        for _ in range(len(self._requests)):
+            request, future = self._requests.popleft()
             if not future.cancelled():
-                made[wish] = made.get(wish) or self._message(wish, engines, loop)
+                made[request] = made.get(request) or self._message(request, engines, loop)
                 with contextlib.suppress(InvalidStateError):  # its page has just gone
-                    future.set_result(made[wish])
+                    future.set_result(made[request])
         self._due = started + min(_REST * (time.thread_time() - busy), 4.0)
 
-    def _message(self, wish: _Wish, engines: dict[str | None, Engine], loop: Loop) -> bytes:
-        engine = None if wish.key is None else engines.get(wish.key or None)
+    def _message(
+        self, request: _SceneRequest, engines: dict[str | None, Engine], loop: Loop
+    ) -> bytes:
+        engine = None if request.key is None else engines.get(request.key or None)
         engine = next(iter(engines.values())) if len(engines) == 1 else engine
         return msgspec.json.encode(
             {
@@ -130,15 +132,15 @@ class Dashboard(Sink):
                 "outages": ongoing(),
                 "troubles": [each.name for each in self._board.open.get("", ())],
                 "summary": loop.summary.account(),
-                "scene": engine and self._scene(engine, wish.pattern),
-                "overview": None if engine or not engines else self._overview(engines, wish),
+                "scene": engine and self._scene(engine, request.pattern),
+                "overview": None if engine or not engines else self._overview(engines, request),
             }
         )
 
-    def _overview(self, engines: dict[str | None, Engine], wish: _Wish) -> scene.Json:
-        keys = self._board.ranked(key for key in engines if wish.find in (key or "").casefold())
+    def _overview(self, engines: dict[str | None, Engine], request: _SceneRequest) -> scene.Json:
+        keys = self._board.ranked(key for key in engines if request.find in (key or "").casefold())
         cards = []
-        for key in keys[: wish.cards]:
+        for key in keys[: request.cards]:
             card = scene.card(engines[key], *scene.window_of(engines[key])[:2])
             cards.append(card | scene.trouble(self._board, key))
         has_rules = next(iter(engines.values())).settings.alerts
@@ -146,7 +148,10 @@ class Dashboard(Sink):
         return {"cards": cards, "found": len(keys), "tally": tally, "series": len(engines)}
 
     def _scene(self, engine: Engine, marked: str) -> scene.Json:
-        """A miner keeps only the keypoints of its series, so the line runs through those."""
+        """Describe one series.
+
+        Its line joins the keypoints, because a miner keeps no other values.
+        """
         settings, miner = engine.settings, miner_of(engine)
         indexes, values, times = scene.window_of(engine)
         kept, dots = scene.thinned(values, _POINTS), slice(-_POINTS // 4, -1)

@@ -82,7 +82,7 @@ class Metrics(Sink):
             yield _families.GaugeMetricFamily(f"copstream_{name}", text, level)
 
     def trouble(self) -> str | None:
-        """Why the run is not healthy."""
+        """Return why the run is unhealthy, or None."""
         senders = self.loop.delivery.senders if self.loop else []
         holding = self.loop.delivery.holding if self.loop else []
         reasons = {each.name: f": {reason}" for each in senders if (reason := each.reason)}

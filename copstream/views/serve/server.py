@@ -39,7 +39,7 @@ class Response(NamedTuple):
 
 
 class Route(NamedTuple):
-    """A `private` route shows data, so off loopback it needs the token."""
+    """A handler for a path. A `private` one shows data, so off loopback it needs the token."""
 
     answer: Callable[[Mapping[str, str]], Response]
     private: bool = False
@@ -71,7 +71,7 @@ class Server:
             raise CopstreamError(
                 f"cannot serve on {address}: {reason}; give --serve another"
             ) from None
-        # So that a reader that stalls is soon felt.
+        # A small buffer reveals a stalled reader sooner.
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 16)
         bound, port = self._socket.getsockname()[:2]
         self.is_local = ipaddress.ip_address(bound).is_loopback
