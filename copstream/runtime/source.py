@@ -14,7 +14,10 @@ from copstream.ports import Batch, Source
 
 
 class RecordSource(ABC):
-    """As `ports.Source`, which documents each member, but it yields `Records`."""
+    """The internal form of `ports.Source`, which yields `Records` in place of `Batch`.
+
+    The loop calls every method on its own thread, except where a method says otherwise.
+    """
 
     is_live = Source.is_live
     ends_series = Source.ends_series
@@ -22,36 +25,48 @@ class RecordSource(ABC):
     reader: Any  # a source of messages has its `MessageReader` here
 
     @abstractmethod
-    def read(self, position: Any) -> Iterator[Records]: ...
+    def read(self, position: Any) -> Iterator[Records]:
+        """Yield batches, starting with the first record after `position`.
+
+        `position` is one that this source gave in an earlier run, or None for a new run. While no
+        data arrives, yield empty batches, so that the loop can run its timers, commit and stop.
+        """
 
     def keeps_up(self) -> bool:
-        """Whether all that has been sent so far has been read, so that silence means something."""
+        """Return whether there is no backlog, so that a silent series is really silent."""
         return self.is_live
 
     def position_after(self, part: Records) -> Any:
-        """Called with each slice of a batch in turn, once it has been used."""
+        """Return the position at which reading resumes after `part`, or None to keep the last.
+
+        It is called with each slice of a batch in order, once that slice has been processed.
+        """
         return part.position
 
     def lags(self) -> dict[tuple[str, int], int]:
-        """How many offsets are yet to be read, by topic and partition. Any thread may ask."""
+        """Count the unread offsets by topic and partition. It may be called on any thread."""
         return {}
 
     def hide_secrets(self, text: str) -> str:
-        """For a part of a message that is to be shown."""
+        """Mask the source's secrets in a part of a message that is about to be shown."""
         return text
 
     def commit_within(self) -> float:
+        """Return the seconds after which the loop should commit the records processed since."""
         return Source.commit_within(self)  # type: ignore[arg-type]
 
     def commit(self) -> None:  # noqa: B027
-        pass
+        """Acknowledge the records processed so far, which need not be sent again.
+
+        It is called after the sinks are flushed and the state is saved.
+        """
 
     def close(self) -> None:  # noqa: B027
-        pass
+        """Release connections and files. It is also called after an error, so never commit here."""
 
 
 class UserSource(RecordSource):
-    """Checks each batch. The user's attributes are read each time, for they may change."""
+    """Wraps a user's `Source`. Its attributes are read each time, because they may change."""
 
     def __init__(self, source: Source) -> None:
         self._source = source
@@ -83,7 +98,7 @@ class UserSource(RecordSource):
 
 
 def as_records(batch: Batch, read: int) -> Records:
-    """`read` records have come before."""
+    """Check a user's batch and convert it. `read` counts the earlier records, for errors."""
     if not isinstance(batch, Batch):
         raise DataError(f"a source must yield copstream.Batch, not {type(batch).__name__}")
     values = to_values(batch.values, read)

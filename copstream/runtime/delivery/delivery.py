@@ -1,4 +1,4 @@
-"""A run's network sinks as a whole: where their outboxes lie, and when the loop waits for them."""
+"""Manages a run's network sinks: opens their outboxes, and decides when the loop waits."""
 
 import contextlib
 import hashlib
@@ -17,34 +17,37 @@ from copstream.runtime.delivery.sender import Sender
 
 log = logging.getLogger("copstream")
 
-_LOOK = 0.005  # seconds between two looks at the outboxes
+_POLL_INTERVAL = 0.005  # seconds
 _GRACE = 5.0  # seconds that the end of a run waits for a sink that it may give up
-_MOMENT = 0.25  # seconds that a commit waits for a sink that is well
-_REMIND = 60.0
+_COMMIT_WAIT = 0.25  # seconds that a commit waits for a healthy sink
+_WARN_EVERY = 60.0
 
 
 class Delivery:
-    """With no senders it does nothing, and never waits."""
+    """Applies backpressure and holds back commits for all senders. With none it never waits."""
 
     def __init__(self, senders: Sequence[Sender], stop: threading.Event) -> None:
         self.senders = senders
         self.stop = stop
         self.holding: list[Sender] = []  # those that hold the source back
         self.guards_commits = False  # whether a commit must wait for delivery
-        self.most_uncommitted = math.inf  # events, before that wait holds the source back
+        self.most_uncommitted = math.inf  # events; beyond this the source is held back
         self._saved = False
-        self._told_at = -math.inf
+        self._warned_at = -math.inf
         self._open = contextlib.ExitStack()
 
     def start(self, state: Path | None) -> None:
-        """`state` is the run's folder, which it has locked."""
+        """Open the outboxes and start the senders.
+
+        `state` is the run's locked folder, if it has one.
+        """
         seen: Counter[str] = Counter()
         for sender in self.senders:
             seen[sender.name] += 1
             if seen[sender.name] > 1:
                 sender.name += f" #{seen[sender.name]}"
         self._saved = state is not None
-        paths = _place(self.senders, state) if state else [None] * len(self.senders)
+        paths = _outbox_paths(self.senders, state) if state else [None] * len(self.senders)
         for sender, path in zip(self.senders, paths, strict=True):
             outbox = self._open.enter_context(contextlib.closing(Outbox(path)))
             if outbox.count:
@@ -58,12 +61,12 @@ class Delivery:
             [each for each in self.senders if each.is_full and not each.refused],
             "its outbox is full",
         ):
-            time.sleep(_LOOK)
+            time.sleep(_POLL_INTERVAL)
 
     def _hold(self, senders: list[Sender], why: str) -> bool:
         self.holding = [] if self.stop.is_set() else senders
-        if self.holding and time.monotonic() - self._told_at > _REMIND:
-            self._told_at = time.monotonic()
+        if self.holding and time.monotonic() - self._warned_at > _WARN_EVERY:
+            self._warned_at = time.monotonic()
             log.warning("%s: %s, so the source is held back", senders[0], why)
         return bool(self.holding)
 
@@ -71,7 +74,7 @@ class Delivery:
         return [sender for sender in self.senders if sender.outbox.count]
 
     def allows_commit(self, uncommitted: int) -> bool:
-        """Whether the source may forget the input behind the last `uncommitted` events."""
+        """Return whether the source may commit the input behind the last `uncommitted` events."""
         if not self.guards_commits:
             return True
         started = time.monotonic()
@@ -80,20 +83,23 @@ class Delivery:
             if uncommitted > self.most_uncommitted:
                 if not self._hold(busy, "too many events wait for it to be committed"):
                     return False
-            elif time.monotonic() - since > _MOMENT:
+            elif time.monotonic() - since > _COMMIT_WAIT:
                 return False
-            time.sleep(_LOOK)
+            time.sleep(_POLL_INTERVAL)
         self.holding = []
         return not any(sender.dropped for sender in self.senders) or self._overrun(uncommitted)
 
     def _overrun(self, uncommitted: int) -> bool:
-        """No commit may pass a dropped event, so a run that cannot do without one must end."""
+        """Refuse to commit past a dropped event, and end the run if too many are uncommitted."""
         if uncommitted > self.most_uncommitted:
             self.account()
         return False
 
     def drain(self, patient: bool = True) -> None:
-        """Wait out outages, but not for a sink that was never reached, nor after a stop."""
+        """Wait until the outboxes are empty.
+
+        It waits out outages, but only briefly for a sink that was never reached, or after a stop.
+        """
         started, deadline = time.monotonic(), math.inf
         while (now := time.monotonic()) < deadline and any(
             not each.refused and (each.connected or not each.reason or now < started + _GRACE)
@@ -101,10 +107,10 @@ class Delivery:
         ):
             if self.stop.is_set() or not patient:
                 deadline = min(deadline, now + _GRACE)
-            time.sleep(_LOOK)
+            time.sleep(_POLL_INTERVAL)
 
     def account(self) -> None:
-        """Tell of what is undelivered, and raise if any of it is not saved."""
+        """Report undelivered events, and raise an error if any of them are lost."""
         losses = []
         for sender in self.senders:
             if sender.dropped:
@@ -127,8 +133,8 @@ def _events(count: int) -> str:
     return f"{count:,} event{'s' * (count != 1)}"
 
 
-def _place(senders: Sequence[Sender], state: Path) -> list[Path]:
-    """A file for each outbox, named for the sink's server and a digest of its address."""
+def _outbox_paths(senders: Sequence[Sender], state: Path) -> list[Path]:
+    """Choose each outbox's file, named for the sink's server and a digest of its address."""
     paths: list[Path] = []
     for sender in senders:
         server = re.sub(r"[^A-Za-z0-9.]+", "-", sender.transport.name)[:100]
@@ -145,9 +151,9 @@ def _place(senders: Sequence[Sender], state: Path) -> list[Path]:
     for path in former:
         with contextlib.closing(Outbox(path)) as outbox:  # this also folds its journal in
             count = outbox.count
-        heirs = alike(path, new)
-        if len(heirs) == len(alike(path, former)) == 1:  # the same sink, with a new token
-            path.rename(heirs[0])
+        successors = alike(path, new)
+        if len(successors) == len(alike(path, former)) == 1:  # the same sink, with a new token
+            path.rename(successors[0])
         elif count:
             log.warning("%s holds %s for a sink that this run lacks", path, _events(count))
         else:

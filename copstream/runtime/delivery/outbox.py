@@ -58,7 +58,7 @@ class Outbox:
             self._unsynced = True
 
     def _without_replayed(self, events: Sequence[bytes]) -> Sequence[bytes]:
-        """A resumed run makes again what followed its checkpoint, which may be here already.
+        """Skip the leading events that a resumed run has made again and that are still queued.
 
         Nothing is left out after the first event that is not here. That one may be an alert that
         was delivered, and its resolution must then follow it again.
@@ -71,7 +71,10 @@ class Outbox:
         return ()
 
     def oldest(self, most: int) -> list[tuple[int, bytes]]:
-        """Events with their ids. They stay until they are removed."""
+        """Return up to `most` of the oldest events with their ids.
+
+        They stay queued until `remove`.
+        """
         rows, size = [], 0
         query = "SELECT id, body FROM events ORDER BY id LIMIT ?"
         with self._explained(), contextlib.closing(self._db.execute(query, (most,))) as cursor:
@@ -93,7 +96,7 @@ class Outbox:
             return dict(self._db.execute("SELECT name, body FROM notes"))
 
     def note(self, changes: dict[str, bytes | None]) -> None:
-        """None takes a note away."""
+        """Store a transport's notes. A value of None deletes one."""
         with self._explained(), self._db:
             for name, body in changes.items():
                 if body is None:

@@ -24,13 +24,19 @@ _encode = msgspec.json.Encoder().encode
 
 
 class Sender(Sink):
-    """`write` never waits. `Delivery` holds the source back while the outbox is full."""
+    """A sink that queues events for a transport.
+
+    `write` never blocks, and `Delivery` holds the source back while the outbox is full.
+    """
 
     outbox: Outbox
     _only_encodes = True
 
     def __init__(self, transport: Transport, address: str, limit: float) -> None:
-        """`address` tells this sink from others across runs. `limit` is in bytes."""
+        """Wrap a transport.
+
+        `address` identifies the sink across runs, and `limit` is the outbox's size in bytes.
+        """
         self.transport = transport
         self.address = address
         self.limit = limit
@@ -60,7 +66,7 @@ class Sender(Sink):
         return self.outbox.size >= self.limit
 
     def write(self, events: Sequence[Any]) -> None:
-        if self.refused and self.is_full:  # to wait for this sink would silence the others
+        if self.refused and self.is_full:  # waiting for this sink would block the others
             self._drop(len(events), f"its outbox is full, and {self.reason}")
             return
         if not self.outbox.count:
@@ -88,7 +94,7 @@ class Sender(Sink):
                     pause = self._failed(error)
 
     def _turn(self) -> float:
-        """Returns the seconds to wait before the next."""
+        """Send one batch, and return the seconds to wait before the next."""
         if not self.connected:
             self.transport.connect(self.outbox)
             self.connected = True
@@ -119,8 +125,8 @@ class Sender(Sink):
         self._outage.over()
 
     def _failed(self, error: Exception) -> float:
-        """Returns the seconds to wait before the next try."""
-        # The words of a library's own error may quote the address.
+        """Record a failure, and return the seconds to wait before the next try."""
+        # A library's own error message may quote the address.
         ours = isinstance(error, UnavailableError | RefusedError | CopstreamError)
         self.reason = str(error) if ours else f"sending raised {type(error).__name__}"
         if isinstance(error, UnavailableError):

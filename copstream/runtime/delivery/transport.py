@@ -1,4 +1,4 @@
-"""What a sender asks of the connector of a network sink."""
+"""The interface that a network sink's connector implements."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 
 class UnavailableError(Exception):
-    """The service may be back at any moment. `wait` is the pause that it asks for, in seconds."""
+    """A temporary failure. `wait` is the pause that the service asks for, in seconds."""
 
     def __init__(self, reason: str, wait: float = 0.0) -> None:
         super().__init__(reason)
@@ -14,22 +14,22 @@ class UnavailableError(Exception):
 
 
 class RefusedError(Exception):
-    """The service will take nothing until a person has put something right."""
+    """A permanent failure, which lasts until a person corrects its cause."""
 
 
 class ClosedError(BrokenPipeError):
-    """Whoever read a sink's pipe has gone."""
+    """The reader of a sink's pipe has closed it."""
 
 
 class Receipt(NamedTuple):
-    """The places in a batch that are dealt with, and a reason for each that can never be sent."""
+    """The result of a send: the indexes of the events to remove, and why any were dropped."""
 
     places: Sequence[int]
     dropped: Sequence[str] = ()
 
 
 class Notes(Protocol):
-    """What a transport must remember. It lasts as long as the outbox does."""
+    """A transport's key-value store, which lasts as long as its outbox."""
 
     def notes(self) -> dict[str, bytes]: ...
     def note(self, changes: dict[str, bytes | None]) -> None: ...
@@ -50,14 +50,20 @@ class Transport(ABC):
     refresh_every: float | None = None  # seconds
 
     def connect(self, notes: Notes) -> None:  # noqa: B027
-        """Called until it has succeeded once."""
+        """Connect to the service. It is called until it succeeds once, and before any `send`."""
 
     @abstractmethod
     def send(self, events: Sequence[bytes]) -> Receipt:
         """Deliver one or more of the oldest events, given as JSON. The rest are offered again."""
 
     def refresh(self) -> None:  # noqa: B027
-        """Tell the service again what it would otherwise forget."""
+        """Send again what the service would otherwise expire.
+
+        It is called every `refresh_every`.
+        """
 
     def close(self) -> None:  # noqa: B027
-        """Called from the run's thread, perhaps while a `send` hangs."""
+        """Release the connection.
+
+        It is called from the run's thread, perhaps while a `send` hangs.
+        """
