@@ -99,6 +99,13 @@ def trailing_separator(table):
 
 
 @layout
+def unquoted(table):
+    """No cell is quoted, even if it holds the separator, and the header is padded."""
+    rows = [[*table.header, ""], *table.rows]
+    return "".join(table.separator.join(row) + "\n" for row in rows)
+
+
+@layout
 def title(table):
     return "Export of plant 7\n\n" + plain(table)
 
@@ -177,6 +184,18 @@ def version_column(table):
 
 
 @layout
+def clock_column(table):
+    """Another column holds times of day such as 18.30, which look like decimal numbers."""
+    return _with_column(table, "shift", lambda: table.random.choice(["6.00", "14.30", "22.45"]))
+
+
+@layout
+def list_column(table):
+    """Another column holds lists such as 1,5, which look like numbers with a decimal comma."""
+    return _with_column(table, "channels", lambda: table.random.choice(["1,5", "2,3", "4"]))
+
+
+@layout
 def remarks_column(table):
     remarks = ["ok", "mode=auto", "a=1 b=2", 'said "stop"', "checked; fine", ""]
     return _with_column(table, "remark", lambda: table.random.choice(remarks))
@@ -190,6 +209,21 @@ def second_table(table):
     gap = table.random.choice(["", "\n", "\nHumidity\n"])
     other = table.write([*table.header[:-1], "humidity"], *second)
     return table.write(table.header, *first) + gap + other
+
+
+@layout
+def titled_tables(table):
+    """Two tables have one header, and titles that say that they measure different things."""
+    first, second = table.halves()
+    del table.records[len(first) :]
+    indoors, outdoors = table.write(table.header, *first), table.write(table.header, *second)
+    return f"Indoors\n{indoors}\nOutdoors\n{outdoors}"
+
+
+@layout
+def joined_exports(table):
+    """Two exports of one series were joined, each with the same title and header."""
+    return "".join("Plant 7\n" + table.write(table.header, *half) for half in table.halves())
 
 
 @layout
@@ -257,8 +291,17 @@ def line_protocol(table):
     return "".join(lines)
 
 
-@layout
-def bare_numbers(table):
+def _values_alone(table):
     table.flags = {}
     table.records = [(None, None, value) for _, _, value in table.records]
-    return "".join(row[-1] + "\n" for row in table.rows)
+    return [row[-1] for row in table.rows]
+
+
+@layout
+def bare_numbers(table):
+    return "\n".join(_values_alone(table)) + "\n"
+
+
+@layout
+def numbers_on_one_line(table):
+    return table.separator.join(_values_alone(table)) + "\n"
