@@ -32,6 +32,7 @@ class RecordsBuilder:
         self.fields: Fields | None = None
         self.header_line: int | None = None  # if it is not the first
         self.has_given = False  # whether an earlier batch held a good record
+        self.can_skip_lines = True  # false once a later header decides how the lines are read
         self._reset()
 
     def _reset(self) -> None:

@@ -1,5 +1,6 @@
 """The formats `numbers` and `rows`: values between blanks, on lines of any length."""
 
+import logging
 import re
 from collections import deque
 from collections.abc import Iterator
@@ -12,12 +13,14 @@ from copstream.base.records import Records
 from copstream.base.times import NO_TIME
 from copstream.errors import DataError, SettingsError
 from copstream.formats.builder import RecordsBuilder
-from copstream.formats.cells.numbers import AmbiguousError, is_number
+from copstream.formats.cells.numbers import AmbiguousError, is_number, read_as
 from copstream.formats.options import MAX_RECORD, TOO_LONG
 from copstream.formats.tables.across import LineNames, add_word, find_date_header, read_across
 from copstream.formats.tables.csv import WORTH_ARROW
 from copstream.formats.text import Chunks, Decoder
 from copstream.formats.text_input import SAMPLE_ROWS, TextInput, UndecidedError
+
+log = logging.getLogger("copstream")
 
 
 def is_numbers(text: TextInput) -> bool:
@@ -96,9 +99,30 @@ def _read(text: TextInput, kind: str) -> Iterator[Records]:
     elif options.header_line:
         raise SettingsError(f"--header-line: the format {kind} finds no header on that line")
     else:
+        _check_commas(text, kind == "rows")
         batches = PlainReader(text.builder, text.decode, kind == "rows").read(text.chunks)
     for records in batches:
         yield records.only_keys(wanted) if wanted else records
+
+
+def _check_commas(text: TextInput, named: bool) -> None:
+    """Commas separate values here. Refuse or warn if every one could be a decimal mark instead."""
+    shown = [line[:20_000] for line in text.filled[:SAMPLE_ROWS] or [text.start]]
+    lines = [line for line in shown if "," in line and not line.startswith("#")]
+    words = [word for line in lines for word in re.split(r"[;\s]+", line)[named:] if "," in word]
+    if (
+        text.options.decimal
+        or not words
+        or any(read_as(word, ",") is None or word.endswith(",") for word in words)
+    ):
+        return
+    doubt = (
+        f"{words[0]!r:.40} may be one number or two; "
+        "give --decimal , for one number, or --decimal . for two"
+    )
+    if any(";" in line for line in lines):
+        raise AmbiguousError(doubt)
+    log.warning("%s: %s. It is read as two", text.name, doubt)
 
 
 class PlainReader:

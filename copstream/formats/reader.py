@@ -24,7 +24,7 @@ _MAX_NESTING = 3  # of archives in archives
 
 
 class Reader:
-    """Reads the inputs of one run. They share the order of dates, and one may lend its header."""
+    """Reads the inputs of one run. They share the order of dates, the last header and units."""
 
     def __init__(self, options: ReadOptions) -> None:
         self.options = options

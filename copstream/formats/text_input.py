@@ -11,16 +11,16 @@ SAMPLE_ROWS = 200
 
 
 class NoValuesError(DataError):
-    """The input is a header at most."""
+    """The input holds no records, though it may have a header."""
 
 
 class UndecidedError(Exception):
-    """It takes more of a live input to tell how to read it. Raised before any of it is read."""
+    """More of a live input is needed to detect its layout. Raised before any record is read."""
 
 
 @dataclass
 class Carried:
-    """What the inputs of one run hand on, each to the next."""
+    """The state that carries over from one input of a run to the next."""
 
     header: list[str] = field(default_factory=list)  # the last table's
     units: dict[tuple[str, str], str] = field(default_factory=dict)  # by column and key

@@ -192,7 +192,7 @@ _ROWS = (
     _reading("encoding", "NAME",
              "The encoding of text that is not UTF-8 and has no byte-order mark.", READING),
     _reading("sheet", "NAME", "The sheet of a workbook.", READING),
-    _reading("table", "NAME", "The table in a database, an npz or HDF5 file, or an HTML page.",
+    _reading("table", "NAME", "The table to read, by name or number, where a file has several.",
              READING),
     _reading("member", "PATTERN", "Read only these files of an archive.", READING, repeated=True),
     _running("on_error", "ACTION", "For a malformed record: stop (default for files) or skip.",

@@ -37,7 +37,7 @@ class Reading(msgspec.Struct, frozen=True):
         return f"{self.format}; {value}{times}; {key}"
 
 
-class Account:
+class ReadingReporter:
     def __init__(self, reader: Reader) -> None:
         self._reader = reader
         self._doubts = Doubts()
@@ -46,7 +46,7 @@ class Account:
         self.reading: Reading | None = None
 
     def take(self, records: Records) -> None:
-        """Call it with each batch, oldest first."""
+        """Log how a batch was read, and any doubts. Call it with each batch, oldest first."""
         if records.is_empty():
             return
         doubts = self._doubts.of_batch(records) if len(records) else iter(())
@@ -54,7 +54,7 @@ class Account:
             self._origin, name = records.origin, records.origin.rpartition(",")[0]
             builder = self._reader.carried.builder
             self.reading = self._reading(records, builder)
-            # Of many files that are read alike, the first speaks for all.
+            # Files that are read alike are reported once.
             if str(self.reading) not in self._told and len(self._told) < 5:
                 self._told.add(str(self.reading))
                 log.info("%s: %s", name, self.reading)

@@ -40,7 +40,7 @@ def finished(path: str) -> Finished:
 
 
 def known_among(paths: Sequence[str], known: Sequence[Finished]) -> list[Finished]:
-    """What is known of each of the first paths. A file may have been renamed, or deleted."""
+    """Match the first paths to files that were read whole, even if those have been renamed."""
     found: list[Finished] = []
     by_size: dict[int, list[Finished]] = {}
     for each in known:
@@ -91,7 +91,7 @@ class Visit:
         self.end = Edge(end.offset + len(chunk), line, zlib.crc32(view[cut:], checksum))
 
     def head_and_skip(self, file: IO[bytes], edge: Edge) -> Chunks:
-        """The first lines of a file, and a mark for the rest before `edge`, where it is left."""
+        """Yield the first lines and a `Skipped` for the rest before `edge`, and seek there."""
         self.is_in_head = True
         os.lseek(file.fileno(), 0, os.SEEK_SET)
         head = os.read(file.fileno(), HEAD)
@@ -132,6 +132,8 @@ class Anchors:
             self.anchor, self.passed = self._next, visit.number
         if not self._line <= first <= last or self._reader.carried.format not in _BY_LINES:
             visit.is_by_lines = False  # as when it runs newest first
+        if (builder := self._reader.carried.builder) and not builder.can_skip_lines:
+            visit.is_by_lines = False
         edge = None
         while visit.edges and visit.edges[0].line <= first:
             edge = visit.edges.popleft()
@@ -149,7 +151,7 @@ class Anchors:
         )
 
     def rotate(self, visit: Visit) -> None:
-        """The followed file has given way to a new one of its name."""
+        """Record the followed file as finished, because a new file has replaced it."""
         self.finished += tuple(map(finished, self._paths[self.passed : visit.number]))
         self.finished = (*self.finished, Finished(visit.end.offset, visit.end.checksum))[
             -len(self._paths) - 100 :

@@ -31,7 +31,11 @@ _CUT = "the file was emptied within this line, so it is skipped with the first o
 
 
 class Replay:
-    """With `resumable`, each batch has its `Visit`. `pattern` may bring more files to follow."""
+    """Reads the files of a run, one after another.
+
+    With `resumable`, it notes the places from which a later run can resume. With `pattern`, it
+    follows the last file, and goes on to new files that match.
+    """
 
     def __init__(
         self, paths: list[str], options: ReadOptions, resumable: bool, pattern: str | None = None
@@ -53,15 +57,15 @@ class Replay:
         wanted = self.reader.options.key_from_file
         return series_names(list(map(shown, self.paths))) if wanted else {}
 
-    def lend(self, mark: Bookmark) -> None:
-        """What a file that was rotated away has left for the next."""
+    def restore_carryover(self, mark: Bookmark) -> None:
+        """Restore the header and units of the rotated file."""
         self.reader.carried.header, self.starts_within_a_line = mark.header, mark.was_cut
         self.reader.carried.units.update({(name, key): unit for name, key, unit in mark.units})
 
     def batches(
         self, first: int = 0, anchor: Anchor | None = None
     ) -> Generator[Records, None, None]:
-        """From the anchor in that file, to the end or until a followed file is rotated.
+        """Read from `anchor` in file number `first`, to the end or until a file is rotated.
 
         Only the very last batch can be `unfinished`, and only if it can be read again.
         """
@@ -168,7 +172,7 @@ class Replay:
         return bool(later)
 
     def _order_of_dates(self) -> str | None:
-        """Read on, apart from the run, until a date shows whether the day comes first."""
+        """Scan the files with a second reader until a date shows whether the day comes first."""
         scout = Reader(self.reader.options)
         scout.time_parser.scouting = True
         with quiet(), contextlib.suppress(CopstreamError):
@@ -182,7 +186,7 @@ class Replay:
 
 @contextlib.contextmanager
 def quiet() -> Iterator[None]:
-    """For a second pass over the input, whose notices the user has had."""
+    """Silence the log during a second pass over the input, so that no notice comes twice."""
 
     def nothing(record: logging.LogRecord) -> bool:
         return False

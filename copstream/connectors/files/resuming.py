@@ -32,7 +32,7 @@ class Start(NamedTuple):
 
 
 def find_start(paths: list[str], mark: Bookmark, options: ReadOptions, follow: bool) -> Start:
-    """From the anchor if the records after it are as they were, and else from the very start."""
+    """Resume at the anchor if the records after it are unchanged, and else at the start."""
     known = tuple(known_among(paths[:-1], mark.finished))
     anchor, first = mark.anchor, len(known)
     if anchor and _holds(paths[first], anchor.edge):
@@ -60,9 +60,9 @@ def _holds(path: str, edge: Edge) -> bool:
 
 
 def _checked(start: Start, paths: list[str], options: ReadOptions) -> Start:
-    """Raises unless reading from there comes to the bookmark."""
+    """Return `start` if reading from it reaches the bookmark, and raise otherwise."""
     trial = Replay(paths, options, resumable=True)
-    trial.lend(start.mark)
+    trial.restore_carryover(start.mark)
     seen = start.anchor.counts.counts() if start.anchor else Counts()
     with quiet(), contextlib.closing(trial.batches(start.first, start.anchor)) as batches:
         for _ in after(batches, start.mark, trial.name, seen):

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from copstream.base.records import Records
-from copstream.connectors.files.account import Account
+from copstream.connectors.files.account import ReadingReporter
 from copstream.connectors.files.anchors import Anchors
 from copstream.connectors.files.pacing import paced
 from copstream.connectors.files.paths import expand
@@ -50,7 +50,7 @@ class FileSource(RecordSource):
         )
         self._replay.expects_more |= resumable
         self.name, self.reader = self._replay.name, self._replay.reader
-        self.account = Account(self.reader)
+        self.account = ReadingReporter(self.reader)
         self._anchors = Anchors(self.paths, self.reader)
         self._mark = Bookmark()
 
@@ -85,7 +85,7 @@ class FileSource(RecordSource):
         self._mark, replay, anchors = start.mark, self._replay, self._anchors
         anchors.anchor, anchors.finished, anchors.passed = start.anchor, start.finished, start.first
         replay.done = sum(map(os.path.getsize, self.paths[: start.first]))
-        replay.lend(start.mark)
+        replay.restore_carryover(start.mark)
         batches = self._accounted(replay.batches(start.first, start.anchor))
         if start.mark.counts() == Counts():
             return batches

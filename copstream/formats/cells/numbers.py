@@ -1,11 +1,15 @@
 """Cells to numbers, in the ways that people and spreadsheets write them."""
 
+import logging
 import math
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 from copstream.errors import DataError
+
+log = logging.getLogger("copstream")
 
 MISSING = ("", *"NA N/A n/a na #N/A NaN NAN nan nan(ind) -nan(ind) null NULL None <NA>".split())  # noqa: SIM905
 PADDING = " \t\0\xa0\u202f\u200b\ufeff"
@@ -53,12 +57,29 @@ def is_number(cell: object) -> bool:
     return isinstance(cell, int | float | Decimal) and not isinstance(cell, bool)
 
 
+def _shown_mark(cell: object) -> str | None:
+    """The decimal mark, if the cell is a number with only one of the two."""
+    if not isinstance(cell, str) or ("." not in cell and "," not in cell):
+        return None
+    marks = [mark for mark in ".," if read_as(cell.strip(PADDING), mark) is not None]
+    return marks[0] if len(marks) == 1 else None
+
+
+def _ambiguous(text: str) -> AmbiguousError:
+    return AmbiguousError(
+        f"{text!r} may be {read_as(text, '.'):g} or {read_as(text, ','):g}; "
+        "say which mark is the decimal one with --decimal . or --decimal ,"
+    )
+
+
 class NumberParser:
     """Reads the values of one input. The decimal mark is settled once, by the first clear case."""
 
     def __init__(self, na: Iterable[str] = (), mark: str | None = None) -> None:
         self.mark = mark
-        self.wary = False  # whether a point may well group thousands, as beside semicolons
+        self.beside_semicolons = False  # where a comma is likely to be the decimal mark
+        self._is_given = mark is not None
+        self._doubts_commas = False  # the mark is a point, but only other columns have shown that
         self.spellings = {*MISSING, *(text.strip() for text in na)}
         read = [read_as(text, ".") or read_as(text, ",") for text in self.spellings]
         self.missing_numbers = {number for number in read if number is not None}
@@ -66,14 +87,39 @@ class NumberParser:
     def learn(self, cells: Iterable[object]) -> None:
         """Settle the decimal mark from a sample, if most of its clear cases agree."""
         if self.mark is None:
-            votes = {".": 0, ",": 0}
-            for cell in cells:
-                if isinstance(cell, str) and ("." in cell or "," in cell):
-                    marks = [m for m in votes if read_as(cell.strip(PADDING), m) is not None]
-                    if len(marks) == 1:
-                        votes[marks[0]] += 1
+            votes = Counter(map(_shown_mark, cells))
             if votes["."] != votes[","]:
-                self.mark = max(votes, key=votes.__getitem__)
+                self.mark = max(".,", key=votes.__getitem__)
+
+    def learn_from_neighbours(
+        self, values: Sequence[Sequence[str]], every: Sequence[Sequence[str]]
+    ) -> None:
+        """Settle the mark from `every` column of a table, if those of the `values` leave it open.
+
+        That is weak evidence, because 18.30 may be a time of day and 1,5 a list. So a value's
+        mark is silently taken to group thousands only if all columns and the delimiter agree.
+        """
+        if self._is_given:
+            return
+        self.learn(cell for column in every for cell in column)
+        if self.mark is None:
+            return
+        other = "," if self.mark == "." else "."
+        unsettled = [column for column in values if self.mark not in map(_shown_mark, column)]
+        if self.beside_semicolons and self.mark == "." and unsettled:
+            settled = (column for column in values if column not in unsettled)
+            self._doubts_commas = not any("," in cell for column in settled for cell in column)
+        cells = (cell.strip(PADDING) for column in unsettled for cell in column)
+        text = next((c for c in cells if other in c and is_number(c) and not _shown_mark(c)), None)
+        if text is None or self._doubts_commas:
+            return
+        is_disputed = any(_shown_mark(cell) == other for column in every for cell in column)
+        if is_disputed or not self.beside_semicolons:
+            log.warning(
+                "%r is read as %g, by the decimal mark of other columns; "
+                "if it is %g, give --decimal %s",
+                *(text, read_as(text, self.mark), read_as(text, other), other),
+            )
 
     def is_missing(self, cell: object) -> bool:
         return cell is None or (isinstance(cell, str) and cell.strip(PADDING) in self.spellings)
@@ -103,6 +149,8 @@ class NumberParser:
             return math.nan
         if self.mark is None:
             self._settle(text)
+        elif self._doubts_commas and "," in text and is_number(text) and not _shown_mark(text):
+            raise _ambiguous(text)
         number = read_as(text, self.mark or ".")
         if number is not None:
             return number
@@ -119,11 +167,8 @@ class NumberParser:
         if "." not in text and "," not in text:
             return
         if by_point is not None and by_comma is not None:
-            if "," in text or self.wary:
-                raise AmbiguousError(
-                    f"{text!r} may be {by_point:g} or {by_comma:g}; "
-                    "say which mark is the decimal one with --decimal . or --decimal ,"
-                )
+            if "," in text or self.beside_semicolons:
+                raise _ambiguous(text)
             self.mark = "."
         elif by_point is not None or by_comma is not None:
             self.mark = "," if by_point is None else "."

@@ -1,11 +1,16 @@
 """Tells line protocol and key=value logs from other text."""
 
+import re
 from collections.abc import Callable
 
 from copstream.errors import DataError
+from copstream.formats.cells.numbers import AmbiguousError
+from copstream.formats.columns import simplified
+from copstream.formats.fields import VALUE_NAMES
 from copstream.formats.logs.influx import parse_line
-from copstream.formats.logs.pairs import holds_pairs
-from copstream.formats.text_input import TextInput, UndecidedError
+from copstream.formats.logs.pairs import holds_pairs, parse_pairs
+from copstream.formats.tables.rows import Row, is_typed, split
+from copstream.formats.text_input import SAMPLE_ROWS, TextInput, UndecidedError
 
 
 def is_influx(text: TextInput) -> bool:
@@ -13,7 +18,48 @@ def is_influx(text: TextInput) -> bool:
 
 
 def is_pairs(text: TextInput) -> bool:
-    return _most_lines(text, holds_pairs)
+    return _most_lines(text, holds_pairs) and not any(_is_table(text, mark) for mark in ",;|")
+
+
+def _is_table(text: TextInput, delimiter: str) -> bool:
+    """Whether the lines are rows whose keys hold "=", as in `GC=F,2034.5`.
+
+    Most rows must have a number or a date in a cell of its own. That alone is not enough, because
+    `temp=13,6` and `load=0.5,0.7` are pairs.
+    """
+    lines = [line for line in text.filled if not line.startswith("#")][:SAMPLE_ROWS]
+    start = next((n for n, line in enumerate(lines) if holds_pairs(line)), 0)
+    cut = {line: _cells(line, delimiter) for line in lines[start:]}
+    rows = {line: row for line, row in cut.items() if len(row) > 1 and any(map(is_typed, row))}
+    if 2 * len(rows) <= len(cut):
+        return False
+    options, widths = text.options, set(map(len, rows.values()))
+    wanted = {*options.value, *filter(None, [options.key, options.time])} - {"none"}
+    pairs = [parse_pairs(line) for line in rows]
+    above = [_cells(line, delimiter) for line in lines[:start]]
+    headers = [row for row in [*above, text.carried.header] if len(row) in widths]
+    known = {*VALUE_NAMES, *map(simplified, wanted)}
+    if any(known.intersection(map(simplified, row)) for row in headers):
+        return True
+    if wanted and any(wanted <= each.keys() for each in pairs):
+        return False
+    if any(map(str.isdecimal, wanted)):
+        return True
+    if any(re.search(r"=.*[^,;|]\s+[^\s=]+=", line) for line in rows):
+        return False  # pairs between blanks
+    # As pairs, the cells after a key would be part of its value, and spoil it.
+    if any(delimiter in value and not is_typed(value) for each in pairs for value in each.values()):
+        return True
+    if headers:
+        raise AmbiguousError(
+            f"{next(iter(rows))!r:.60} may be a row of a table or key=value pairs; "
+            "give --format csv or --format logfmt"
+        )
+    return False
+
+
+def _cells(line: str, delimiter: str) -> Row:
+    return next(split([line], delimiter), [])
 
 
 def _most_lines(text: TextInput, fits: Callable[[str], bool]) -> bool:

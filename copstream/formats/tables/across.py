@@ -78,7 +78,7 @@ def read_across(text: TextInput, header: DateHeader) -> Iterator[Records]:
         times = sorted((builder.time_parser.parse(d), c) for c, d in enumerate(dates, header.start))
     except DataError as error:
         raise type(error)(f"line {header.line}: {error}") from None
-    builder.numbers.wary = header.delimiter == ";"
+    builder.numbers.beside_semicolons = header.delimiter == ";"
     sample = split(text.lines[header.line : header.line + 20], header.delimiter)
     builder.numbers.learn(cell for row in sample for cell in row[header.start :][:200])
     for block in blocks(text.chunks):

@@ -39,7 +39,7 @@ def is_comment(cells: Row) -> bool:
 
 
 def find_body(rows: Sequence[Row], numbers: NumberParser, start: int = 0) -> Body | None:
-    """None if no row from `start` on holds data."""
+    """Describe the records from row `start` on. Returns None if no row holds data."""
     each = ((place, trimmed(rows[place])) for place in range(start, len(rows)))
     found = dict(
         islice(((n, r) for n, r in each if not is_comment(r) and holds_data(r)), SAMPLE_ROWS)
@@ -60,7 +60,7 @@ def find_body(rows: Sequence[Row], numbers: NumberParser, start: int = 0) -> Bod
 
 
 def first_record(rows: Sequence[Row], body: Body, numbers: NumberParser, known: set[str]) -> int:
-    """Its place in `rows`. `known` are simplified names, which only a header holds."""
+    """Find the first record's place. `known` are simplified names that only a header holds."""
     records = (n for n in body.places if _is_record(rows[n], body, numbers, known))
     places = list(islice(records, _SMALL_TABLE + 1)) or body.places[:1]
     for count, place in enumerate(places[1:], 1):

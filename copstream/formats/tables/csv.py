@@ -27,7 +27,7 @@ def read_delimited(chunks: Chunks, table: Table, decode: Decoder, skip: int) -> 
                 block = block._replace(
                     data=rest, line=block.line + count, lines=block.lines - count
                 )
-            if len(block.data) > WORTH_ARROW and not rows.open_lines and not table.held:
+            if len(block.data) > WORTH_ARROW and not rows.open_lines and not table.needs_rows:
                 from copstream.formats.tables.arrow import read_block
 
                 if (records := read_block(block, table)) is not None:

@@ -41,7 +41,7 @@ def read_html(text: TextInput) -> Iterator[Records]:
     chosen = pick_table({name: table.header for name, table in tables.items()}, text.options)
     data = tables[chosen].text.getvalue().encode(errors="replace")
     chunks = (data[at : at + MAX_RECORD] for at in range(0, len(data), MAX_RECORD))
-    options = msgspec.structs.replace(text.options, delimiter="tab")
+    options = msgspec.structs.replace(text.options, delimiter="tab", table=None)
     head, ended = data[: MAX_RECORD + 1], len(data) <= MAX_RECORD
     yield from read_csv(
         TextInput(text.name, head, ended, chunks, text.decode, options, text.builder, text.carried)

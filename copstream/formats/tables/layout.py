@@ -1,6 +1,7 @@
 """Finds the table in the first rows of an input: its body, its header, and how the two line up."""
 
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from copstream.errors import SettingsError
@@ -9,7 +10,7 @@ from copstream.formats.columns import simplified
 from copstream.formats.fields import VALUE_NAMES
 from copstream.formats.options import ReadOptions
 from copstream.formats.tables import header as headers
-from copstream.formats.tables.body import Body, find_body, first_record, is_comment
+from copstream.formats.tables.body import Body, find_body, first_record, is_comment, kind_of
 from copstream.formats.tables.rows import Row, trimmed
 from copstream.formats.time_fields import TIME_NAMES
 
@@ -24,7 +25,7 @@ class Layout(NamedTuple):
 
     @property
     def is_named(self) -> bool:
-        """Whether the names are a header's, be it of an earlier file."""
+        """Whether the names come from a header, in this file or an earlier one."""
         return self.names != [str(n + 1) for n in range(len(self.names))]
 
 
@@ -66,10 +67,27 @@ def find_layout(
 
 
 def _without_header(above: dict[int, Row], first: int, body: Body) -> Layout:
-    """A line as wide as the data is then a bad record, and not a title."""
+    """Number the columns. A line above the data that is as wide is a bad record, not a title."""
     wide = (n for n, cells in above.items() if len(cells) >= body.width and not is_comment(cells))
+    skip = min([*wide, *_narrower_records(above, body)], default=first)
     count = max(len(cells) for cells in body.usual if len(cells) <= body.cells)
-    return Layout([str(n + 1) for n in range(count)], None, next(wide, first), body.cells, count)
+    return Layout([str(n + 1) for n in range(count)], None, skip, body.cells, count)
+
+
+def _narrower_records(above: dict[int, Row], body: Body) -> list[int]:
+    """The rows just above the data that start as its records do, from before columns were added."""
+
+    def is_alike(place: int) -> bool:
+        kinds = [kind_of(cell) for cell in above[place]]
+        return (
+            len(kinds) > 1
+            and "number" in kinds
+            and kinds == [body.kinds.get(c, "") for c in range(len(kinds))]
+        )
+
+    places = list(takewhile(is_alike, reversed(above)))
+    is_dated = body.kinds.get(0) == "date"
+    return places if is_dated or (0 in body.kinds and len(places) > 2) else []
 
 
 def _joined(names: list[str], body: Body) -> int | None:
@@ -81,7 +99,7 @@ def _joined(names: list[str], body: Body) -> int | None:
 
 
 def _fewest(rows: Sequence[Row], body: Body, first: int, width: int) -> int:
-    """Short rows are the file's habit if a tenth of them are short. A rare one is damaged."""
+    """The fewest cells that a record may have. Short rows are allowed if a tenth are short."""
     lengths = [len(rows[place]) for place in body.places if place >= first]
     short = sorted(length for length in lengths if 1 < length < width)
     if short and len(short) == len(lengths) == 1:

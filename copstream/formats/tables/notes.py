@@ -1,4 +1,4 @@
-"""Tells the rows below a header that are no records: comments, repeated headings and footers."""
+"""Finds the rows below a header that are not records: comments, repeated headings and footers."""
 
 import re
 from collections.abc import Sequence
@@ -27,8 +27,8 @@ class Notes:
         # A row that starts so is looked at even if it could be read as a record.
         self.starts = self.totals | {cells[0] for cells in rows if not is_typed(cells[0])}
 
-    def is_furniture(self, cells: Row) -> bool:
-        """An empty row, a comment, or a row of the heading again, as where files were joined."""
+    def is_ignored(self, cells: Row) -> bool:
+        """Whether a row is empty, a comment, or a repeated row of the heading."""
         return not cells or tuple(cells) in self.heading or bool(_COMMENT.match(cells[0]))
 
     def may_be_footer(self, cells: Row, after_gap: bool, spaced: bool) -> bool:

@@ -1,7 +1,6 @@
 """Rows of text cells to records, for CSV and for spreadsheets."""
 
 import logging
-from collections.abc import Sequence
 
 from copstream.base.records import Reject
 from copstream.errors import DataError
@@ -9,9 +8,11 @@ from copstream.formats.builder import RecordsBuilder
 from copstream.formats.cells.numbers import PADDING, AmbiguousError
 from copstream.formats.fields import VALUE_NAMES
 from copstream.formats.options import ReadOptions
-from copstream.formats.tables.layout import Layout
+from copstream.formats.tables.header import distinct
+from copstream.formats.tables.later_headers import LaterHeaders
 from copstream.formats.tables.notes import Notes
-from copstream.formats.tables.rows import Row, trimmed
+from copstream.formats.tables.rows import Row, holds_data, trimmed
+from copstream.formats.tables.sections import Choice, could_be_header, shared_names
 from copstream.formats.tables.units import Units, find_unit, without_unit
 from copstream.formats.text_input import SAMPLE_ROWS
 
@@ -25,12 +26,12 @@ class Table:
 
     def __init__(
         self,
-        layout: Layout,
-        sample: Sequence[Row],
+        choice: Choice,
         options: ReadOptions,
         builder: RecordsBuilder,
         delimiter: str,
     ) -> None:
+        layout, sample = choice.layout, choice.rows
         self.layout = layout
         self.builder = builder
         self.delimiter = delimiter
@@ -46,7 +47,14 @@ class Table:
         self.after_gap = False
         self._learn(rows, options, [row for row in heading[: layout.header] if row])
         builder.header_line = layout.header + 1 if layout.header else None
-        self._tell(options, sum(map(bool, heading)))
+        self._log_guesses(options, sum(map(bool, heading)))
+        first = [self._label(row) for row in rows[:2]]
+        self.later = LaterHeaders(choice.number, options, self.fields, first, builder.origin)
+
+    @property
+    def needs_rows(self) -> bool:
+        """Whether the next rows must come through `add`, because of those before them."""
+        return bool(self.held) or self.later.is_active
 
     def _learn(self, rows: list[Row], options: ReadOptions, above: list[Row]) -> None:
         names, builder = self.layout.names, self.builder
@@ -65,10 +73,15 @@ class Table:
         builder.numbers.learn(without_unit(c) for name in self.units.columns for c in cells[name])
         # If the values leave the decimal mark open, another column may show it.
         others = [name for name in cells if name not in self.fields.time]
-        builder.numbers.learn(cell for name in others for cell in cells[name])
+        builder.numbers.learn_from_neighbours(
+            [
+                list(map(without_unit, cells[n])) if n in self.units.columns else cells[n]
+                for n in self.fields.values
+            ],
+            [cells[name] for name in others],
+        )
 
-    def _tell(self, options: ReadOptions, heading_rows: int) -> None:
-        """Say what was guessed."""
+    def _log_guesses(self, options: ReadOptions, heading_rows: int) -> None:
         layout, origin = self.layout, self.builder.origin
         name, has_header = layout.names[0], layout.header is not None
         unusual = self.width == 1 and not options.value and name.lower() not in VALUE_NAMES
@@ -90,7 +103,10 @@ class Table:
         if not any(row) and (self.width > 1 or not row):
             self.after_gap = True
             return
+        if self.later.is_active and self._is_of_another_table(place, row, record):
+            return
         if record.startswith("# "):
+            self._follow_commented_header(place, row)
             return
         if row[0].strip(PADDING) in self.notes.starts and self._is_note(place, row, record):
             return
@@ -99,10 +115,17 @@ class Table:
         self._read(place, row, record)
         if len(builder.rejects) > rejects or builder.filtered > filtered:
             cells = trimmed(row)
-            if self.notes.is_furniture(cells):
+            if self.notes.is_ignored(cells) or self._follow_header(place, row):
+                self._follow_commented_header(place, row)
                 del builder.rejects[rejects:]
                 builder.filtered = filtered
                 return
+            if self._may_head_a_table(cells):
+                del builder.rejects[rejects:]
+                builder.filtered = filtered
+                self._reject_header(place, cells, record)
+                if self.later.is_finished:
+                    return
             if len(builder.rejects) > rejects and self._may_be_footer(cells):
                 self.held.append((place, builder.rejects.pop().reason, record))
                 return
@@ -110,20 +133,105 @@ class Table:
         if self.held:
             self._release(rejects, kept)
 
+    def _is_of_another_table(self, place: int, row: Row, record: str) -> bool:
+        """Reject or drop a row below a later header, if it is not of this table."""
+        later, builder, cells = self.later, self.builder, trimmed(row)
+        if later.is_finished:
+            return True
+        if not holds_data(cells) or self.notes.is_ignored(cells):
+            return False
+        if self.held and (cells[0] in self.notes.totals or self._may_be_footer(cells)):
+            return False  # a summary below the records
+        if not (reason := later.judge(row, self._label(row))):
+            return False
+        self._release(len(builder.rejects), len(builder.places))
+        builder.reject(place, reason, record)
+        self.after_gap = False
+        return True
+
+    def _label(self, row: Row) -> str:
+        """The row's time, or else its first cell unless that is a value."""
+        if not self.fields.time:
+            return "" if self.layout.names[0] in self.fields.values else row[0].strip(PADDING)
+        columns = [self.used[name] for name in self.fields.time]
+        return " ".join(row[column].strip(PADDING) for column in columns if column < len(row))
+
+    def _has_title(self) -> bool:
+        """Whether a row is held that is neither a total nor like a row of the first heading."""
+        known = tuple(self.notes.totals | self.notes.titles)
+        return any(not record.lstrip('" ').startswith(known) for _, _, record in self.held)
+
+    def _follow_header(self, place: int, row: Row) -> bool:
+        """If the row is a header with all the columns that are read, read on by its names."""
+        cells = trimmed(row)
+        names = distinct(cells)
+        if not self.layout.is_named or not could_be_header(cells) or self.used.keys() - names:
+            return False
+        if self.delimiter == " " and 2 * len(shared_names(names, self.layout.names)) <= len(names):
+            return False  # a sentence that mentions the columns
+        is_changed = names != self.layout.names
+        if is_changed and not self.fields.time and (self.after_gap or self.held):
+            return False  # it may be a summary of the records
+        self._same_columns(place, names if is_changed else [])
+        if is_changed:
+            old, joined = self.layout, None
+            if old.joined is not None and old.names[old.joined] in names:
+                joined = names.index(old.names[old.joined])
+            count = len(row) if joined is None else 0
+            self.layout = old._replace(names=names, cells=count, fewest=len(names), joined=joined)
+            self.width = self.notes.width = len(names)
+            self.used = {name: names.index(name) for name in self.used}
+            self.notes.heading.discard(tuple(self.header))
+            self.header = cells
+            self.notes.heading.add(tuple(cells))
+            self.notes.starts.add(cells[0])
+        return True
+
+    def _follow_commented_header(self, place: int, row: Row) -> None:
+        """Where the first header was in a comment, a later one may be too."""
+        if self.header[0].startswith("#") and row[0].startswith("#"):
+            first = row[0][1:].strip()
+            cells = [first, *row[1:]] if first else row[1:]
+            if distinct(trimmed(cells)) != self.layout.names and self._follow_header(place, cells):
+                self.header = trimmed(row)
+
+    def _same_columns(self, place: int, new_names: Row) -> None:
+        self.later.same_columns(place, self._has_title(), self.after_gap, new_names)
+        self.builder.can_skip_lines &= not (new_names or self.held or self.later.one_only)
+        if self.later.one_only:
+            self.held = []
+        self.finish()  # a file ends here, and the next begins
+
+    def _may_head_a_table(self, cells: Row) -> bool:
+        is_apart = self.after_gap or self.later.in_heading or shared_names(cells, self.header)
+        is_units = self.later.in_heading and not self.after_gap and len(cells) <= self.width
+        return bool(is_apart) and not is_units and could_be_header(cells)
+
+    def _reject_header(self, place: int, cells: Row, record: str) -> None:
+        """Reject a header that lacks a column that is read, and the title above it."""
+        reason = self.later.other_columns(place, bool(self.held), cells, self.layout.names)
+        self.builder.can_skip_lines = False
+        if self.later.is_finished:
+            self.held = []
+        else:
+            self.held = [(line, reason, text) for line, _, text in self.held]
+            self.builder.reject(place, reason, record)
+
     def _is_note(self, place: int, row: Row, record: str) -> bool:
         """Catches a heading or a total whose numbers would pass for values."""
         cells = trimmed(row)
         if cells == self.header and self.layout.is_named:
-            self.finish()  # a file ends here, and the next begins
+            self._same_columns(place, [])
         elif cells and cells[0] in self.notes.totals and len(self.held) < _LONGEST_FOOTER:
             self.held.append((place, f"a row of {cells[0]!r} is among the records", record))
             return True
         return tuple(cells) in self.notes.heading
 
     def _may_be_footer(self, cells: Row) -> bool:
-        return len(self.held) < _LONGEST_FOOTER and self.notes.may_be_footer(
-            cells, self.after_gap, self.delimiter == " "
-        )
+        if len(self.held) >= _LONGEST_FOOTER:
+            return False
+        is_title = self.later.one_only and self.after_gap and not holds_data(cells)
+        return is_title or self.notes.may_be_footer(cells, self.after_gap, self.delimiter == " ")
 
     def _release(self, index: int, after: int) -> None:
         """Reject the held rows, as a record has followed them. They go before what it added."""
@@ -170,6 +278,10 @@ class Table:
         count = len(row) if len(row) < self.width else len(trimmed(row))
         width = self.width + (self.layout.joined is not None)
         reason = f"the row has {count} cells where the table has {width}"
+        if self.after_gap and not holds_data(row):
+            return (
+                f"{reason}; if it is the title of another table, give --table {self.later.number}"
+            )
         if self.delimiter == "," and count > width and any(c.isdigit() for c in row[1:]):
             if self.rejoins:
                 return f"{reason}, and its decimal commas cannot be told from its delimiters"

@@ -12,7 +12,7 @@ from copstream.formats.columns import text_of
 from copstream.formats.fields import listed
 from copstream.formats.options import ReadOptions
 from copstream.formats.tables.extent import refuse_sparse
-from copstream.formats.tables.layout import find_layout
+from copstream.formats.tables.sections import choose_table, table_number
 from copstream.formats.tables.table import Table
 from copstream.formats.text_input import SAMPLE_ROWS
 
@@ -33,10 +33,11 @@ def read_xlsx(file: IO[bytes], options: ReadOptions, builder: RecordsBuilder) ->
         for name in names if options.sheet is None else [options.sheet]:
             refuse_sparse(file, name)
             rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            first = rows[: (options.header_line or 0) + SAMPLE_ROWS]
+            is_later_table = (table_number(options) or 0) > 1
+            first = rows if is_later_table else rows[: (options.header_line or 0) + SAMPLE_ROWS]
             margin = min(map(_indent, first), default=0)
             sample = [list(map(text_of, row[margin:])) for row in first]
-            if layout := find_layout(sample, builder.numbers, options, "\t"):
+            if choice := choose_table(sample, builder.numbers, options, "\t", builder.origin):
                 break
         else:
             return
@@ -44,8 +45,9 @@ def read_xlsx(file: IO[bytes], options: ReadOptions, builder: RecordsBuilder) ->
         raise DataError(f"the workbook is damaged: {error}") from None
     if options.sheet is None and len(names) > 1:
         log.info("reading the sheet %r of %s; see --sheet", name, listed(names))
-    table = Table(layout, sample, options, builder, "\t")
-    for number, row in enumerate(rows[layout.skip :], layout.skip + 1):
+    table = Table(choice, options, builder, "\t")
+    skip = choice.layout.skip
+    for number, row in enumerate(rows[skip:], skip + 1):
         cells = list(map(text_of, row[margin:]))
         for name in table.fields.values:
             # A cell that is a number needs no decimal mark, whichever the text cells use.
