@@ -99,40 +99,42 @@ def _read(text: TextInput, kind: str) -> Iterator[Records]:
     elif options.header_line:
         raise SettingsError(f"--header-line: the format {kind} finds no header on that line")
     else:
-        _check_commas(text, kind == "rows")
-        batches = PlainReader(text.builder, text.decode, kind == "rows").read(text.chunks)
+        marks = ";," if _commas_separate(text, kind == "rows") else ";"
+        batches = PlainReader(text.builder, text.decode, kind == "rows", marks).read(text.chunks)
     for records in batches:
         yield records.only_keys(wanted) if wanted else records
 
 
-def _check_commas(text: TextInput, named: bool) -> None:
-    """Commas separate values here. Refuse or warn if every one could be a decimal mark instead."""
+def _commas_separate(text: TextInput, named: bool) -> bool:
+    """Whether commas stand between values. Refuses or warns if each may be a decimal mark."""
+    if text.options.decimal == ",":
+        return False
     shown = [line[:20_000] for line in text.filled[:SAMPLE_ROWS] or [text.start]]
     lines = [line for line in shown if "," in line and not line.startswith("#")]
     words = [word for line in lines for word in re.split(r"[;\s]+", line)[named:] if "," in word]
-    if (
-        text.options.decimal
-        or not words
-        or any(read_as(word, ",") is None or word.endswith(",") for word in words)
-    ):
-        return
-    doubt = (
-        f"{words[0]!r:.40} may be one number or two; "
-        "give --decimal , for one number, or --decimal . for two"
-    )
-    if any(";" in line for line in lines):
-        raise AmbiguousError(doubt)
-    log.warning("%s: %s. It is read as two", text.name, doubt)
+    has_semicolons = any(";" in line for line in lines)
+    if has_semicolons and words and all("." in w and read_as(w, ".") is not None for w in words):
+        return False  # they group thousands, as in 3,136.46;950.10
+    may_be_marks = words and all(read_as(w, ",") is not None and w[-1] != "," for w in words)
+    if may_be_marks and not text.options.decimal:
+        doubt = (
+            f"{words[0]!r:.40} may be one number or two; "
+            "give --decimal , for one number, or --decimal . for two"
+        )
+        if has_semicolons:
+            raise AmbiguousError(doubt)
+        log.warning("%s: %s. It is read as two", text.name, doubt)
+    return True
 
 
 class PlainReader:
     """With `named`, the first word of each line is the key of the values after it."""
 
-    def __init__(self, builder: RecordsBuilder, decode: Decoder, named: bool) -> None:
+    def __init__(self, builder: RecordsBuilder, decode: Decoder, named: bool, marks: str) -> None:
         self.builder = builder
         self.decode = decode
         self.named = named
-        self.marks = ";" if builder.numbers.mark == "," else ";,"
+        self.marks = marks  # that separate values, besides blanks
         self.between = re.compile(rf"\s*[{self.marks}]\s*|\s+")
         builder.numbers.mark = builder.numbers.mark or "."
         self.line = 1

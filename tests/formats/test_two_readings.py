@@ -87,3 +87,12 @@ def test_one_series_between_semicolons_is_not_cut_at_its_commas(read, lines, opt
         read(lines, **options)
     assert [row[2] for row in read(lines, decimal=",", **options)] == [13.6, 14, 12.5]
     assert [row[2] for row in read(lines, decimal=".", **options)] == [13, 6, 14, 12, 5]
+
+
+def test_thousands_between_semicolons_stay_whole(read):
+    assert [row[2] for row in read(["3,136.46;950.1;8,555.95"])] == [3136.46, 950.1, 8555.95]
+
+
+def test_a_padded_header_shows_a_table(read):
+    lines = ["sensor,value,", *(f"site=a room=1,{n}.5" for n in range(4))]
+    assert [row[2] for row in read(lines, key="sensor")] == [0.5, 1.5, 2.5, 3.5]

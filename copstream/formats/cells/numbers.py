@@ -96,8 +96,8 @@ class NumberParser:
     ) -> None:
         """Settle the mark from `every` column of a table, if those of the `values` leave it open.
 
-        That is weak evidence, because 18.30 may be a time of day and 1,5 a list. So a value's
-        mark is silently taken to group thousands only if all columns and the delimiter agree.
+        That is weak evidence, because 18.30 may be a time of day and 1,5 a list. So it warns
+        if a value's mark is then taken to group thousands.
         """
         if self._is_given:
             return
@@ -111,10 +111,7 @@ class NumberParser:
             self._doubts_commas = not any("," in cell for column in settled for cell in column)
         cells = (cell.strip(PADDING) for column in unsettled for cell in column)
         text = next((c for c in cells if other in c and is_number(c) and not _shown_mark(c)), None)
-        if text is None or self._doubts_commas:
-            return
-        is_disputed = any(_shown_mark(cell) == other for column in every for cell in column)
-        if is_disputed or not self.beside_semicolons:
+        if text is not None and not self._doubts_commas:
             log.warning(
                 "%r is read as %g, by the decimal mark of other columns; "
                 "if it is %g, give --decimal %s",

@@ -9,7 +9,7 @@ from copstream.formats.columns import simplified
 from copstream.formats.fields import VALUE_NAMES
 from copstream.formats.logs.influx import parse_line
 from copstream.formats.logs.pairs import holds_pairs, parse_pairs
-from copstream.formats.tables.rows import Row, is_typed, split
+from copstream.formats.tables.rows import Row, is_typed, split, trimmed
 from copstream.formats.text_input import SAMPLE_ROWS, TextInput, UndecidedError
 
 
@@ -33,11 +33,13 @@ def _is_table(text: TextInput, delimiter: str) -> bool:
     rows = {line: row for line, row in cut.items() if len(row) > 1 and any(map(is_typed, row))}
     if 2 * len(rows) <= len(cut):
         return False
-    options, widths = text.options, set(map(len, rows.values()))
+    options, widths = text.options, {len(trimmed(row)) for row in rows.values()}
     wanted = {*options.value, *filter(None, [options.key, options.time])} - {"none"}
     pairs = [parse_pairs(line) for line in rows]
     above = [_cells(line, delimiter) for line in lines[:start]]
-    headers = [row for row in [*above, text.carried.header] if len(row) in widths]
+    headers = [
+        row for row in [*above, text.carried.header] if widths & {len(row), len(trimmed(row))}
+    ]
     known = {*VALUE_NAMES, *map(simplified, wanted)}
     if any(known.intersection(map(simplified, row)) for row in headers):
         return True
