@@ -60,9 +60,12 @@ def shared_names(header: Sequence[str], other: Sequence[str]) -> set[str]:
 def find_sections(rows: Sequence[Row]) -> list[Section]:
     """A header starts a table if it follows an empty row or shares a name with the last header."""
     sections, after_gap = [Section(0, [])], False
-    for place, cells in enumerate(map(trimmed, rows)):
+    for place, row in enumerate(rows):
         last = sections[-1]
-        if not cells:
+        if row and _PLAIN_NUMBER.fullmatch(row[-1]) and not is_comment(row):  # most rows, quickly
+            last.records.append(place)
+            after_gap = False
+        elif not (cells := trimmed(row)):
             after_gap = True
         elif could_be_header(cells):
             is_table = len(last.records) >= (1 if last.header else _FEW)

@@ -87,9 +87,15 @@ class Table:
         unusual = self.width == 1 and not options.value and name.lower() not in VALUE_NAMES
         if has_header and options.header_line is None and (unusual or layout.names[-1].isdecimal()):
             shown = ", ".join(layout.names)
-            log.info("%s %d: %.40r is taken as the header", origin, layout.skip, shown)
+            log.info(
+                "%s %d: %.40r is taken as the header; see --header-line", origin, layout.skip, shown
+            )
         if heading_rows > has_header:
-            log.info("%s %d: the data starts here, below a title or units", origin, layout.skip + 1)
+            log.info(
+                "%s %d: the data starts here, below a title or units; see --header-line",
+                origin,
+                layout.skip + 1,
+            )
         for name, unit in sorted({(name, unit) for (name, _), unit in self.units.known.items()}):
             how = f"in {unit}" if unit else "with K, M, B and T as thousands, millions and so on"
             log.info("%.40r is read %s", name, how)
