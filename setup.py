@@ -13,7 +13,8 @@ from setuptools import Distribution, Extension, setup
 # Whole folders where possible, so that a new model or alert rule is compiled with no line here.
 HOT = """
     base/patterns base/times base/vectors mining/stream/*
-    engine/engine engine/features engine/prefix engine/spelling engine/alerts/* engine/forecast/*
+    engine/builders engine/engine engine/features engine/forecast_event engine/prefix
+    engine/spelling engine/alerts/* engine/forecast/*
     runtime/admission/clock runtime/pipelines/engines
 """
 
@@ -55,6 +56,7 @@ def extensions():
                 "-ffp-contract=off",
                 "-fno-semantic-interposition",  # lets one compiled function be inlined in another
                 "-Wno-error",
+                "-Wno-misleading-indentation",  # GCC's check takes many seconds on so long a file
             ]
     return modules
 

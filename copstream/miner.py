@@ -36,6 +36,7 @@ from copstream.engine.arguments import (
     prefix_pattern,
     split_prefixes,
 )
+from copstream.engine.builders import OBJECTS
 from copstream.engine.engine import Engine
 from copstream.engine.prefix import PrefixTracker
 from copstream.engine.replay import replay
@@ -385,7 +386,7 @@ class Miner:
         engine, tracker = self._engine, self._tracker(prefix, shape)
         if not tracker.can_forecast():
             return None
-        return engine.forecast(engine.trackers.index(tracker), engine.sequencer.seq, False)
+        return engine.forecast(engine.trackers.index(tracker), engine.sequencer.seq, OBJECTS)
 
     def to_bytes(self) -> bytes:
         """Save the miner.

@@ -23,6 +23,7 @@ from copstream.connectors.files.frame import FrameSource
 from copstream.connectors.files.outputs import refuse_overwriting
 from copstream.connectors.files.sink import FileSink, StdoutSink
 from copstream.connectors.files.source import FileSource
+from copstream.engine.builders import JSON, OBJECTS
 from copstream.engine.settings import EVENT_TYPES, Settings
 from copstream.errors import SettingsError
 from copstream.formats.frames import is_frame
@@ -35,6 +36,7 @@ from copstream.runtime.delivery.delivery import Delivery
 from copstream.runtime.delivery.sender import Sender
 from copstream.runtime.loop import Loop
 from copstream.runtime.options import Options, make_options
+from copstream.runtime.pipelines.engines_port import WithoutCops
 from copstream.runtime.pipelines.mining import MiningPipeline
 from copstream.runtime.source import RecordSource, UserSource
 from copstream.runtime.stores.store import GroupStore, MemoryStore, StateStore
@@ -157,6 +159,12 @@ class Run:
         self.loop.run()
         self.supervisor.check_patterns()
 
+    def without_cops(self, most: int) -> list[WithoutCops]:
+        """The first few targets that have no COPs in their series' window, if COPs are wanted."""
+        if "cops" not in self.options.settings.emit:
+            return []
+        return [each for one in self.store.pipelines() for each in one.without_cops(most)][:most]
+
     def for_sinks(self, settings: Settings) -> Settings:
         """The settings for the pipelines, which make `resolved` events if a sink needs them."""
         if self._needs_resolved and settings.alerts and "resolved" not in settings.emit:
@@ -207,8 +215,9 @@ class Run:
 
     def _open_store(self, settings: Settings, outputs: list[Sink | None]) -> StateStore:
         policy = self.options.running.policy(self.source.is_live)
-        as_json = all(sink._only_encodes for sink in self.sinks) and not self.options.running.serve
-        new_pipeline = partial(MiningPipeline, settings, policy, self.summary, as_json)
+        only_encoded = all(sink._only_encodes for sink in self.sinks)
+        builder = JSON if only_encoded and not self.options.running.serve else OBJECTS
+        new_pipeline = partial(MiningPipeline, settings, policy, self.summary, builder)
         fixed = self.options.settings.arguments() | msgspec.to_builtins(self.options.reading)
         fixed["lateness"] = format_duration(policy.lateness) if policy.lateness else None
         fixed["key_from_file"] = fixed["key_from_file"] or None  # as an earlier release has it
@@ -226,7 +235,7 @@ class Run:
 
     def _spread(self, settings: Settings, policy: Policy) -> MiningPipeline:
         from copstream.base.system.jobs import Jobs
-        from copstream.runtime.pipelines.spreading import SpreadPipeline
+        from copstream.runtime.pipelines.in_jobs import EnginesInJobs
 
         running = self.options.running
         if not isinstance(self.source, FileSource | FrameSource):
@@ -234,11 +243,11 @@ class Run:
         if running.state or running.serve:
             flag = "--state" if running.state else "--serve"
             raise SettingsError(f"{flag} needs all miners in one process, so it takes no --jobs")
-        pipeline = SpreadPipeline(settings, policy, self.summary, self._closing(Jobs(running.jobs)))
         wanted = frozenset(kind for sink in self.sinks for kind in sink.types or EVENT_TYPES)
-        as_json = all(isinstance(s, FileSink | StdoutSink) and not s.types for s in self.sinks)
-        pipeline.start(wanted, as_json)
-        return pipeline
+        as_lines = all(isinstance(s, FileSink | StdoutSink) and not s.types for s in self.sinks)
+        jobs = self._closing(Jobs(running.jobs))
+        engines = EnginesInJobs(jobs, settings, wanted, as_lines, self.summary)
+        return MiningPipeline(settings, policy, self.summary, elsewhere=engines)
 
     def __enter__(self) -> Self:
         return self

@@ -7,7 +7,6 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -23,6 +22,7 @@ from copstream.errors import SettingsError
 if TYPE_CHECKING:
     from copstream.app.run import Run
     from copstream.runtime.options import Options
+    from copstream.runtime.pipelines.engines_port import WithoutCops
 
 log = logging.getLogger("copstream")
 
@@ -91,7 +91,8 @@ def run(
             running.run()
         if view:
             view.look(running.loop, is_last=True)
-    _close_with_summary(running)
+        without_cops = running.without_cops(_EXPLAINED)  # while any jobs are still there
+    _close_with_summary(running, without_cops)
 
 
 def _reload_on_hangup(running: "Run") -> None:
@@ -110,17 +111,14 @@ def _reload_on_hangup(running: "Run") -> None:
     signal.signal(signal.SIGHUP, lambda *_: running.supervisor.ask_for_reload(read))
 
 
-def _close_with_summary(running: "Run") -> None:
-    from copstream.views.explain import keypoints_in, why_nothing
+def _close_with_summary(running: "Run", without_cops: list["WithoutCops"]) -> None:
+    from copstream.views.explain import why_nothing
     from copstream.views.text import counted
 
     summary, settings = running.summary, running.options.settings
-    engines = [e for pipeline in running.store.pipelines() for e in pipeline.engines.values()]
-    trackers = ((engine, tracker) for engine in engines for tracker in engine.trackers)
-    barren = ((engine, tracker) for engine, tracker in trackers if not tracker.tree.frequent())
-    for engine, tracker in islice(barren, _EXPLAINED if "cops" in settings.emit else 0):
-        reason = why_nothing(keypoints_in(engine.window), tracker.target, settings)
-        log.info("%sno COPs in the window: %s", label(engine.key), reason)
+    for key, target, keypoints in without_cops:
+        reason = why_nothing(keypoints, target, settings)
+        log.info("%sno COPs in the window: %s", label(key), reason)
     if running.options.reading.where and summary.read and summary.filtered == summary.read:
         log.warning("no record passed --where")
     if (

@@ -3,6 +3,7 @@
 import math
 from typing import Any, Final, final
 
+import numpy as np
 from mypy_extensions import i64
 
 from copstream.base.shapes import Target
@@ -12,8 +13,9 @@ from copstream.engine.alerts.alerter import Alerter, rules_for
 from copstream.engine.alerts.incidents import EventSequencer
 from copstream.engine.alerts.registry import rules_that_need
 from copstream.engine.alerts.rule import RuleContext
-from copstream.engine.forecast.event import forecast_event
+from copstream.engine.builders import OBJECTS, EventBuilder
 from copstream.engine.forecast.forecaster import Forecaster
+from copstream.engine.forecast_event import forecast_event
 from copstream.engine.prefix import Dispatcher, PrefixTracker
 from copstream.engine.settings import AlertRule, Settings
 from copstream.events import Event, ForecastEvent, KeypointEvent, Wait
@@ -27,13 +29,18 @@ _NO_TIME: Final[i64] = NO_TIME
 class Engine:
     """One series. Its callers have checked the values, so it never fails within one."""
 
-    def __init__(self, settings: Settings, key: str | None) -> None:
+    def __init__(
+        self, settings: Settings, key: str | None, builder: EventBuilder = OBJECTS
+    ) -> None:
         self.settings = settings
+        self.builder = builder
         self.key = key
         self.detector = settings.detector()
         self.window = Window(settings.count, settings.duration)
         targets: list[Target | None] = [*settings.targets] or [None]
-        self.trackers = [PrefixTracker(target, self.window, settings) for target in targets]
+        self.trackers = [
+            PrefixTracker(target, self.window, settings, builder) for target in targets
+        ]
         self.dispatcher = Dispatcher(self.trackers, self.window)
         self.targets = [tracker.compiled for tracker in self.trackers]
         self.breaks: bool = settings.missing == "break"
@@ -48,7 +55,6 @@ class Engine:
         self.received: i64 = NO_TIME  # when the next value arrived, where the source is live
         self.sequencer = EventSequencer(key, "resolved" in settings.emit)
         self.finished = False
-        self.as_json = False  # whether its events will only be encoded
         self.max_ranks: i64 = settings.max_ranks
         self.is_overfull = False
         self.log_changes(self.emits_cops)
@@ -68,6 +74,15 @@ class Engine:
     def _new_forecaster(self, start: i64) -> Forecaster:
         every_value = not self.detector.lags
         return Forecaster(self.window, start, self.targets, self.settings, every_value)
+
+    def keypoints(self) -> Any:
+        """The window as an array that the batch miner takes: NaN ends each stretch."""
+        window, values = self.window, list[float]()
+        for position in range(window.start, window.end):
+            values.append(window.value(position))
+            if window.ends_stretch(position):
+                values.append(math.nan)
+        return np.array([*values, math.nan])
 
     def log_changes(self, wanted: bool) -> None:
         for tracker in self.trackers:
@@ -145,12 +160,7 @@ class Engine:
             for tracker in self.trackers:
                 out.append(
                     tracker.report(
-                        self.key,
-                        self.sequencer.take_seq(),
-                        self.index,
-                        iso(self.time),
-                        True,
-                        self.as_json,
+                        self.key, self.sequencer.take_seq(), self.index, iso(self.time), True
                     )
                 )
 
@@ -186,23 +196,18 @@ class Engine:
             if self.emits_cops and tracker.has_report():
                 out.append(
                     tracker.report(
-                        self.key,
-                        self.sequencer.take_seq(),
-                        self.index,
-                        iso(self.time),
-                        False,
-                        self.as_json,
+                        self.key, self.sequencer.take_seq(), self.index, iso(self.time), False
                     )
                 )
             if self.emits_forecasts and tracker.can_forecast():
-                out.append(self.forecast(number, self.sequencer.take_seq(), self.as_json))
+                out.append(self.forecast(number, self.sequencer.take_seq(), self.builder))
 
     def _alert(self, confirmed: bool, out: list[Event]) -> None:
         alerter = self.alerter
         if alerter is not None:
             alerter.check(self.index, self.time, confirmed, False, out)
 
-    def forecast(self, number: i64, seq: i64, as_json: bool) -> ForecastEvent:
+    def forecast(self, number: i64, seq: i64, builder: EventBuilder) -> ForecastEvent:
         """For a tracker that `can_forecast`."""
         tracker, odds = self.trackers[number], None
         wait: Wait | None = None
@@ -227,7 +232,7 @@ class Engine:
             tracker.shape,
             wait,
             period,
-            as_json,
+            builder,
         )
 
     def _caught_up_stand_in(self) -> Forecaster:

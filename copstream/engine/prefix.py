@@ -1,15 +1,15 @@
 """All that a miner keeps for one prefix or shape."""
 
-from typing import Any, Final, final
+from typing import Final, final
 
 from librt.vecs import vec
 from mypy_extensions import i64
 
 from copstream.base.patterns import Pattern
 from copstream.base.shapes import Target, prefix_of, shape_name
+from copstream.engine.builders import EventBuilder
 from copstream.engine.settings import Settings
-from copstream.engine.spelling import spelt_cops
-from copstream.events import CopsEvent, CopSupport
+from copstream.events import CopsEvent
 from copstream.mining.stream.changes import ChangeLog
 from copstream.mining.stream.matcher import CompiledPrefix, Fusions
 from copstream.mining.stream.node import Node
@@ -25,7 +25,10 @@ FULL_EVERY: Final = 1000  # every so many cops events one is full, for late join
 class PrefixTracker:
     """The tree of one target, or with None the tree of all patterns."""
 
-    def __init__(self, target: Target | None, window: Window, settings: Settings) -> None:
+    def __init__(
+        self, target: Target | None, window: Window, settings: Settings, builder: EventBuilder
+    ) -> None:
+        self.builder = builder
         self.target = target
         self.prefix = prefix_of(target)
         self.shape = shape_name(target)
@@ -80,7 +83,7 @@ class PrefixTracker:
         return self.log.count > 0 and self.tree.window.end - self.reported_at >= self.every
 
     def report(
-        self, key: str | None, seq: i64, index: i64, time: str | None, full: bool, as_json: bool
+        self, key: str | None, seq: i64, index: i64, time: str | None, full: bool
     ) -> CopsEvent:
         """The event for the changes since the last one."""
         self.reported_at = self.tree.window.end
@@ -95,21 +98,12 @@ class PrefixTracker:
                 nodes.append(changed)
         if full:
             nodes = self.tree.frequent()
-        cops: Any
-        if as_json:
-            cops = spelt_cops(nodes, i64(-1) if self.compiled is None else self.tree.root.support)
-        else:
-            cops = [self._entry(node.pattern(), node.support) for node in nodes]
         support = None if self.compiled is None else int(self.tree.root.support)
+        cops = self.builder.cops(nodes, i64(-1) if support is None else self.tree.root.support)
         truncated = self.tree.longest > 0
         return CopsEvent(
             key, seq, index, time, self.prefix, support, cops, removed, full, truncated, self.shape
         )
-
-    def _entry(self, pattern: Pattern, support: i64) -> CopSupport:
-        if self.compiled is None:
-            return CopSupport(pattern, support, None)
-        return CopSupport(pattern, support, float(support) / float(self.tree.root.support))
 
 
 @final

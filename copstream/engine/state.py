@@ -15,6 +15,7 @@ from copstream.base.envelope import seal, unseal
 from copstream.base.times import NO_TIME
 from copstream.engine.alerts.registry import RULES, parse_rules
 from copstream.engine.arguments import make_settings
+from copstream.engine.builders import OBJECTS, EventBuilder
 from copstream.engine.engine import Engine
 from copstream.engine.forecast.forecaster import ForecasterState, ValuesState
 from copstream.engine.prefix import FULL_EVERY
@@ -71,7 +72,7 @@ def changed(engine: Engine, settings: Settings) -> Engine:
     """The engine with other settings, whose changes must all be of the kind `direct`."""
     if settings == engine.settings:
         return engine
-    new = _rebuild(_state_of(engine), settings)
+    new = _rebuild(_state_of(engine), settings, engine.builder)
     if new.emits_cops and not engine.emits_cops:
         for tracker in new.trackers:
             tracker.reports = FULL_EVERY - 1  # its readers know no COPs yet
@@ -119,19 +120,19 @@ def _state_of(engine: Engine) -> MinerState:
     )
 
 
-def load(data: bytes, shared: Settings | None = None) -> Engine:
+def load(data: bytes, shared: Settings | None = None, builder: EventBuilder = OBJECTS) -> Engine:
     """O(window). Engines that are given equal `shared` settings hold one copy of them."""
     state = unseal(data, MARK, VERSION, MinerState, "the miner's state")
     try:
         if shared is None or shared.arguments() != state.settings:
             shared = make_settings(**state.settings)
-        return _rebuild(state, shared)
+        return _rebuild(state, shared, builder)
     except NONSENSE as error:
         raise StateError(f"the miner's state is damaged: {error}") from None
 
 
-def _rebuild(state: MinerState, settings: Settings) -> Engine:
-    engine = Engine(settings, state.key)
+def _rebuild(state: MinerState, settings: Settings, builder: EventBuilder) -> Engine:
+    engine = Engine(settings, state.key, builder)
     window = engine.window
     window.start = window.end = state.start
     if forecaster := engine.forecaster:

@@ -131,8 +131,8 @@ class Loop:
         if (position := self.source.position_after(part)) is not None:
             self._position = position
 
-    def _use(self, outcomes: StepResults) -> None:
-        for events, rejects, error, forgotten in outcomes:
+    def _use(self, results: StepResults) -> None:
+        for events, rejects, error, forgotten in results:
             self._uncommitted = True
             self.rejects.take(rejects)
             if events:

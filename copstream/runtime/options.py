@@ -99,7 +99,7 @@ class RunOptions(msgspec.Struct, frozen=True):
         skip = self.on_error == "skip" if self.on_error else live or bool(self.rejects)
         lateness = 0 if self.lateness is None else parse_duration(self.lateness, "--lateness")
         idle = 0 if self.idle is None else parse_duration(self.idle, "--idle")
-        return Policy(skip, self.max_keys, lateness, idle)
+        return Policy(skip, self.max_keys, lateness, idle, self.jobs)
 
 
 class Options(NamedTuple):

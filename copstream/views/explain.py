@@ -6,7 +6,6 @@ from copstream.base.arrays import Floats
 from copstream.base.shapes import Target, describe, shape_name
 from copstream.engine.settings import Settings
 from copstream.mining.batch.grow import ANY_KEYPOINT, find, grow
-from copstream.mining.stream.window import Window
 from copstream.views.text import counted
 
 _MANY_TIES = 0.3
@@ -52,13 +51,3 @@ def _tied_share(keypoints: Floats, length: int) -> float:
     runs = np.sort(np.lib.stride_tricks.sliding_window_view(keypoints, length))
     whole = runs[~np.isnan(runs[:, -1])]  # NaN sorts last
     return float((whole[:, 1:] == whole[:, :-1]).any(1).mean()) if len(whole) else 0.0
-
-
-def keypoints_in(window: Window) -> Floats:
-    """Return a stream's window as the array that the batch miner takes."""
-    values = []
-    for position in range(window.start, window.end):
-        values.append(window.value(position))
-        if window.ends_stretch(position):
-            values.append(np.nan)
-    return np.array([*values, np.nan])

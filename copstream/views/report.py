@@ -19,9 +19,7 @@ from copstream.engine.settings import Settings
 from copstream.errors import DataError
 from copstream.events import Event, ForecastEvent
 from copstream.mining.batch.keypoints import Keypoints
-from copstream.results import Summary
-from copstream.runtime.admission.intake import Policy
-from copstream.runtime.pipelines.mining import MiningPipeline
+from copstream.runtime.pipelines.joint import JointAlertsByKey
 from copstream.views import scene
 from copstream.views.answers import answers
 from copstream.views.board import Board
@@ -49,23 +47,26 @@ class Report:
         self.settings = settings
         self._board = Board()
         watching = msgspec.structs.replace(settings, emit=("alert", "resolved"))
-        self._records = MiningPipeline(watching, Policy(False, 0, 0), Summary())
+        self._records = JointAlertsByKey(watching)
         self._joint_events: list[Event] = []
 
     def judge(self, records: Records) -> None:
-        for _, events in self._records.judge_together(records):
+        for _, events in self._records.judge(records):
             self._joint_events += events
 
     def page(self, title: str, every: Sequence[Series]) -> bytes:
         board, by_key = self._board, {series.key: series for series in every}
         joint = [_placed(event, by_key, self.settings) for event in self._joint_events]
         board.take(joint)
-        cards, forecasts, still_open = {}, {}, list(self._records.open_incidents())
+        cards, forecasts, alerters = {}, {}, list(self._records.alerters())
+        still_open = [
+            (one.sequencer.key, each) for one in alerters for each in one.open_incidents()
+        ]
         for series in every if self.settings.alerts else every[:_CARDS]:
             engine, forecasts[series.key] = self._replay(series)
             board.take_ends(joint, series.key)
-            watches = engine.alerter.watches if engine.alerter else []
-            still_open += [(series.key, each) for watch in watches for each in watch.open]
+            incidents = engine.alerter.open_incidents() if engine.alerter else []
+            still_open += [(series.key, each) for each in incidents]
             cards[series.key] = scene.card(engine, np.arange(len(series.values)), series.values)
         board.note_open(still_open)
         keys = board.ranked(cards)[:_CARDS]

@@ -47,6 +47,13 @@ def test_each_keys_events_are_the_same(table, flags):
     assert two.err.splitlines()[-1] == one.err.splitlines()[-1]
 
 
+def test_no_cops_are_explained_as_by_one_job(table):
+    flags = "run", table, "--key", "k", "--value", "x", "--prefix", "1,3,2", "--minsup", 999
+    one, two = (copstream(*flags, "--jobs", jobs).err for jobs in (1, 2))
+    assert one.count("no COPs in the window") == 3
+    assert two == one
+
+
 def test_a_sink_of_the_library_gets_events(table):
     one, three = (by_key(events_of(table, key="k", value="x", jobs=jobs)) for jobs in (1, 3))
     assert one == three

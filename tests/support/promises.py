@@ -23,7 +23,6 @@ from copstream.engine import state
 from copstream.engine.arguments import make_settings
 from copstream.results import Summary
 from copstream.runtime.admission.intake import Policy
-from copstream.runtime.pipelines import saving
 from copstream.runtime.pipelines.mining import MiningPipeline
 from copstream.runtime.source import as_records
 from copstream.runtime.stores import checkpoint, journal
@@ -116,7 +115,7 @@ def go_on_from_snapshot(sample):
         state_topic.unpack((sample / "state").read_bytes(), "the sample"),
         _pipeline(),
     )
-    saving.restore(pipeline, snapshot.pipeline)
+    pipeline.restore(snapshot.pipeline)
     return _events(pipeline, slice(snapshot.offset, None))
 
 
@@ -124,7 +123,7 @@ def save_snapshot(sample):
     pipeline = _pipeline()
     _events(pipeline, slice(SAVED_AT))
     (sample / "state").write_bytes(
-        state_topic.pack(state_topic.Snapshot(SAVED_AT, SETTINGS, saving.whole(pipeline)))
+        state_topic.pack(state_topic.Snapshot(SAVED_AT, SETTINGS, pipeline.snapshot()))
     )
 
 

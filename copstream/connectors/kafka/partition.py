@@ -2,16 +2,11 @@
 
 import secrets
 import time
-from collections import deque
 from typing import Any, NamedTuple
 
-from copstream.base.records import Records
 from copstream.connectors.kafka.clients.port import LARGE, Committed, Message, Place
 from copstream.connectors.kafka.state_topic import Patch, Snapshot, StateTopic, Stored, pack
-from copstream.results import Summary
-from copstream.runtime.pipelines import saving
 from copstream.runtime.pipelines.mining import MiningPipeline
-from copstream.runtime.pipelines.saved import Unsaved
 
 _INPUT_A_SNAPSHOT = 3  # a snapshot is written once the input since the last is so many times it
 _LEAST_INPUT = 4_000_000  # bytes: about a second of replay
@@ -71,22 +66,14 @@ class Partition:
         self._done = self.replay_end
         self._stored_at = time.monotonic()
         self._worth_trying = _LEAST_INPUT
-        self._note_changes()
-
-    def replay(self, records: Records) -> None:
-        """Their events were committed before, so they are neither sent nor counted."""
-        intake = self.pipeline.intake
-        summary, intake.summary = intake.summary, Summary()
-        for part in self.pipeline.slicer.slices(records):
-            deque(self.pipeline.process(part), maxlen=0)
-        intake.summary = summary
+        self._mark_saved()
 
     def is_replaying(self) -> bool:
         return self.offset < self.replay_end
 
     def skip_to(self, offset: int) -> None:
         self.offset, self.to_replay, self.has_gap = offset, None, True
-        self.pipeline.save_whole()
+        self.pipeline.require_snapshot()
 
     def start_again(self, first: int, topic_id: str) -> None:
         """In a new topic of the same name."""
@@ -94,12 +81,12 @@ class Partition:
         self.replay_end = self._done = first
         self.skip_to(first)
 
-    def _note_changes(self) -> None:
-        """So that a change by the clock costs a patch, and not a whole snapshot."""
+    def _mark_saved(self) -> None:
+        """Track the changes from here, so that one by the clock costs a patch and no snapshot."""
         stored, pipeline = self.stored, self.pipeline
         is_useful = pipeline.changes_by_clock and stored.patches < _MOST_PATCHES
         room = 2 * stored.size - stored.patches_size if is_useful else 0
-        pipeline.unsaved = Unsaved(min(room, LARGE), 1.0)
+        pipeline.mark_saved(min(room, LARGE), 1.0)
 
     def _is_old(self, offset: int) -> bool:
         return offset > self.stored.offset and time.monotonic() - self._stored_at > SNAPSHOT_EVERY
@@ -107,7 +94,10 @@ class Partition:
     def has_work(self, may_advance: bool) -> bool:
         offset = self.offset if may_advance else self._done
         return not self.is_replaying() and bool(
-            offset > self._done or self.outbox or self.pipeline.needs_saving or self._is_old(offset)
+            offset > self._done
+            or self.outbox
+            or self.pipeline.needs_saving()
+            or self._is_old(offset)
         )
 
     def plan(
@@ -135,23 +125,22 @@ class Partition:
         self, topic: StateTopic, settings: dict[str, Any], offset: int, is_due: bool
     ) -> tuple[list[Message], Stored]:
         pipeline, stored = self.pipeline, self.stored
-        if pipeline.needs_saving and pipeline.unsaved.is_kept and not is_due:
-            data = pack(Patch(offset, saving.changes(pipeline)))
+        if pipeline.needs_saving() and not is_due and (changes := pipeline.changes()):
+            data = pack(Patch(offset, changes))
             if len(data) <= LARGE:
                 patched = Stored(
                     offset, stored.size, stored.patches + 1, stored.patches_size + len(data)
                 )
                 return [topic.patch(self.name, data, stored)], patched
-        is_due = is_due or pipeline.needs_saving
+        is_due = is_due or pipeline.needs_saving()
         if is_due or self.taken_bytes >= max(self._worth_trying, _INPUT_A_SNAPSHOT * stored.size):
             settings = settings | pipeline.settings.arguments()
-            settings["max_keys"] = pipeline.intake.max_keys
-            settings["idle"] = pipeline.intake.idle_after or None
-            data = pack(Snapshot(offset, settings, saving.whole(pipeline), self.topic_id))
+            max_keys, idle = pipeline.intake.limits
+            settings |= {"max_keys": max_keys, "idle": idle or None}
+            data = pack(Snapshot(offset, settings, pipeline.snapshot(), self.topic_id))
             if is_due or _INPUT_A_SNAPSHOT * len(data) <= self.taken_bytes:
                 return topic.chunks(self.name, data, stored), Stored(offset, len(data))
             self._worth_trying = 2 * max(self.taken_bytes, _INPUT_A_SNAPSHOT * len(data))
-            pipeline.unsaved = Unsaved()  # taking all of the state has reset what notes its changes
         return [], stored
 
     def settle(self, at_once: bool) -> None:
@@ -164,14 +153,12 @@ class Partition:
         if attempt.state and not attempt.stored.patches:
             self.taken_bytes, self._worth_trying = 0, _LEAST_INPUT
         if attempt.state and at_once:
-            self._stored_at, self.pipeline.needs_saving = time.monotonic(), False
-            self._note_changes()
+            self._stored_at = time.monotonic()
+            self._mark_saved()
 
     def is_still(self, committed: Committed | None) -> bool:
         """Whether no other worker has committed since, so that what is in memory can go on."""
         if self.attempt:
-            if self.attempt.state:
-                self.pipeline.unsaved = Unsaved()
             if self.attempt.committed == committed:
                 self.settle(at_once=False)
             self.attempt = None

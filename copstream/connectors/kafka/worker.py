@@ -23,8 +23,8 @@ from copstream.engine.settings import Settings
 from copstream.ports import Sink
 from copstream.runtime.admission.intake import LONGEST_KEY
 from copstream.runtime.options import Options
-from copstream.runtime.pipelines import saving
 from copstream.runtime.pipelines.mining import MiningPipeline
+from copstream.runtime.pipelines.saved import settings_in
 from copstream.runtime.stores.store import GroupStore
 
 log = logging.getLogger("copstream")
@@ -117,7 +117,8 @@ class Worker(TopicSource, GroupStore):
 
     def _take(self, held: Partition, fetched: Fetched) -> Records:
         if fresh := bisect_left(fetched.offsets, held.replay_end):
-            held.replay(self._decoded(held, fetched.part(0, fresh)))
+            # These were committed before, and so were their events.
+            held.pipeline.mine_quietly(self._decoded(held, fetched.part(0, fresh)))
             fetched = fetched.part(fresh)
         if held.to_replay is not None and (fetched.offsets or not held.is_replaying()):
             if held.taken != held.to_replay:
@@ -130,10 +131,10 @@ class Worker(TopicSource, GroupStore):
         records = self._decoded(held, fetched)
         if held.has_gap and len(records):
             records.gap, held.has_gap = True, False
-            held.pipeline.save_whole()
+            held.pipeline.require_snapshot()
         self._claim_keys(held, records)
         if (first := self.held.get(self._first)) and np.isfinite(records.values).any():
-            first.pipeline.source_was_heard = True
+            first.pipeline.hear_source()
         self._taking = held
         return records
 
@@ -194,7 +195,8 @@ class Worker(TopicSource, GroupStore):
         self, place: Place, loaded: Loaded | None, committed: Committed | None, extent: Extent
     ) -> Partition:
         name, pipeline = self.name_of(place), self._new_pipeline()
-        pipeline.judges_source = place == self._first
+        if place != self._first:
+            pipeline.leave_source_to_another()
         if loaded is None:
             start = committed.offset if committed else self._starts.get(name, extent.first)
             held = Partition(place, name, pipeline, Stored(start), committed, extent.topic_id)
@@ -205,14 +207,14 @@ class Worker(TopicSource, GroupStore):
         if self._notes.is_bound or snapshot.pipeline.keys:
             self._notes.check(snapshot.settings)
             # What is replayed must make the very events that were sent, so by the saved settings.
-            saved = saving.settings_in(snapshot.settings)
-            pipeline.forget_after(snapshot.settings.get("idle") or 0)
-            pipeline.intake.max_keys = snapshot.settings.get("max_keys", pipeline.intake.max_keys)
+            saved = settings_in(snapshot.settings)
+            max_keys = snapshot.settings.get("max_keys", pipeline.intake.max_keys)
+            pipeline.change_limits(max_keys, snapshot.settings.get("idle") or 0)
         else:
             saved = pipeline.settings
-        saving.restore(pipeline, snapshot.pipeline, saved)
+        pipeline.restore(snapshot.pipeline, saved)
         for patch in loaded.patches:
-            saving.apply(pipeline, patch.changes)
+            pipeline.apply(patch.changes)
         if committed and committed.offset < loaded.stored.offset:
             log.warning(
                 "%s: the group's offset was set back to %d, but its miners have read up to %d and "
@@ -259,21 +261,16 @@ class Worker(TopicSource, GroupStore):
         self._wanted.change(settings)
 
     def _bring_up_to_date(self, pipeline: MiningPipeline) -> None:
-        wanted, intake = self._wanted, pipeline.intake
-        if pipeline.settings is not wanted.settings:
-            pipeline.change(wanted.settings)
-        limits = wanted.intake.max_keys, wanted.intake.idle_after
-        if (intake.max_keys, intake.idle_after) != limits:
-            intake.max_keys = wanted.intake.max_keys
-            pipeline.forget_after(wanted.intake.idle_after)
-            pipeline.save_whole()
+        if pipeline.settings is not self._wanted.settings:
+            pipeline.change(self._wanted.settings)
+        pipeline.change_limits(*self._wanted.intake.limits)
 
     def _hear_other_partitions(self) -> None:
         """For `no-data`. Any message of another worker's partition counts."""
         ends = {place: end for place, end in self.lookout.ends.items() if place not in self.held}
-        if first := self.held.get(self._first):
-            moved = any(end > self._other_ends.get(place, end) for place, end in ends.items())
-            first.pipeline.source_was_heard |= moved
+        moved = any(end > self._other_ends.get(place, end) for place, end in ends.items())
+        if moved and (first := self.held.get(self._first)):
+            first.pipeline.hear_source()
         self._other_ends = ends
 
     def _may_advance(self) -> bool:

@@ -29,7 +29,8 @@ class Alerter:
         self.sequencer = sequencer
         self.orphans: list[Incident] = []  # those whose rule is gone, until that has been told
         self.is_live = False  # whether the clock may stand in for the time between values
-        self.was_silent = True  # since the last `wait`
+        self.was_silent = True  # since its timers last visited it
+        self.visited_at: i64 = -1  # by the clock of its timers; -1 before the first visit
         self._elapsed: i64 = 0  # from the value before to the newest
 
     def arrive(self, value: float, time: i64, received: i64) -> None:
@@ -57,20 +58,51 @@ class Alerter:
                 watch.wait(context, self._elapsed, self.sequencer, out)
         self._elapsed, self.sequencer.time = 0, newest
 
-    def wait(self, seconds: float, now: i64, out: list[Event]) -> None:
-        """So much time has passed by the clock, which shows `now`."""
+    def pass_time(self, elapsed: i64) -> None:
+        """So many nanoseconds have passed by the clock, without a value."""
+        self.context.silent += float(elapsed) / 1e9
+        for watch in self.watches:
+            if self._ticks(watch):
+                watch.ticked += elapsed
+
+    def time_left(self) -> i64:
+        """The nanoseconds until `check_clock` may have work if no value comes, or -1 for never."""
+        least: i64 = -1
+        for watch in self.watches:
+            left: i64 = -1
+            if self._ticks(watch):
+                left = watch.time_left()
+            elif not watch.is_open:
+                left = watch.rule.time_left(self.context)
+            if left >= 0 and (least < 0 or left < least):
+                least = left
+        return least
+
+    def check_clock(self, now: i64, out: list[Event]) -> bool:
+        """Send what is due by the clock, which shows `now`. Returns whether anything was."""
         context, sequencer = self.context, self.sequencer
-        elapsed, told = i64(seconds * 1e9), sequencer.time
-        context.silent += seconds
-        self.was_silent = True
+        before, told = len(out), sequencer.time
+        had_orphans = len(self.orphans) > 0
         sequencer.time = now if told == NO_TIME else told
         self.end_orphans(out)
         for watch in self.watches:
-            if not watch.is_open and watch.rule.is_overdue(context):
+            if self._ticks(watch):
+                watch.send_if_due(context, sequencer, out)
+            elif not watch.is_open and watch.rule.time_left(context) == 0:
                 watch.begin(watch.rule.findings(context), sequencer, out)
-            elif watch.by_clock or self.is_live:
-                watch.tick(context, elapsed, sequencer, out)
         sequencer.time = told
+        return had_orphans or len(out) > before
+
+    def _ticks(self, watch: Watch) -> bool:
+        """Whether the clock counts towards its `for` or its `remind`."""
+        return (watch.is_open or watch.values > 0) and (watch.by_clock or self.is_live)
+
+    def is_timing(self) -> bool:
+        """Whether time has been counted by the clock that a replay would not count."""
+        return any(watch.ticked > 0 for watch in self.watches)
+
+    def open_incidents(self) -> list[Incident]:
+        return [incident for watch in self.watches for incident in watch.open]
 
     def end_all(self, message: str, out: list[Event]) -> None:
         self.end_orphans(out)

@@ -17,7 +17,7 @@ _AGE: Final[i64] = 1 << 62  # nanoseconds: the most that is counted
 
 
 class EventSequencer:
-    """What a watch needs of its engine, to number, date and send its events."""
+    """Numbers and dates the events of one series."""
 
     def __init__(self, key: str | None, tells_ends: bool) -> None:
         self.key = key
@@ -98,17 +98,21 @@ class Watch:
                 max(self.waited + min(elapsed, _AGE - max(self.waited, 0)), 0),
                 0,
             )
-            self._tell_if_due(context, sequencer, out)
+            self.send_if_due(context, sequencer, out)
 
-    def tick(
-        self, context: RuleContext, elapsed: i64, sequencer: EventSequencer, out: list[Event]
-    ) -> None:
-        """As `wait`, by the clock. The next value forgets this, so a replay comes to the same."""
-        if self.is_open or self.values > 0:
-            self.ticked += elapsed
-            self._tell_if_due(context, sequencer, out)
+    def time_left(self) -> i64:
+        """The nanoseconds until `send_if_due` has work if no value comes, or -1 for never.
 
-    def _tell_if_due(
+        The next value forgets the time that the clock has counted, so a replay comes to the same.
+        """
+        if self.is_open and (self.fine > 0 or self.remind_time == 0):
+            return -1
+        if not self.is_open and self.hold_time == 0:
+            return -1
+        wanted = self.remind_time if self.is_open else self.hold_time
+        return max(wanted - self.waited - self.ticked, 0)
+
+    def send_if_due(
         self, context: RuleContext, sequencer: EventSequencer, out: list[Event]
     ) -> None:
         waited = self.waited + self.ticked

@@ -144,6 +144,11 @@ def timed_rule(rules: Iterable[AlertRule]) -> str | None:
     return None
 
 
+def follows_clock(rules: Iterable[AlertRule]) -> bool:
+    """Whether any of the rules may act while no value comes."""
+    return bool(timed_rule(rules) or rules_that_need("clock", rules))
+
+
 def new_watch(rule: AlertRule) -> Watch:
     kind = RULES[rule.kind]
     return Watch(rule, kind.make(rule), rule.severity or kind.severity, "clock" in kind.needs)

@@ -56,9 +56,9 @@ class Rule:
         """Called after each value, but after a missing one only if it `confirmed` a keypoint."""
         raise NotImplementedError
 
-    def is_overdue(self, context: RuleContext) -> bool:
-        """For a rule that needs the clock: whether the time without a value is trouble."""
-        return False
+    def time_left(self, context: RuleContext) -> i64:
+        """For a rule that needs the clock: the nanoseconds until silence is trouble. Else -1."""
+        return -1
 
     def findings(self, context: RuleContext) -> list[Finding]:
         """What is wrong, as of the last verdict that was not FINE."""

@@ -36,8 +36,8 @@ class StaleRule(Rule):
     def check(self, context: RuleContext, confirmed: bool) -> i64:
         return FINE if context.in_bars or is_new_value(context) else NO_NEWS
 
-    def is_overdue(self, context: RuleContext) -> bool:
-        return context.silent >= self.limit
+    def time_left(self, context: RuleContext) -> i64:
+        return i64(min(max(self.limit - context.silent, 0.0), 1e9) * 1e9)
 
     def findings(self, context: RuleContext) -> list[Finding]:
         silent = max(context.silent, self.limit)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from copstream.base.arrays import Bools
@@ -10,10 +11,11 @@ from copstream.base.times import NO_TIME
 from copstream.engine.settings import Settings
 from copstream.errors import DataError, SettingsError
 from copstream.results import Summary
-from copstream.runtime.admission.choices import Choices
-from copstream.runtime.admission.jumps import Jumps
-from copstream.runtime.admission.reorder import Reorder
-from copstream.runtime.admission.repeats import Repeats
+from copstream.runtime.admission.choices import Choices, SavedChoices
+from copstream.runtime.admission.idle import Idle, SavedIdle
+from copstream.runtime.admission.jumps import Jumps, SavedClock
+from copstream.runtime.admission.reorder import Reorder, SavedLane
+from copstream.runtime.admission.repeats import Repeats, SavedIds
 
 LONGEST_KEY = 1000  # every event repeats its key, and must fit in a message
 
@@ -23,6 +25,19 @@ class Policy(NamedTuple):
     max_keys: int
     lateness: int
     idle: int = 0
+    jobs: int = 1
+
+
+class IntakeState(msgspec.Struct, kw_only=True):
+    keys: list[str | None]
+    lanes: list[SavedLane]
+    columns: tuple[str, ...]  # of the values that wait in lanes of format 1
+    # Format 1 lacks these.
+    ids: SavedIds = []
+    fields: SavedChoices = []
+    clocks: list[SavedClock] | None = None
+    latest: int = 0
+    idle: SavedIdle | None = None
 
 
 class Admitted(NamedTuple):
@@ -41,7 +56,7 @@ class Intake:
         self.choices = Choices()
         self.repeats = Repeats()
         self.jumps = Jumps(policy.lateness)
-        self.idle_after = policy.idle
+        self.idle = Idle(policy.idle) if policy.idle else None
         self.summary = summary
         self.keys: set[str | None] = set()
 
@@ -51,7 +66,7 @@ class Intake:
             return records
         records = self._timed(records)
         records = self.repeats.filter(_without(records, self.choices.hold(records)))
-        by_own_times = self.idle_after and not records.live and records.received is None
+        by_own_times = self.idle and not records.live and records.received is None
         if self.settings.needs_times or self.reorder or by_own_times:
             return self.jumps.screen(records)
         return records
@@ -97,6 +112,66 @@ class Intake:
         self.summary.rejected += len(records.rejects)
         return Admitted(records, error)
 
+    @property
+    def limits(self) -> tuple[int, int]:
+        """--max-keys, and --idle or 0."""
+        return self.max_keys, self.idle.limit if self.idle else 0
+
+    def change_limits(self, max_keys: int, idle: int) -> bool:
+        """Go on with other `limits`, and return whether they differ."""
+        if (max_keys, idle) == self.limits:
+            return False
+        self.max_keys = max_keys
+        if not idle:
+            self.idle = None
+        elif self.idle:
+            self.idle.limit = idle
+        else:
+            self.idle = Idle(idle)
+            self.idle.hear(_in_order(self.keys))
+        return True
+
+    def save(self, keys: set[str | None] | None) -> IntakeState:
+        """What it remembers of those keys, or of all."""
+        return IntakeState(
+            keys=_in_order(self.keys if keys is None else self.keys & keys),
+            lanes=self.reorder.save(keys) if self.reorder else [],
+            columns=(),
+            ids=self.repeats.save(whole=keys is None),
+            fields=self.choices.save(keys),
+            clocks=self.jumps.save(keys),
+            latest=self.jumps.latest,
+            idle=self.idle.save(keys) if self.idle else None,
+        )
+
+    def restore(self, saved: IntakeState) -> None:
+        """Lay what was saved over what it holds."""
+        self.keys.update(saved.keys)
+        self.repeats.restore(saved.ids)
+        self.choices.restore(saved.fields)
+        self.jumps.restore(saved.clocks or ())
+        self.jumps.latest = saved.latest
+        if self.reorder:
+            self.reorder.restore(saved.lanes, saved.columns)
+        if self.idle:
+            self.idle.restore(saved.idle or SavedIdle(), saved.keys)
+
+    def restore_clocks_of_format_1(self, saved: IntakeState, mined: dict[str | None, int]) -> None:
+        """That format has no clocks, so start them from the newest times that were `mined`."""
+        times = mined | {lane.key: lane.newest for lane in saved.lanes if lane.newest != NO_TIME}
+        self.jumps.restore(SavedClock(key, at) for key, at in times.items() if key in self.keys)
+
+    def drop(self, keys: list[str | None]) -> None:
+        """Forget these keys, and their records that wait."""
+        for key in keys:
+            self.keys.discard(key)
+            self.jumps.held.pop(key, None)
+            self.forget(key)
+            if self.idle:
+                self.idle.forget(key)
+        if self.reorder:
+            self.reorder.drain(keys)
+
     def _timed(self, records: Records) -> Records:
         if not self.settings.needs_times and not self.reorder:
             return records
@@ -128,6 +203,10 @@ class Intake:
             f"its key is one more than the limit of {self.max_keys:,}; see --max-keys and --idle"
         )
         return reject(records, refused, reason)
+
+
+def _in_order(keys: set[str | None]) -> list[str | None]:
+    return sorted(keys, key=lambda key: key or "")
 
 
 def reject(records: Records, refused: Bools, reason: str) -> Records:

@@ -119,6 +119,9 @@ class Jumps:
                 verdicts.set_aside(row, clock.last)
         return verdicts.outcome()
 
+    def count_held(self) -> int:
+        return sum(map(len, self.held.values()))
+
     def forget(self, key: str | None) -> None:
         if key not in self.held:
             self.clocks.pop(key, None)

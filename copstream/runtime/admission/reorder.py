@@ -1,26 +1,26 @@
 """Puts each series' records in time order, within a lateness."""
 
-import heapq
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import msgspec
 import numpy as np
+from sortedcontainers import SortedList
 
 from copstream.base.arrays import Bools
 from copstream.base.records import Records
 from copstream.base.times import NO_TIME, SECOND
 from copstream.runtime.admission.held import Held, put_together, taken_apart
+from copstream.runtime.deadlines import Deadlines
 
 _LEAST_FOR_A_PIPE = SECOND  # a replay through one may stall for a moment
-_A_LOOK = 5000  # nanoseconds between two looks by the clock, for each series
 
 
 class SavedLane(msgspec.Struct):
     key: str | None
     newest: int = NO_TIME
     arrivals: int = 0
-    # A heap of each record's time, number of arrival and values. Format 1 has those as a list.
+    # Each record's time, number of arrival and values. Format 1 has those as a list.
     waiting: list[tuple[int, int, list[float] | dict[str, float]]] = []
     received: list[int] = []
 
@@ -29,12 +29,13 @@ class SavedLane(msgspec.Struct):
 class _Lane:
     newest: int = NO_TIME
     arrivals: int = 0
-    # A heap of each record's time, its number of arrival, and when the clock lets it go.
-    waiting: list[tuple[int, int, int, Held]] = field(default_factory=list)
+    # Each record's time, its number of arrival, and when the clock lets it go.
+    waiting: "SortedList[tuple[int, int, int, Held]]" = field(default_factory=SortedList)
 
     def take_all(self) -> list[Held]:
-        ready, self.waiting = sorted(self.waiting), []
-        return [item[-1] for item in ready]
+        ready = [item[-1] for item in self.waiting]
+        self.waiting.clear()
+        return ready
 
 
 class Reorder:
@@ -46,7 +47,8 @@ class Reorder:
     def __init__(self, lateness: int) -> None:
         self.lateness = lateness
         self.lanes: dict[str | None, _Lane] = {}
-        self._clock = self._look_at = 0
+        self._clock = 0
+        self._deadlines = Deadlines[str | None]()
         self._like = Records()
 
     def late(self, records: Records) -> Bools:
@@ -74,29 +76,37 @@ class Reorder:
                 ready += lane.take_all()
             lane.newest = held.time if restarts else max(lane.newest, held.time)
             lane.arrivals += 1
-            heapq.heappush(lane.waiting, (held.time, lane.arrivals, due, held))
+            lane.waiting.add((held.time, lane.arrivals, due, held))
             while lane.waiting and lane.waiting[0][0] <= lane.newest - self.lateness:
-                ready.append(heapq.heappop(lane.waiting)[-1])
+                ready.append(lane.waiting.pop(0)[-1])
+        for key in records.keys:
+            self._schedule(key)
         return put_together(ready, self._like)
 
     def wait(self, seconds: float) -> Records:
         """Those that have waited long enough by the clock. Any before them is late from now on."""
         self._clock += round(seconds * SECOND)
         ready: list[Held] = []
-        if self._clock >= self._look_at:
-            self._look_at = self._clock + _A_LOOK * len(self.lanes)
-            for lane in self.lanes.values():
-                while lane.waiting and lane.waiting[0][2] < self._clock:
-                    ready.append(heapq.heappop(lane.waiting)[-1])
-                    lane.newest = max(lane.newest, ready[-1].time + self.lateness)
+        for key in self._deadlines.pop_due(self._clock):
+            lane = self.lanes[key]
+            while lane.waiting and lane.waiting[0][2] < self._clock:
+                ready.append(lane.waiting.pop(0)[-1])
+                lane.newest = max(lane.newest, ready[-1].time + self.lateness)
+            self._schedule(key)
         return put_together(ready, self._like)
+
+    def _schedule(self, key: str | None) -> None:
+        if (lane := self.lanes.get(key)) and lane.waiting:
+            self._deadlines.set(key, lane.waiting[0][2] + 1)
 
     def drain(self, keys: Iterable[str | None] | None = None) -> Records:
         """All that waits of those keys, or of all. Their lanes end."""
-        lanes = [self.lanes.pop(key, None) for key in (list(self.lanes) if keys is None else keys)]
-        return put_together(
-            [each for lane in lanes if lane for each in lane.take_all()], self._like
-        )
+        ready: list[Held] = []
+        for key in list(self.lanes) if keys is None else keys:
+            if lane := self.lanes.pop(key, None):
+                ready += lane.take_all()
+                self._deadlines.discard(key)
+        return put_together(ready, self._like)
 
     def save(self, keys: Iterable[str | None] | None) -> list[SavedLane]:
         return [
@@ -120,7 +130,8 @@ class Reorder:
                 if isinstance(values, list):
                     values = dict(zip(columns or [""], values, strict=True))
                 held = Held(each.key, time, values, received)
-                lane.waiting.append((time, number, self._clock + self.lateness, held))
+                lane.waiting.add((time, number, self._clock + self.lateness, held))
+            self._schedule(each.key)
 
 
 def _restarts(records: Records) -> list[bool]:

@@ -1,21 +1,31 @@
-"""An engine for each series of a run."""
+"""An engine for each series of a run, in this process."""
 
 import zlib
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any, Final, final
 
 import numpy as np
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
+from copstream.base.records import Records
 from copstream.base.times import NO_TIME
 from copstream.base.vectors import floats, integers
+from copstream.engine import state
+from copstream.engine.alerts.alerter import Alerter
 from copstream.engine.alerts.incidents import EventSequencer
+from copstream.engine.alerts.registry import follows_clock
+from copstream.engine.builders import EventBuilder
 from copstream.engine.engine import Engine
 from copstream.engine.settings import Settings
 from copstream.events import Event
+from copstream.runtime.pipelines.engines_port import WithoutCops, continue_numbers
+from copstream.runtime.pipelines.timers import Timers
 
+FINISHED_AT_ONCE: Final = 8  # series
+FORGOTTEN: Final = "The series has been silent, and is forgotten."
 _SLOTS: Final = 1 << 14
-EVERY_SLOT: Final = -1
+_EVERY_SLOT: Final = -1
 
 
 def slot_of(key: str | None) -> int:
@@ -24,40 +34,167 @@ def slot_of(key: str | None) -> int:
 
 @final
 class EnginesByKey:
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    """Implements `Engines`, which documents the methods that they share."""
+
+    def __init__(self, settings: Settings, builder: EventBuilder) -> None:
         self.engines: dict[str | None, Engine] = {}  # in the order that their keys first came
-        # The row of the last batch at which a series' time went back.
-        self.first_step_back: i64 = -1
-        self.epoch: i64 = 0  # of new engines; with 0 it is when their first value was sent
-        self.as_json = False  # whether the events will only be encoded
-        self._received = vec[i64]()
         # Where the events of a series that was forgotten go on. Keys share slots, which bounds it.
         self.floors: dict[int, int] = {}
-        self.returned: list[str | None] = []  # the engines that were made on a floor
+        # The series whose state a replay of their values would not give, until this is cleared.
+        self.unreplayable: list[str | None] = []
+        self._settings = settings
+        self._builder = builder
+        self._timers = Timers()
+        self._follows_clock = follows_clock(settings.alerts)
+        self._step_back: str | None = None
+        # Of the batch that is being fed:
+        self._step_back_row: i64 = -1
+        self._epoch: i64 = 0
+        self._received = vec[i64]()
 
-    def engine(self, key: str | None) -> Engine:
+    def series(self) -> Collection[str | None]:
+        return self.engines
+
+    def mine(self, records: Records, epoch: int) -> list[Event]:
+        values = records.values.ravel()
+        events = self.feed(
+            records.keys, records.codes, values, records.times, records.received, epoch
+        )
+        if self._step_back_row >= 0 and self._step_back is None:
+            self._step_back = records.place(self._step_back_row)
+        return events
+
+    def step_back(self) -> str | None:
+        return self._step_back
+
+    def gap(self) -> list[Event]:
+        events: list[Event] = []
+        for engine in self.engines.values():
+            engine.gap(events)
+        return events
+
+    def wait(self, seconds: float) -> list[Event]:
+        events: list[Event] = []
+        self.unreplayable += [each.sequencer.key for each in self._timers.wait(seconds, events)]
+        return events
+
+    def flush(self) -> list[Event]:
+        return []
+
+    def change(self, settings: Settings) -> None:
+        self._settings, self._follows_clock = settings, follows_clock(settings.alerts)
+        for engine in self.engines.values():
+            if engine.settings != settings:
+                self._catch_up(engine)
+                self._put(state.changed(engine, settings))
+
+    def end(self, keys: list[str | None]) -> list[Event]:
+        events: list[Event] = []
+        engines = self.drop(keys)
+        for engine in engines:
+            engine.finish(events)
+        for engine in engines:
+            if engine.alerter is not None:
+                engine.alerter.end_all(FORGOTTEN, events)
+            self.retire(engine.key, engine.sequencer.seq)
+        return events
+
+    def finish(self) -> Iterator[list[Event]]:
+        engines = list(self.engines.values())
+        for start in range(0, len(engines), FINISHED_AT_ONCE):
+            events: list[Event] = []
+            for engine in engines[start : start + FINISHED_AT_ONCE]:
+                engine.finish(events)
+            yield events
+
+    def without_cops(self, most: int) -> list[WithoutCops]:
+        found: list[WithoutCops] = []
+        for engine in self.engines.values():
+            for tracker in engine.trackers:
+                if len(found) < most and not tracker.tree.frequent():
+                    found.append(WithoutCops(engine.key, tracker.target, engine.keypoints()))
+        return found
+
+    def alerters(self) -> Iterator[Alerter]:
+        """Each is up to date with the clock."""
+        for engine in self.engines.values():
+            if engine.alerter is not None:
+                self._catch_up(engine)
+                yield engine.alerter
+
+    # The numbers of events
+
+    def first_seq(self, key: str | None) -> int:
+        if len(self.floors) == 0:
+            return 0
+        return max(self.floors.get(slot_of(key), 0), self.floors.get(_EVERY_SLOT, 0))
+
+    def retire(self, key: str | None, seq: int) -> None:
+        slot = slot_of(key)
+        if seq > self.floors.get(slot, 0):
+            self.floors[slot] = seq
+
+    def floors_of(self, keys: list[str | None]) -> dict[int, int]:
+        slots = {slot_of(key) for key in keys}
+        return {slot: self.floors[slot] for slot in slots if slot in self.floors}
+
+    def skip_numbers(self, others: list[EventSequencer], least: int) -> None:
+        """Move every `seq`, also those of `others` and of future series, to `least` or beyond."""
+        sequencers = others + [engine.sequencer for engine in self.engines.values()]
+        highest = max([*self.floors.values(), *[int(each.seq) for each in sequencers]])
+        floor = self.floors[_EVERY_SLOT] = max(least, highest + 10**9)
+        for sequencer in sequencers:
+            sequencer.seq = floor
+
+    # Saving
+
+    def save(self, keys: Iterable[str | None]) -> list[bytes]:
+        engines = [self.engines[key] for key in keys if key in self.engines]
+        for engine in engines:
+            self._catch_up(engine)
+        return [state.dump(engine) for engine in engines]
+
+    def restore(self, miners: list[bytes], floors: dict[int, int]) -> None:
+        shared = self._settings
+        for data in miners:
+            engine = state.load(data, shared, self._builder)
+            shared = engine.settings
+            self._put(state.changed(engine, self._settings))
+        self.floors.update(floors)
+
+    def drop(self, keys: list[str | None]) -> list[Engine]:
+        """Forget these series, and return their engines."""
+        engines = [self.engines.pop(key) for key in keys if key in self.engines]
+        for engine in engines:
+            if engine.alerter is not None:
+                self._timers.discard(engine.alerter)
+        return engines
+
+    def _put(self, engine: Engine) -> None:
+        old = self.engines.get(engine.key)
+        if old is not None and old.alerter is not None:
+            self._timers.discard(old.alerter)
+        self.engines[engine.key] = engine
+        if engine.alerter is not None:
+            self._timers.add(engine.alerter)
+
+    def _catch_up(self, engine: Engine) -> None:
+        if engine.alerter is not None and self._follows_clock:
+            self._timers.catch_up(engine.alerter)
+
+    # Feeding
+
+    def _engine(self, key: str | None) -> Engine:
+        """The engine of a series that is about to be fed."""
         engine = self.engines.get(key)
         if engine is None:
-            engine = self.engines[key] = Engine(self.settings, key)
-            if self.resume(engine.sequencer):
-                self.returned.append(key)
-        engine.as_json = self.as_json
+            engine = self.engines[key] = Engine(self._settings, key, self._builder)
+            if (first := self.first_seq(key)) > 0:
+                continue_numbers(engine.sequencer, first, self._epoch)
+                self.unreplayable.append(key)
+        if self._follows_clock and engine.alerter is not None:
+            self._timers.heard[engine.alerter] = None
         return engine
-
-    def resume(self, sequencer: EventSequencer) -> bool:
-        """Make a new sequencer repeat no `seq` and no incident of one that was retired."""
-        floor = 0
-        if len(self.floors) > 0:
-            floor = max(self.floors.get(slot_of(sequencer.key), 0), self.floors.get(EVERY_SLOT, 0))
-        if floor > 0:
-            sequencer.seq, sequencer.epoch = floor, (sequencer.epoch or self.epoch) + floor
-        return floor > 0
-
-    def retire(self, sequencer: EventSequencer) -> None:
-        slot = slot_of(sequencer.key)
-        if sequencer.seq > self.floors.get(slot, 0):
-            self.floors[slot] = sequencer.seq
 
     def feed(
         self,
@@ -66,6 +203,7 @@ class EnginesByKey:
         value_array: Any,
         time_array: Any,
         received_array: Any,
+        epoch: int,
     ) -> list[Event]:
         """The events of some rows, in the rows' order. All arrays but the values may be None.
 
@@ -75,10 +213,10 @@ class EnginesByKey:
         count: i64 = len(values)
         times = vec[i64]() if time_array is None else integers(time_array)
         self._received = vec[i64]() if received_array is None else integers(received_array)
-        self.first_step_back = -1
+        self._step_back_row, self._epoch = -1, epoch
         out: list[Event] = []
         if code_array is None:
-            engine = self.engine(keys[0])
+            engine = self._engine(keys[0])
             for row in range(count):
                 self._feed_row(engine, values, times, row, out)
             return out
@@ -91,7 +229,7 @@ class EnginesByKey:
         causes = vec[i64]()
         for first in range(count):
             if firsts[codes[first]] == first:
-                engine = self.engine(keys[codes[first]])
+                engine = self._engine(keys[codes[first]])
                 row = first
                 while row >= 0:
                     self._feed_row(engine, values, times, row, out)
@@ -107,10 +245,10 @@ class EnginesByKey:
     ) -> None:
         no_time: i64 = NO_TIME
         time = times[row] if len(times) > 0 else no_time
-        if time < engine.arrived and time != no_time and not 0 <= self.first_step_back < row:
-            self.first_step_back = row
+        if time < engine.arrived and time != no_time and not 0 <= self._step_back_row < row:
+            self._step_back_row = row
         if len(self._received) > 0:
             engine.received = self._received[row]
             if engine.sequencer.epoch == 0:
-                engine.sequencer.epoch = self.epoch or engine.received
+                engine.sequencer.epoch = self._epoch or engine.received
         engine.feed(values[row], time, out)

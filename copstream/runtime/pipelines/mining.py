@@ -2,18 +2,18 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Collection, Iterator, Mapping
+from itertools import chain
 
 import numpy as np
 
 from copstream.base.arrays import Ints
 from copstream.base.records import Records
-from copstream.base.series import groups_of
 from copstream.base.times import NO_TIME
-from copstream.engine import state
 from copstream.engine.alerts.alerter import Alerter
-from copstream.engine.alerts.joint import SOURCE, JointAlerts, needs_fields_error, restored
-from copstream.engine.alerts.registry import rules_that_need, timed_rule
+from copstream.engine.alerts.registry import follows_clock, timed_rule
+from copstream.engine.builders import OBJECTS, EventBuilder
 from copstream.engine.engine import Engine
 from copstream.engine.saved_alerts import Incident
 from copstream.engine.settings import Settings
@@ -21,200 +21,105 @@ from copstream.errors import SettingsError
 from copstream.events import Event
 from copstream.results import Summary
 from copstream.runtime.admission.intake import Policy
-from copstream.runtime.pipelines.engines import EVERY_SLOT, EnginesByKey
+from copstream.runtime.pipelines.engines import FORGOTTEN, EnginesByKey
+from copstream.runtime.pipelines.engines_port import Engines, WithoutCops
+from copstream.runtime.pipelines.joint import JointAlertsByKey
 from copstream.runtime.pipelines.pipeline import Pipeline, StepResult, StepResults
-from copstream.runtime.pipelines.saved import Feed, Unsaved
+from copstream.runtime.pipelines.saved import (
+    Changes,
+    Feed,
+    Key,
+    PipelineState,
+    Unsaved,
+    damage_explained,
+)
 
 log = logging.getLogger("copstream")
 
-_REST = 20  # times as long as a look at every series took, before the next
-FINISHED_AT_ONCE = 8  # series
-
 
 class MiningPipeline(Pipeline):
+    """Mines each series, judges the alert rules, and owns the state of both.
+
+    A store saves it with `snapshot` or `changes` and then calls `mark_saved`. It loads it with
+    `restore` and `apply`. With `elsewhere`, those engines do the mining and it cannot be saved.
+    """
+
     def __init__(
-        self, settings: Settings, policy: Policy, summary: Summary, as_json: bool = False
+        self,
+        settings: Settings,
+        policy: Policy,
+        summary: Summary,
+        builder: EventBuilder = OBJECTS,
+        elsewhere: Engines | None = None,
     ) -> None:
         super().__init__(settings, policy, summary)
         self.settings = settings
-        self.engines_by_key = EnginesByKey(settings)
-        self.engines_by_key.as_json = as_json
-        self.engines = self.engines_by_key.engines
-        self.source = JointAlerts(settings, SOURCE, "source", time.time_ns())
-        self.joint: dict[str | None, JointAlerts] = {}  # by the key of their records
-        self.names: dict[str, None] = {}  # of the values that records have had
-        self.unsaved = Unsaved()
-        self.judges_source = True  # of a group's pipelines, one does
-        self.source_was_heard = False
-        self.needs_saving = False  # true once a replay of its input would not give its state
-        self._has_orphans = self._warned = self._told_of_clock = False
-        self._unwaited = self._wait_every = 0.0
+        self._local = EnginesByKey(settings, builder)
+        self._engines: Engines = self._local if elsewhere is None else elsewhere
+        self._joint = JointAlertsByKey(settings, self._engines.first_seq)
+        self._fields: dict[str, None] = {}  # the names of the values that records have had
+        self._epoch = 0  # of new series; with 0 it is when their first value was sent
+        self._unsaved = Unsaved()
+        self._needs_saving = False
+        self._told_of_step_back = self._told_of_clock = False
         self.change(settings)
 
-    def hear(self, records: Records, gap: bool) -> list[Event]:
-        events = self.hear_gap() if gap else []
-        if self.source.alerter.watches and not self.source_was_heard:
-            self.source_was_heard = bool(np.isfinite(records.values).any())
-        return events
+    # Mining
 
-    def hear_gap(self) -> list[Event]:
-        events: list[Event] = []
-        for engine in self.engines.values():
-            engine.gap(events)
-        if self.unsaved.is_kept:
-            self.unsaved.feeds.append(Feed())
-        return events
+    def process(self, batch: Records) -> StepResults:
+        for result in super().process(batch):
+            if result.error:
+                yield StepResult(self._engines.flush())
+            yield result
+
+    def mine_quietly(self, records: Records) -> None:
+        """Mine records to build up the state. Their events are discarded, and none is counted."""
+        summary, self.intake.summary = self.intake.summary, Summary()
+        try:
+            for part in self.slicer.slices(records):
+                deque(self.process(part), maxlen=0)
+        finally:
+            self.intake.summary = summary
+
+    def hear(self, records: Records, gap: bool) -> list[Event]:
+        self._joint.hear(records)
+        if not gap:
+            return []
+        if self._unsaved.is_kept:
+            self._unsaved.feeds.append(Feed())
+        return self._engines.gap()
 
     def take(self, records: Records) -> list[Event]:
         records.received = self._received(records)
-        self.names.update(dict.fromkeys(records.columns))
+        self._fields.update(dict.fromkeys(records.columns))
         events: list[Event] = []
         start = 0
         # So that the order of events does not depend on how the input is cut into batches.
-        for row, joint_events in self.judge_together(records):
+        for row, joint_events in self._joint.judge(records, self._epoch):
             events += self._mine(records.rows(slice(start, row + 1))) + joint_events
             start = row + 1
         return events + self._mine(records.rows(slice(start, None)) if start else records)
-
-    def judge_together(self, records: Records) -> list[tuple[int, list[Event]]]:
-        if not self._judges_records:
-            return []
-        if not records.columns:
-            raise needs_fields_error()
-        none = np.full(len(records), NO_TIME)
-        times, received = (
-            none if each is None else each for each in (records.times, records.received)
-        )
-        found = []
-        for key, chosen in groups_of(records):
-            rows = np.arange(len(records))[chosen]
-            if key not in self.joint:
-                epoch = self.engines_by_key.epoch or max(int(received[rows[0]]), 0)
-                self.joint[key] = JointAlerts(self.settings, key, "record", epoch)
-                self.engines_by_key.resume(self.joint[key].sequencer)
-            absent = None if records.absent is None else records.absent[rows]
-            parts = (records.values[rows], times[rows], received[rows])
-            own = self.joint[key].take(records.columns, absent, *parts)
-            found += [(int(rows[row]), events) for row, events in own]
-        return sorted(found, key=lambda pair: pair[0])
 
     def _mine(self, records: Records) -> list[Event]:
         if not len(records):
             return []
         records, started = records.one_value_each(), time.monotonic()
-        events = self.engines_by_key.feed(
-            records.keys,
-            records.codes,
-            records.values.ravel(),
-            records.times,
-            records.received,
-        )
-        if self.unsaved.is_kept:
-            self.unsaved.fed(records, self.engines_by_key.epoch, time.monotonic() - started)
-            self.unsaved.series.update(self.engines_by_key.returned)
-        self.engines_by_key.returned.clear()
-        if self.engines_by_key.first_step_back >= 0:
-            self.tell_of_step_back(records.place(self.engines_by_key.first_step_back))
+        events = self._engines.mine(records, self._epoch)
+        if self._unsaved.is_kept:
+            self._unsaved.fed(records, self._epoch, time.monotonic() - started)
+        self._collect_changes()
         return events
 
-    def tell_of_step_back(self, place: str) -> None:
-        if not self._warned:
-            self._warned = True
+    def _collect_changes(self) -> None:
+        if self._unsaved.is_kept:
+            self._unsaved.series.update(self._local.unreplayable)
+        self._local.unreplayable.clear()
+        if not self._told_of_step_back and (place := self._engines.step_back()):
+            self._told_of_step_back = True
             log.warning(
                 "%s: time goes back; records count in the order that they arrive (see --lateness)",
                 place,
             )
-
-    def wait(self, seconds: float) -> list[Event]:
-        events: list[Event] = []
-        self._unwaited += seconds
-        if self._unwaited < self._wait_every and not self._has_orphans:
-            return events
-        started, now = time.process_time(), time.time_ns()
-        if self.source_was_heard:
-            self.source.hear(NO_TIME, now, events)
-        for alerter in self._alerters() if self._follows_clock or self._has_orphans else ():
-            if alerter:
-                before = len(events)
-                # Of a series that has spoken since the last look, no silence is known.
-                alerter.wait(self._unwaited if alerter.was_silent else 0.0, now, events)
-                if len(events) > before:
-                    self._note_alerts(alerter)
-        self._unwaited, self._has_orphans, self.source_was_heard = 0.0, False, False
-        self._wait_every = _REST * (time.process_time() - started)
-        self.needs_saving |= bool(events)
-        return events
-
-    def _note_alerts(self, alerter: Alerter) -> None:
-        """They have changed by the clock."""
-        if self.unsaved.is_kept:
-            self.unsaved.keys.add(alerter.sequencer.key)
-            self.unsaved.series.add(alerter.sequencer.key)
-
-    def note_waiting_alerts(self) -> None:
-        """At the end of a run, so that the next knows how long each has waited."""
-        for alerter in self._alerters():
-            if alerter and any(watch.ticked for watch in alerter.watches):
-                self._note_alerts(alerter)
-
-    def alert_keys(self) -> list[str | None]:
-        return [*self.series(), *self.joint]
-
-    def open_incidents(self) -> Iterator[tuple[str | None, Incident]]:
-        for alerter in filter(None, self._alerters()):
-            for watch in alerter.watches:
-                yield from ((alerter.sequencer.key, each) for each in watch.open)
-
-    def _alerters(self) -> Iterator[Alerter | None]:
-        joint = [self.source] * self.judges_source + list(self.joint.values())
-        yield from (each.alerter for each in joint)
-        yield from (engine.alerter for engine in self.engines.values())
-
-    def change(self, settings: Settings) -> None:
-        """Go on with other settings, whose changes must all be of the kind `direct`."""
-        if settings != self.settings:
-            self.needs_saving = self._has_orphans = True
-            self.unsaved = Unsaved()
-        super().change(settings)
-        self.slicer.fit(settings)
-        self.settings = self.engines_by_key.settings = settings
-        self.source = restored(self.source.save(), settings, "source")
-        self.joint = {
-            k: restored(each.save(), settings, "record") for k, each in self.joint.items()
-        }
-        self._judges_records = bool(rules_that_need("record", settings.alerts))
-        for key, engine in self.engines.items():
-            self.engines[key] = state.changed(engine, settings)
-        self._timed_rule = timed_rule(settings.alerts)
-        self._follows_clock = bool(self._timed_rule or rules_that_need("clock", settings.alerts))
-
-    @property
-    def changes_by_clock(self) -> bool:
-        return bool(self._follows_clock or self.idle or self.intake.reorder)
-
-    def save_whole(self) -> None:
-        """Ask for that, because neither a replay nor the changes noted would give its state."""
-        self.needs_saving, self.unsaved = True, Unsaved()
-
-    def skip_numbers(self) -> None:
-        """Events have gone out that it knows nothing of, so each `seq` goes on far above theirs.
-
-        No series makes an event a microsecond, so the clock gives such a number.
-        """
-        floors, joint = self.engines_by_key.floors, [self.source, *self.joint.values()]
-        sequencers = [each.sequencer for each in joint] + [
-            each.sequencer for each in self.engines.values()
-        ]
-        highest = max([*floors.values(), *(sequencer.seq for sequencer in sequencers)])
-        floors[EVERY_SLOT] = max(time.time_ns() // 1000, highest + 10**9)
-        for sequencer in sequencers:
-            sequencer.seq = floors[EVERY_SLOT]
-        self.save_whole()
-
-    def resume(self, settings: Settings) -> None:
-        """Go on from the state that has been put in place."""
-        self.change(settings)
-        self.needs_saving, self._has_orphans = False, True
 
     def _received(self, records: Records) -> Ints | None:
         """The times that alerts go by where records have none, and that say that they are live."""
@@ -228,35 +133,196 @@ class MiningPipeline(Pipeline):
             log.warning("the input has no times, so %s goes by the clock", required_by)
         if not records.live and not required_by:
             return None
-        self.engines_by_key.epoch = self.source.sequencer.epoch  # when this history began
+        self._epoch = self._joint.source.sequencer.epoch  # when this history began
         return np.full(len(records), time.time_ns())
 
-    def end(self, key: str | None) -> StepResult:
+    def wait(self, seconds: float) -> list[Event]:
         events: list[Event] = []
-        names = Records(columns=tuple(self.names)).series_names(key)
-        engines = [self.engines.pop(name) for name in names if name in self.engines]
-        for engine in engines:
-            engine.finish(events)
-        ended: list[Engine | JointAlerts] = [*engines, *filter(None, [self.joint.pop(key, None)])]
-        for each in ended:
-            if each.alerter:
-                each.alerter.end_all("The series has been silent, and is forgotten.", events)
-            self.engines_by_key.retire(each.sequencer)
-        if self.unsaved.is_kept:
-            self.unsaved.keys.add(key)
-            self.unsaved.gone_keys.append(key)
-            self.unsaved.gone_series += [engine.key for engine in engines]
-        return StepResult(events, forgotten=[each.sequencer.key for each in ended])
+        changed = self._joint.wait(seconds, events)
+        for alerter in changed:
+            self._mark_unsaved(alerter)
+        events += self._engines.wait(seconds)
+        self._needs_saving |= bool(changed or self._local.unreplayable)
+        self._collect_changes()
+        return events
 
-    def touch(self, keys: list[str | None], by_clock: bool = False) -> None:
-        self.needs_saving |= by_clock
-        if self.unsaved.is_kept:
-            self.unsaved.keys.update(keys)
+    def end(self, key: str | None) -> StepResult:
+        names = Records(columns=tuple(self._fields)).series_names(key)
+        ended = [name for name in names if name in self._engines.series()]
+        events = self._engines.end(ended)
+        if self._unsaved.is_kept:
+            self._unsaved.keys.add(key)
+            self._unsaved.gone_keys.append(key)
+            self._unsaved.gone_series += ended
+        if joint := self._joint.pop(key):
+            joint.alerter.end_all(FORGOTTEN, events)
+            self._engines.retire(key, joint.sequencer.seq)
+        return StepResult(events, forgotten=ended + [key] * bool(joint))
+
+    def drain(self) -> StepResults:
+        yield from super().drain()
+        yield StepResult(self._engines.flush())
 
     def finish(self) -> StepResults:
-        events: list[Event] = []
-        for number, engine in enumerate(self.engines.values(), 1):
-            engine.finish(events)
-            if number % FINISHED_AT_ONCE == 0 or number == len(self.engines):
-                yield StepResult(events)
-                events = []
+        yield from map(StepResult, self._engines.finish())
+        self._collect_changes()
+
+    # What it holds
+
+    @property
+    def engines(self) -> Mapping[str | None, Engine]:
+        return self._local.engines
+
+    def series(self) -> Collection[str | None]:
+        return self._engines.series()
+
+    def alert_keys(self) -> list[str | None]:
+        return [*self.series(), *self._joint.by_key]
+
+    def open_incidents(self) -> Iterator[tuple[str | None, Incident]]:
+        for alerter in self._alerters():
+            yield from ((alerter.sequencer.key, each) for each in alerter.open_incidents())
+
+    def without_cops(self, most: int) -> list[WithoutCops]:
+        return self._engines.without_cops(most)
+
+    def _alerters(self) -> Iterator[Alerter]:
+        return chain(self._joint.alerters(), self._local.alerters())
+
+    # Changes from outside
+
+    def change(self, settings: Settings) -> None:
+        """Go on with other settings, whose changes must all be of the kind `direct`."""
+        if settings != self.settings:
+            self.require_snapshot()
+            self._joint.change(settings)
+        super().change(settings)
+        self.settings = settings
+        self._engines.change(settings)
+        self.slicer.fit(settings)
+        self._timed_rule = timed_rule(settings.alerts)
+
+    def change_limits(self, max_keys: int, idle: int) -> None:
+        """Go on with another --max-keys and --idle."""
+        if self.intake.change_limits(max_keys, idle):
+            self.require_snapshot()
+
+    def leave_source_to_another(self) -> None:
+        """Do not judge `no-data`, because another pipeline of the group does."""
+        self._joint.judges_source = False
+
+    def hear_source(self) -> None:
+        """Note that the source has given a value to another pipeline."""
+        self._joint.source_was_heard = True
+
+    def skip_numbers(self) -> None:
+        """Move every `seq` far ahead, because events have gone out that this state never saw.
+
+        No series makes an event a microsecond, so the clock gives a number that is far enough.
+        """
+        joint = [self._joint.source, *self._joint.by_key.values()]
+        self._local.skip_numbers([each.sequencer for each in joint], time.time_ns() // 1000)
+        self.require_snapshot()
+
+    # Saving
+
+    @property
+    def changes_by_clock(self) -> bool:
+        intake = self.intake
+        return bool(follows_clock(self.settings.alerts) or intake.idle or intake.reorder)
+
+    def needs_saving(self) -> bool:
+        """Whether a replay of the input since the last save would no longer give this state."""
+        return self._needs_saving
+
+    def touch(self, keys: list[str | None], by_clock: bool = False) -> None:
+        self._needs_saving |= by_clock
+        if self._unsaved.is_kept:
+            self._unsaved.keys.update(keys)
+
+    def _mark_unsaved(self, alerter: Alerter) -> None:
+        """Mark a series as unsaved after a timer changed its alerts."""
+        if self._unsaved.is_kept:
+            self._unsaved.keys.add(alerter.sequencer.key)
+            self._unsaved.series.add(alerter.sequencer.key)
+
+    def require_snapshot(self) -> None:
+        """Make the next save a full snapshot, because a replay cannot rebuild this state."""
+        self._needs_saving, self._unsaved = True, Unsaved()
+
+    def snapshot(self) -> PipelineState:
+        """The whole state. There are no `changes` after it until `mark_saved`."""
+        self._unsaved = Unsaved()
+        return self._state(None, self.engines, self._local.floors)
+
+    def changes(self, closing: bool = False) -> Changes | None:
+        """What has changed since `mark_saved`, or None if a snapshot is due instead.
+
+        With `closing` it includes how long each pending alert has waited by the clock.
+        """
+        unsaved = self._unsaved
+        if not unsaved.is_kept:
+            return None
+        for alerter in self._alerters() if closing else ():
+            if alerter.is_timing():
+                self._mark_unsaved(alerter)
+        self._unsaved = Unsaved(0, unsaved.seconds)
+        floors = self._local.floors_of([*unsaved.gone_keys, *unsaved.gone_series])
+        state = self._state(unsaved.keys, {*unsaved.series, *unsaved.gone_series}, floors)
+        return Changes(unsaved.feeds, unsaved.gone_keys, unsaved.gone_series, state)
+
+    def mark_saved(self, room: int, seconds: float | None = None) -> None:
+        """Note that the state is stored, and track changes from here.
+
+        Tracking ends once the changes would take more than `room` bytes, or more than `seconds`
+        to replay. By default that is what the last `changes` have left.
+        """
+        self._needs_saving = False
+        self._unsaved = Unsaved(room, self._unsaved.seconds if seconds is None else seconds)
+
+    def _state(
+        self, keys: set[Key] | None, series: Collection[Key], floors: dict[int, int]
+    ) -> PipelineState:
+        source, joint = self._joint.save(keys)
+        return PipelineState.of(
+            self.intake.save(keys),
+            miners=self._local.save(series),
+            source=source,
+            joint=joint,
+            floors=floors,
+            names=list(self._fields),
+        )
+
+    def restore(self, saved: PipelineState, settings: Settings | None = None) -> None:
+        """Load a snapshot, and go on with `settings` or with the pipeline's own."""
+        with damage_explained():
+            self.change(settings or self.settings)
+            self._lay_over(saved)
+            if saved.clocks is None:
+                times = {
+                    key: each.time for key, each in self.engines.items() if each.time != NO_TIME
+                }
+                self.intake.restore_clocks_of_format_1(saved, times)
+        self._needs_saving = False
+
+    def apply(self, saved: Changes) -> None:
+        """Load changes. The pipeline must have the settings that they were made with."""
+        with damage_explained():
+            for feed in saved.feeds:
+                if feed.keys:
+                    self._epoch = feed.epoch
+                    self._local.feed(feed.keys, *feed.arrays(), feed.epoch)
+                else:
+                    self._local.gap()
+            self._local.unreplayable.clear()
+            self._local.drop(saved.gone_series)
+            self.intake.drop(saved.gone_keys)
+            for key in saved.gone_keys:
+                self._joint.pop(key)
+            self._lay_over(saved.state)
+
+    def _lay_over(self, saved: PipelineState) -> None:
+        self._local.restore(saved.miners, saved.floors)
+        self._joint.restore(saved.source, saved.joint)
+        self._fields.update(dict.fromkeys(saved.names))
+        self.intake.restore(saved)

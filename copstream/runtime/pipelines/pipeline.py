@@ -1,7 +1,7 @@
 """The one chain of steps that every command puts its records through."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from copstream.base.records import Records, Reject
@@ -11,13 +11,13 @@ from copstream.engine.settings import Settings
 from copstream.errors import DataError
 from copstream.events import Event
 from copstream.results import Summary
-from copstream.runtime.admission.idle import Idle
 from copstream.runtime.admission.intake import Intake, Policy
+from copstream.runtime.pipelines.engines_port import WithoutCops
 from copstream.runtime.pipelines.slices import Slicer
 
 
 class StepResult(NamedTuple):
-    """A bounded part of what some records give. One with an `error` is the last."""
+    """The events, rejects and error of one step. One with an `error` is the last."""
 
     events: list[Event]
     rejects: Sequence[Reject] = ()
@@ -33,20 +33,12 @@ class Pipeline(ABC):
 
     def __init__(self, settings: Settings, policy: Policy, summary: Summary) -> None:
         self.intake = Intake(settings, policy, summary)
-        self.idle = Idle(policy.idle) if policy.idle else None
-        self.slicer = Slicer()
-        self.engines: dict[str | None, Engine] = {}
+        self.slicer = Slicer(policy.jobs)
 
-    def forget_after(self, limit: int) -> None:
-        """Go on with another --idle, or with 0 for none."""
-        self.intake.idle_after = limit
-        if not limit:
-            self.idle = None
-        elif self.idle:
-            self.idle.limit = limit
-        else:
-            self.idle = Idle(limit)
-            self.idle.hear(sorted(self.intake.keys, key=lambda key: key or ""))
+    @property
+    def engines(self) -> Mapping[str | None, Engine]:
+        """Those that are in this process, by key."""
+        return {}
 
     def process(self, batch: Records) -> StepResults:
         """`batch` is one of the `slicer`'s slices."""
@@ -54,8 +46,8 @@ class Pipeline(ABC):
         return self._admit(self.intake.screen(batch))
 
     def _admit(self, screened: Records) -> StepResults:
-        reorder = self.intake.reorder
-        for silent, part in self.idle.cut(screened) if self.idle else [([], screened)]:
+        reorder, idle = self.intake.reorder, self.intake.idle
+        for silent, part in idle.cut(screened) if idle else [([], screened)]:
             if silent:
                 yield from self._forget(silent)
             records, error = self.intake.admit(part)
@@ -78,7 +70,7 @@ class Pipeline(ABC):
         for key in keys:
             yield self.end(key)
             self.intake.keys.discard(key)
-            if self.idle and not self.idle.comes_again(key):
+            if self.intake.idle and not self.intake.idle.comes_again(key):
                 self.intake.forget(key)
 
     def drain(self) -> StepResults:
@@ -92,7 +84,7 @@ class Pipeline(ABC):
         if self.intake.reorder and len(ready := self.intake.reorder.wait(seconds)):
             self.touch(ready.keys, by_clock=True)
             yield from self._take_slices(ready)
-        if self.idle and (silent := self.idle.wait(seconds)):
+        if self.intake.idle and (silent := self.intake.idle.wait(seconds)):
             self.touch(silent, by_clock=True)
             yield from self._forget(silent)
 
@@ -127,6 +119,10 @@ class Pipeline(ABC):
     def alert_keys(self) -> list[str | None]:
         """The names that a rule's pattern can match."""
         return list(self.series())
+
+    def without_cops(self, most: int) -> list[WithoutCops]:
+        """The first few targets that have no COPs in their series' window."""
+        return []
 
     def finish(self) -> StepResults:
         """The events that end each series."""

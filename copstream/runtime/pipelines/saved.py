@@ -1,36 +1,38 @@
 """What is stored of a pipeline: all of it, or what has changed since it was last stored."""
 
+import contextlib
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import msgspec
 import numpy as np
 
 from copstream.base.records import Records
+from copstream.engine.arguments import ARGUMENTS, make_settings
 from copstream.engine.saved_alerts import JointState
-from copstream.runtime.admission.choices import SavedChoices
-from copstream.runtime.admission.idle import SavedIdle
-from copstream.runtime.admission.jumps import SavedClock
-from copstream.runtime.admission.reorder import SavedLane
-from copstream.runtime.admission.repeats import SavedIds
+from copstream.engine.settings import Settings
+from copstream.engine.state import NONSENSE
+from copstream.errors import StateError
+from copstream.runtime.admission.intake import IntakeState
 
 Key = str | None
 
 
-class PipelineState(msgspec.Struct):
+class PipelineState(IntakeState, kw_only=True):
     miners: list[bytes]
-    keys: list[Key]
-    lanes: list[SavedLane]
-    columns: tuple[str, ...]  # of the values that wait in lanes of format 1
     # Format 1 lacks these.
     source: JointState | None = None
-    joint: list[JointState] = []
-    ids: SavedIds = []
-    fields: SavedChoices = []
-    clocks: list[SavedClock] | None = None
-    latest: int = 0
-    idle: SavedIdle | None = None
-    floors: dict[int, int] = {}
-    names: list[str] = []  # of the values that records have had
+    joint: list[JointState] = msgspec.field(default_factory=list)
+    floors: dict[int, int] = msgspec.field(default_factory=dict)
+    names: list[str] = msgspec.field(default_factory=list)  # of the records' values
+
+    @classmethod
+    def of(cls, intake: IntakeState, **rest: Any) -> "PipelineState":
+        return cls(**msgspec.structs.asdict(intake), **rest)
+
+    def is_blank(self) -> bool:
+        """Whether no record has been admitted yet."""
+        return not (self.keys or self.floors or (self.idle and self.idle.count))
 
 
 class Feed(msgspec.Struct, array_like=True):
@@ -95,3 +97,20 @@ class Unsaved:
         self.seconds -= seconds
         if self.is_kept:
             self.feeds.append(Feed.of(records, epoch))
+
+
+def settings_in(saved: Mapping[str, Any]) -> Settings:
+    """The mining settings among those that were stored with a pipeline."""
+    with damage_explained():
+        return make_settings(**{name: saved[name] for name in ARGUMENTS if name in saved})
+
+
+@contextlib.contextmanager
+def damage_explained() -> Iterator[None]:
+    """Raise `StateError` for content that makes no sense, which a checksum does not rule out."""
+    try:
+        yield
+    except StateError:
+        raise
+    except NONSENSE as error:
+        raise StateError(f"the saved state is damaged: {error}") from None

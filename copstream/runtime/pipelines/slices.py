@@ -15,17 +15,18 @@ _WITH_FULL_COPS, _WITH_COPS, _WITH_OTHER_EVENTS, _WITH_NO_EVENTS = 32, 4096, 1 <
 class Slicer:
     """No result depends on where a batch is cut, so the size may follow the clock."""
 
-    def __init__(self) -> None:
+    def __init__(self, jobs: int = 1) -> None:
+        self._jobs = jobs
         self._most = self._size = _WITH_NO_EVENTS
         self._is_full = False
 
-    def fit(self, settings: Settings, jobs: int = 1) -> None:
+    def fit(self, settings: Settings) -> None:
         if "cops" in settings.emit:
             self._most = _WITH_FULL_COPS if settings.full else _WITH_COPS
         else:
             self._most = _WITH_OTHER_EVENTS if settings.emit else _WITH_NO_EVENTS
         self._is_full = self._most == _WITH_FULL_COPS
-        self._most *= jobs
+        self._most *= self._jobs
         self._size = max(self._most // 16, _FEWEST)
 
     def slices(self, records: Records) -> Iterator[Records]:

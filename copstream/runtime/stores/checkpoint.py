@@ -16,9 +16,8 @@ from filelock import FileLock, Timeout
 from copstream.base.envelope import NewerStateError, seal, unseal
 from copstream.base.settings.changes import differences
 from copstream.errors import CopstreamError, StateError
-from copstream.runtime.pipelines import saving
 from copstream.runtime.pipelines.mining import MiningPipeline
-from copstream.runtime.pipelines.saved import PipelineState, Unsaved
+from copstream.runtime.pipelines.saved import PipelineState, settings_in
 from copstream.runtime.stores.journal import Entry, Journal, Marks
 from copstream.runtime.stores.store import MemoryStore
 
@@ -92,7 +91,7 @@ class CheckpointStore(MemoryStore):
         saved = self._load()
         changed = differences(saved.settings, self.settings, ("direct", "restart")) if saved else ""
         # A run that mined nothing, perhaps for a wrong flag, does not bind the next.
-        if saved is None or (_is_blank(saved.pipeline) and (changed or saved.position is None)):
+        if saved is None or (saved.pipeline.is_blank() and (changed or saved.position is None)):
             self.save(None)
             return None
         if changed:
@@ -109,8 +108,8 @@ class CheckpointStore(MemoryStore):
         # Before anything is written, so that a crash finds a new sink known.
         if not self._is_current(saved) or marks != self._marks():
             self.save(self._saved.position)
-        log.info("resuming %s series from %s", f"{len(self.pipeline.engines):,}", self.folder)
-        if held := sum(map(len, self.pipeline.intake.jumps.held.values())):
+        log.info("resuming %s series from %s", f"{len(self.pipeline.series()):,}", self.folder)
+        if held := self.pipeline.intake.jumps.count_held():
             log.info("%d records whose time has jumped wait for those after them", held)
         return self._saved.position
 
@@ -121,25 +120,23 @@ class CheckpointStore(MemoryStore):
         pipeline, wanted = self.pipeline, self.pipeline.settings
         self._journal = Journal(self.folder / f"journal-{saved.journal}")
         self._saved = Entry(saved.position, saved.outputs, None)
-        settings = saving.settings_in(saved.mining) if saved.journal else wanted
-        saving.restore(pipeline, saved.pipeline, wanted if settings == wanted else settings)
+        settings = settings_in(saved.mining) if saved.journal else wanted
+        pipeline.restore(saved.pipeline, wanted if settings == wanted else settings)
         started = time.monotonic()
         for entry in self._journal.entries():
             if entry.changes:
-                saving.apply(pipeline, entry.changes)
+                pipeline.apply(entry.changes)
             self._saved = Entry(entry.position, entry.outputs, None)
-        if self._is_current(saved) and bool(saved.pipeline.idle) == bool(pipeline.idle):
-            self._note_changes(self._replay_seconds() - (time.monotonic() - started))
-        pipeline.resume(wanted)
+        if self._is_current(saved) and bool(saved.pipeline.idle) == bool(pipeline.intake.idle):
+            self._mark_saved(self._replay_seconds() - (time.monotonic() - started))
+        pipeline.change(wanted)
 
     def _replay_seconds(self) -> float:
         return _REPLAY[0] + _REPLAY[1] * self._size / 1e6
 
-    def _note_changes(self, seconds: float) -> None:
-        is_worth_it = self._size >= WORTH_A_JOURNAL and self.pipeline.engines
-        self.pipeline.unsaved = Unsaved(
-            self._size - self._journal.size if is_worth_it else 0, seconds
-        )
+    def _mark_saved(self, seconds: float | None) -> None:
+        is_worth_it = self._size >= WORTH_A_JOURNAL and self.pipeline.series()
+        self.pipeline.mark_saved(self._size - self._journal.size if is_worth_it else 0, seconds)
 
     def _load(self) -> Checkpoint | None:
         damage = None
@@ -166,16 +163,23 @@ class CheckpointStore(MemoryStore):
         return {name: output.mark() for name, output in self.outputs.items()}
 
     def save(self, position: Any, closing: bool = False) -> None:
-        marks, pipeline = self._marks(), self.pipeline
-        if closing:
-            pipeline.note_waiting_alerts()
+        """Append the changes to the journal, or replace the checkpoint.
+
+        The loop has flushed the sinks. A crash at any step leaves the last save standing:
+
+        1. Note how long each output file is, so that a resumed run can cut it back.
+        2. Write the entry, or the new checkpoint under another name, and sync it.
+        3. For a checkpoint: keep the old one as the previous, and rename the new one.
+        4. Sync the folder, and delete the journals that no checkpoint needs.
+        """
+        marks = self._marks()
         with self._explained():
-            if pipeline.unsaved.is_kept:
-                self._append(Entry(position, marks, saving.changes(pipeline)))
-                self._note_changes(pipeline.unsaved.seconds)
+            if changes := self.pipeline.changes(closing):
+                self._append(Entry(position, marks, changes))
+                self._mark_saved(None)
             else:
                 self._replace(position, marks)
-                self._note_changes(self._replay_seconds())
+                self._mark_saved(self._replay_seconds())
         self._saved = Entry(position, marks, None)
 
     def _note_rotation(self, name: str) -> None:
@@ -191,7 +195,7 @@ class CheckpointStore(MemoryStore):
             _sync_folder(self.folder)
 
     def _replace(self, position: Any, marks: Marks) -> None:
-        name, state = secrets.token_hex(8), saving.whole(self.pipeline)
+        name, state = secrets.token_hex(8), self.pipeline.snapshot()
         mining = self.pipeline.settings.arguments()
         data = seal(MARK, VERSION, Checkpoint(self.settings, position, marks, state, name, mining))
         new = self.folder / "checkpoint.new"
@@ -224,10 +228,6 @@ class CheckpointStore(MemoryStore):
 
     def close(self) -> None:
         self._lock.release()
-
-
-def _is_blank(state: PipelineState) -> bool:
-    return not (state.keys or state.floors or (state.idle and state.idle.count))
 
 
 def _sync_folder(folder: Path) -> None:

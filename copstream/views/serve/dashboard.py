@@ -22,7 +22,7 @@ from copstream.runtime.loop import Loop
 from copstream.runtime.outage import ongoing
 from copstream.views import scene
 from copstream.views.board import Board
-from copstream.views.explain import keypoints_in, why_nothing
+from copstream.views.explain import why_nothing
 from copstream.views.page import page
 from copstream.views.serve.server import Response
 
@@ -160,7 +160,7 @@ class Dashboard(Sink):
             cops = miner.cops(prefix_of(target), shape=shape_name(target))
             event = self._forecasts.get(engine.key, {}).get(scene.subject_of(target))
             forecast = scene.latest_forecast(engine, target, event)
-            why = "" if cops else why_nothing(keypoints_in(engine.window), target, settings)
+            why = "" if cops else why_nothing(engine.keypoints(), target, settings)
             shown = most_frequent(cops, _COPS)
             groups.append(
                 scene.group(

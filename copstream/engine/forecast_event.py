@@ -1,13 +1,11 @@
 """Builds a `forecast` event from a model's probabilities."""
 
-from typing import Any
-
 from mypy_extensions import i64
 
+from copstream.engine.builders import EventBuilder
 from copstream.engine.forecast.adaptive import LEVEL
-from copstream.engine.forecast.bands import band_of, edges_of, make_bands, shares_of, supports_of
+from copstream.engine.forecast.bands import band_of, edges_of, shares_of, supports_of
 from copstream.engine.forecast.odds import BandOdds
-from copstream.engine.spelling import spelt_bands
 from copstream.events import ForecastEvent, Interval, Wait
 from copstream.mining.stream.keypoints import Detector
 from copstream.mining.stream.node import Node
@@ -27,7 +25,7 @@ def forecast_event(
     shape: str | None,
     wait: Wait | None,
     period: i64,
-    as_json: bool,
+    builder: EventBuilder,
 ) -> ForecastEvent:
     """Build the event.
 
@@ -49,11 +47,6 @@ def forecast_event(
             falls += probabilities[band]
         rises = 1.0 - falls - stays
         trend = 0 if stays > max(rises, falls) else 1 if rises >= falls else -1
-    bands: Any
-    if as_json and node is not None:
-        bands = spelt_bands(edges, probabilities, node)
-    else:
-        bands = make_bands(edges, probabilities, node)
     return ForecastEvent(
         key,
         seq,
@@ -63,7 +56,7 @@ def forecast_event(
         [window.value(position) for position in range(first, window.end)],
         detector.last,
         "up" if trend > 0 else "down" if trend < 0 else "flat",
-        bands,
+        builder.bands(edges, probabilities, node),
         interval,
         shape,
         wait,

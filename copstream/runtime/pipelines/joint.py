@@ -1,0 +1,110 @@
+"""The alerts of a run that belong to no one series: about whole records, or the whole source."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from copstream.base.records import Records
+from copstream.base.series import groups_of
+from copstream.base.times import NO_TIME
+from copstream.engine.alerts.alerter import Alerter
+from copstream.engine.alerts.joint import SOURCE, JointAlerts, needs_fields_error, restored
+from copstream.engine.alerts.registry import follows_clock, rules_that_need
+from copstream.engine.saved_alerts import JointState
+from copstream.engine.settings import Settings
+from copstream.events import Event
+from copstream.runtime.pipelines.engines_port import continue_numbers
+from copstream.runtime.pipelines.timers import Timers
+
+
+class JointAlertsByKey:
+    """`first_seq` gives the number from which a new key's events count."""
+
+    def __init__(
+        self, settings: Settings, first_seq: Callable[[str | None], int] = lambda key: 0
+    ) -> None:
+        self.source = JointAlerts(settings, SOURCE, "source", time.time_ns())
+        self.by_key: dict[str | None, JointAlerts] = {}
+        self.judges_source = True  # of a group's pipelines, one does
+        self.source_was_heard = False
+        self._first_seq = first_seq
+        self._timers = Timers()
+        self.change(settings)
+
+    def change(self, settings: Settings) -> None:
+        self._settings = settings
+        self._judges_records = bool(rules_that_need("record", settings.alerts))
+        self._follows_clock = follows_clock(settings.alerts)
+        self.restore(*self.save(None))
+
+    def hear(self, records: Records) -> None:
+        if self.source.alerter.watches and not self.source_was_heard:
+            self.source_was_heard = bool(np.isfinite(records.values).any())
+
+    def judge(self, records: Records, epoch: int = 0) -> list[tuple[int, list[Event]]]:
+        """Each row that causes events, with those, in the order of the rows."""
+        if not self._judges_records:
+            return []
+        if not records.columns:
+            raise needs_fields_error()
+        none = np.full(len(records), NO_TIME)
+        times, received = (
+            none if each is None else each for each in (records.times, records.received)
+        )
+        found = []
+        for key, chosen in groups_of(records):
+            rows = np.arange(len(records))[chosen]
+            if (joint := self.by_key.get(key)) is None:
+                began = epoch or max(int(received[rows[0]]), 0)
+                joint = self.by_key[key] = JointAlerts(self._settings, key, "record", began)
+                continue_numbers(joint.sequencer, self._first_seq(key), epoch)
+            absent = None if records.absent is None else records.absent[rows]
+            own = joint.take(
+                records.columns, absent, records.values[rows], times[rows], received[rows]
+            )
+            found += [(int(rows[row]), events) for row, events in own]
+            if self._follows_clock:
+                self._timers.heard[joint.alerter] = None
+        return sorted(found, key=lambda pair: pair[0])
+
+    def wait(self, seconds: float, out: list[Event]) -> list[Alerter]:
+        """Let so much time pass. Returns the alerters whose incidents have changed."""
+        alerter, before = self.source.alerter, len(out)
+        if not self.judges_source:
+            self._timers.discard(alerter)
+        elif self.source_was_heard:
+            self.source.hear(NO_TIME, time.time_ns(), out)
+            self._timers.heard[alerter] = None
+        self.source_was_heard = False
+        return [alerter] * (len(out) > before) + self._timers.wait(seconds, out)
+
+    def pop(self, key: str | None) -> JointAlerts | None:
+        if joint := self.by_key.pop(key, None):
+            self._timers.discard(joint.alerter)
+        return joint
+
+    def alerters(self) -> Iterator[Alerter]:
+        """Each is up to date with the clock."""
+        for joint in [self.source] * self.judges_source + list(self.by_key.values()):
+            self._timers.catch_up(joint.alerter)
+            yield joint.alerter
+
+    def save(self, keys: Iterable[str | None] | None) -> tuple[JointState, list[JointState]]:
+        """The source's alerts, and those of some keys or of all."""
+        by_key = self.by_key
+        chosen = [by_key[key] for key in (by_key if keys is None else keys) if key in by_key]
+        for joint in [self.source] * self.judges_source + chosen:
+            self._timers.catch_up(joint.alerter)
+        return self.source.save(), [joint.save() for joint in chosen]
+
+    def restore(self, source: JointState | None, by_key: list[JointState]) -> None:
+        if source:
+            self._timers.discard(self.source.alerter)
+            self.source = restored(source, self._settings, "source")
+            self._timers.add(self.source.alerter)
+        for saved in by_key:
+            if old := self.by_key.get(saved.key):
+                self._timers.discard(old.alerter)
+            joint = self.by_key[saved.key] = restored(saved, self._settings, "record")
+            self._timers.add(joint.alerter)
