@@ -17,7 +17,7 @@ from copstream.runtime.options import RunOptions
 # What Python puts into a class by itself, and what only says how an object is made or stored.
 _MACHINERY = (
     *("__init__", "__new__", "__class_getitem__", "__subclasshook__", "__replace__"),
-    *("__getstate__", "__setstate__", "__reduce__"),
+    *("__getstate__", "__setstate__", "__reduce__", "__annotate_func__"),
 )
 
 
