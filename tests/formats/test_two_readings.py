@@ -96,3 +96,8 @@ def test_thousands_between_semicolons_stay_whole(read):
 def test_a_padded_header_shows_a_table(read):
     lines = ["sensor,value,", *(f"site=a room=1,{n}.5" for n in range(4))]
     assert [row[2] for row in read(lines, key="sensor")] == [0.5, 1.5, 2.5, 3.5]
+
+
+def test_a_header_shows_a_table_between_blanks(read):
+    lines = ["value symbol", *(f"{n}.5% GC=F" for n in range(4))]
+    assert [row[::2] for row in read(lines, key="symbol")] == [("GC=F", n + 0.5) for n in range(4)]

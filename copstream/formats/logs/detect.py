@@ -18,7 +18,7 @@ def is_influx(text: TextInput) -> bool:
 
 
 def is_pairs(text: TextInput) -> bool:
-    return _most_lines(text, holds_pairs) and not any(_is_table(text, mark) for mark in ",;|")
+    return _most_lines(text, holds_pairs) and not any(_is_table(text, mark) for mark in ",;| ")
 
 
 def _is_table(text: TextInput, delimiter: str) -> bool:
@@ -41,10 +41,12 @@ def _is_table(text: TextInput, delimiter: str) -> bool:
         row for row in [*above, text.carried.header] if widths & {len(row), len(trimmed(row))}
     ]
     known = {*VALUE_NAMES, *map(simplified, wanted)}
-    if any(known.intersection(map(simplified, row)) for row in headers):
-        return True
-    if wanted and any(wanted <= each.keys() for each in pairs):
-        return False
+    has_header = any(known.intersection(map(simplified, row)) for row in headers)
+    names_pairs = bool(wanted) and any(wanted <= each.keys() for each in pairs)
+    if delimiter == " ":  # a log has times and words between blanks too
+        return has_header and not names_pairs
+    if has_header or names_pairs:
+        return has_header
     if any(map(str.isdecimal, wanted)):
         return True
     if any(re.search(r"=.*[^,;|]\s+[^\s=]+=", line) for line in rows):
