@@ -162,3 +162,8 @@ def test_a_sheet_has_tables_too(tmp_path):
     with pytest.raises(DataError, match="--table 1 or --table 2"):
         rows_of(path, value="temp")
     assert [row[2] for row in rows_of(path, table="2")] == column("rain", 0, 3)
+
+
+def test_a_single_column_may_gain_another(read):
+    text = table("temp", 0, 2) + table("hum temp", 2, 12)
+    assert read(text, value="temp") == column("temp", 0, 14)

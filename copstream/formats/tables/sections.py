@@ -76,6 +76,10 @@ def find_sections(rows: Sequence[Row]) -> list[Section]:
         elif not is_comment(cells) and (len(cells) > 1 or holds_data(cells)):
             last.records.append(place)
             after_gap = False
+        elif not (last.header or last.records or is_comment(cells)):
+            below = trimmed(rows[place + 1]) if place + 1 < len(rows) else []
+            if len(below) == 1 and holds_data(below):  # the header of a single column
+                last.header = cells
     return sections
 
 
@@ -124,7 +128,8 @@ def _holds_data(section: Section, main: Layout, rows: Sequence[Row], options: Re
     if dated:
         return len(shared) > 1 and bool(dated & shared)
     follows_at_once = section.records[-1] + 1 == main.header
-    return len(shared) > 1 and (follows_at_once or len(section.records) >= _FEW)
+    is_alike = len(shared) > 1 or len(shared) == len(section.header) == 1
+    return is_alike and (follows_at_once or len(section.records) >= _FEW)
 
 
 def _end_of_columns(sections: list[Section], rows: Sequence[Row]) -> int:
