@@ -242,6 +242,7 @@ class _OfIncident(Event, frozen=True, gc=False, kw_only=True):
     name: str | None = None
     severity: str | None = None
     reminder: int = 0
+    labels: dict[str, str] | None = None
 
 
 class AlertEvent(_OfIncident, frozen=True, gc=False, tag="alert"):
@@ -254,6 +255,7 @@ class AlertEvent(_OfIncident, frozen=True, gc=False, tag="alert"):
         name: The name that the rule was given, or else the rule as it was written.
         severity: `critical`, `error`, `warning` or `info`.
         reminder: 0 for the alert that opens an incident, and then 1, 2... while it stays open.
+        labels: Those of the rule and of the series, or None.
 
     Examples:
         >>> [alert] = copstream.Miner(keypoints="none", alerts="above:80").extend([70, 85])
@@ -277,6 +279,7 @@ class MatchAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
         follows: Its three commonest continuations by one keypoint.
         confirmed_at: The index at which it could first be known, which is this alert's.
         shape: The name of the chart shape, if it is one.
+        fields: Under `per = "device"`, the fields that are in trouble. Otherwise None.
 
     Examples:
         >>> miner = copstream.Miner([1, 3, 2], minsup=2, alerts="match")
@@ -292,6 +295,7 @@ class MatchAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
     follows: list[CopSupport]
     confirmed_at: int | None = None
     shape: str | None = None
+    fields: list[str] | None = None
 
 
 class LevelAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
@@ -302,6 +306,7 @@ class LevelAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
         probability: That the next keypoint is at or past it.
         threshold: The probability at which the rule fires.
         last: The newest value.
+        fields: Under `per = "device"`, the fields that are in trouble. Otherwise None.
 
     Examples:
         >>> [alert] = copstream.Miner(keypoints="none", alerts="above:80").extend([70, 85])
@@ -313,6 +318,7 @@ class LevelAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
     probability: float
     threshold: float
     last: float
+    fields: list[str] | None = None
 
 
 class SurpriseAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
@@ -324,6 +330,7 @@ class SurpriseAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
         observed: That measure now.
         limit: What it had kept within.
         last: The newest value.
+        fields: Under `per = "device"`, the fields that are in trouble. Otherwise None.
 
     Examples:
         >>> [alert] = copstream.Miner(emit=(), alerts="surprise").extend([1] * 400 + [9])
@@ -335,6 +342,7 @@ class SurpriseAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
     observed: float
     limit: float
     last: float
+    fields: list[str] | None = None
 
 
 class StaleAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
@@ -342,6 +350,7 @@ class StaleAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
 
     Attributes:
         silent_seconds: How long nothing has come.
+        fields: Under `per = "device"`, the fields that are in trouble. Otherwise None.
 
     Examples:
         >>> StaleAlert("pump", 7, 41, None, "stale", "No value has come.", 60.0).silent_seconds
@@ -349,6 +358,7 @@ class StaleAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
     """
 
     silent_seconds: float
+    fields: list[str] | None = None
 
 
 class TogetherAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
@@ -392,6 +402,7 @@ class ResolvedEvent(Event, frozen=True, gc=False, tag="resolved"):
         incident: The alert's own id.
         name: The alert's name.
         severity: The alert's severity.
+        labels: The alert's labels.
 
     Examples:
         >>> miner = copstream.Miner(alerts="above:80", emit="resolved")
@@ -406,6 +417,7 @@ class ResolvedEvent(Event, frozen=True, gc=False, tag="resolved"):
     incident: str
     name: str
     severity: str
+    labels: dict[str, str] | None = None
 
 
 def to_dataframe(events: Iterable[Event], library: str = "pandas") -> Any:

@@ -31,6 +31,7 @@ from copstream.engine.arguments import (
     Prefixes,
     PrefixLike,
     ShapesLike,
+    TablesLike,
     WindowLike,
     make_settings,
     prefix_pattern,
@@ -84,7 +85,11 @@ class Miner:
         full: Whether every `cops` event lists all COPs, and not only those that changed.
         model: Of the forecasts: `adaptive`, or `cop` for the paper's.
         alerts: Alert rules, such as `["surprise", "above:80"]`. A rule may be a dictionary of
-            `rule`, `series`, `name`, `severity`, `for` and `remind`.
+            `rule`, `series`, `name`, `severity`, `labels`, `for`, `remind`, `clear` and
+            `clear-for`.
+        mute: Maintenance windows, in which no alert opens: dictionaries of `series` and `name`,
+            and either `from` and `until`, or weekly `days` and `hours`.
+        local: The time zone of your day, such as `"Europe/Berlin"`, which mutes follow.
         key: The series' name in its events.
         default_key: Stands in where `key` is None. `settings` carries the name in it, so that
             `Miner(**other.settings, key="new")` can still give another.
@@ -127,6 +132,8 @@ class Miner:
         bars: BarsLike = None,
         period: PeriodLike = None,
         max_ranks: int = DEFAULTS["max_ranks"],
+        mute: TablesLike = (),
+        local: str | None = None,
     ) -> None:
         key = default_key if key is None else key
         if key is not None and not isinstance(key, str):
@@ -151,6 +158,8 @@ class Miner:
             bars=bars,
             period=period,
             max_ranks=max_ranks,
+            mute=mute,
+            local=local,
         )
         for rule in rules_that_need("clock", settings.alerts):
             raise SettingsError(f"a Miner has no clock; the alert {rule.kind} is for copstream.run")
@@ -158,12 +167,14 @@ class Miner:
             raise SettingsError(
                 f"a Miner has one series; the alert {rule.kind} is for copstream.run"
             )
+        if any(rule.per for rule in settings.alerts):
+            raise SettingsError("a Miner has one series; an alert per device is for copstream.run")
         self._adopt(Engine(settings, None if key is None else str(key)))
 
     def _adopt(self, engine: Engine) -> None:
         self._engine = engine
         settings = engine.settings
-        self._required_by = settings.needs_times or timed_rule(settings.alerts)
+        self._required_by = settings.needs_times or timed_rule(settings)
         self._strict = engine.finished or settings.missing == "error" or bool(self._required_by)
 
     @property
@@ -407,7 +418,7 @@ class Miner:
         Args:
             data: What `to_bytes` gave, in this release or an earlier one.
             **changes: New values for the settings that leave the mined history as it is:
-                `alerts`, `emit`, `every`, `full`, `model`, `context` and `period`.
+                `alerts`, `mute`, `emit`, `every`, `full`, `model`, `context` and `period`.
 
         Returns:
             A miner that goes on exactly as the saved one would.

@@ -19,7 +19,9 @@ from copstream.base.system.jobs import spread
 from copstream.base.times import NO_TIME, SECOND, UNITS
 from copstream.engine.alerts.joint import JointAlerts
 from copstream.engine.alerts.registry import RULES, rules_that_need, timed_rule
+from copstream.engine.devices import DeviceIncidents
 from copstream.engine.engine import Engine
+from copstream.engine.saved_alerts import FieldNews
 from copstream.engine.settings import AlertRule, Settings
 from copstream.errors import DataError, SettingsError
 from copstream.events import AlertEvent, Event
@@ -32,6 +34,7 @@ log = logging.getLogger("copstream")
 
 
 Fired = dict[str | None, list[int]]  # the rows at which each rule opened an incident
+EventsByRow = list[tuple[int, list[Event]]]
 
 
 class _Subject(NamedTuple):
@@ -48,22 +51,45 @@ def _fired(settings: Settings, subject: _Subject) -> Fired:
     if subject.fields:
         joint, stamps = JointAlerts(settings, series.key, "record", 0), series.stamps().copy()
         names, table = subject.fields
-        alerter, rows = (
-            joint.alerter,
-            joint.take(names, None, table, stamps, np.full(len(stamps), NO_TIME)),
-        )
+        rules = [watch.spec for watch in joint.alerter.watches]
+        rows = joint.take(names, None, table, stamps, np.full(len(stamps), NO_TIME))
+        device_rules, device_rows = _device_events(settings, series, names, table)
+        rules, rows = rules + device_rules, rows + device_rows
     else:
-        engine = Engine(settings, series.key)
-        if engine.alerter is None:
-            return {}
-        refuse_unfit(series, settings)
-        alerter, rows = engine.alerter, _events_by_row(engine, series)
-    fired: Fired = {watch.spec.name: [] for watch in alerter.watches}
+        own = tuple(rule for rule in settings.alerts if not rule.per)
+        rules, rows = _series_events(msgspec.structs.replace(settings, alerts=own), series)
+    fired: Fired = {rule.name: [] for rule in rules}
     for row, events in rows:
         for event in events:
             if isinstance(event, AlertEvent) and not event.reminder:
                 fired[event.name].append(row)
     return fired
+
+
+def _series_events(settings: Settings, series: Series) -> tuple[list[AlertRule], EventsByRow]:
+    """The rules that hold for a series, and their events."""
+    engine = Engine(settings, series.key)
+    if engine.alerter is None:
+        return [], []
+    refuse_unfit(series, settings)
+    return [watch.spec for watch in engine.alerter.watches], _events_by_row(engine, series)
+
+
+def _device_events(
+    settings: Settings, whole: Series, names: tuple[str, ...], table: Floats
+) -> tuple[list[AlertRule], EventsByRow]:
+    """The same for the rules that are `per` device, on the fields of one key."""
+    settings = msgspec.structs.replace(settings, alerts=tuple(r for r in settings.alerts if r.per))
+    rules: dict[AlertRule, None] = {}
+    news: dict[int, list[tuple[str, FieldNews]]] = {}
+    keys = Records(columns=names).series_names(whole.key)
+    for name, key, values in zip(names, keys, table.T, strict=True):
+        own, rows = _series_events(settings, Series(key, values, whole.times))
+        rules.update(dict.fromkeys(own))
+        for row, events in rows:
+            news.setdefault(row, []).extend((name, e) for e in events if isinstance(e, FieldNews))
+    device = DeviceIncidents(whole.key)
+    return list(rules), [(row, device.take(news[row])) for row in sorted(news)]
 
 
 class AlertTrial:
@@ -81,8 +107,8 @@ class AlertTrial:
             raise SettingsError("--labels needs an --alert to score")
         self._tried = list(dict.fromkeys(v for rule in self._given for v in _variants(rule)))
         # Each is named by its place, which tells their alerts apart.
-        named = [msgspec.structs.replace(r, name=str(n)) for n, r in enumerate(self._tried)]
-        self._settings = msgspec.structs.replace(settings, emit=("alert",), alerts=tuple(named))
+        named = tuple(_named(rule, place) for place, rule in enumerate(self._tried))
+        self._settings = msgspec.structs.replace(settings, emit=("alert",), alerts=named)
         self._placer = None if isinstance(labels, str) else LabelPlacer(labels, options)
         self._column = labels if isinstance(labels, str) else None
         self._names_columns = len(options.values) > 1 or any(map(is_pattern, options.values))
@@ -120,9 +146,9 @@ class AlertTrial:
             at = names.index(self._column if self._column in names else batches[0].columns[-1])
             marked, table = windows_in(table[:, at]), np.delete(table, at, 1)
             del names[at]
-        if required_by := timed_rule(self._given):
+        if required_by := timed_rule(self._settings):
             refuse_untimed(whole.values, whole.stamps(), required_by)
-        if rules_that_need("record", self._given):
+        if rules_that_need("record", self._given) or any(rule.per for rule in self._given):
             yield _Subject(key, whole, marked, (tuple(names), table))
         titles = Records(columns=tuple(names) * self._names_columns).series_names(key)
         for title, values in zip(titles, table.T, strict=True):
@@ -145,6 +171,10 @@ def _variants(rule: AlertRule) -> list[AlertRule]:
     return [msgspec.structs.replace(rule, arguments=tuple(arguments)) for arguments in spelt]
 
 
+def _named(rule: AlertRule, place: int) -> AlertRule:
+    return msgspec.structs.replace(rule, name=str(place), muted_as=rule.title)
+
+
 def _title(rule: AlertRule) -> str:
     return f"{rule.name} ({rule})" if rule.name else str(rule)
 
@@ -155,7 +185,7 @@ def _widened(batch: Records, names: list[str]) -> Floats:
     return table
 
 
-def _events_by_row(engine: Engine, series: Series) -> list[tuple[int, list[Event]]]:
+def _events_by_row(engine: Engine, series: Series) -> EventsByRow:
     """Return the events of each row.
 
     Values are fed singly, because with bars an index is not a row.

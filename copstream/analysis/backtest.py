@@ -25,6 +25,7 @@ from copstream.engine.arguments import (
     PeriodLike,
     PrefixLike,
     ShapesLike,
+    TablesLike,
     WindowLike,
     make_settings,
 )
@@ -71,6 +72,8 @@ def backtest(  # type: ignore[misc]
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
     jobs: int = 1,
+    mute: TablesLike = (),
+    local: str | None = None,
 ) -> Any:
     """Replay a series, and score each forecast before the miner learns from its outcome.
 
@@ -104,6 +107,9 @@ def backtest(  # type: ignore[misc]
         period: The length of the cycle that forecasts use: a number of values, a duration such as
             `"1d"`, or `"none"`. By default it is searched for.
         alerts: Rules to score against `labels`, in place of the forecasts.
+        mute: Maintenance windows, in which no alert opens: dictionaries of `series` and `name`,
+            and either `from` and `until`, or weekly `days` and `hours`.
+        local: The time zone of your day, such as `"Europe/Berlin"`, which mutes follow.
         labels: Known incidents: a flag for each value that is not 0 during one, the name of such
             a column, (start, end) pairs of indexes or times, or the path of a CSV of those.
         seed: Of the shuffled series that the real one is compared with.
@@ -130,6 +136,8 @@ def backtest(  # type: ignore[misc]
         bars=bars,
         period=period,
         alerts=alerts,
+        mute=mute,
+        local=local,
         max_ranks=max_ranks,
     )
     columns = columns_named(key, time, value, exclude)

@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, Self
 
@@ -167,9 +168,19 @@ class Run:
 
     def for_sinks(self, settings: Settings) -> Settings:
         """The settings for the pipelines, which make `resolved` events if a sink needs them."""
+        self._check_labels(settings)
         if self._needs_resolved and settings.alerts and "resolved" not in settings.emit:
             return msgspec.structs.replace(settings, emit=(*settings.emit, "resolved"))
         return settings
+
+    def _check_labels(self, settings: Settings) -> None:
+        senders = [sink for sink in self.sinks if isinstance(sink, Sender)]
+        for number, rule in enumerate(settings.alerts, 1):
+            for sender, label in product(senders, rule.labels):
+                if problem := sender.transport.label_problem(*label):
+                    place = f"{self.options.config}: " * bool(self.options.config)
+                    refusal = f"{sender} cannot take the label {label[0]!r}"
+                    raise SettingsError(f"{place}alert {number}: {refusal}: {problem}")
 
     def _closing(self, part: Any) -> Any:
         self._open.callback(part.close)

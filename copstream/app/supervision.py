@@ -1,14 +1,15 @@
-"""What watches over a run's rules between batches: reloads, and patterns that match nothing."""
+"""Looks after a run's rules between batches: reloads, and patterns that match nothing."""
 
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 import msgspec
 
 from copstream.base.settings.changes import differences
-from copstream.engine.settings import AlertRule, Settings
+from copstream.engine.alerts.registry import RULES, mutes_for
+from copstream.engine.settings import Settings
 from copstream.errors import CopstreamError, SettingsError
 from copstream.formats.fields import listed
 from copstream.runtime.loop import Loop
@@ -18,19 +19,39 @@ from copstream.views.text import counted
 
 log = logging.getLogger("copstream")
 
-_PATIENCE = 10.0  # seconds from the first series, before a pattern is called idle
+_PATIENCE = 10.0  # seconds from the first series, before a pattern is said to match nothing
+
+Keys = Sequence[str | None]
 
 
-def warn_of_idle_rules(rules: Iterable[AlertRule], keys: Sequence[str | None]) -> None:
-    for rule in rules:
-        if keys and not any(map(rule.is_for, keys)):
-            names = listed([key or "one with no name" for key in keys[:5]])
-            more = f" and {len(keys) - 5:,} more" if len(keys) > 5 else ""
-            log.warning("the alert %s matches no series so far; there are %s%s", rule, names, more)
+def warn_of_idle_rules(settings: Settings, series: Keys, record_keys: Keys = ()) -> None:
+    """Warn of each rule and each mute whose pattern matches nothing."""
+    if not series:
+        return
+    keys = {r: record_keys if "record" in RULES[r.kind].needs else series for r in settings.alerts}
+    for rule, own in keys.items():
+        if own and not any(map(rule.is_for, own)):
+            what = "record's key" if own is record_keys else "series"
+            log.warning("the alert %s matches no %s so far; there are %s", rule, what, _some(own))
+    for number, mute in enumerate(settings.mutes, 1):
+        rules = [rule for rule in settings.alerts if mute.is_for_rule(rule.title, rule.kind)]
+        if not rules:
+            names = _some([rule.title for rule in settings.alerts]) or "none"
+            log.warning("mute %d matches no alert's name; there are %s", number, names)
+        elif not any(mutes_for(rule, key, [mute]) for rule in rules for key in keys[rule] or [""]):
+            log.warning("mute %d matches no series so far; there are %s", number, _some(series))
+
+
+def _some(keys: Keys) -> str:
+    more = f" and {len(keys) - 5:,} more" if len(keys) > 5 else ""
+    return listed([key or "one with no name" for key in keys[:5]]) + more if keys else ""
 
 
 class Supervisor:
-    """`settings` are those that the run's pipelines have now."""
+    """`settings` are those that the run's pipelines have now.
+
+    `for_sinks` fits settings to the run's sinks, and raises an error if they cannot take them.
+    """
 
     def __init__(
         self, store: StateStore, options: Options, for_sinks: Callable[[Settings], Settings]
@@ -57,10 +78,12 @@ class Supervisor:
             self.check_patterns()
 
     def check_patterns(self) -> None:
-        if self._check_at != math.inf:
-            self._check_at = math.inf
-            keys = [key for pipeline in self._store.pipelines() for key in pipeline.alert_keys()]
-            warn_of_idle_rules(self.settings.alerts, keys)
+        if self._check_at != math.inf and (self.settings.alerts or self.settings.mutes):
+            pipelines = list(self._store.pipelines())
+            series = [key for pipeline in pipelines for key in pipeline.series()]
+            keys = sorted((key for each in pipelines for key in each.intake.keys), key=str)
+            warn_of_idle_rules(self.settings, series, keys)
+        self._check_at = math.inf
 
     def _reload(self, new: Options, loop: Loop) -> None:
         old = self._options
@@ -69,10 +92,12 @@ class Supervisor:
         )
         if changed := differences(was, now):
             raise SettingsError(f"{changed}, which takes a restart")
-        if new.running != old.running:
-            log.warning("only rules and events are reloaded; the other changes take a restart")
         self.settings = self._for_sinks(new.settings)
+        was, now = ({**msgspec.structs.asdict(each.running), **each.flags} for each in (old, new))
+        if names := [name.replace("_", "-") for name in now if now[name] != was.get(name)]:
+            log.warning("a change of %s is not reloaded, and takes a restart", ", ".join(names))
         self._store.change(self.settings)
         loop.withheld = frozenset(self.settings.emit) - set(new.settings.emit)
         self._check_at = None
-        log.info("reloaded: %s", counted(len(self.settings.alerts), "alert rule"))
+        mutes = f", {counted(len(self.settings.mutes), 'mute')}" * bool(self.settings.mutes)
+        log.info("reloaded: %s%s", counted(len(self.settings.alerts), "alert rule"), mutes)

@@ -55,6 +55,7 @@ class Records:
     ids: np.ndarray[Any, Any] | None = None  # the --id of each, to detect duplicates
     guesses: np.ndarray[Any, Any] | None = None  # of each record: None, or a `Guess` and its JSON
     restarts: Bools | None = None  # the records at which a series' time resets
+    moments: Ints | None = None  # numbers that the fields of one record keep in common
     is_turned: bool = False  # whether their file runs newest first
     visit: Any = None  # what the source needs, to say where a part of the batch ends
 
@@ -91,6 +92,7 @@ class Records:
             piped=self.piped,
             origin=self.origin,
             places=self.places.repeat(width),
+            moments=None if self.moments is None else self.moments.repeat(width),
         )
         return long if self.absent is None else long.rows(~self.absent.ravel())
 
@@ -121,6 +123,7 @@ class Records:
             ids=None if self.ids is None else self.ids[chosen],
             guesses=None if self.guesses is None else self.guesses[chosen],
             restarts=None if self.restarts is None else self.restarts[chosen],
+            moments=None if self.moments is None else self.moments[chosen],
             places=self.places[chosen],
             rejects=[],
             filtered=0,

@@ -6,7 +6,11 @@ from typing import Any
 
 import click
 
+from copstream.base.system.lazy import load
 from copstream.errors import SettingsError
+
+# The settings that are lists of tables, each with the function that checks one.
+_TABLES = {"alerts": "alerts.registry:parse_rule", "mute": "mutes:parse_mute"}
 
 
 def load_config(context: click.Context, _: click.Parameter, path: str | None) -> None:
@@ -58,8 +62,10 @@ def _as_flag(value: Any, parameter: click.Parameter, place: str) -> Any:
         if not isinstance(value, bool):
             raise SettingsError(f"{place} must be true or false")
         return value
-    if parameter.name == "alerts":
-        return _alert_flags(value if isinstance(value, list) else [value], place)
+    if parameter.name in _TABLES:
+        return _table_flags(
+            str(parameter.name), value if isinstance(value, list) else [value], place
+        )
     many = parameter.multiple or parameter.nargs == -1
     items = value if isinstance(value, list) else [value]
     is_one_prefix = parameter.name == "prefix" and items and not isinstance(items[0], str | list)
@@ -71,17 +77,15 @@ def _as_flag(value: Any, parameter: click.Parameter, place: str) -> Any:
     return texts if many else texts[0]
 
 
-def _alert_flags(rules: list[Any], place: str) -> list[str]:
-    """Each is a text or a table, as `[[alert]]` makes. Here an error can name its place."""
+def _table_flags(name: str, tables: list[Any], place: str) -> list[str]:
+    """Check tables such as `[[alert]]` here, where an error can name their place."""
     import json
 
-    from copstream.engine.alerts.registry import parse_rule
-
-    texts = []
-    for number, given in enumerate(rules, 1):
+    parse, texts = load("copstream.engine", _TABLES[name]), []
+    for number, given in enumerate(tables, 1):
         try:
-            rule = parse_rule(given).argument()
+            table = parse(given).argument()
         except SettingsError as error:
             raise SettingsError(f"{place} {number}: {error}") from None
-        texts.append(rule if isinstance(rule, str) else json.dumps(rule))
+        texts.append(table if isinstance(table, str) else json.dumps(table))
     return texts

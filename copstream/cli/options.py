@@ -148,4 +148,5 @@ def options_of(flags: dict[str, Any]) -> "Options":
                 text,
                 format_pattern(pattern),
             )
-    return options._replace(config=click.get_current_context().meta.get("config"))
+    own = {name: value for name, value in flags.items() if name not in {*KEYWORDS, "stop"}}
+    return options._replace(config=click.get_current_context().meta.get("config"), flags=own)

@@ -45,8 +45,7 @@ def report(files: tuple[str, ...], options: "Options", output: str) -> None:
     with replacing(output) as file:
         made = Report(settings)
         series = read_history(files, options, progress, output, made.judge)
-        own = [rule for rule in settings.alerts if rule not in rules_that_need("record", [rule])]
-        warn_of_idle_rules(own, [each.key for each in series])
+        warn_of_idle_rules(settings, [each.key for each in series])
         with progress("mining and scoring"):
             file.write(made.page(title, series))
     if output != "-":

@@ -96,9 +96,13 @@ def run(
 
 
 def _reload_on_hangup(running: "Run") -> None:
-    """With no config file there is nothing to read again, and SIGHUP ends the run as ever."""
+    """With no config file there is nothing to read again, so SIGHUP stops the run in good order."""
     context = click.get_current_context()
-    if "config" not in context.meta or not hasattr(signal, "SIGHUP"):
+    if not hasattr(signal, "SIGHUP"):
+        return
+    if "config" not in context.meta:
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as nohup leaves it
+            signal.signal(signal.SIGHUP, lambda *_: running.stop.set())
         return
 
     def read() -> "Options":

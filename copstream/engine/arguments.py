@@ -17,12 +17,15 @@ from copstream.base.settings.checks import (
     check_span,
     check_switch,
 )
+from copstream.base.settings.options import zone_name
 from copstream.base.settings.table import AUTO_SWING, DEFAULTS, names_of
 from copstream.base.shapes import Tolerance, parse_shapes
 from copstream.base.times import parse_duration
 from copstream.engine.alerts.registry import parse_rules, rules_that_need
+from copstream.engine.mutes import parse_mutes
 from copstream.engine.settings import EVENT_TYPES, Settings, Span
 from copstream.errors import SettingsError
+from copstream.formats.cells.zones import zone_of_flag
 from copstream.mining.stream.bars import AGGREGATES, BarRule
 from copstream.mining.stream.keypoints import feed_all, make_detector
 
@@ -31,6 +34,7 @@ Prefixes: TypeAlias = PrefixLike | Iterable[PrefixLike] | None
 WindowLike: TypeAlias = int | str | datetime.timedelta
 ShapesLike: TypeAlias = str | Iterable[str] | None
 AlertsLike: TypeAlias = str | Iterable[str | Mapping[str, Any]]
+TablesLike: TypeAlias = str | Mapping[str, Any] | Iterable[str | Mapping[str, Any]] | None
 BarsLike: TypeAlias = int | str | datetime.timedelta | None
 PeriodLike: TypeAlias = int | str | datetime.timedelta | None
 
@@ -58,6 +62,8 @@ def make_settings(
     bars: BarsLike = None,
     period: PeriodLike = None,
     max_ranks: int = DEFAULTS["max_ranks"],
+    mute: TablesLike = (),
+    local: str | datetime.tzinfo | None = None,
 ) -> Settings:
     amount, percent, steps = _swing(min_swing)
     if keypoints is None:
@@ -86,6 +92,9 @@ def make_settings(
         kinds.add("alert")
     if not longest and (required_by := rules_that_need("prefix", rules)):
         raise SettingsError(f"the alert {required_by[0].kind} needs a prefix or a shape")
+    if local is not None:
+        local = zone_name(local)
+        zone_of_flag(local)
     return Settings(
         prefixes=tuple(dict.fromkeys(patterns)),
         minsup=check_int("minsup", minsup, 1),
@@ -109,6 +118,8 @@ def make_settings(
         bars=parse_bars(bars),
         period=_period(period),
         max_ranks=check_int("max_ranks", max_ranks, 1),
+        mutes=parse_mutes(mute, local),
+        local=local,
     )
 
 

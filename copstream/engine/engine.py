@@ -10,9 +10,9 @@ from copstream.base.shapes import Target
 from copstream.base.times import NO_TIME, iso
 from copstream.base.vectors import floats, integers
 from copstream.engine.alerts.alerter import Alerter, rules_for
-from copstream.engine.alerts.incidents import EventSequencer
 from copstream.engine.alerts.registry import rules_that_need
 from copstream.engine.alerts.rule import RuleContext
+from copstream.engine.alerts.sequencer import EventSequencer
 from copstream.engine.builders import OBJECTS, EventBuilder
 from copstream.engine.forecast.forecaster import Forecaster
 from copstream.engine.forecast_event import forecast_event
@@ -69,7 +69,7 @@ class Engine:
     def new_alerter(self, rules: list[AlertRule]) -> Alerter:
         context = RuleContext(self.detector, self.trackers, self.forecaster)
         context.in_bars = self.bars is not None
-        return Alerter(rules, context, self.sequencer)
+        return Alerter(rules, self.settings, context, self.sequencer)
 
     def _new_forecaster(self, start: i64) -> Forecaster:
         every_value = not self.detector.lags

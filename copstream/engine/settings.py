@@ -9,6 +9,7 @@ from copstream.base.settings.table import DEFAULTS
 from copstream.base.shapes import Shape, Target, Tolerance, prefix_of
 from copstream.base.text import label, matches
 from copstream.base.times import format_duration
+from copstream.engine.mutes import Mute
 from copstream.errors import DataError
 from copstream.mining.stream.bars import BarRule, format_bars
 from copstream.mining.stream.keypoints import Detector, make_detector
@@ -39,6 +40,11 @@ class AlertRule(msgspec.Struct, frozen=True):
     severity: str | None = None
     hold: Span = Span()
     remind: Span = Span()
+    clear: float | None = None
+    clear_for: Span = Span()
+    per: str | None = None
+    labels: tuple[tuple[str, str], ...] = ()
+    muted_as: str | None = None  # its name to mutes, where a backtest has renamed it
 
     def __str__(self) -> str:
         return f"{self.series}=" * bool(self.series) + ":".join([self.kind, *self.arguments])
@@ -46,7 +52,16 @@ class AlertRule(msgspec.Struct, frozen=True):
     @property
     def identity(self) -> str:
         """While this stays the same, so do its incidents, whatever else changes."""
-        return "\n".join([str(self), self.name or "", str(self.hold.argument()) * bool(self.hold)])
+        hold = str(self.hold.argument()) * bool(self.hold)
+        return "\n".join([str(self), self.name or "", hold, *filter(None, [self.per])])
+
+    @property
+    def title(self) -> str:
+        """What its alerts are called: its name, or else the rule as one would write it."""
+        is_level = self.kind in ("above", "below")
+        words = self.arguments[: 1 + (self.arguments[1] != "0.8")] if is_level else self.arguments
+        short = tuple(word.removesuffix(".0") for word in words) if is_level else words
+        return self.name or str(msgspec.structs.replace(self, arguments=short))
 
     def is_for(self, key: str | None) -> bool:
         return self.series is None or matches(key or "", self.series)
@@ -57,8 +72,12 @@ class AlertRule(msgspec.Struct, frozen=True):
             "severity": self.severity,
             "for": self.hold and self.hold.argument(),
             "remind": self.remind and self.remind.argument(),
+            "clear-for": self.clear_for and self.clear_for.argument(),
+            "per": self.per,
+            "labels": dict(self.labels),
         }
-        given = {name: value for name, value in more.items() if value}
+        given: dict[str, Any] = {name: value for name, value in more.items() if value}
+        given |= {} if self.clear is None else {"clear": self.clear}
         return {"rule": str(self), **given} if given else str(self)
 
 
@@ -87,6 +106,8 @@ class Settings(msgspec.Struct, frozen=True):
     bars: BarRule | None
     period: Span | None = None  # None: search for one; an empty span: use none
     max_ranks: int = DEFAULTS["max_ranks"]
+    mutes: tuple[Mute, ...] = ()
+    local: str | None = None  # the zone of the user's day
 
     @property
     def targets(self) -> tuple[Target, ...]:
@@ -136,6 +157,8 @@ class Settings(msgspec.Struct, frozen=True):
             "bars": self.bars and format_bars(self.bars),
             "period": self.period.argument() if self.period else None,
             "max_ranks": None if self.max_ranks == DEFAULTS["max_ranks"] else self.max_ranks,
+            "mute": [mute.argument() for mute in self.mutes] or None,
+            "local": self.local,
         }
         if self.period == Span():
             later["period"] = "none"

@@ -26,7 +26,7 @@ from copstream.mining.stream.bars import BarsState
 from copstream.mining.stream.keypoints import DetectorState
 
 MARK = b"COPM"
-VERSION = 2
+VERSION = 3
 # What content that makes no sense can raise.
 NONSENSE = (ValueError, TypeError, ArithmeticError, LookupError, AttributeError, AssertionError)
 
@@ -77,7 +77,6 @@ def changed(engine: Engine, settings: Settings) -> Engine:
         for tracker in new.trackers:
             tracker.reports = FULL_EVERY - 1  # its readers know no COPs yet
     if new.alerter and engine.alerter:
-        new.alerter.is_live = engine.alerter.is_live
         new.alerter.context.silent = engine.alerter.context.silent
     return new
 

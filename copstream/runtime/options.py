@@ -2,8 +2,10 @@
 
 import contextlib
 import datetime
+import logging
 import os
 import time
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import msgspec
@@ -15,12 +17,16 @@ from copstream.base.times import parse_duration
 from copstream.engine.alerts.joint import needs_fields_error
 from copstream.engine.alerts.registry import rules_that_need
 from copstream.engine.arguments import ARGUMENTS, make_settings
+from copstream.engine.mutes import tables_in
 from copstream.engine.settings import Settings
 from copstream.errors import DataError, SettingsError
 from copstream.formats.cells.times import TimeParser
+from copstream.formats.cells.zones import zone_of_flag
 from copstream.formats.fields import is_pattern
 from copstream.formats.options import ReadOptions
 from copstream.runtime.admission.intake import Policy
+
+log = logging.getLogger("copstream")
 
 
 class RunOptions(msgspec.Struct, frozen=True):
@@ -107,6 +113,7 @@ class Options(NamedTuple):
     reading: ReadOptions
     running: RunOptions
     config: str | None = None  # the file that they came from
+    flags: Mapping[str, Any] = {}  # those that the command takes itself, such as its sinks
 
     @property
     def needs_times(self) -> bool:
@@ -121,11 +128,21 @@ KEYWORDS = frozenset([*ARGUMENTS, *ReadOptions.__struct_fields__, *RunOptions.__
 def make_options(**keywords: Any) -> Options:
     if unknown := keywords.keys() - KEYWORDS:
         raise SettingsError(f"run has no option {', '.join(sorted(unknown))}")
-    settings = make_settings(**{name: keywords[name] for name in ARGUMENTS if name in keywords})
     reading = options_from(ReadOptions, keywords)
+    if keywords.get("local") is None and reading.timezone != DEFAULTS["timezone"]:
+        zone_of_flag(reading.timezone)
+        keywords["mute"] = [
+            {"zone": reading.timezone, **table} if isinstance(table, Mapping) else table
+            for table in tables_in(keywords.get("mute"))
+        ]
+    settings = make_settings(**{name: keywords[name] for name in ARGUMENTS if name in keywords})
     has_fields = len(reading.values) > 1 or any(map(is_pattern, reading.values))
     if rules_that_need("record", settings.alerts) and not has_fields:
         raise needs_fields_error()
+    if not has_fields and any(rule.per for rule in settings.alerts):
+        log.warning("each record has one value, so per = device joins nothing; see --value")
+        rules = tuple(msgspec.structs.replace(rule, per=None) for rule in settings.alerts)
+        settings = msgspec.structs.replace(settings, alerts=rules)
     running = options_from(RunOptions, keywords)
     idle = running.policy(False).idle
     for rule in settings.alerts:

@@ -44,7 +44,9 @@ class Report:
     """
 
     def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+        # The page shows each series by itself, and so each field's own incidents.
+        rules = tuple(msgspec.structs.replace(rule, per=None) for rule in settings.alerts)
+        self.settings = settings = msgspec.structs.replace(settings, alerts=rules)
         self._board = Board()
         watching = msgspec.structs.replace(settings, emit=("alert", "resolved"))
         self._records = JointAlertsByKey(watching)
@@ -52,16 +54,13 @@ class Report:
 
     def judge(self, records: Records) -> None:
         for _, events in self._records.judge(records):
-            self._joint_events += events
+            self._joint_events += self._records.numbered(events)
 
     def page(self, title: str, every: Sequence[Series]) -> bytes:
         board, by_key = self._board, {series.key: series for series in every}
         joint = [_placed(event, by_key, self.settings) for event in self._joint_events]
         board.take(joint)
-        cards, forecasts, alerters = {}, {}, list(self._records.alerters())
-        still_open = [
-            (one.sequencer.key, each) for one in alerters for each in one.open_incidents()
-        ]
+        cards, forecasts, still_open = {}, {}, list(self._records.open_incidents())
         for series in every if self.settings.alerts else every[:_CARDS]:
             engine, forecasts[series.key] = self._replay(series)
             board.take_ends(joint, series.key)
@@ -86,7 +85,7 @@ class Report:
     def _replay(self, series: Series) -> tuple[Engine, Forecasts]:
         """Replay a series, put its alerts on the board, and return each target's last forecast."""
         settings, forecasts = self.settings, {}
-        if required_by := timed_rule(settings.alerts):
+        if required_by := timed_rule(settings):
             refuse_untimed(series.values, series.stamps(), required_by)
         emit = "forecast", "alert", "resolved"
         engine = Engine(msgspec.structs.replace(settings, emit=emit, bars=None), series.key)

@@ -66,7 +66,7 @@ def test_the_live_view_of_several_series_puts_the_troubled_first():
         "run", "-", *flags, stdin=lines(["time,k,value", *rows]), env={"COLUMNS": "120"}
     ).out
     first = shown.split("latest shape\n")[1].splitlines()[0]
-    assert first.split()[:3] == ["s17", "open:", "above:50.0:0.8"]
+    assert first.split()[:3] == ["s17", "open:", "above:50"]
     assert "calmer series" in shown
     assert "! 2023-11-14 22:19:37Z  s17: " in shown
 

@@ -3,7 +3,7 @@
 import datetime
 import numbers
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -48,3 +48,16 @@ def check_span(name: str, given: Any) -> tuple[int, int]:
     if isinstance(given, str | datetime.timedelta):
         return 0, parse_duration(given, f"{name} (a number of values, or a duration)")
     return check_int(name, given, 1), 0
+
+
+def parse_labels(given: Any, name: str) -> tuple[tuple[str, str], ...]:
+    """Check a table of texts, and return its pairs in order."""
+    if given is not None and not isinstance(given, Mapping):
+        raise SettingsError(
+            f'{name} must be a table, such as {{team = "plant"}}, not {given!r:.60}'
+        )
+    for pair in (given or {}).items():
+        if not all(isinstance(text, str) and 0 < len(text) <= 200 for text in pair):
+            wrong = f"{pair[0]!r:.60} = {pair[1]!r:.60}"
+            raise SettingsError(f"{name} must be texts of 1 to 200 characters, not {wrong}")
+    return tuple(sorted((str(key), str(text)) for key, text in (given or {}).items()))

@@ -32,7 +32,7 @@ def _plain(name: str, value: Any, wanted: Any) -> Any:
     if get_origin(wanted) is tuple:
         return value
     if name == "timezone" and isinstance(value, datetime.tzinfo):
-        value = getattr(value, "key", None) or getattr(value, "zone", None) or str(value)
+        value = zone_name(value)
     if bool in kinds and isinstance(value, Hashable) and value in (True, False):
         return bool(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
@@ -45,6 +45,11 @@ def _plain(name: str, value: Any, wanted: Any) -> Any:
         words = "True or False" if bool in kinds else "text" if str in kinds else "a number"
         raise SettingsError(f"{name} must be {words}, not {value!r:.60}")
     return value
+
+
+def zone_name(zone: Any) -> str:
+    """The name of a time zone that is given as text or as a `tzinfo`."""
+    return str(getattr(zone, "key", None) or getattr(zone, "zone", None) or zone)
 
 
 def flag_words(given: Mapping[str, Any], usual: Mapping[str, Any]) -> list[str]:

@@ -156,6 +156,10 @@ _ROWS = (
     _event("period", "SIZE",
            "The cycle that forecasts use: a number of values, a duration such as 1d, or none. "
            "By default it is searched for.", _STREAMS),
+    _event("mute", "TABLE", "A maintenance window as JSON, with the keys of [[mute]].",
+           "run backtest report", repeated=True, per_series=False),
+    _event("local", "ZONE", "The time zone of your day, which mutes follow. By default --timezone.",
+           "run backtest report", per_series=False),
 
     _command("pool", None, "Count all series as one sample.", CHANCE, _STUDIES),
     _command("seed", "N", "The seed of the random series that stand for chance.",

@@ -34,7 +34,7 @@ S = TypeVar("S", bound=msgspec.Struct)
 log = logging.getLogger("copstream")
 
 MARK = b"COPG"
-VERSION = 2
+VERSION = 3
 
 
 class Snapshot(msgspec.Struct):

@@ -5,11 +5,12 @@ from typing import final
 from mypy_extensions import i64
 
 from copstream.base.times import LIMIT, NO_TIME
-from copstream.engine.alerts.incidents import EventSequencer, Watch
+from copstream.engine.alerts.incidents import Watch, sooner
 from copstream.engine.alerts.registry import new_watch, rules_that_need
 from copstream.engine.alerts.rule import RuleContext
+from copstream.engine.alerts.sequencer import EventSequencer
 from copstream.engine.saved_alerts import AlerterState, Incident
-from copstream.engine.settings import AlertRule
+from copstream.engine.settings import AlertRule, Settings
 from copstream.events import Event
 
 
@@ -22,9 +23,13 @@ def rules_for(key: str | None, rules: tuple[AlertRule, ...]) -> list[AlertRule]:
 @final
 class Alerter:
     def __init__(
-        self, rules: list[AlertRule], context: RuleContext, sequencer: EventSequencer
+        self,
+        rules: list[AlertRule],
+        settings: Settings,
+        context: RuleContext,
+        sequencer: EventSequencer,
     ) -> None:
-        self.watches = [new_watch(rule) for rule in rules]
+        self.watches = [new_watch(rule, sequencer.key, settings) for rule in rules]
         self.context = context
         self.sequencer = sequencer
         self.orphans: list[Incident] = []  # those whose rule is gone, until that has been told
@@ -62,47 +67,36 @@ class Alerter:
         """So many nanoseconds have passed by the clock, without a value."""
         self.context.silent += float(elapsed) / 1e9
         for watch in self.watches:
-            if self._ticks(watch):
+            if watch.ticks(self.is_live):
                 watch.ticked += elapsed
 
     def time_left(self) -> i64:
         """The nanoseconds until `check_clock` may have work if no value comes, or -1 for never."""
         least: i64 = -1
         for watch in self.watches:
-            left: i64 = -1
-            if self._ticks(watch):
-                left = watch.time_left()
-            elif not watch.is_open:
-                left = watch.rule.time_left(self.context)
-            if left >= 0 and (least < 0 or left < least):
-                least = left
+            least = sooner(least, watch.time_left(self.context, self.is_live))
         return least
 
     def check_clock(self, now: i64, out: list[Event]) -> bool:
-        """Send what is due by the clock, which shows `now`. Returns whether anything was."""
-        context, sequencer = self.context, self.sequencer
-        before, told = len(out), sequencer.time
-        had_orphans = len(self.orphans) > 0
-        sequencer.time = now if told == NO_TIME else told
+        """Send what is due by the clock, which shows `now`. Returns whether anything changed."""
+        sequencer, changed = self.sequencer, len(self.orphans) > 0
+        before, newest = len(out), sequencer.time
+        sequencer.time = now if newest == NO_TIME else newest
         self.end_orphans(out)
         for watch in self.watches:
-            if self._ticks(watch):
-                watch.send_if_due(context, sequencer, out)
-            elif not watch.is_open and watch.rule.time_left(context) == 0:
-                watch.begin(watch.rule.findings(context), sequencer, out)
-        sequencer.time = told
-        return had_orphans or len(out) > before
-
-    def _ticks(self, watch: Watch) -> bool:
-        """Whether the clock counts towards its `for` or its `remind`."""
-        return (watch.is_open or watch.values > 0) and (watch.by_clock or self.is_live)
+            was = (watch.is_open, watch.fine)
+            watch.check_clock(self.context, self.is_live, now, sequencer, out)
+            changed |= was != (watch.is_open, watch.fine)
+        sequencer.time = newest
+        return changed or len(out) > before
 
     def is_timing(self) -> bool:
         """Whether time has been counted by the clock that a replay would not count."""
         return any(watch.ticked > 0 for watch in self.watches)
 
     def open_incidents(self) -> list[Incident]:
-        return [incident for watch in self.watches for incident in watch.open]
+        """But for those that are part of a device's."""
+        return [each for watch in self.watches for each in watch.open if not each.group]
 
     def end_all(self, message: str, out: list[Event]) -> None:
         self.end_orphans(out)
@@ -119,7 +113,7 @@ class Alerter:
     def save(self) -> AlerterState:
         watches = [watch.save() for watch in self.watches]
         times = (self.sequencer.own_time, self.sequencer.time)
-        return AlerterState(watches, self.orphans, self.context.value, times)
+        return AlerterState(watches, self.orphans, self.context.value, times, self.is_live)
 
     def restore(self, state: AlerterState) -> None:
         """The rules may have changed. A new one takes the memory of a removed one of its kind."""
@@ -134,5 +128,5 @@ class Alerter:
             for each in [each for each in saved.values() if each.kind == watch.spec.kind][:1]:
                 watch.rule.restore(each.memory)
         self.orphans = state.orphans + [one for each in saved.values() for one in each.open]
-        self.context.value = state.value
+        self.context.value, self.is_live = state.value, state.is_live
         self.sequencer.own_time, self.sequencer.time = state.times

@@ -1,4 +1,4 @@
-"""Makes incidents of a rule's verdicts: when one opens, when it is told again, and when it ends."""
+"""Makes incidents of a rule's verdicts: when one opens, when it is sent again, and when it ends."""
 
 import hashlib
 from typing import Final, final
@@ -6,61 +6,67 @@ from typing import Final, final
 import msgspec
 from mypy_extensions import i64
 
-from copstream.base.text import label
-from copstream.base.times import NO_TIME, iso
-from copstream.engine.alerts.rule import FINE, NEW_TROUBLE, NO_NEWS, Finding, Rule, RuleContext
+from copstream.base.times import NO_TIME
+from copstream.engine.alerts.maintenance import Maintenance
+from copstream.engine.alerts.rule import (
+    FINE,
+    NEW_TROUBLE,
+    NO_NEWS,
+    TROUBLE,
+    Finding,
+    Rule,
+    RuleContext,
+)
+from copstream.engine.alerts.sequencer import EventSequencer
 from copstream.engine.saved_alerts import Incident, WatchState
 from copstream.engine.settings import AlertRule
-from copstream.events import AlertEvent, Event, ResolvedEvent
+from copstream.events import Event
 
 _AGE: Final[i64] = 1 << 62  # nanoseconds: the most that is counted
+_NEVER: Final[i64] = -1
 
 
-class EventSequencer:
-    """Numbers and dates the events of one series."""
+def _added(waited: i64, elapsed: i64) -> i64:
+    return max(waited + min(elapsed, _AGE - max(waited, 0)), 0)
 
-    def __init__(self, key: str | None, tells_ends: bool) -> None:
-        self.key = key
-        self.tells_ends = tells_ends
-        self.seq: i64 = 0  # of the series' next event, of any type
-        self.index: i64 = 0
-        self.own_time: i64 = NO_TIME  # of the newest value, if it has one
-        self.time: i64 = NO_TIME  # that, or else when it arrived
-        self.epoch: i64 = 0  # tells this history of a live series from one that was forgotten
 
-    def take_seq(self) -> i64:
-        self.seq += 1
-        return self.seq - 1
-
-    def end(self, incident: Incident, message: str, out: list[Event]) -> None:
-        if self.tells_ends:
-            text = f"{label(self.key or None)}{message}"
-            fields = (incident.rule, text, incident.id, incident.name, incident.severity)
-            out.append(
-                ResolvedEvent(self.key, self.take_seq(), self.index, iso(self.time), *fields)
-            )
+def sooner(one: i64, other: i64) -> i64:
+    """The shorter of two waits, of which -1 is the longest."""
+    return other if one < 0 or 0 <= other < one else one
 
 
 @final
 class Watch:
-    """One rule on one series."""
+    """One rule on one series: its `for`, `clear`, `clear-for`, `remind` and mutes.
+
+    Durations go by the values' times. Between two values of a live source they also run on by the
+    clock, in `ticked`. The next value forgets that, so a replay comes to the same incidents.
+    """
 
     def __init__(self, spec: AlertRule, rule: Rule, severity: str, by_clock: bool) -> None:
         self.spec = spec
         self.rule = rule
         self.severity = severity
-        self.by_clock = by_clock
+        self.by_clock = by_clock  # whether the rule judges the time between values
+        self.labels: dict[str, str] | None = dict(spec.labels) or None
+        self.maintenance: Maintenance | None = None
         self.hold_values: i64 = 0 if by_clock else spec.hold.values
         self.hold_time: i64 = 0 if by_clock else spec.hold.duration
         self.remind_values: i64 = spec.remind.values
         self.remind_time: i64 = spec.remind.duration
+        if spec.clear_for:
+            rule.calm, rule.calm_time = spec.clear_for.values or _AGE, spec.clear_for.duration
         self.open: list[Incident] = []
         self.is_open = False
-        # Since the trouble began or, once its incident is open, since it was last told:
+        self.is_muted = False
+        self.muted_for: i64 = 0  # by the clock, as of the last `check_clock`
+        # Since the trouble began or, once its incident is open, since it was last sent:
         self.values: i64 = 0
         self.waited: i64 = 0
-        self.ticked: i64 = 0  # more of the same, by the clock since the newest value
-        self.fine: i64 = 0  # verdicts in a row
+        self.ticked: i64 = 0
+        # Since an open incident's series became safe:
+        self.fine: i64 = 0  # values
+        self.fine_time: i64 = 0
         self.reminders: i64 = 0
         self.opened: i64 = 0  # incidents so far
         self.opened_at: i64 = NO_TIME
@@ -74,67 +80,144 @@ class Watch:
         sequencer: EventSequencer,
         out: list[Event],
     ) -> None:
-        """`elapsed` is the time since the last call of this or of `wait`."""
-        verdict = self.rule.check(context, confirmed)
+        """Judge a value. `elapsed` is the time since the last call of this or of `wait`."""
+        self._pass(context, elapsed, sequencer, out)
+        rule = self.rule
+        if self.is_muted and rule.pauses_when_muted:
+            return
+        verdict = rule.check(context, confirmed)
         if not self.is_open and (verdict == FINE or (verdict == NO_NEWS and self.values == 0)):
             self.values = self.waited = self.ticked = 0
             return
         if self.is_open and verdict != NO_NEWS:
-            self.fine = self.fine + 1 if verdict == FINE else 0
-            if verdict == NEW_TROUBLE or self.fine >= self.rule.calm:
-                self.close(self.rule.recovery(context), sequencer, out)
-                if verdict == FINE:
-                    return
+            if verdict == FINE and not self._is_clear(context):
+                verdict = TROUBLE
+            if verdict == FINE:
+                self.fine += 1
+            else:
+                self.fine = self.fine_time = 0
+            if verdict == NEW_TROUBLE or self.fine >= rule.calm:
+                self.close(rule.recovery(context), sequencer, out)
+            elif 0 < rule.calm_time <= self.fine_time:
+                self.close(rule.recovery_by_time(context), sequencer, out)
+            if verdict == FINE and not self.is_open:
+                return
+        if verdict == NEW_TROUBLE and self.is_muted:  # it is of this moment, and cannot outlast it
+            return
         began = not self.is_open and self.values == 0
         self.values += 1
-        self.wait(context, 0 if began else elapsed, sequencer, out)
+        self._stand(context, 0 if began else elapsed, sequencer, out)
 
     def wait(
         self, context: RuleContext, elapsed: i64, sequencer: EventSequencer, out: list[Event]
     ) -> None:
-        """A value has come after so long, and the last verdict has stood meanwhile."""
+        """A value has come after so long, which this rule does not judge."""
+        self._pass(context, elapsed, sequencer, out)
+        self._stand(context, elapsed, sequencer, out)
+
+    def _pass(
+        self, context: RuleContext, elapsed: i64, sequencer: EventSequencer, out: list[Event]
+    ) -> None:
+        """Go forward to a new value. If the one before was safe, it has been so until now."""
+        maintenance = self.maintenance
+        if maintenance is not None:
+            self.is_muted, self.muted_for = maintenance.time_left(sequencer.time) > 0, 0
+        context.is_muted = self.is_muted
+        if self.fine > 0:
+            self.fine_time = _added(self.fine_time, elapsed)
+            if 0 < self.rule.calm_time < self.fine_time:
+                self.close(self.rule.recovery_by_time(context), sequencer, out)
+
+    def _is_clear(self, context: RuleContext) -> bool:
+        """Whether the newest value is back past `clear`."""
+        clear = self.spec.clear
+        if clear is None:
+            return True
+        return context.value < clear if self.spec.kind == "above" else context.value > clear
+
+    def _stand(
+        self, context: RuleContext, elapsed: i64, sequencer: EventSequencer, out: list[Event]
+    ) -> None:
+        """The last verdict has stood for so long."""
         if self.is_open or self.values > 0:
-            self.waited, self.ticked = (
-                max(self.waited + min(elapsed, _AGE - max(self.waited, 0)), 0),
-                0,
+            self.waited, self.ticked = _added(self.waited, elapsed), 0
+            self._send_if_due(context, sequencer, out)
+
+    # Between values
+
+    def ticks(self, is_live: bool) -> bool:
+        """Whether the clock counts towards its durations now."""
+        return (self.is_open or self.values > 0) and (self.by_clock or is_live)
+
+    def time_left(self, context: RuleContext, is_live: bool) -> i64:
+        """The nanoseconds until `check_clock` may have work if no value comes, or -1 for never."""
+        rule, waited = self.rule, self.waited + self.ticked
+        if not self.ticks(is_live):
+            left = _NEVER if self.is_open else rule.time_left(context)
+        elif self.fine > 0:
+            calm = max(rule.calm_time - self.fine_time - self.ticked, 0)
+            return sooner(calm if rule.calm_time > 0 else _NEVER, rule.time_left(context))
+        elif self.is_open:
+            left = max(self.remind_time - waited, 0) if self.remind_time > 0 else _NEVER
+        else:
+            left = max(self.hold_time - waited, 0) if self.values >= self.hold_values else _NEVER
+        return left if left < 0 else max(left, self.muted_for)
+
+    def check_clock(
+        self,
+        context: RuleContext,
+        is_live: bool,
+        now: i64,
+        sequencer: EventSequencer,
+        out: list[Event],
+    ) -> None:
+        """Send what is due by the clock, which shows `now`."""
+        rule, maintenance = self.rule, self.maintenance
+        if maintenance is not None:
+            # The series' own time runs on from its last value, and may differ from the clock's.
+            own = min(int(sequencer.time) + int(context.silent * 1e9), _AGE)
+            self.muted_for = max(
+                maintenance.time_left(own), maintenance.time_left(now) * i64(is_live)
             )
-            self.send_if_due(context, sequencer, out)
+            self.is_muted = self.muted_for > 0
+        is_silent = rule.time_left(context) == 0
+        if not self.ticks(is_live):
+            if is_silent and not self.is_open and not self.is_muted:
+                self._begin(rule.findings(context), sequencer, out)
+        elif self.fine == 0:
+            self._send_if_due(context, sequencer, out)
+        elif is_silent:
+            self.fine = self.fine_time = 0
+        elif 0 < rule.calm_time <= self.fine_time + self.ticked:
+            self.close(rule.recovery_by_time(context), sequencer, out)
 
-    def time_left(self) -> i64:
-        """The nanoseconds until `send_if_due` has work if no value comes, or -1 for never.
+    # Events
 
-        The next value forgets the time that the clock has counted, so a replay comes to the same.
-        """
-        if self.is_open and (self.fine > 0 or self.remind_time == 0):
-            return -1
-        if not self.is_open and self.hold_time == 0:
-            return -1
-        wanted = self.remind_time if self.is_open else self.hold_time
-        return max(wanted - self.waited - self.ticked, 0)
-
-    def send_if_due(
+    def _send_if_due(
         self, context: RuleContext, sequencer: EventSequencer, out: list[Event]
     ) -> None:
+        if self.is_muted:
+            return
         waited = self.waited + self.ticked
         if not self.is_open:
             if self.values >= self.hold_values and waited >= self.hold_time:
-                self.begin(self.rule.findings(context), sequencer, out)
+                self._begin(self.rule.findings(context), sequencer, out)
         elif self.fine == 0 and (
             0 < self.remind_values <= self.values or 0 < self.remind_time <= waited
         ):
             self._remind(context, sequencer, out)
 
-    def begin(self, findings: list[Finding], sequencer: EventSequencer, out: list[Event]) -> None:
-        if self.is_open:
-            return
+    def _begin(self, findings: list[Finding], sequencer: EventSequencer, out: list[Event]) -> None:
         spec = self.spec
-        name = spec.name or str(spec)
+        group = spec.identity if spec.per else ""
         for finding in findings:
-            incident = Incident(self._new_id(sequencer, finding[1]), spec.kind, name, self.severity)
+            name = self._new_id(sequencer, finding[1])
+            incident = Incident(name, spec.kind, spec.title, self.severity, self.labels, group)
             self.open.append(incident)
-            out.append(_alert(finding, incident, 0, sequencer))
+            sequencer.alert(finding, incident, 0, out)
         self.is_open = len(findings) > 0
-        self.values, self.waited, self.fine, self.reminders = 0, -self.ticked, 0, 0
+        self.values, self.waited, self.reminders = 0, -self.ticked, 0
+        self.fine = self.fine_time = 0
 
     def _new_id(self, sequencer: EventSequencer, message: str) -> str:
         """From the value's own time if it has one, for that holds however a replay starts."""
@@ -144,8 +227,7 @@ class Watch:
         moment: list[object] = [sequencer.own_time, self.opened_then]
         if sequencer.own_time == NO_TIME:
             moment = [sequencer.epoch, sequencer.index, self.opened, message]
-        parts = msgspec.json.encode([sequencer.key, self.spec.identity, *moment])
-        return hashlib.sha256(parts).hexdigest()[:24]
+        return incident_id([sequencer.key, self.spec.identity, *moment])
 
     def _remind(self, context: RuleContext, sequencer: EventSequencer, out: list[Event]) -> None:
         self.reminders += 1
@@ -153,14 +235,14 @@ class Watch:
         for place, incident in enumerate(self.open):
             incident.severity = self.severity
             if place < len(findings):
-                out.append(_alert(findings[place], incident, self.reminders, sequencer))
+                sequencer.alert(findings[place], incident, self.reminders, out)
         self.values, self.waited = 0, -self.ticked
 
     def close(self, message: str, sequencer: EventSequencer, out: list[Event]) -> None:
         for incident in self.open:
             sequencer.end(incident, message, out)
         self.open, self.is_open = [], False
-        self.values = self.waited = self.ticked = self.fine = 0
+        self.values = self.waited = self.ticked = self.fine = self.fine_time = 0
 
     def save(self) -> WatchState:
         counts = (
@@ -173,30 +255,18 @@ class Watch:
             self.opened_then,
             self.ticked,
         )
-        return WatchState(self.spec.identity, self.spec.kind, self.rule.save(), self.open, counts)
+        spec = self.spec
+        return WatchState(
+            spec.identity, spec.kind, self.rule.save(), self.open, counts, self.fine_time
+        )
 
     def restore(self, state: WatchState) -> None:
         self.rule.restore(state.memory)
         self.open, self.is_open = state.open, len(state.open) > 0
         self.values, self.waited, self.fine, self.reminders = state.counts[:4]
         self.opened, self.opened_at, self.opened_then, self.ticked = state.counts[4:]
+        self.fine_time = state.fine_time
 
 
-def _alert(
-    finding: Finding, incident: Incident, reminder: int, sequencer: EventSequencer
-) -> AlertEvent:
-    kind, message, evidence = finding
-    text = label(sequencer.key or None) + "Still open. " * (reminder > 0) + message
-    return kind(
-        sequencer.key,
-        sequencer.take_seq(),
-        sequencer.index,
-        iso(sequencer.time),
-        incident.rule,
-        text,
-        *evidence,
-        incident=incident.id,
-        name=incident.name,
-        severity=incident.severity,
-        reminder=reminder,
-    )
+def incident_id(parts: list[object]) -> str:
+    return hashlib.sha256(msgspec.json.encode(parts)).hexdigest()[:24]

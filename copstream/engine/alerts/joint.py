@@ -10,10 +10,11 @@ from mypy_extensions import i64
 
 from copstream.base.vectors import floats, integers
 from copstream.engine.alerts.alerter import Alerter
-from copstream.engine.alerts.incidents import EventSequencer
 from copstream.engine.alerts.registry import Need, rules_that_need
 from copstream.engine.alerts.rule import RuleContext
+from copstream.engine.alerts.sequencer import EventSequencer
 from copstream.engine.alerts.together import MOST_FIELDS
+from copstream.engine.devices import DeviceIncidents
 from copstream.engine.saved_alerts import JointState
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
@@ -35,7 +36,8 @@ class JointAlerts:
         self.context = RuleContext(Detector(False), [], None)
         self.context.in_bars = True  # it is told of values, and mines none
         rules = [rule for rule in rules_that_need(scope, settings.alerts) if rule.is_for(key)]
-        self.alerter = Alerter(rules, self.context, self.sequencer)
+        self.alerter = Alerter(rules, settings, self.context, self.sequencer)
+        self.devices = DeviceIncidents(key)
         self.seen: i64 = 0
         self._has_warned = False
 
@@ -97,7 +99,15 @@ class JointAlerts:
     def save(self) -> JointState:
         sequencer = self.sequencer
         names, alerts = self.context.names, self.alerter.save()
-        return JointState(sequencer.key, sequencer.seq, self.seen, sequencer.epoch, names, alerts)
+        return JointState(
+            sequencer.key,
+            sequencer.seq,
+            self.seen,
+            sequencer.epoch,
+            names,
+            alerts,
+            list(self.devices.open.values()),
+        )
 
 
 def restored(state: JointState, settings: Settings, scope: Need) -> JointAlerts:
@@ -106,6 +116,7 @@ def restored(state: JointState, settings: Settings, scope: Need) -> JointAlerts:
     joint.sequencer.seq, joint.seen, joint.context.names = state.seq, state.seen, state.names
     joint.sequencer.index = max(state.seen - 1, 0)
     joint.alerter.restore(state.alerter)
+    joint.devices = DeviceIncidents(state.key, state.devices)
     return joint
 
 

@@ -6,6 +6,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from copstream.base.text import format_number
+from copstream.base.times import UNITS, format_duration
 from copstream.engine.alerts.rule import (
     FINE,
     NO_NEWS,
@@ -19,6 +20,7 @@ from copstream.engine.settings import AlertRule
 from copstream.events import LevelAlert
 
 _CALM: Final = 10  # values in a row on the safe side that end an incident
+_CALM_TIME: Final = UNITS["h"]  # or so long on it, for a sensor that reports seldom
 _THRESHOLD: Final = 0.8
 
 
@@ -40,7 +42,8 @@ class LevelRule(Rule):
         self.level = float(rule.arguments[0])
         self.threshold = float(rule.arguments[1])
         self.side = rule.kind
-        self.calm = _CALM
+        self.calm, self.calm_time = _CALM, _CALM_TIME
+        self.clear = self.level if rule.clear is None else rule.clear
         self.sees_each_value = True
         self.chance = 0.0
 
@@ -61,6 +64,8 @@ class LevelRule(Rule):
         message = f"The series is at {format_number(last)} and "
         if self._is_past(last):
             message += f"has reached the level {level}."
+        elif self.chance < self.threshold:
+            message += f"is not yet back past {format_number(self.clear)}."
         else:
             chance = f"{self.chance:.0%}"
             article = "an" if chance[0] == "8" or chance in ("11%", "18%") else "a"
@@ -73,8 +78,18 @@ class LevelRule(Rule):
     def recovery(self, context: RuleContext) -> str:
         return (
             f"The series is at {format_number(context.value)}, and has kept clear of the level "
-            f"{format_number(self.level)} for {_CALM} values."
+            f"{format_number(self.clear)} for {self.calm} value{'s' * (self.calm != 1)}."
         )
+
+    def recovery_by_time(self, context: RuleContext) -> str:
+        level, duration = format_number(self.clear), format_duration(self.calm_time)
+        return f"The series has kept clear of the level {level} for {duration}."
+
+    def save(self) -> list[list[float]]:
+        return [[self.chance]]
+
+    def restore(self, state: list[list[float]]) -> None:
+        self.chance = state[0][0] if state else 0.0
 
     def _chance(self, context: RuleContext) -> float:
         forecaster, reached = context.forecaster(), context.detector.extreme

@@ -2,15 +2,18 @@
 
 import contextlib
 import json
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Final, Literal, NamedTuple
 
-from copstream.base.settings.checks import check_choice, check_list, check_span
-from copstream.base.text import either
+from copstream.base.settings.checks import check_choice, check_list, check_span, parse_labels
+from copstream.base.text import either, format_number
 from copstream.engine.alerts import level, match, stale, surprise, together
 from copstream.engine.alerts.incidents import Watch
+from copstream.engine.alerts.maintenance import Maintenance
 from copstream.engine.alerts.rule import Rule
-from copstream.engine.settings import AlertRule, Span
+from copstream.engine.mutes import Mute
+from copstream.engine.settings import AlertRule, Settings, Span
 from copstream.errors import SettingsError
 
 # prefix: it is refused without one.
@@ -21,7 +24,18 @@ from copstream.errors import SettingsError
 Need = Literal["prefix", "swings", "clock", "source", "record"]
 
 SEVERITIES: Final = ("critical", "error", "warning", "info")
-_KEYS: Final = ("rule", "series", "name", "severity", "for", "remind")
+_KEYS: Final = (
+    "rule",
+    "series",
+    "name",
+    "severity",
+    "labels",
+    "for",
+    "remind",
+    "clear",
+    "clear-for",
+    "per",
+)
 
 
 class RuleKind(NamedTuple):
@@ -78,6 +92,7 @@ def parse_rule(given: Any) -> AlertRule:
         with contextlib.suppress(ValueError):
             given = json.loads(given)
     table: Mapping[str, Any] = given if isinstance(given, Mapping) else {"rule": given}
+    table = {"clear-for" if key == "clear_for" else key: value for key, value in table.items()}
     for key in table:
         if key not in _KEYS:
             raise SettingsError(f"an alert has no key {key!r}; it takes {', '.join(_KEYS)}")
@@ -87,7 +102,7 @@ def parse_rule(given: Any) -> AlertRule:
     if named and (not pattern or table.get("series") is not None):
         raise SettingsError(f"the alert {table['rule']!r} must name its series once, before the =")
     kind, arguments = _parse_condition(text.strip())
-    severity = table.get("severity")
+    severity, per = table.get("severity"), table.get("per")
     rule = AlertRule(
         kind,
         arguments,
@@ -96,13 +111,23 @@ def parse_rule(given: Any) -> AlertRule:
         None if severity is None else check_choice("an alert's severity", severity, SEVERITIES),
         _span(table, "for"),
         _span(table, "remind"),
+        _clear(table.get("clear"), kind, arguments),
+        _span(table, "clear-for"),
+        None
+        if per in (None, "series")
+        else check_choice("an alert's per", per, ("device", "series")),
+        parse_labels(table.get("labels"), "an alert's labels"),
     )
     needs = RULES[kind].needs
     if rule.series and "source" in needs:
         raise SettingsError(f"the alert {kind} is about the whole source; for a series use stale")
-    if rule.hold and "prefix" in needs:
-        raise SettingsError(f"the alert {kind} is about one moment, so it takes no for")
-    if "clock" in needs and (rule.hold.values or rule.remind.values):
+    if rule.per and ("source" in needs or "record" in needs):
+        raise SettingsError(f"the alert {kind} is not about one field, so it takes no per")
+    if (rule.hold or rule.clear_for) and "prefix" in needs:
+        raise SettingsError(
+            f"the alert {kind} is about one moment, so it takes no for or clear-for"
+        )
+    if "clock" in needs and (rule.hold.values or rule.remind.values or rule.clear_for.values):
         raise SettingsError(f"no values come during the alert {kind}, so give it durations")
     return rule
 
@@ -117,6 +142,24 @@ def _parse_condition(text: str) -> tuple[str, tuple[str, ...]]:
     except ValueError as error:
         way = f"{name}{kind.usage} with {error}"
         raise SettingsError(f"{text!r} is not an alert rule; give {way}") from None
+
+
+def _clear(given: Any, kind: str, arguments: tuple[str, ...]) -> float | None:
+    if given is None:
+        return None
+    if kind not in ("above", "below"):
+        raise SettingsError(f"the alert {kind} has no level, so it takes no clear; see clear-for")
+    clear = math.nan
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        clear = math.nan if isinstance(given, bool) else float(given)
+    if not math.isfinite(clear):
+        raise SettingsError(f"an alert's clear must be a number, not {given!r:.60}")
+    if clear > float(arguments[0]) if kind == "above" else clear < float(arguments[0]):
+        side, limit = "below" if kind == "above" else "above", format_number(float(arguments[0]))
+        raise SettingsError(
+            f"clear is {format_number(clear)}, but must be {side} the level {limit}"
+        )
+    return clear
 
 
 def _text(table: Mapping[str, Any], key: str) -> str | None:
@@ -136,19 +179,33 @@ def rules_that_need(need: Need, rules: Iterable[AlertRule]) -> list[AlertRule]:
     return [rule for rule in rules if need in RULES[rule.kind].needs]
 
 
-def timed_rule(rules: Iterable[AlertRule]) -> str | None:
-    """A rule that cannot be judged without the values' times, in words, if there is one."""
-    for rule in rules:
-        if (rule.hold.duration or rule.remind.duration) and "clock" not in RULES[rule.kind].needs:
+def timed_rule(settings: Settings) -> str | None:
+    """What keeps the alerts from being judged without the values' times, if anything does."""
+    for rule in settings.alerts:
+        waits = rule.hold.duration or rule.remind.duration
+        if rule.clear_for.duration or (waits and "clock" not in RULES[rule.kind].needs):
             return f"the duration in the alert {rule.name or rule}"
-    return None
+    return "a mute" if settings.mutes and settings.alerts else None
 
 
-def follows_clock(rules: Iterable[AlertRule]) -> bool:
-    """Whether any of the rules may act while no value comes."""
-    return bool(timed_rule(rules) or rules_that_need("clock", rules))
+def follows_clock(settings: Settings) -> bool:
+    """Whether any rule may act while no value comes. Those with a level resolve by time."""
+    rules = settings.alerts
+    return bool(
+        timed_rule(settings) or rules_that_need("clock", rules) or rules_that_need("swings", rules)
+    )
 
 
-def new_watch(rule: AlertRule) -> Watch:
+def new_watch(rule: AlertRule, key: str | None, settings: Settings) -> Watch:
     kind = RULES[rule.kind]
-    return Watch(rule, kind.make(rule), rule.severity or kind.severity, "clock" in kind.needs)
+    watch = Watch(rule, kind.make(rule), rule.severity or kind.severity, "clock" in kind.needs)
+    if mutes := mutes_for(rule, key, settings.mutes):
+        watch.maintenance = Maintenance(mutes)
+    return watch
+
+
+def mutes_for(rule: AlertRule, key: str | None, mutes: Iterable[Mute]) -> list[Mute]:
+    """A pattern for all of a device's fields, such as pump/*, covers its whole records too."""
+    keys = [key, f"{key}/"] if "record" in RULES[rule.kind].needs else [key]
+    named = [mute for mute in mutes if mute.is_for_rule(rule.muted_as or rule.title, rule.kind)]
+    return [mute for mute in named if any(mute.is_for(each) for each in keys)]

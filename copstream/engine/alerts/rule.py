@@ -34,6 +34,7 @@ class RuleContext:
         self._forecaster = forecaster
         self.value = math.nan  # the newest usable one, even if its bar is still open
         self.in_bars = False
+        self.is_muted = False  # for the rule that is being asked
         self.names: list[str] = []  # for a rule that needs the `record`: its fields,
         self.fields = vec[float]()  # and their values, with NaN for those that it lacks
         self.silent = 0.0  # seconds by the clock, since the last usable value
@@ -50,6 +51,11 @@ class Rule:
 
     def __init__(self, rule: AlertRule) -> None:
         self.calm: i64 = 1  # so many verdicts of FINE in a row end an incident
+        self.calm_time: i64 = (
+            0  # and so does that verdict once it has stood so long, unless this is 0
+        )
+        # If false, it judges on during a mute, and must not learn while `context.is_muted`.
+        self.pauses_when_muted = False
         self.sees_each_value = False  # if true, it sees the values within bars, and not the bars
 
     def check(self, context: RuleContext, confirmed: bool) -> i64:
@@ -66,6 +72,10 @@ class Rule:
 
     def recovery(self, context: RuleContext) -> str:
         return "It is over."
+
+    def recovery_by_time(self, context: RuleContext) -> str:
+        """The same after `calm_time`. The newest value may already be new trouble."""
+        return self.recovery(context)
 
     def save(self) -> list[list[float]]:
         return []

@@ -44,6 +44,7 @@ class SurpriseRule(Rule):
     def __init__(self, rule: AlertRule) -> None:
         super().__init__(rule)
         self.threshold = 1.0 / float(rule.arguments[0]) if rule.arguments else 1.0
+        self.pauses_when_muted = True
         self.score = 0.0  # the highest of the signals', at the newest value
         self.evidence: list[float] = []  # of the episode under way, as `finding_of` takes it
         self.values = Range(16, 0.3, 0.05)

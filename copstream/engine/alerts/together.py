@@ -97,7 +97,7 @@ class TogetherRule(Rule):
             self._forget(len(values))
         learning = self.lasted == 0.0
         for place in range(len(values)):
-            self.fields[place].take(values[place], learning)
+            self.fields[place].take(values[place], learning and not context.is_muted)
         self.measure = 0.0
         for place in range(len(values)):
             self.measure += self.fields[place].smooth * self._pull(place)
@@ -108,11 +108,11 @@ class TogetherRule(Rule):
             is_ready = self.count > _WARM and self.resting == 0.0 and self.varying > 0.0
             if is_ready and self.measure > self._limit(self.deviations):
                 self.lasted, self.average = 1.0, self.measure
-            else:
+            elif not context.is_muted:
                 self._learn()
         elif self.measure < max(self._limit(1.0), 0.4 * self.average):
             self.lasted, self.resting = 0.0, _REST + 1.0
-        else:
+        elif not context.is_muted:
             self.lasted += 1.0
             self.average += (self.measure - self.average) / min(self.lasted, 100.0)
         return FINE if self.lasted == 0.0 else TROUBLE

@@ -85,6 +85,7 @@ def find_zone(name: str) -> dt.tzinfo | None:
     return None
 
 
+@functools.lru_cache(16)
 def zone_of_flag(name: str) -> dt.tzinfo:
     """Here CET is the region that has summer time too, as the zone database has it."""
     import zoneinfo

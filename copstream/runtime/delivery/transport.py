@@ -49,6 +49,10 @@ class Transport(ABC):
     pause = 0.0  # seconds between two sends
     refresh_every: float | None = None  # seconds
 
+    def label_problem(self, name: str, value: str) -> str | None:
+        """Return why the service cannot take this label of an alert, if it cannot."""
+        return None
+
     def connect(self, notes: Notes) -> None:  # noqa: B027
         """Connect to the service. It is called until it succeeds once, and before any `send`."""
 

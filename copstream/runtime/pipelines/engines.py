@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any, Final, final
 
+import msgspec
 import numpy as np
 from librt.vecs import append, vec
 from mypy_extensions import i64
@@ -13,10 +14,11 @@ from copstream.base.times import NO_TIME
 from copstream.base.vectors import floats, integers
 from copstream.engine import state
 from copstream.engine.alerts.alerter import Alerter
-from copstream.engine.alerts.incidents import EventSequencer
 from copstream.engine.alerts.registry import follows_clock
+from copstream.engine.alerts.sequencer import EventSequencer
 from copstream.engine.builders import EventBuilder
 from copstream.engine.engine import Engine
+from copstream.engine.saved_alerts import FieldNews
 from copstream.engine.settings import Settings
 from copstream.events import Event
 from copstream.runtime.pipelines.engines_port import WithoutCops, continue_numbers
@@ -45,12 +47,13 @@ class EnginesByKey:
         self._settings = settings
         self._builder = builder
         self._timers = Timers()
-        self._follows_clock = follows_clock(settings.alerts)
+        self._follows_clock = follows_clock(settings)
         self._step_back: str | None = None
         # Of the batch that is being fed:
         self._step_back_row: i64 = -1
         self._epoch: i64 = 0
         self._received = vec[i64]()
+        self._causes: Any = ()  # the row of each event, if the batch has several keys
 
     def series(self) -> Collection[str | None]:
         return self.engines
@@ -62,6 +65,11 @@ class EnginesByKey:
         )
         if self._step_back_row >= 0 and self._step_back is None:
             self._step_back = records.place(self._step_back_row)
+        if records.moments is not None:
+            for place, event in enumerate(events):
+                if isinstance(event, FieldNews):
+                    moment = int(records.moments[self._causes[place]])
+                    events[place] = msgspec.structs.replace(event, moment=moment)
         return events
 
     def step_back(self) -> str | None:
@@ -82,7 +90,7 @@ class EnginesByKey:
         return []
 
     def change(self, settings: Settings) -> None:
-        self._settings, self._follows_clock = settings, follows_clock(settings.alerts)
+        self._settings, self._follows_clock = settings, follows_clock(settings)
         for engine in self.engines.values():
             if engine.settings != settings:
                 self._catch_up(engine)
@@ -236,9 +244,12 @@ class EnginesByKey:
                     while len(causes) < len(out):
                         causes = append(causes, row)
                     row = nexts[row]
-        if len(out) < 2:
+        if len(out) == 0:
             return out
-        return [out[place] for place in integers(np.asarray(causes).argsort(kind="stable"))]
+        rows = np.asarray(causes)
+        order = rows.argsort(kind="stable")
+        self._causes = rows[order]
+        return [out[place] for place in integers(order)]
 
     def _feed_row(
         self, engine: Engine, values: vec[float], times: vec[i64], row: i64, out: list[Event]

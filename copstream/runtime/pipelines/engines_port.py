@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 from copstream.base.arrays import Floats
 from copstream.base.records import Records
 from copstream.base.shapes import Target
-from copstream.engine.alerts.incidents import EventSequencer
+from copstream.engine.alerts.sequencer import EventSequencer
 from copstream.engine.settings import Settings
 from copstream.events import Event
 

@@ -1,7 +1,7 @@
 """--jobs: the engines of a run, spread over other processes."""
 
 from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import msgspec
@@ -11,17 +11,19 @@ from copstream.base.records import Records
 from copstream.base.system.jobs import Jobs
 from copstream.engine.alerts.registry import follows_clock
 from copstream.engine.builders import JSON, OBJECTS
+from copstream.engine.saved_alerts import FieldNews
 from copstream.engine.settings import Settings
 from copstream.events import Event
 from copstream.results import Summary
 from copstream.runtime.pipelines.engines import FINISHED_AT_ONCE, EnginesByKey, slot_of
 from copstream.runtime.pipelines.engines_port import WithoutCops
 
-_AHEAD = 3  # tasks for each job
+_AHEAD = 3  # rounds
 _encode_lines = msgspec.json.Encoder().encode_lines
 
-# How many events were made, those that the sinks want, and where time first went back.
-_Answer = tuple[int, list[Event] | bytes, str | None]
+# How many events were made, those that the sinks want, the news of fields for their devices, and
+# where time first went back.
+_Answer = tuple[int, list[Event] | bytes, list[FieldNews], str | None]
 
 
 class _InJob:
@@ -45,7 +47,8 @@ class _InJob:
     def _answer(self, events: list[Event]) -> _Answer:
         wanted = [event for event in events if event.type in self._types]
         made = _encode_lines(wanted) if self._as_lines else wanted
-        return len(events), made, self._engines.step_back()
+        news = [event for event in events if isinstance(event, FieldNews)]
+        return len(events) - len(news), made, news, self._engines.step_back()
 
 
 class EnginesInJobs:
@@ -67,7 +70,7 @@ class EnginesInJobs:
         self._homes: dict[str | None, int] = {}
         self._slots: dict[int, int] = {}  # keys that share their first `seq` share their job
         self._used_slots: set[int] = set()  # those in which something has been forgotten
-        self._waiting = deque[int]()  # the jobs whose answers are due, in order
+        self._waiting = deque[list[int]]()  # for each round of tasks, the jobs that owe an answer
         self._received: list[Any] = []
         self._step_back: str | None = None
         self._is_busy = self._has_timers = False
@@ -81,10 +84,11 @@ class EnginesInJobs:
             if key not in self._homes:
                 self._homes[key] = self._job_of(key)
             homes[code] = self._homes[key]
-        for number in range(self._jobs.count):
-            if len(share := records.rows(homes[codes] == number)):
-                self._send(number, "tell", "mine", share, epoch)
-        return self._collect(_AHEAD * self._jobs.count)
+        shares = {
+            number: records.rows(homes[codes] == number) for number in range(self._jobs.count)
+        }
+        self._send([(n, "tell", "mine", share, epoch) for n, share in shares.items() if len(share)])
+        return self._collect(_AHEAD)
 
     def gap(self) -> list[Event]:
         self._tell_all("gap")
@@ -102,20 +106,17 @@ class EnginesInJobs:
     def change(self, settings: Settings) -> None:
         self._tell_all("change", settings)
         self._tell_all("wait", 0.0)  # resolves the incidents of rules that are gone
-        self._has_timers = follows_clock(settings.alerts)
+        self._has_timers = follows_clock(settings)
 
     def end(self, keys: list[str | None]) -> list[Event]:
-        for key in keys:
-            if key in self._homes:
-                self._used_slots.add(slot_of(key))
-                self._send(self._homes.pop(key), "tell", "end", [key])
-        return self._collect(_AHEAD * self._jobs.count)
+        self._used_slots.update(map(slot_of, keys))
+        self._send([(self._homes.pop(key), "tell", "end", [key]) for key in keys])
+        return self._collect(_AHEAD)
 
     def finish(self) -> Iterator[list[Event]]:
         for _ in range(0, len(self._homes), FINISHED_AT_ONCE):
-            for number in range(self._jobs.count):
-                self._send(number, "finish_some")
-            yield self._collect(self._jobs.count)
+            self._send([(number, "finish_some") for number in range(self._jobs.count)])
+            yield self._collect(1)
         yield self.flush()
 
     def series(self) -> Collection[str | None]:
@@ -128,7 +129,7 @@ class EnginesInJobs:
 
     def retire(self, key: str | None, seq: int) -> None:
         self._used_slots.add(slot_of(key))
-        self._send(self._job_of(key), "tell", "retire", key, seq)
+        self._send([(self._job_of(key), "tell", "retire", key, seq)])
 
     def step_back(self) -> str | None:
         return self._step_back
@@ -142,13 +143,14 @@ class EnginesInJobs:
     def _job_of(self, key: str | None) -> int:
         return self._slots.setdefault(slot_of(key), len(self._slots) % self._jobs.count)
 
-    def _send(self, number: int, method: str, *arguments: Any) -> None:
-        self._jobs.call(number, method, *arguments)
-        self._waiting.append(number)
+    def _send(self, tasks: Sequence[tuple[Any, ...]]) -> None:
+        """Send one round. Each task is a job's number, a method and its arguments."""
+        for task in tasks:
+            self._jobs.call(*task)
+        self._waiting.append([task[0] for task in tasks])
 
     def _tell_all(self, method: str, *arguments: Any) -> None:
-        for number in range(self._jobs.count):
-            self._send(number, "tell", method, *arguments)
+        self._send([(number, "tell", method, *arguments) for number in range(self._jobs.count)])
 
     def _ask(self, number: int, method: str, *arguments: Any) -> Any:
         """Wait for the answer. The events that come before it are kept for the next caller."""
@@ -161,13 +163,17 @@ class EnginesInJobs:
         return self._jobs.receive(number, series)
 
     def _collect(self, left: int) -> list[Event]:
-        """Take the answers that are due, all but the newest `left`."""
+        """Take the answers of all rounds but the newest `left`."""
         events, self._received = self._received, []
         while len(self._waiting) > left:
-            count, made, step_back = self._receive(self._waiting.popleft())
-            if isinstance(made, bytes):
-                made = [msgspec.Raw(memoryview(made)[:-1])] if made else []
-            self._summary.events += count - len(made)  # the loop counts the rest
-            events += made
-            self._step_back = self._step_back or step_back
+            news: list[FieldNews] = []
+            for number in self._waiting.popleft():
+                count, made, own, step_back = self._receive(number)
+                if isinstance(made, bytes):
+                    made = [msgspec.Raw(memoryview(made)[:-1])] if made else []
+                self._summary.events += count - len(made)  # the loop counts the rest
+                events += made
+                news += own
+                self._step_back = self._step_back or step_back
+            events += sorted(news, key=lambda each: each.moment)
         return events

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Iterator
 
+import msgspec
 import numpy as np
 
 from copstream.base.records import Records
@@ -11,9 +12,9 @@ from copstream.base.times import NO_TIME
 from copstream.engine.alerts.alerter import Alerter
 from copstream.engine.alerts.joint import SOURCE, JointAlerts, needs_fields_error, restored
 from copstream.engine.alerts.registry import follows_clock, rules_that_need
-from copstream.engine.saved_alerts import JointState
+from copstream.engine.saved_alerts import FieldNews, Incident, JointState
 from copstream.engine.settings import Settings
-from copstream.events import Event
+from copstream.events import AlertEvent, Event
 from copstream.runtime.pipelines.engines_port import continue_numbers
 from copstream.runtime.pipelines.timers import Timers
 
@@ -35,7 +36,7 @@ class JointAlertsByKey:
     def change(self, settings: Settings) -> None:
         self._settings = settings
         self._judges_records = bool(rules_that_need("record", settings.alerts))
-        self._follows_clock = follows_clock(settings.alerts)
+        self._follows_clock = follows_clock(settings)
         self.restore(*self.save(None))
 
     def hear(self, records: Records) -> None:
@@ -43,7 +44,10 @@ class JointAlertsByKey:
             self.source_was_heard = bool(np.isfinite(records.values).any())
 
     def judge(self, records: Records, epoch: int = 0) -> list[tuple[int, list[Event]]]:
-        """Each row that causes events, with those, in the order of the rows."""
+        """Each row that causes events, with those, in the order of the rows.
+
+        The caller has them `numbered` in turn, because a device's events share their numbers.
+        """
         if not self._judges_records:
             return []
         if not records.columns:
@@ -55,18 +59,47 @@ class JointAlertsByKey:
         found = []
         for key, chosen in groups_of(records):
             rows = np.arange(len(records))[chosen]
-            if (joint := self.by_key.get(key)) is None:
-                began = epoch or max(int(received[rows[0]]), 0)
-                joint = self.by_key[key] = JointAlerts(self._settings, key, "record", began)
-                continue_numbers(joint.sequencer, self._first_seq(key), epoch)
+            joint = self._joint_of(key, epoch or max(int(received[rows[0]]), 0), epoch)
+            seq = joint.sequencer.seq
             absent = None if records.absent is None else records.absent[rows]
             own = joint.take(
                 records.columns, absent, records.values[rows], times[rows], received[rows]
             )
+            joint.sequencer.seq = seq
             found += [(int(rows[row]), events) for row, events in own]
             if self._follows_clock:
                 self._timers.heard[joint.alerter] = None
         return sorted(found, key=lambda pair: pair[0])
+
+    def _joint_of(self, key: str | None, began: int, epoch: int) -> JointAlerts:
+        if (joint := self.by_key.get(key)) is None:
+            joint = self.by_key[key] = JointAlerts(self._settings, key, "record", began)
+            continue_numbers(joint.sequencer, self._first_seq(key), epoch)
+        return joint
+
+    def numbered(self, events: list[Event]) -> list[Event]:
+        numbered = []
+        for event in events:
+            joint = self.by_key[event.key]
+            event = msgspec.structs.replace(event, seq=joint.sequencer.take_seq())
+            for incident in _incidents_of(joint) if isinstance(event, AlertEvent) else ():
+                if incident.id == getattr(event, "incident", None):
+                    incident.alert = event
+            numbered.append(event)
+        return numbered
+
+    def take_news(self, key: str | None, news: list[tuple[str, FieldNews]]) -> list[Event]:
+        """The events of a device, from what one moment has done to its fields."""
+        joint = self._joint_of(key, 0, 0)
+        events = joint.devices.take(news)
+        return self.numbered([e for e in events if joint.sequencer.tells_ends or e.type == "alert"])
+
+    def has_device_incidents(self) -> bool:
+        return any(joint.devices.open for joint in self.by_key.values())
+
+    def open_incidents(self) -> Iterator[tuple[str | None, Incident]]:
+        for joint in [self.source] * self.judges_source + list(self.by_key.values()):
+            yield from ((joint.sequencer.key, each) for each in _incidents_of(joint))
 
     def wait(self, seconds: float, out: list[Event]) -> list[Alerter]:
         """Let so much time pass. Returns the alerters whose incidents have changed."""
@@ -108,3 +141,7 @@ class JointAlertsByKey:
                 self._timers.discard(old.alerter)
             joint = self.by_key[saved.key] = restored(saved, self._settings, "record")
             self._timers.add(joint.alerter)
+
+
+def _incidents_of(joint: JointAlerts) -> list[Incident]:
+    return joint.alerter.open_incidents() + [each.incident for each in joint.devices.open.values()]

@@ -4,6 +4,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Collection, Iterator, Mapping
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -15,7 +16,7 @@ from copstream.engine.alerts.alerter import Alerter
 from copstream.engine.alerts.registry import follows_clock, timed_rule
 from copstream.engine.builders import OBJECTS, EventBuilder
 from copstream.engine.engine import Engine
-from copstream.engine.saved_alerts import Incident
+from copstream.engine.saved_alerts import FieldNews, Incident
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
 from copstream.events import Event
@@ -23,6 +24,7 @@ from copstream.results import Summary
 from copstream.runtime.admission.intake import Policy
 from copstream.runtime.pipelines.engines import FORGOTTEN, EnginesByKey
 from copstream.runtime.pipelines.engines_port import Engines, WithoutCops
+from copstream.runtime.pipelines.grouping import device_of, grouped
 from copstream.runtime.pipelines.joint import JointAlertsByKey
 from copstream.runtime.pipelines.pipeline import Pipeline, StepResult, StepResults
 from copstream.runtime.pipelines.saved import (
@@ -59,6 +61,8 @@ class MiningPipeline(Pipeline):
         self._joint = JointAlertsByKey(settings, self._engines.first_seq)
         self._fields: dict[str, None] = {}  # the names of the values that records have had
         self._epoch = 0  # of new series; with 0 it is when their first value was sent
+        self._groups = False  # whether the engines may have news of fields for their devices
+        self._moments = 0
         self._unsaved = Unsaved()
         self._needs_saving = False
         self._told_of_step_back = self._told_of_clock = False
@@ -69,7 +73,7 @@ class MiningPipeline(Pipeline):
     def process(self, batch: Records) -> StepResults:
         for result in super().process(batch):
             if result.error:
-                yield StepResult(self._engines.flush())
+                yield StepResult(self._flush())
             yield result
 
     def mine_quietly(self, records: Records) -> None:
@@ -87,7 +91,7 @@ class MiningPipeline(Pipeline):
             return []
         if self._unsaved.is_kept:
             self._unsaved.feeds.append(Feed())
-        return self._engines.gap()
+        return self._grouped(self._engines.gap())
 
     def take(self, records: Records) -> list[Event]:
         records.received = self._received(records)
@@ -96,19 +100,37 @@ class MiningPipeline(Pipeline):
         start = 0
         # So that the order of events does not depend on how the input is cut into batches.
         for row, joint_events in self._joint.judge(records, self._epoch):
-            events += self._mine(records.rows(slice(start, row + 1))) + joint_events
+            events += self._mine(records.rows(slice(start, row + 1)))
+            events += self._flush() if self._groups else []
+            events += self._joint.numbered(joint_events)
             start = row + 1
         return events + self._mine(records.rows(slice(start, None)) if start else records)
 
     def _mine(self, records: Records) -> list[Event]:
         if not len(records):
             return []
+        if self._groups:
+            records.moments = np.arange(len(records)) + self._moments
+            self._moments += len(records)
         records, started = records.one_value_each(), time.monotonic()
         events = self._engines.mine(records, self._epoch)
         if self._unsaved.is_kept:
             self._unsaved.fed(records, self._epoch, time.monotonic() - started)
         self._collect_changes()
-        return events
+        return self._grouped(events)
+
+    def _flush(self) -> list[Event]:
+        return self._grouped(self._engines.flush())
+
+    def _grouped(self, events: list[Event]) -> list[Event]:
+        if not self._groups:
+            return events
+        locate = partial(device_of, fields=self._fields, keys=self.intake.keys)
+        return grouped(events, locate, self._take_news)
+
+    def _take_news(self, key: Key, news: list[tuple[str, FieldNews]]) -> list[Event]:
+        self.touch([key])
+        return self._joint.take_news(key, news)
 
     def _collect_changes(self) -> None:
         if self._unsaved.is_kept:
@@ -141,7 +163,7 @@ class MiningPipeline(Pipeline):
         changed = self._joint.wait(seconds, events)
         for alerter in changed:
             self._mark_unsaved(alerter)
-        events += self._engines.wait(seconds)
+        events += self._grouped(self._engines.wait(seconds))
         self._needs_saving |= bool(changed or self._local.unreplayable)
         self._collect_changes()
         return events
@@ -149,7 +171,8 @@ class MiningPipeline(Pipeline):
     def end(self, key: str | None) -> StepResult:
         names = Records(columns=tuple(self._fields)).series_names(key)
         ended = [name for name in names if name in self._engines.series()]
-        events = self._engines.end(ended)
+        events = self._grouped(self._engines.end(ended))
+        events += self._flush() if self._groups else []
         if self._unsaved.is_kept:
             self._unsaved.keys.add(key)
             self._unsaved.gone_keys.append(key)
@@ -161,10 +184,10 @@ class MiningPipeline(Pipeline):
 
     def drain(self) -> StepResults:
         yield from super().drain()
-        yield StepResult(self._engines.flush())
+        yield StepResult(self._flush())
 
     def finish(self) -> StepResults:
-        yield from map(StepResult, self._engines.finish())
+        yield from (StepResult(self._grouped(events)) for events in self._engines.finish())
         self._collect_changes()
 
     # What it holds
@@ -176,11 +199,9 @@ class MiningPipeline(Pipeline):
     def series(self) -> Collection[str | None]:
         return self._engines.series()
 
-    def alert_keys(self) -> list[str | None]:
-        return [*self.series(), *self._joint.by_key]
-
     def open_incidents(self) -> Iterator[tuple[str | None, Incident]]:
-        for alerter in self._alerters():
+        yield from self._joint.open_incidents()
+        for alerter in self._local.alerters():
             yield from ((alerter.sequencer.key, each) for each in alerter.open_incidents())
 
     def without_cops(self, most: int) -> list[WithoutCops]:
@@ -200,7 +221,8 @@ class MiningPipeline(Pipeline):
         self.settings = settings
         self._engines.change(settings)
         self.slicer.fit(settings)
-        self._timed_rule = timed_rule(settings.alerts)
+        self._timed_rule = timed_rule(settings)
+        self._groups |= any(rule.per for rule in settings.alerts)
 
     def change_limits(self, max_keys: int, idle: int) -> None:
         """Go on with another --max-keys and --idle."""
@@ -229,7 +251,7 @@ class MiningPipeline(Pipeline):
     @property
     def changes_by_clock(self) -> bool:
         intake = self.intake
-        return bool(follows_clock(self.settings.alerts) or intake.idle or intake.reorder)
+        return bool(follows_clock(self.settings) or intake.idle or intake.reorder)
 
     def needs_saving(self) -> bool:
         """Whether a replay of the input since the last save would no longer give this state."""
@@ -298,12 +320,18 @@ class MiningPipeline(Pipeline):
         with damage_explained():
             self.change(settings or self.settings)
             self._lay_over(saved)
+            self._groups |= self._joint.has_device_incidents()
             if saved.clocks is None:
                 times = {
                     key: each.time for key, each in self.engines.items() if each.time != NO_TIME
                 }
                 self.intake.restore_clocks_of_format_1(saved, times)
         self._needs_saving = False
+
+    def restore_source_alerts(self, saved: PipelineState) -> None:
+        """Load no more of a snapshot than the alerts about the whole source."""
+        with damage_explained():
+            self._joint.restore(saved.source, [])
 
     def apply(self, saved: Changes) -> None:
         """Load changes. The pipeline must have the settings that they were made with."""

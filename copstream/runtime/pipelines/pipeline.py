@@ -116,10 +116,6 @@ class Pipeline(ABC):
     def open_incidents(self) -> Iterator[tuple[str | None, Incident]]:
         yield from ()
 
-    def alert_keys(self) -> list[str | None]:
-        """The names that a rule's pattern can match."""
-        return list(self.series())
-
     def without_cops(self, most: int) -> list[WithoutCops]:
         """The first few targets that have no COPs in their series' window."""
         return []

@@ -24,7 +24,7 @@ from copstream.runtime.stores.store import MemoryStore
 log = logging.getLogger("copstream")
 
 MARK = b"COPC"
-VERSION = 2
+VERSION = 3
 WORTH_A_JOURNAL = 500_000  # bytes of a checkpoint
 _REPLAY = 1.0, 0.2  # seconds that a journal's replay may take, and more for each MB of checkpoint
 
@@ -92,6 +92,8 @@ class CheckpointStore(MemoryStore):
         changed = differences(saved.settings, self.settings, ("direct", "restart")) if saved else ""
         # A run that mined nothing, perhaps for a wrong flag, does not bind the next.
         if saved is None or (saved.pipeline.is_blank() and (changed or saved.position is None)):
+            if saved:  # `no-data` may have fired meanwhile
+                self.pipeline.restore_source_alerts(saved.pipeline)
             self.save(None)
             return None
         if changed:

@@ -15,7 +15,7 @@ from copstream.runtime.pipelines.saved import Changes
 log = logging.getLogger("copstream")
 
 MARK = b"COPJ"
-VERSION = 1
+VERSION = 2
 _HEADER = 8  # bytes, which hold the length of an entry
 
 Marks = dict[str, tuple[int, int]]

@@ -1,0 +1,68 @@
+"""Makes the events of one series' incidents, and numbers all of its events."""
+
+from mypy_extensions import i64
+
+from copstream.base.text import label
+from copstream.base.times import NO_TIME, iso
+from copstream.engine.alerts.rule import Finding
+from copstream.engine.saved_alerts import FieldNews, Incident
+from copstream.events import Event, ResolvedEvent
+
+
+class EventSequencer:
+    """Numbers and dates the events of one series.
+
+    The events of an incident that is `per` device take no number. They go out as `FieldNews`.
+    """
+
+    def __init__(self, key: str | None, tells_ends: bool) -> None:
+        self.key = key
+        self.tells_ends = tells_ends
+        self.seq: i64 = 0  # of the series' next event, of any type
+        self.index: i64 = 0
+        self.own_time: i64 = NO_TIME  # of the newest value, if it has one
+        self.time: i64 = NO_TIME  # that, or else when it arrived
+        self.epoch: i64 = 0  # tells this history of a live series from one that was forgotten
+
+    def take_seq(self) -> i64:
+        self.seq += 1
+        return self.seq - 1
+
+    def alert(self, finding: Finding, incident: Incident, reminder: int, out: list[Event]) -> None:
+        kind, message, evidence = finding
+        is_own = not incident.group
+        event = kind(
+            self.key,
+            self.take_seq() if is_own else i64(0),
+            self.index,
+            iso(self.time),
+            incident.rule,
+            label(self.key or None) + "Still open. " * (reminder > 0) + message
+            if is_own
+            else message,
+            *evidence,
+            incident=incident.id,
+            name=incident.name,
+            severity=incident.severity,
+            reminder=reminder,
+            labels=incident.labels,
+        )
+        incident.alert = event
+        out.append(event if is_own else FieldNews.of(event, incident.group))
+
+    def end(self, incident: Incident, message: str, out: list[Event]) -> None:
+        is_own = not incident.group
+        if self.tells_ends or not is_own:
+            event = ResolvedEvent(
+                self.key,
+                self.take_seq() if is_own else i64(0),
+                self.index,
+                iso(self.time),
+                incident.rule,
+                label(self.key or None) + message if is_own else message,
+                incident.id,
+                incident.name,
+                incident.severity,
+                incident.labels,
+            )
+            out.append(event if is_own else FieldNews.of(event, incident.group))
