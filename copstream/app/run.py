@@ -34,6 +34,8 @@ from copstream.results import DataFrameLike, Summary
 from copstream.runtime.admission.intake import Policy
 from copstream.runtime.admission.rejects import Rejects
 from copstream.runtime.delivery.delivery import Delivery
+from copstream.runtime.delivery.numbering import CrashMarker
+from copstream.runtime.delivery.reconciler import reconciler_for
 from copstream.runtime.delivery.sender import Sender
 from copstream.runtime.loop import Loop
 from copstream.runtime.options import Options, make_options
@@ -144,6 +146,9 @@ class Run:
                 self.source, self.store, self.sinks, Rejects(kept), self.summary, stop, delivery
             )
             self.loop.withheld = frozenset(made.emit) - set(settings.emit)
+            senders = [sink for sink in self.sinks if isinstance(sink, Sender)]
+            self.loop.reconciler = reconciler_for(self.store, senders, lambda: self.loop.withheld)
+            self.loop.crash_marker = CrashMarker(Path(running.state) if running.state else None)
             self.supervisor = Supervisor(self.store, options, self.for_sinks)
             self.loop.watchers.append(self.supervisor.turn)
             if running.serve:

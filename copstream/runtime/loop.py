@@ -13,6 +13,8 @@ from copstream.ports import Sink
 from copstream.results import Summary
 from copstream.runtime.admission.rejects import Rejects
 from copstream.runtime.delivery.delivery import Delivery
+from copstream.runtime.delivery.numbering import CrashMarker
+from copstream.runtime.delivery.reconciler import Reconciler
 from copstream.runtime.delivery.transport import ClosedError
 from copstream.runtime.pipelines.pipeline import Pipeline, StepResults
 from copstream.runtime.source import RecordSource
@@ -38,6 +40,7 @@ class Loop:
     ) -> None:
         self.delivery = delivery or Delivery([], stop)
         self.withheld: frozenset[str] = frozenset()  # types made only for the sinks that name them
+        self.reconciler, self.crash_marker = Reconciler(), CrashMarker()
         self.source = source
         self.store = store
         self.sinks = sinks
@@ -59,6 +62,7 @@ class Loop:
     def run(self) -> None:
         self._position = self.store.resume()
         try:
+            self._recover()
             self._read()
         except Exception:
             self._deliver_what_is_left()
@@ -66,6 +70,16 @@ class Loop:
         self.delivery.account()
         if not self.stop.is_set():
             self.rejects.refuse_if_all(self.summary)
+
+    def _recover(self) -> None:
+        if has_lost_input := self.crash_marker.recover(self.store, self._position):
+            self._end_orphans()
+        self.reconciler.resume(has_lost_input)
+
+    def _end_orphans(self) -> None:
+        """A rule that is gone ends its incidents."""
+        for pipeline in self.store.pipelines():
+            self._deliver(pipeline.wait(0.0))
 
     def _deliver_what_is_left(self) -> None:
         """The error that ends the run stays the one that is raised."""
@@ -84,8 +98,9 @@ class Loop:
             self._take_batch(records)
             if self.stop.is_set():
                 break
-        for pipeline in self.store.pipelines():  # a rule that is gone ends its incidents
-            self._deliver(pipeline.wait(0.0))
+        self._end_orphans()
+        if not self.stop.is_set():
+            self.reconciler.finish()
         if not self.store.durable:
             for pipeline in self.store.pipelines():
                 self._use(pipeline.drain())
@@ -155,6 +170,7 @@ class Loop:
                 if keeps_up:
                     self._use(pipeline.listen(listened))
                 self._deliver(pipeline.wait(listened))
+            self.reconciler.turn(listened * keeps_up)
             self._count_series()
             for watcher in self.watchers:
                 watcher(self)
@@ -168,6 +184,8 @@ class Loop:
         self.summary.events += len(events)
         self._uncommitted = True
         started = time.monotonic()
+        if not self.source.replays and not all(sink._rewinds for sink in self.sinks):
+            self.crash_marker.set()
         for sink in *self.sinks, *self.onlookers:
             if wanted := self._wanted(events, sink.types):
                 try:
@@ -219,6 +237,8 @@ class Loop:
         self._events_committed = self.summary.events
         started, busy = time.monotonic(), time.process_time()
         self.store.save(self._position, closing)
+        if closing:
+            self.crash_marker.clear()
         self.source.commit()
         self._uncommitted = False
         self.committed_at = time.monotonic()
@@ -230,7 +250,9 @@ class Loop:
 
         File sinks get its events all the same, because the next run cuts them back.
         """
-        self._commit()
+        self._end_orphans()
+        self.reconciler.finish()
+        self._commit(closing=True)
         if records.rejects or not all(sink._rewinds for sink in self.sinks):
             log.warning("the last line has no line end, so it waits for the next run")
         else:

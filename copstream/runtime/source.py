@@ -22,6 +22,7 @@ class RecordSource(ABC):
     is_live = Source.is_live
     ends_series = Source.ends_series
     is_divisible = False  # whether a run may stop, or commit, between two slices of a batch
+    replays = False  # whether a run that resumes is given again what came after its checkpoint
     reader: Any  # a source of messages has its `MessageReader` here
 
     @abstractmethod
@@ -80,10 +81,11 @@ class UserSource(RecordSource):
         return self._source.ends_series
 
     def read(self, position: Any) -> Iterator[Records]:
-        count = 0
+        count, self.replays = 0, position is not None
         for batch in self._source.read(position):
             records = as_records(batch, count)
             count += len(records)
+            self.replays |= records.position is not None
             records.live = self.is_live
             yield records
 

@@ -13,7 +13,7 @@ from copstream.runtime.source import RecordSource
 
 
 class FrameSource(RecordSource):
-    is_divisible = True
+    is_divisible = replays = True
 
     def __init__(self, frame: Any, options: ReadOptions, speed: float | None) -> None:
         self._records = frame_records(frame, options)

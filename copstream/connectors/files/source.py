@@ -48,6 +48,7 @@ class FileSource(RecordSource):
         self._replay = Replay(
             self.paths, options, resumable and are_files, patterns[-1] if follow else None
         )
+        self.replays = are_files
         self._replay.expects_more |= resumable
         self.name, self.reader = self._replay.name, self._replay.reader
         self.account = ReadingReporter(self.reader)

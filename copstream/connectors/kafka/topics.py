@@ -45,7 +45,7 @@ class Extent(NamedTuple):
 
 
 class TopicSource(RecordSource):
-    is_live = True
+    is_live = replays = True
     ends_series = False
 
     def __init__(self, cluster: Cluster, options: Options) -> None:

@@ -33,7 +33,7 @@ _EXPIRY, _EXPIRY_WITH_STATE = 3600, 7 * 86_400  # seconds
 class MqttSource(Connection, RecordSource):
     """Reads MQTT topics. A message is acknowledged at the first commit after it."""
 
-    is_live = True
+    is_live = replays = True
     ends_series = False
     reader: MessageReader
 

@@ -150,12 +150,12 @@ def _outbox_paths(senders: Sequence[Sender], state: Path) -> list[Path]:
     former = sorted(set(state.glob("outbox-*.db")) - set(paths))
     for path in former:
         with contextlib.closing(Outbox(path)) as outbox:  # this also folds its journal in
-            count = outbox.count
+            count, has_open = outbox.count, bool(outbox.incidents)
         successors = alike(path, new)
         if len(successors) == len(alike(path, former)) == 1:  # the same sink, with a new token
             path.rename(successors[0])
         elif count:
             log.warning("%s holds %s for a sink that this run lacks", path, _events(count))
-        else:
+        elif not has_open:  # or else the sink is owed resolutions, if it comes back
             path.unlink()
     return paths

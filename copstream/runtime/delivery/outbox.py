@@ -3,7 +3,7 @@
 import contextlib
 import sqlite3
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from copstream.errors import CopstreamError
@@ -11,16 +11,19 @@ from copstream.errors import CopstreamError
 _LARGEST_BATCH = 4_000_000  # bytes
 # With these settings a write survives a kill at once, and a power cut after `sync`.
 _SCHEMA = """
-PRAGMA locking_mode = EXCLUSIVE;
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = NORMAL;
 CREATE TABLE IF NOT EXISTS events (id INTEGER PRIMARY KEY, body BLOB NOT NULL);
 CREATE TABLE IF NOT EXISTS notes (name TEXT PRIMARY KEY, body BLOB NOT NULL);
 """
+_INCIDENTS = "CREATE TABLE IF NOT EXISTS incidents (id TEXT PRIMARY KEY, alert BLOB NOT NULL)"
 
 
 class Outbox:
-    """A queue that the run's thread fills and a sender's thread empties."""
+    """A queue that the run's thread fills and a sender's thread empties.
+
+    `incidents` holds the ids of those that the sink has open once it has taken the whole queue.
+    """
 
     def __init__(self, path: Path | None = None) -> None:
         self.path = path
@@ -29,7 +32,17 @@ class Outbox:
         with self._explained(), contextlib.ExitStack() as failing:
             self._db = sqlite3.connect(path or ":memory:", check_same_thread=False)
             failing.callback(self._db.close)
+            self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
+            tables = {name for (name,) in self._db.execute("SELECT name FROM sqlite_master")}
+            self.is_new = "events" not in tables
+            self.predates_incidents = not self.is_new and "incidents" not in tables
+            self.incidents: set[str] = set()
             self._db.executescript(_SCHEMA)
+            if not self.predates_incidents:
+                self._db.execute(_INCIDENTS)
+                self.incidents.update(
+                    row[0] for row in self._db.execute("SELECT id FROM incidents")
+                )
             self.count = self.size = 0
             self._inherited: set[int] = set()
             for (body,) in self._db.execute("SELECT body FROM events"):
@@ -49,13 +62,44 @@ class Outbox:
                 "if it is damaged, move it away to go on without its events"
             ) from None
 
-    def add(self, events: Sequence[bytes]) -> None:
-        events = self._without_replayed(events)
+    def add(self, events: Sequence[bytes], news: Sequence[tuple[int, str, bool]] = ()) -> None:
+        """Queue events. `news` has an event's place, its incident, and whether that stays open."""
+        given, events = events, self._without_replayed(events)
+        first = len(given) - len(events)
+        alerts = {name: given[at] if is_open else None for at, name, is_open in news if at >= first}
         with self._explained(), self._db:
+            self._record(alerts)
             self._db.executemany("INSERT INTO events (body) VALUES (?)", zip(events))
             self.count += len(events)
             self.size += sum(map(len, events))
             self._unsynced = True
+
+    def _record(self, alerts: Mapping[str, bytes | None]) -> None:
+        for name, alert in alerts.items():
+            if alert is not None:
+                self._db.execute("REPLACE INTO incidents VALUES (?, ?)", (name, alert))
+                self.incidents.add(name)
+            elif name in self.incidents:
+                self._db.execute("DELETE FROM incidents WHERE id = ?", (name,))
+                self.incidents.remove(name)
+
+    def assume_open(self, alerts: Mapping[str, bytes]) -> None:
+        """Begin the record of incidents in an outbox that an earlier release made."""
+        with self._explained(), self._db:
+            self._db.execute("BEGIN")
+            self._db.execute(_INCIDENTS)
+            self._record(alerts)
+            self.predates_incidents = False
+
+    def forget(self, incidents: Collection[str]) -> None:
+        with self._explained(), self._db:
+            self._record(dict.fromkeys(incidents))
+
+    def alerts_of(self, incidents: Collection[str]) -> list[bytes]:
+        """Return the last alert of each of these open incidents."""
+        with self._explained():
+            rows = self._db.execute("SELECT id, alert FROM incidents ORDER BY rowid")
+            return [alert for name, alert in rows if name in incidents]
 
     def _without_replayed(self, events: Sequence[bytes]) -> Sequence[bytes]:
         """Skip the leading events that a resumed run has made again and that are still queued.

@@ -4,7 +4,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import msgspec
@@ -46,7 +46,11 @@ class Sender(Sink):
         self.refused = False
         self.reason: str | None = None  # why the last try failed
         self.delivered = self.dropped = 0
+        self.overflowed = 0  # of the dropped events, those that never entered the outbox
         self.drop_reason = ""
+        self.remembers_incidents = False  # whether its outbox records those that are open
+        self._handed_over: set[str] = set()  # incidents that the transport has yet to forget
+        self._handing_lock = threading.Lock()
         self.moved_at = time.monotonic()  # when events last left the outbox, or began to wait
         self._dropped_lock = threading.Lock()
         self._closed, self._work = threading.Event(), threading.Event()
@@ -67,12 +71,31 @@ class Sender(Sink):
 
     def write(self, events: Sequence[Any]) -> None:
         if self.refused and self.is_full:  # waiting for this sink would block the others
+            self.overflowed += len(events)
             self._drop(len(events), f"its outbox is full, and {self.reason}")
             return
         if not self.outbox.count:
             self.moved_at = time.monotonic()
-        self.outbox.add(list(map(_encode, events)))
+        news = [
+            (place, event.incident, event.type == "alert")
+            for place, event in enumerate(events if self.remembers_incidents else ())
+            if event.type in ("alert", "resolved")
+        ]
+        if self._handed_over:
+            with self._handing_lock:
+                self._handed_over.difference_update(incident for _, incident, _ in news)
+        self.outbox.add(list(map(_encode, events)), news)
         self._work.set()
+
+    def assume_given(self, alerts: Sequence[Any]) -> None:
+        """Record these alerts' incidents as open, and send nothing."""
+        self.outbox.assume_open({alert.incident: _encode(alert) for alert in alerts})
+
+    def hand_over(self, incidents: Collection[str]) -> None:
+        """Stop repeating these incidents without resolving them, for another worker has them."""
+        self.outbox.forget(incidents)
+        with self._handing_lock:
+            self._handed_over.update(incidents)
 
     def flush(self) -> None:
         self.outbox.sync()
@@ -109,6 +132,11 @@ class Sender(Sink):
             self._succeeded()
             self.outbox.remove([rows[place] for place in receipt.places])
             self.moved_at = time.monotonic()
+        with self._handing_lock:
+            if self._handed_over:
+                self.transport.forget(self._handed_over)
+                if not self.outbox.count:  # or else one of their alerts may still be queued
+                    self._handed_over.clear()
         if time.monotonic() >= self._refresh_at:
             self.transport.refresh()
             self._refresh_at = time.monotonic() + (self.transport.refresh_every or math.inf)

@@ -1,7 +1,7 @@
 """The interface that a network sink's connector implements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple, Protocol
 
 
@@ -65,6 +65,9 @@ class Transport(ABC):
 
         It is called every `refresh_every`.
         """
+
+    def forget(self, incidents: Collection[str]) -> None:  # noqa: B027
+        """Leave these incidents out of each later `refresh`, and tell the service nothing."""
 
     def close(self) -> None:  # noqa: B027
         """Release the connection.
