@@ -15,8 +15,8 @@ from copstream.app.supervision import Supervisor
 from copstream.base.times import format_duration
 from copstream.connectors.addresses import (
     Address,
+    await_source,
     open_sink,
-    open_source,
     refuse_foreign_flags,
     split_types,
 )
@@ -208,7 +208,7 @@ class Run:
         addresses = _listed(source, Source, "the source")
         if any(isinstance(address, Source) for address in addresses):
             raise SettingsError("give a source of your own by itself, not in a list")
-        return open_source(addresses, self.options)
+        return await_source(addresses, self.options, self.stop)
 
     def _open_sink(self, sink: Sink | Address) -> Any:
         opened = sink if isinstance(sink, Sink) else open_sink(sink, self.options, self.source)

@@ -2,11 +2,12 @@
 
 import os
 import re
+import threading
 from collections.abc import Sequence
 from dataclasses import replace
 
 from copstream.base.system.lazy import load
-from copstream.connectors.endpoint import Endpoint
+from copstream.connectors.endpoint import DownError, Endpoint
 from copstream.connectors.files.sink import FileSink, StdoutSink
 from copstream.connectors.files.source import FileSource
 from copstream.connectors.registry import APPRISE, CONNECTORS, FILE_FLAGS, is_address
@@ -16,6 +17,7 @@ from copstream.ports import Sink
 from copstream.runtime.delivery.sender import Sender
 from copstream.runtime.delivery.transport import Transport
 from copstream.runtime.options import Options, RunOptions
+from copstream.runtime.outage import Outage
 from copstream.runtime.source import RecordSource
 
 Address = str | os.PathLike[str]
@@ -44,6 +46,30 @@ def open_source(addresses: Sequence[Address], options: Options) -> RecordSource:
     refuse_foreign_flags(running, endpoint.connector.title)
     source: RecordSource = load(__package__, endpoint.connector.source)(endpoint, options)
     return source
+
+
+def await_source(
+    addresses: Sequence[Address], options: Options, stop: threading.Event
+) -> RecordSource:
+    """Open a source. With a state folder, wait until its server is up or `stop` is set."""
+    outage = None
+    try:
+        while True:
+            try:
+                source = open_source(addresses, options)
+            except DownError as error:
+                if not options.running.state:
+                    raise
+                outage = outage or Outage(Endpoint.parse(os.fspath(addresses[0])))
+                if stop.wait(outage.failed(error.reason)):
+                    raise
+            else:
+                if outage:
+                    outage.over()
+                return source
+    finally:
+        if outage:
+            outage.failures = 0
 
 
 def refuse_foreign_flags(options: RunOptions, kind: str | None) -> None:

@@ -18,6 +18,19 @@ _ADDRESS = re.compile(r"([\w+]+)://(?:([^/]*)@)?([^/?]*)(.*)", re.DOTALL)
 _HOST = re.compile(r"(\[[0-9a-fA-F:.]+\]|(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?)(?::([0-9]{1,5}))?")
 
 
+class DownError(CopstreamError):
+    """A server does not answer at the start. A run with a state folder waits for it."""
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason or message
+
+
+def is_down(error: OSError) -> bool:
+    """Return whether a failure to connect may pass by itself, as a wrong certificate does not."""
+    return isinstance(error, ssl.SSLEOFError) or not isinstance(error, ssl.SSLError)
+
+
 @dataclass(frozen=True)
 class Endpoint:
     """A parsed address.
@@ -142,22 +155,31 @@ class Endpoint:
 
     def probe(self) -> None:
         """Raise an error with the cause if no host accepts a connection."""
-        if reason := self.unreachable():
-            raise CopstreamError(f"cannot reach {self}: {reason}")
+        if error := self._connection_error():
+            raise self.cannot_reach(error)
+
+    def cannot_reach(self, error: OSError) -> CopstreamError:
+        reason = self.explain(error)
+        message = f"cannot reach {self}: {reason}"
+        return DownError(message, reason) if is_down(error) else CopstreamError(message)
 
     def unreachable(self) -> str | None:
         """Return why no host accepts a connection, or None if one does."""
-        reason, tls = "", self.tls()
+        error = self._connection_error()
+        return self.explain(error) if error else None
+
+    def _connection_error(self) -> OSError | None:
+        failure, tls = None, self.tls()
         for host, port in self.hosts:
             try:
                 with socket.create_connection((host, port), 5 / len(self.hosts)) as connection:
                     if tls:
                         tls.wrap_socket(connection, server_hostname=host).close()
             except OSError as error:
-                reason = self.explain(error)
+                failure = error
             else:
                 return None
-        return reason
+        return failure
 
     def tls(self) -> ssl.SSLContext | None:
         if not self.has_tls:

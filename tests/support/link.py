@@ -13,11 +13,11 @@ class SlowLink:
     While it is not `open`, nothing gets through, and what was on the way comes later.
     """
 
-    def __init__(self, target):
+    def __init__(self, target, port=0):
         self.target, self.delay = target, 0.0
         self.open = threading.Event()
         self.open.set()
-        self._server = socket.create_server(("127.0.0.1", 0))
+        self._server = socket.create_server(("127.0.0.1", port))
         self.port = self._server.getsockname()[1]
         _start(self._accept)
 

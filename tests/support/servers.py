@@ -88,6 +88,10 @@ class Webhook(ThreadingHTTPServer):
         self.url = f"http{'s' * bool(tls)}://127.0.0.1:{self.server_port}"
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
 
+    def answer(self, body):
+        """What to do with a request. A stand-in for a service overrides it."""
+        return next(self.script, 200)
+
     def __exit__(self, *_):
         self.shutdown()
         self.server_close()
@@ -98,12 +102,12 @@ class _Hook(BaseHTTPRequestHandler):
 
     def do_POST(self):
         self.server.clients.add(self.client_address)
-        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        action = next(self.server.script, 200)
+        body = self.rfile.read(int(self.headers["Content-Length"]))
+        action = self.server.answer(body)
         self.server.requests.append((time.monotonic(), self.headers))
         self.close_connection |= isinstance(action, str)
         if action == 200:
-            self.server.accepted.append(body)
+            self.server.accepted.append(json.loads(body))
         if action == "hang":
             time.sleep(5)
         elif action == "trickle":

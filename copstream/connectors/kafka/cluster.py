@@ -13,7 +13,7 @@ from typing import TypeVar
 
 from copstream.base.system.extras import require
 from copstream.base.system.lazy import load
-from copstream.connectors.endpoint import Endpoint
+from copstream.connectors.endpoint import DownError, Endpoint
 from copstream.connectors.kafka.clients.port import (
     TIMEOUT,
     Admin,
@@ -32,6 +32,7 @@ log = logging.getLogger("copstream")
 
 _CLIENTS = {"kafka-python": "clients.python:Client", "confluent-kafka": "clients.confluent:Client"}
 _ASK_FOR_VERSIONS = bytes.fromhex("0000000a 0012 0000 00000001 ffff")  # which needs no login
+_SILENT = "the broker does not answer"
 
 
 class _LastWarning(logging.Handler):
@@ -99,7 +100,9 @@ class Cluster:
             raise self.failure(error) from None
 
     def failure(self, error: ClientError) -> CopstreamError:
-        return CopstreamError(f"{self.endpoint}: {self.reason(error)}")
+        reason = self.reason(error)
+        message = f"{self.endpoint}: {reason}"
+        return DownError(message, reason) if reason.startswith(_SILENT) else CopstreamError(message)
 
     def reason(self, error: ClientError, written: Iterable[str] = ()) -> str:
         """Explain an error. `written` are the topics that the failed call was writing to."""
@@ -118,7 +121,7 @@ class Cluster:
         elif not error.is_permanent and (short := self._short_of_replicas(written)):
             reason = short
         elif error.is_unreachable:
-            reason = "the broker does not answer" + f" ({remark})" * bool(remark)
+            reason = _SILENT + f" ({remark})" * bool(remark)
         else:
             reason = str(error)
         return self.login.hide(reason)
@@ -147,9 +150,10 @@ class Cluster:
                 yield admin
         except ClientError as error:
             reason = self.reason(error)
-            if reason.startswith("the broker does not answer"):
+            if reason.startswith(_SILENT):
                 login = self.endpoint.variable("USERNAME")
                 reason += f"; it may need TLS (kafkas://) or a login ({login})"
+                raise DownError(f"{self.endpoint}: {reason}", reason) from None
             raise CopstreamError(f"{self.endpoint}: {reason}") from None
 
     def patiently(self, job: Callable[[], T]) -> T:

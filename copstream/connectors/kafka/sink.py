@@ -31,7 +31,13 @@ def as_message(topic: str, item: Any) -> Message:
     """
     if isinstance(item, dict):  # a reject must fit a message; its place leads to the whole record
         return Message(topic, _encode(item | {"record": item["record"][:100_000]}), b"")
-    return Message(topic, _encode(item), (item.key or "").encode())
+    return _of_event(topic, _encode(item), item)
+
+
+def _of_event(topic: str, body: bytes, event: Any) -> Message:
+    labels = getattr(event, "labels", None)
+    headers = [(name, text.encode()) for name, text in labels.items()] if labels else None
+    return Message(topic, body, (event.key or "").encode(), headers=headers)
 
 
 def topic_of(endpoint: Endpoint) -> str:
@@ -79,6 +85,7 @@ class KafkaSink:
 class _Keyed(msgspec.Struct):
     key: str | None = None
     record: str | None = None  # of a reject
+    labels: dict[str, str] | None = None
 
 
 class KafkaTransport(Transport):
@@ -93,6 +100,9 @@ class KafkaTransport(Transport):
         self._reach = reach
         self._sink: KafkaSink | None = None
         self._sent = 0  # of the oldest events, which await the broker's answers
+
+    def label_problem(self, name: str, value: str) -> str | None:
+        return "a header's name cannot hold a null character" if "\0" in name else None
 
     def connect(self, notes: Notes) -> None:
         self._connected()
@@ -129,7 +139,7 @@ class KafkaTransport(Transport):
             for event in () if self._sent else events:
                 item = msgspec.json.decode(event, type=_Keyed)
                 if item.record is None:
-                    sink.writer.send(Message(sink.topic, event, (item.key or "").encode()))
+                    sink.writer.send(_of_event(sink.topic, event, item))
                 else:
                     sink.writer.send(as_message(sink.topic, msgspec.json.decode(event)))
                 self._sent += 1

@@ -6,7 +6,7 @@ import threading
 from typing import Any
 
 from copstream.base.system.extras import require
-from copstream.connectors.endpoint import Endpoint
+from copstream.connectors.endpoint import DownError, Endpoint
 from copstream.errors import CopstreamError
 from copstream.runtime.outage import Outage
 
@@ -14,6 +14,7 @@ paho = require("paho.mqtt.client", "mqtt")
 
 _IN_FLIGHT = 20_000  # messages that the broker may send before it has acknowledgements
 _LARGEST_PACKET = 1 << 28  # bytes, by the protocol
+_MOST_UNANSWERED = 65_535  # messages, by the protocol
 _OLD_BROKER = 132  # "unsupported protocol version"
 _BAD_ID = 133
 _BUSY = (136, 137)  # "server unavailable" and "server busy"
@@ -49,6 +50,7 @@ class Connection:
         self.expiry = 0
         self.largest_packet = _LARGEST_PACKET
         self.highest_qos = 2
+        self.receive_maximum = _MOST_UNANSWERED
         self._started = False
         self._closing = False
         self._answer: Any = None
@@ -70,12 +72,14 @@ class Connection:
             self._stop_client()
             hint = f"see {self.endpoint.variable('USERNAME')} and _PASSWORD"
             if self._answer is None:
-                raise CopstreamError(
-                    f"{self.endpoint} does not answer in MQTT; it may need mqtts://"
-                )
+                reason = "does not answer in MQTT; it may need mqtts://"
+                raise DownError(f"{self.endpoint} {reason}", f"it {reason}")
+            reason = f"refused the connection: {self._answer}"
+            if not self.was_refused:
+                raise DownError(f"{self.endpoint} {reason}", f"it {reason}")
             if self._answer == _BAD_ID:
                 hint = "see --client-id"
-            raise CopstreamError(f"{self.endpoint} refused the connection: {self._answer}; {hint}")
+            raise CopstreamError(f"{self.endpoint} {reason}; {hint}")
         self._started = True
 
     @property
@@ -110,9 +114,7 @@ class Connection:
         try:
             client.connect(*self.endpoint.hosts[0], **options)
         except OSError as error:
-            raise CopstreamError(
-                f"cannot reach {self.endpoint}: {self.endpoint.explain(error)}"
-            ) from None
+            raise self.endpoint.cannot_reach(error) from None
         client.loop_start()
         self._answered.wait(8)
 
@@ -126,6 +128,7 @@ class Connection:
         if not reason.is_failure:
             self.largest_packet = getattr(properties, "MaximumPacketSize", _LARGEST_PACKET)
             self.highest_qos = getattr(properties, "MaximumQoS", 2)
+            self.receive_maximum = getattr(properties, "ReceiveMaximum", _MOST_UNANSWERED)
             self.outage.over()
             self.connected(flags.session_present)
         elif self._started:

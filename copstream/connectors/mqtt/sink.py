@@ -1,12 +1,15 @@
 """Events to an MQTT topic, at QoS 1 where the broker allows it."""
 
 import logging
-import threading
+import queue
+import re
 from collections.abc import Sequence
 from typing import Any
 
+import msgspec
+
 from copstream.connectors.endpoint import Endpoint
-from copstream.connectors.mqtt.client import Connection, new_client_id
+from copstream.connectors.mqtt.client import Connection, new_client_id, paho
 from copstream.connectors.mqtt.source import MqttSource
 from copstream.connectors.mqtt.topics import overlap
 from copstream.errors import CopstreamError, SettingsError
@@ -23,43 +26,74 @@ log = logging.getLogger("copstream")
 
 _HEADER = 10  # bytes at most
 _TIMEOUT = 5.0  # seconds without a confirmation
+_PASSING = 128, 131, 151  # "unspecified error", "implementation specific error", "quota exceeded"
+# A broker may close the connection at control characters and non-characters.
+_NOT_IN_STRINGS = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\ufdd0-\ufdef\ufeff"
+    + "".join(chr(plane << 16 | last) for plane in range(17) for last in (0xFFFE, 0xFFFF))
+    + "]"
+)
+
+
+class _OfIncident(msgspec.Struct):
+    incident: str | None = None
+    labels: dict[str, str] | None = None
+
+
+_NO_INCIDENT = _OfIncident()
+
+
+def _properties(labels: dict[str, str] | None) -> Any:
+    """Return labels as user properties, which paho leaves out under MQTT 3.1.1."""
+    pairs = [pair for pair in (labels or {}).items() if not _NOT_IN_STRINGS.search("".join(pair))]
+    if not pairs:
+        return None
+    properties = paho.Properties(paho.PacketTypes.PUBLISH)
+    properties.UserProperty = pairs
+    return properties
 
 
 class _Publisher(Connection):
-    """Publishes messages. paho keeps unacknowledged ones, and sends them again on reconnecting."""
+    """Publishes events, each known by its place in the batch.
+
+    paho keeps unanswered messages and sends them again on reconnecting. It ignores the broker's
+    Receive Maximum, so it is never given more than that.
+    """
 
     def __init__(self, endpoint: Endpoint) -> None:
         super().__init__(endpoint)
-        self._unconfirmed = 0
-        self._refusal: Any = None
-        self._change = threading.Condition()
+        self.unanswered: dict[int, int] = {}  # places, by the message's id
+        self.accepted: list[int] = []
+        self.refusal: Any = None
+        self._answers: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
 
     def prepare(self, client: Any) -> None:
-        client.on_publish, self._unconfirmed = self._on_publish, 0
+        client.on_publish = self._on_publish
 
     def _on_publish(
-        self, _client: Any, _data: Any, _id: int, reason: Any, _properties: Any
+        self, _client: Any, _data: Any, number: int, reason: Any, _properties: Any
     ) -> None:
-        with self._change:
-            self._unconfirmed = max(self._unconfirmed - 1, 0)
+        self._answers.put((number, reason))
+
+    def publish(self, place: int, payload: bytes, properties: Any) -> None:
+        qos = min(self.highest_qos, 1)
+        message = self.client.publish(self.endpoint.topic, payload, qos, properties=properties)
+        self.unanswered[message.mid] = place
+
+    def await_answers(self, leaving: int = 0) -> None:
+        """Wait until no more than so many messages are unanswered."""
+        while len(self.unanswered) > leaving:
+            try:
+                number, reason = self._answers.get(timeout=_TIMEOUT)
+            except queue.Empty:
+                if not self.highest_qos:
+                    self.unanswered.clear()  # paho keeps nothing of QoS 0
+                raise UnavailableError("the broker does not answer") from None
+            place = self.unanswered.pop(number, None)
             if reason.is_failure:
-                self._refusal = reason
-            self._change.notify()
-
-    def publish(self, payload: bytes) -> None:
-        with self._change:
-            self._unconfirmed += 1
-        self.client.publish(self.endpoint.topic, payload, qos=min(self.highest_qos, 1))
-
-    def confirm(self) -> Any:
-        """Wait for the broker's answers, and return its refusal if there was one."""
-        with self._change:
-            while self._unconfirmed:
-                if not self._change.wait(_TIMEOUT):
-                    self._unconfirmed *= bool(self.highest_qos)  # paho keeps nothing of QoS 0
-                    raise UnavailableError("the broker does not answer")
-            refusal, self._refusal = self._refusal, None
-        return refusal
+                self.refusal = reason
+            elif place is not None:
+                self.accepted.append(place)
 
 
 class MqttTransport(Transport):
@@ -71,14 +105,18 @@ class MqttTransport(Transport):
             raise SettingsError(f"{endpoint}: a sink's topic cannot hold + or #")
         endpoint.tls(), endpoint.credentials()  # a wrong setting is an error at the start
         self._publisher = _Publisher(endpoint)
-        self._published: Receipt | None = None  # what awaits the broker's answers
+
+    def label_problem(self, name: str, value: str) -> str | None:
+        if found := _NOT_IN_STRINGS.search(name + value):
+            return f"MQTT does not allow the character {found[0]!a}"
+        return None
 
     def _replace_client(self) -> None:
-        """Replace a client whose thread has died. Unacknowledged events are published again."""
-        if client := self._publisher.client:
+        """Start a new client, which publishes the whole batch again."""
+        if (client := self._publisher.client) and client.failure:
             log.warning("%s: %s; starting it again", self.name, client.failure)
         self._publisher.disconnect(keep_session=False)
-        self._publisher, self._published = _Publisher(self.endpoint), None
+        self._publisher = _Publisher(self.endpoint)
         self.connect(None)
 
     def connect(self, notes: Notes | None) -> None:
@@ -93,25 +131,50 @@ class MqttTransport(Transport):
             log.warning("%s allows only QoS 0, so a break can lose events", self.name)
 
     def send(self, events: Sequence[bytes]) -> Receipt:
-        if self._publisher.client is None or self._publisher.client.failure:
+        """Publish events up to a refusal. Only those that the broker has not taken come again."""
+        publisher = self._publisher
+        # After a break, the broker may take fewer at once than paho is sending again.
+        is_over_limit = len(publisher.unanswered) > publisher.receive_maximum
+        if publisher.client is None or publisher.client.failure or is_over_limit:
             self._replace_client()
-        if self._published is None or not self._publisher.highest_qos:
-            largest, dropped = self._publisher.largest_packet, []
-            room = largest - len(self.endpoint.topic.encode()) - _HEADER
-            for event in events:
-                if len(event) <= room:
-                    self._publisher.publish(event)
-                else:
-                    dropped.append(
-                        f"it takes {largest:,} bytes a message, and an event has "
-                        f"{len(event):,}; raise its limit or --minsup"
-                    )
-            self._published = Receipt(range(len(events)), dropped)
-        refusal = self._publisher.confirm()
-        receipt, self._published = self._published, None
-        if refusal is not None:
-            raise RefusedError(f"it refused an event ({refusal})")
-        return receipt
+            publisher = self._publisher
+        publisher.await_answers()  # of an earlier try
+        too_large = self._publish(events)
+        publisher.await_answers()
+        places, publisher.accepted = sorted([*publisher.accepted, *too_large]), []
+        refusal, publisher.refusal = publisher.refusal, None
+        if not places:
+            kind = UnavailableError if refusal.value in _PASSING else RefusedError
+            raise kind(f"it refused an event ({refusal})")
+        return Receipt(places, list(too_large.values()))
+
+    def _publish(self, events: Sequence[bytes]) -> dict[int, str]:
+        """Publish what is not yet accepted. Return the places of those too large, with reasons."""
+        publisher, too_large = self._publisher, {}
+        room = publisher.largest_packet - len(self.endpoint.topic.encode()) - _HEADER
+        accepted, incidents = set(publisher.accepted), set[str]()
+        for place, event in enumerate(events):
+            if place in accepted:
+                continue
+            is_plain = b'"incident"' not in event and b'"labels"' not in event
+            about = _NO_INCIDENT if is_plain else msgspec.json.decode(event, type=_OfIncident)
+            if about.incident in incidents:  # its end must not pass an alert that gets refused
+                publisher.await_answers()
+                incidents.clear()
+            publisher.await_answers(publisher.receive_maximum - 1)
+            if publisher.refusal is not None:
+                break
+            properties = _properties(about.labels)
+            if (size := len(event) + (len(properties.pack()) if properties else 0)) > room:
+                too_large[place] = (
+                    f"it takes {publisher.largest_packet:,} bytes a message, and an event has "
+                    f"{size:,}; raise its limit or --minsup"
+                )
+                continue
+            publisher.publish(place, event, properties)
+            if about.incident:
+                incidents.add(about.incident)
+        return too_large
 
     def close(self) -> None:
         self._publisher.disconnect(keep_session=False)

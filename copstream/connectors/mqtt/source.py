@@ -11,7 +11,7 @@ from typing import Any
 
 from copstream.base.records import Records
 from copstream.base.times import NO_TIME
-from copstream.connectors.endpoint import Endpoint
+from copstream.connectors.endpoint import DownError, Endpoint
 from copstream.connectors.mqtt import topics
 from copstream.connectors.mqtt.acks import Arrival, PendingAcks
 from copstream.connectors.mqtt.client import Connection, new_client_id
@@ -114,9 +114,8 @@ class MqttSource(Connection, RecordSource):
         topics.warn_of_shares(self.topics, self.durable)
         # A shared session that outlives its run would go on taking its part of the readings.
         is_shared = any(topics.unshared(topic) != topic for topic in self.topics)
-        self.connect(
-            session["client"], _EXPIRY_WITH_STATE if self.durable else _EXPIRY * (not is_shared)
-        )
+        expiry = _EXPIRY_WITH_STATE if self.durable else _EXPIRY * (not is_shared)
+        yield from self._await_broker(session["client"], expiry)
         while self._refusal is None:
             if failure := self.client.failure:
                 raise CopstreamError(f"{self.endpoint}: {failure}")
@@ -136,6 +135,22 @@ class MqttSource(Connection, RecordSource):
             if not arrivals:
                 yield Records()
         raise CopstreamError(f"{self.endpoint} refused the subscription {self._refusal}")
+
+    def _await_broker(self, client_id: str, expiry: int) -> Iterator[Records]:
+        """Connect. With a state folder, wait for a broker that is down while the run goes on."""
+        while True:
+            try:
+                self.connect(client_id, expiry)
+            except DownError as error:
+                if not self.durable:
+                    raise
+                retry_at = time.monotonic() + self.outage.failed(error.reason)
+            else:
+                return
+            yield Records()
+            while time.monotonic() < retry_at:
+                time.sleep(0.1)
+                yield Records()
 
     def _session(self, saved: Any) -> dict[str, Any]:
         """Return the session to save. Topics may change between runs, as long as one stays."""

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import threading
 import urllib.request
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from typing import Any
 from urllib.parse import unquote
@@ -15,11 +15,10 @@ from copstream.base.times import SECOND, parse_duration
 from copstream.base.version import __version__
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.redaction import Redactor
-from copstream.connectors.retry import retry_after
+from copstream.connectors.retry import is_retryable, retry_after
 from copstream.runtime.delivery.sender import THREAD
-from copstream.runtime.delivery.transport import RefusedError, Transport, UnavailableError
+from copstream.runtime.delivery.transport import Receipt, RefusedError, Transport, UnavailableError
 
-_WORTH_A_RETRY = (408, 409, 423, 425, 429)  # and every 5xx
 _TOO_LARGE = 413
 _LONGEST_ANSWER = 1 << 16  # bytes
 
@@ -28,13 +27,27 @@ for _name in "connection", "connectionpool", "poolmanager", "response":
     logging.getLogger(f"urllib3.{_name}").addFilter(lambda record: record.threadName != THREAD)
 
 
-class TooLargeError(RefusedError):
+class StatusError(RefusedError):
+    """A refusal with its HTTP status. `answer` may hold secrets, so it is not for the log."""
+
+    def __init__(self, reason: str, status: int, answer: bytes) -> None:
+        super().__init__(reason)
+        self.status, self.answer = status, answer
+
+
+class TooLargeError(StatusError):
     pass
 
 
-def is_retryable(status: int) -> bool:
-    """Return whether a request that failed with this HTTP status may succeed later."""
-    return status >= 500 or status in _WORTH_A_RETRY
+def send_halving(events: Sequence[bytes], send_some: Callable[[Sequence[bytes]], int]) -> Receipt:
+    """Send as many of the oldest events as fit. One that is too large by itself is dropped."""
+    while True:
+        try:
+            return Receipt(range(send_some(events)))
+        except TooLargeError as error:
+            if len(events) == 1:
+                return Receipt([0], [str(error)])
+            events = events[: len(events) // 2]
 
 
 class HttpTransport(Transport):
@@ -109,7 +122,8 @@ class HttpTransport(Transport):
         if is_retryable(response.status):
             wait = retry_after(response.headers.get("Retry-After", "").strip())
             raise UnavailableError(reason, wait)
-        raise (TooLargeError if response.status == _TOO_LARGE else RefusedError)(reason)
+        kind = TooLargeError if response.status == _TOO_LARGE else StatusError
+        raise kind(reason, response.status, words)
 
     def close(self) -> None:
         for key in self._pool.pools.keys():  # noqa: SIM118

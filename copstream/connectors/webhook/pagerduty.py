@@ -1,6 +1,7 @@
 """Incidents to PagerDuty's Events API, version 2."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 
 import msgspec
@@ -9,7 +10,7 @@ from copstream.base.system.secrets import secret
 from copstream.connectors.digest import Fields, urgency
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.redaction import one_line
-from copstream.connectors.webhook.client import HttpTransport
+from copstream.connectors.webhook.client import HttpTransport, StatusError, TooLargeError
 from copstream.errors import SettingsError
 from copstream.runtime.delivery.transport import Receipt
 from copstream.runtime.source import RecordSource
@@ -17,6 +18,10 @@ from copstream.runtime.source import RecordSource
 _KEY = "COPSTREAM_PAGERDUTY_KEY"
 _LONGEST_ID, _LONGEST_SUMMARY = 255, 1024
 _BACKLOG = 20  # events, beyond which the urgent go first
+_BAD_REQUEST = 400
+# PagerDuty answers a wrong key with 400 too. A web page comes from a proxy or a wrong address.
+_BAD_SET_UP = re.compile(rb"(?i)(routing|integration|service)[ _-]?key|<html")
+_LABELS_IN_PAYLOAD = "component", "group"
 
 
 class PagerDuty(HttpTransport):
@@ -39,7 +44,13 @@ class PagerDuty(HttpTransport):
         self._hurry = len(fields) > (1 if self._hurry else _BACKLOG)
         first = min(fields, key=urgency) if self._hurry else fields[0]
         place = [event["key"] for event in fields].index(first["key"])  # a series stays in order
-        self.post(msgspec.json.encode({"routing_key": self._key} | _body(fields[place])))
+        try:
+            self.post(msgspec.json.encode({"routing_key": self._key} | _body(fields[place])))
+        except StatusError as error:
+            is_invalid = error.status == _BAD_REQUEST and not _BAD_SET_UP.search(error.answer)
+            if not (is_invalid or isinstance(error, TooLargeError)):
+                raise
+            return Receipt([place], [str(error)])
         return Receipt([place])
 
 
@@ -57,6 +68,8 @@ def _body(event: Fields) -> Fields:
         "class": event["rule"],
         "custom_details": event,
     }
+    labels = event.get("labels") or {}
+    payload |= {name: one_line(labels[name]) for name in _LABELS_IN_PAYLOAD if name in labels}
     if event["time"]:
         payload["timestamp"] = event["time"]
     return {"event_action": "trigger", "dedup_key": incident, "payload": payload}

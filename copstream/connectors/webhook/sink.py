@@ -8,7 +8,7 @@ import msgspec
 
 from copstream.connectors.digest import digest
 from copstream.connectors.endpoint import Endpoint
-from copstream.connectors.webhook.client import HttpTransport, TooLargeError
+from copstream.connectors.webhook.client import HttpTransport, send_halving
 from copstream.runtime.delivery.transport import Receipt, Transport
 from copstream.runtime.source import RecordSource
 
@@ -17,13 +17,7 @@ _SLACK_ROOM = 12_000  # characters
 
 class Webhook(HttpTransport):
     def send(self, events: Sequence[bytes]) -> Receipt:
-        while True:
-            try:
-                return Receipt(range(self._post_some(events)))
-            except TooLargeError as error:
-                if len(events) == 1:
-                    return Receipt([0], [str(error)])
-                events = events[: len(events) // 2]
+        return send_halving(events, self._post_some)
 
     def _post_some(self, events: Sequence[bytes]) -> int:
         self.post(b"[%b]" % b",".join(events))

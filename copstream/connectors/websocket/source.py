@@ -11,9 +11,9 @@ from typing import Any
 from copstream.base.records import Records
 from copstream.base.system.extras import require
 from copstream.base.times import NO_TIME
-from copstream.connectors.endpoint import Endpoint
+from copstream.connectors.endpoint import Endpoint, is_down
 from copstream.connectors.files.chunks import IDLE
-from copstream.connectors.retry import retry_after
+from copstream.connectors.retry import is_retryable, retry_after
 from copstream.connectors.websocket.link import GZIP, Arrival, Link, LoginError, unpacked
 from copstream.connectors.websocket.refusals import ErrorReporter
 from copstream.connectors.websocket.session import SessionOptions
@@ -40,6 +40,17 @@ def _is_refusal(error: BaseException) -> bool:
     return code == 1008 or code >= 3000
 
 
+def _may_pass(error: BaseException) -> bool:
+    """Return whether a first connection has failed because the server is down or busy."""
+    if isinstance(error, _errors.InvalidStatus):
+        return is_retryable(error.response.status_code)
+    if isinstance(error, LoginError):
+        return False
+    if isinstance(error, OSError):
+        return is_down(error)
+    return isinstance(error, EOFError | _errors.InvalidMessage | _errors.ConnectionClosed)
+
+
 class WebSocketSource(RecordSource):
     """Reads a WebSocket feed. Missed messages are not sent again, so each reconnection is a gap."""
 
@@ -48,11 +59,17 @@ class WebSocketSource(RecordSource):
     reader: MessageReader
 
     def __init__(
-        self, endpoint: Endpoint, options: ReadOptions, timed: bool, session: SessionOptions
+        self,
+        endpoint: Endpoint,
+        options: ReadOptions,
+        timed: bool,
+        session: SessionOptions,
+        waits: bool = False,
     ) -> None:
         self.endpoint = endpoint
         self.timed = timed
         self.session = session
+        self.waits = waits  # for a server that is down at the start
         self.reader = MessageReader(f"{endpoint}, message", options, mixed=True)
         self._outage = Outage(endpoint)
         self._count = 0
@@ -79,7 +96,8 @@ class WebSocketSource(RecordSource):
                     yield Records(gap=gap, position=str(self.endpoint))
                     yield from self._receive(link)
             except (OSError, EOFError, _errors.WebSocketException) as error:
-                if first or (_is_refusal(error) and not self._accepted):
+                gives_up = first and not (self.waits and _may_pass(error))
+                if gives_up or (_is_refusal(error) and not self._accepted):
                     raise CopstreamError(
                         f"cannot connect to {self.endpoint}: {self._explain(error)}"
                     ) from None
@@ -90,7 +108,7 @@ class WebSocketSource(RecordSource):
                 if isinstance(error, _errors.InvalidStatus):
                     asked = error.response.headers.get_all("Retry-After")
                     pause = max([pause, *map(retry_after, asked)])
-                gap, retry_at = True, time.monotonic() + pause
+                gap, retry_at = gap or not first, time.monotonic() + pause
                 while time.monotonic() < retry_at:
                     yield self.reader.builder.take()
                     time.sleep(IDLE)
@@ -174,4 +192,6 @@ def open_source(endpoint: Endpoint, options: Options) -> WebSocketSource:
     running = options.running
     pings = running.ping, running.seconds_between_pings, PING_AFTER
     session = SessionOptions(running.subscribe, *pings, running.login, running.login_ok)
-    return WebSocketSource(endpoint, options.reading, options.needs_times, session)
+    return WebSocketSource(
+        endpoint, options.reading, options.needs_times, session, bool(running.state)
+    )

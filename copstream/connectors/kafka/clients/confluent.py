@@ -311,7 +311,6 @@ class _Writer(port.Writer):
         self._answers: list[ClientError | None] = []
 
     def send(self, message: Message) -> None:
-        topic, value, key, partition = message
         answers, number = self._answers, len(self._answers)
 
         def note(error: Any, _: Any) -> None:
@@ -319,8 +318,14 @@ class _Writer(port.Writer):
                 answers[number] = _client_error(error)
 
         with _translated():
-            self._producer.produce(topic, value, key, -1 if partition is None else partition, note)
+            self._produce(message, on_delivery=note)
         answers.append(None)
+
+    def _produce(self, message: Message, **more: Any) -> None:
+        topic, value, key, partition, headers = message
+        if headers:
+            more["headers"] = headers
+        self._producer.produce(topic, value, key, -1 if partition is None else partition, **more)
 
     def answers(self, seconds: float) -> list[ClientError | None] | None:
         with _translated():
@@ -354,8 +359,8 @@ class _Writer(port.Writer):
             wish = [TopicPartition(*place, *each) for place, each in offsets.items()]
             with _translated():
                 self._producer.begin_transaction()
-                for topic, value, key, number in messages:
-                    self._producer.produce(topic, value, key, -1 if number is None else number)
+                for message in messages:
+                    self._produce(message)
                 self._producer.send_offsets_to_transaction(wish, term.proof, seconds)
                 self._producer.commit_transaction(seconds)
                 self._producer.poll(0)

@@ -43,6 +43,7 @@ class Message(NamedTuple):
     value: bytes | None
     key: bytes
     partition: int | None = None  # None: by the key, as Kafka's own producer does
+    headers: list[tuple[str, bytes]] | None = None
 
 
 class Topic(NamedTuple):

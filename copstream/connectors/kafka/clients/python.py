@@ -274,10 +274,10 @@ class _Writer(port.Writer):
 
     def _send(self, message: Message) -> Any:
         """Send a message, compressed only if it could exceed the broker's 1 MB limit."""
-        topic, value, key, partition = message
+        topic, value, key, partition, headers = message
         if self._chooses_codec:
             python_internals.compress_next(self._producer, len(value or b"") > port.LARGE)
-        return self._producer.send(topic, value, key, partition=partition)
+        return self._producer.send(topic, value, key, headers, partition=partition)
 
     def send(self, message: Message) -> None:
         with _translated():
