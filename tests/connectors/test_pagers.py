@@ -281,3 +281,11 @@ def test_a_label_that_a_sink_cannot_take_is_refused_at_the_start(tmp_path, schem
         error = copstream("run", "-", "--config", config, "--sink", sink, status=2).err
     assert "run.toml: alert 1: " in error
     assert reason in error
+
+
+def test_alertmanager_is_not_reminded_of_an_incident_that_was_handed_over(monkeypatch):
+    monkeypatch.setenv("COPSTREAM_ALERTMANAGER_RESEND", "200ms")
+    with Webhook() as hook, sending(f"alertmanager+{hook.url}", alert("a"), alert("b")) as sender:
+        sender.hand_over(["a/above"])
+        wait_for(lambda: [each["labels"]["series"] for each in hook.accepted[-1]] == ["b"], 10)
+    assert not any("endsAt" in each for body in hook.accepted for each in body)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import UTC, datetime
 
 import msgspec
@@ -105,6 +105,10 @@ class Alertmanager(HttpTransport):
             if alert:
                 self._open[incident] = alert
                 self._firing.add(_labels(alert))
+
+    def forget(self, incidents: Collection[str]) -> None:
+        if known := self._open.keys() & incidents:
+            self._store(dict.fromkeys(known))
 
     def refresh(self) -> None:
         alerts = list(map(msgspec.json.encode, self._open.values()))

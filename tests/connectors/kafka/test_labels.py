@@ -4,7 +4,9 @@ import copstream
 
 
 @pytest.mark.parametrize("in_group", [False, True])
-def test_labels_are_headers(one, in_group):
+@pytest.mark.parametrize("client", ["kafka-python", "confluent-kafka"])
+def test_labels_are_headers(one, monkeypatch, client, in_group):
+    monkeypatch.setenv("COPSTREAM_KAFKA_CLIENT", client)
     one.send([("k", 1), ("k", 90)])
     rules = [{"rule": "above:80", "labels": {"room": "Küche"}}]
     options = {"group": one.group} if in_group else {}
