@@ -36,6 +36,7 @@ class Event(msgspec.Struct, frozen=True, gc=False, tag_field="type", omit_defaul
         type: `keypoint`, `cops`, `forecast`, `alert` or `resolved`.
         key: The series' name, or None.
         seq: Counts the events of a series from 0, with no gaps. With `key`, it tells a repeat.
+            It is negative in an alert or a resolution that only brings one sink up to date.
         index: Of the value that caused the event.
         time: That value's time, as ISO 8601 in UTC, or None.
 

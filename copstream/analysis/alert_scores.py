@@ -23,6 +23,7 @@ from copstream.engine.devices import DeviceIncidents
 from copstream.engine.engine import Engine
 from copstream.engine.saved_alerts import FieldNews
 from copstream.engine.settings import AlertRule, Settings
+from copstream.engine.unmatched import warn_of_idle_rules
 from copstream.errors import DataError, SettingsError
 from copstream.events import AlertEvent, Event
 from copstream.findings import AlertBacktest, RuleScore
@@ -102,6 +103,7 @@ class AlertTrial:
         by_clock = rules_that_need("clock", settings.alerts)
         for rule in by_clock:
             log.warning("the alert %s follows the clock, so it is not scored", rule.kind)
+        self._as_given = settings
         self._given = [rule for rule in settings.alerts if rule not in by_clock]
         if not self._given:
             raise SettingsError("--labels needs an --alert to score")
@@ -120,6 +122,8 @@ class AlertTrial:
 
     def results(self, jobs: int = 1) -> list[AlertBacktest]:
         subjects = [each for pair in self._batches.items() for each in self._of_key(*pair)]
+        series_keys = [each.series.key for each in subjects if each.fields is None]
+        warn_of_idle_rules(self._as_given, series_keys, list(self._batches))
         tasks = [(each.series.key, each) for each in subjects]
         outcomes = spread(partial(_fired, self._settings), tasks, min(jobs, len(tasks)))
         found = []

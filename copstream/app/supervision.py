@@ -3,15 +3,14 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import msgspec
 
 from copstream.base.settings.changes import differences
-from copstream.engine.alerts.registry import RULES, mutes_for
 from copstream.engine.settings import Settings
+from copstream.engine.unmatched import warn_of_idle_rules
 from copstream.errors import CopstreamError, SettingsError
-from copstream.formats.fields import listed
 from copstream.runtime.loop import Loop
 from copstream.runtime.options import Options
 from copstream.runtime.stores.store import StateStore
@@ -20,31 +19,6 @@ from copstream.views.text import counted
 log = logging.getLogger("copstream")
 
 _PATIENCE = 10.0  # seconds from the first series, before a pattern is said to match nothing
-
-Keys = Sequence[str | None]
-
-
-def warn_of_idle_rules(settings: Settings, series: Keys, record_keys: Keys = ()) -> None:
-    """Warn of each rule and each mute whose pattern matches nothing."""
-    if not series:
-        return
-    keys = {r: record_keys if "record" in RULES[r.kind].needs else series for r in settings.alerts}
-    for rule, own in keys.items():
-        if own and not any(map(rule.is_for, own)):
-            what = "record's key" if own is record_keys else "series"
-            log.warning("the alert %s matches no %s so far; there are %s", rule, what, _some(own))
-    for number, mute in enumerate(settings.mutes, 1):
-        rules = [rule for rule in settings.alerts if mute.is_for_rule(rule.title, rule.kind)]
-        if not rules:
-            names = _some([rule.title for rule in settings.alerts]) or "none"
-            log.warning("mute %d matches no alert's name; there are %s", number, names)
-        elif not any(mutes_for(rule, key, [mute]) for rule in rules for key in keys[rule] or [""]):
-            log.warning("mute %d matches no series so far; there are %s", number, _some(series))
-
-
-def _some(keys: Keys) -> str:
-    more = f" and {len(keys) - 5:,} more" if len(keys) > 5 else ""
-    return listed([key or "one with no name" for key in keys[:5]]) + more if keys else ""
 
 
 class Supervisor:

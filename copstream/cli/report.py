@@ -30,11 +30,11 @@ def report(files: tuple[str, ...], options: "Options", output: str) -> None:
     copstream report prices.csv --shape double-top --min-swing auto -o prices.html
     """
     from copstream.app.history import read_history
-    from copstream.app.supervision import warn_of_idle_rules
     from copstream.base.system.extras import require
     from copstream.cli.progress import progress
     from copstream.connectors.files.outputs import replacing
     from copstream.engine.alerts.registry import rules_that_need
+    from copstream.engine.unmatched import warn_of_idle_rules
     from copstream.views.report import Report
 
     settings = options.settings

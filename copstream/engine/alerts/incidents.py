@@ -69,8 +69,8 @@ class Watch:
         self.fine_time: i64 = 0
         self.reminders: i64 = 0
         self.opened: i64 = 0  # incidents so far
-        self.opened_at: i64 = NO_TIME
-        self.opened_then: i64 = 0  # how many of them were at that time
+        self.opened_at: i64 = NO_TIME  # the latest time of any of them
+        self.opened_then: i64 = 0  # how many have opened since that time was reached
 
     def check(
         self,
@@ -222,11 +222,14 @@ class Watch:
     def _new_id(self, sequencer: EventSequencer, message: str) -> str:
         """From the value's own time if it has one, for that holds however a replay starts."""
         self.opened += 1
-        self.opened_then = self.opened_then + 1 if sequencer.own_time == self.opened_at else 1
-        self.opened_at = sequencer.own_time
+        if sequencer.own_time > self.opened_at:
+            self.opened_at, self.opened_then = sequencer.own_time, 0
+        self.opened_then += 1
         moment: list[object] = [sequencer.own_time, self.opened_then]
         if sequencer.own_time == NO_TIME:
             moment = [sequencer.epoch, sequencer.index, self.opened, message]
+        elif sequencer.own_time < self.opened_at:  # a clock that was set back shows a time again
+            moment.append(self.opened_at)
         return incident_id([sequencer.key, self.spec.identity, *moment])
 
     def _remind(self, context: RuleContext, sequencer: EventSequencer, out: list[Event]) -> None:

@@ -42,7 +42,7 @@ def reconciler_for(
     """`withheld` gives the types of events that are made only for the sinks that name them."""
     senders = [each for each in senders if each.types is None or "alert" in each.types]
     if isinstance(store, GroupStore):
-        return _InGroup(store, [each for each in senders if each.transport.refresh_every])
+        return _InGroup(store, [each for each in senders if each.transport.tracks_incidents])
     return _AfterRestart(store, senders, withheld) if store.durable else Reconciler()
 
 
@@ -158,7 +158,10 @@ def _resolution(body: bytes, seq: int) -> ResolvedEvent:
 
 
 class _InGroup(Reconciler):
-    """Under --group, an alert that must be repeated moves to the worker that has its partition."""
+    """Under --group, the worker that gets a partition repeats its open incidents to the pagers.
+
+    No outbox is saved, so it cannot tell what a pager has had. A pager knows a repeat by its id.
+    """
 
     def __init__(self, store: StateStore, senders: Sequence[Sender]) -> None:
         self._store, self._senders = store, senders
