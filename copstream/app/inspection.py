@@ -168,7 +168,7 @@ def _describe_file(found: Inspection, source: FileSource) -> None:
 def _take(found: Inspection, records: Records) -> None:
     for reject in records.rejects[: max(3 - found.rejected, 0)]:
         found.doubts.append(f"{reject.place}: {reject.reason}")
-    found.read += len(records) + len(records.rejects) + records.filtered
+    found.read += len(records) + sum(not r.is_partial for r in records.rejects) + records.filtered
     found.rejected += len(records.rejects)
     first = records.rows(slice(_SHOWN - len(found.records)))
     for row, values in enumerate(first.fields()):

@@ -20,6 +20,7 @@ class Reject(NamedTuple):
     reason: str
     record: str
     stops: bool = True  # whether it ends a run that does not skip malformed records
+    is_partial: bool = False  # whether its other fields go on, as the next good record
 
 
 @dataclass(frozen=True, eq=False, slots=True)

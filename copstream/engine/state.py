@@ -61,6 +61,8 @@ class MinerState(msgspec.Struct):
     steps: tuple[float, float] = (0.0, 0.0)
     bars: BarsState | None = None
     recent: ValuesState | None = None
+    move: float = 0.0
+    before_glitch: tuple[float, float, float, float] | None = None
 
 
 def dump(engine: Engine) -> bytes:
@@ -114,6 +116,8 @@ def _state_of(engine: Engine) -> MinerState:
         epoch=engine.sequencer.epoch,
         confirmed=unrolled(window.confirmed, "<i8"),
         steps=(engine.detector.steps, engine.detector.mean_step),
+        move=engine.detector.move,
+        before_glitch=engine.detector.before_glitch,
         bars=None if engine.bars is None else engine.bars.save(),
         recent=None if engine.forecaster is None else engine.forecaster.save_values(),
     )
@@ -172,6 +176,7 @@ def _rebuild(state: MinerState, settings: Settings, builder: EventBuilder) -> En
     engine.detector.restore(state.detector)
     engine.index, engine.time, engine.sequencer.seq = state.seen - 1, state.time, state.seq
     engine.detector.steps, engine.detector.mean_step = state.steps
+    engine.detector.move, engine.detector.before_glitch = state.move, state.before_glitch
     if engine.bars and state.bars:
         engine.bars.restore(state.bars)
     engine.arrived = state.time

@@ -76,18 +76,30 @@ class RecordsBuilder:
         key: str | None = None,
         time: int = NO_TIME,
         guess: tuple[Guess, Any] | None = None,
+        partly: bool = True,
     ) -> None:
-        """Take one record. `key` and `time` stand in where `fields` has none."""
+        """Take one record. `key` and `time` stand in where `fields` has none.
+
+        With `partly`, a value that is no number does not cost the record its other values.
+        """
         for name, wanted in fields.where.items():
             if text_of(cells.get(name)) not in wanted:
                 self.filtered += 1
                 return
+        fault = ""
         try:
             # A device need not send every field. With none of them, the first is named as lacking.
             names = tuple(name for name in fields.values if name in cells) or fields.values
             if fields.label in names and (word := text_of(cells[names[-1]]).lower()) in _TRUTHS:
                 cells = {**cells, names[-1]: _TRUTHS[word]}
-            values = [self.numbers.parse(cells[name]) for name in names] or [math.nan]
+            try:
+                values = [self.numbers.parse(cells[name]) for name in names] or [math.nan]
+            except DataError:
+                if not (partly and fields.columns):
+                    raise
+                names, values, fault = self._readable(names, cells)
+                if not any(map(math.isfinite, values)):
+                    raise
             if fields.key is not None:
                 key = key_of(cells[fields.key])
             ids = [] if fields.id is None else [_id_of(cells[fields.id])]
@@ -100,12 +112,29 @@ class RecordsBuilder:
         except KeyError as error:
             self.reject(place, f"the record has no field {error}", record)
         else:
+            if fault:
+                self.reject(place, fault, record)
+                self.rejects[-1] = self.rejects[-1]._replace(is_partial=True)
             if fields.columns:
                 self.columns.append(names)
             self.values += values
             self.ids += ids
             self.guesses.append(guess)
             self._keep(place, key, time)
+
+    def _readable(
+        self, names: tuple[str, ...], cells: Mapping[str, object]
+    ) -> tuple[tuple[str, ...], list[float], str]:
+        """The fields that hold numbers, those numbers, and what is wrong with the first other."""
+        found, fault = {}, ""
+        for name in names:
+            try:
+                found[name] = self.numbers.parse(cells[name])
+            except AmbiguousError:
+                raise
+            except DataError as error:
+                fault = fault or f"{error}, in the field {name!r}"
+        return tuple(found), list(found.values()), fault
 
     def add_columns(
         self,

@@ -31,7 +31,7 @@ def lep(run):
 
 
 def mean_steps(runs):
-    """By index: the running average of up to 100 steps' sizes."""
+    """By index: the running average of up to 100 steps' sizes, in a series with no glitch."""
     found, mean = {}, 0.0
     steps = [(index, abs(b - a)) for run in runs for (_, a), (index, b) in pairwise(run)]
     for count, (index, size) in enumerate(steps, 1):

@@ -57,7 +57,8 @@ def _turned(first: Records, batches: Iterator[Records]) -> Generator[Records, No
             records: Records = pickle.load(spool)
             turned = records.rows(slice(None, None, -1))
             turned.rejects = [
-                r._replace(after=len(records) - r.after) for r in records.rejects[::-1]
+                r._replace(after=len(records) - r.after - r.is_partial)
+                for r in records.rejects[::-1]
             ]
             turned.filtered, turned.unfinished, turned.is_turned = records.filtered, False, True
             yield turned

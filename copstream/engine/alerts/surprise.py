@@ -20,6 +20,7 @@ from copstream.engine.alerts.rule import (
 )
 from copstream.engine.forecast.swings import finite
 from copstream.engine.settings import AlertRule
+from copstream.mining.stream.keypoints import SwingDetector
 
 _WARM_VALUES: Final = 300.0
 _WARM_DRIFT: Final = 384.0
@@ -56,6 +57,8 @@ class SurpriseRule(Rule):
         self.waits = Peak()
         self.seen = 0.0
         self.last = 0.0
+        self.direction = 0.0  # these two are kept under a swing, until there are enough changes
+        self.changes = 0.0  # of direction, which would each be a keypoint without it
         self.oldest = 0.0  # `seen` before which all is forgotten
         self.turn = 0.0  # the last keypoint
         self.turned_at = 0.0  # `seen` when it was confirmed
@@ -66,7 +69,14 @@ class SurpriseRule(Rule):
         if not is_new_value(context):
             return NO_NEWS
         detector = context.detector
-        value = self.last = detector.last
+        value = detector.last
+        if self.changes < _WARM_KEYPOINTS and isinstance(detector, SwingDetector):
+            direction = float(value > self.last) - float(value < self.last)
+            self.changes += float(
+                self.seen == 0.0 or (self.seen > 1.0 and direction != self.direction)
+            )
+            self.direction = direction
+        self.last = value
         self.seen += 1.0
         self.oldest = max(_FORGOTTEN * self.seen, self.seen - _MEMORY)
         self.score = 0.0
@@ -75,7 +85,8 @@ class SurpriseRule(Rule):
         elif confirmed and detector.lags:
             self._turn(context)
         has_turned = context.window.end >= _WARM_KEYPOINTS
-        is_warm = self.seen > _WARM_VALUES and (has_turned or self.values.width() == 0.0)
+        has_varied = has_turned or self.changes >= _WARM_KEYPOINTS
+        is_warm = self.seen > _WARM_VALUES and (has_varied or self.values.width() == 0.0)
         # A far spike would set records that hide all else, so only the level learns of it.
         is_spike = is_warm and self.values.clipped(value, _SPIKE) != value
         tame = self.bends.last if is_spike and self.bends.count > 0.0 else value
@@ -154,7 +165,7 @@ class SurpriseRule(Rule):
 
     def save(self) -> list[list[float]]:
         rows = [
-            [self.seen, self.turn, self.turned_at],
+            [self.seen, self.turn, self.turned_at, self.last, self.direction, self.changes],
             [self.calm_at, self.shown_at, self.score],
             self.evidence,
             self.swings.save(),
@@ -176,7 +187,10 @@ class SurpriseRule(Rule):
         if len(state) != len(fresh):
             raise ValueError("the memory of the alert surprise is incomplete")
         rows = iter(state)
-        self.seen, self.turn, self.turned_at = next(rows)
+        first = next(rows)
+        self.seen, self.turn, self.turned_at = first[:3]
+        if len(first) > 3:
+            self.last, self.direction, self.changes = first[3:]
         self.calm_at, self.shown_at, self.score = next(rows)
         self.evidence = next(rows)
         self.swings.restore(next(rows))

@@ -126,7 +126,8 @@ class Table:
                 del builder.rejects[rejects:]
                 builder.filtered = filtered
                 return
-            if self._may_head_a_table(cells):
+            is_data = not self._may_head_a_table(cells)
+            if not is_data:
                 del builder.rejects[rejects:]
                 builder.filtered = filtered
                 self._reject_header(place, cells, record)
@@ -135,6 +136,9 @@ class Table:
             if len(builder.rejects) > rejects and self._may_be_footer(cells):
                 self.held.append((place, builder.rejects.pop().reason, record))
                 return
+            if len(builder.rejects) > rejects and is_data and self.fields.columns:
+                del builder.rejects[rejects:]
+                self._read(place, row, record, partly=True)
         self.after_gap = False
         if self.held:
             self._release(rejects, kept)
@@ -254,7 +258,7 @@ class Table:
             log.info("%s %d: %.60r is passed over as a footer", self.builder.origin, place, record)
         self.held = []
 
-    def _read(self, place: int, row: Row, record: str) -> None:
+    def _read(self, place: int, row: Row, record: str, partly: bool = False) -> None:
         builder = self.builder
         fitted = row if len(row) == self.width and self.layout.cells else self._fitted(row)
         if fitted is None:
@@ -268,7 +272,7 @@ class Table:
             except DataError as error:
                 builder.reject(place, str(error), record)
             else:
-                builder.add(place, converted, self.fields, record)
+                builder.add(place, converted, self.fields, record, partly=partly)
 
     def _fitted(self, row: Row) -> Row | None:
         """The row with a cell for each name, or None if it cannot be lined up with them."""

@@ -10,6 +10,9 @@ from mypy_extensions import i64
 from copstream.base.vectors import floats
 
 _STEPS_AVERAGED: Final = 100.0
+_GLITCH: Final = 1000.0  # steps that a glitch is out by, at least
+_RETURN: Final = 0.01  # the share of a glitch that may be left at the next value
+_STEPS_TO_JUDGE: Final = 5.0
 _LARGEST: Final[float] = sys.float_info.max
 
 DetectorState = tuple[int, int, float, int, int, float, int, int, float, float]
@@ -36,8 +39,11 @@ class Detector:
         self.extreme_time: i64 = 0
         self.low = 0.0  # these two span the values before the first swing
         self.high = 0.0
-        self.steps = 0.0  # these two serve `AutoSwingDetector`
+        self.steps = 0.0  # these serve `AutoSwingDetector`
         self.mean_step = 0.0
+        self.move = 0.0  # the last step that was not 0
+        # If the last value may be a glitch: the value before it, and the three above at that one.
+        self.before_glitch: tuple[float, float, float, float] | None = None
 
     def feed(self, value: float, index: i64, time: i64) -> bool:
         """Take a finite value, and say whether it confirms a keypoint."""
@@ -146,19 +152,40 @@ class SwingDetector(Detector):
 
 @final
 class AutoSwingDetector(SwingDetector):
-    """The swing is `multiple` times the mean size of about the last 100 steps, the newest too."""
+    """The swing is `multiple` times the mean size of about the last 100 steps, the newest too.
+
+    The steps to and from a glitch, a lone value that is very far out, count as one step past it.
+    """
 
     def __init__(self, multiple: float) -> None:
         super().__init__(0.0, 0.0)
         self.multiple = multiple
 
     def feed(self, value: float, index: i64, time: i64) -> bool:
+        last = self.last
+        if self.before_glitch is not None:
+            last = self._step_start(value, self.before_glitch)
+            self.before_glitch = None
         if self.seen > 0:
+            step = min(abs(value - last), _LARGEST)
+            is_far = step > _GLITCH * self.mean_step and step > _GLITCH * self.move > 0.0
+            if is_far and self.steps >= _STEPS_TO_JUDGE:
+                self.before_glitch = (last, self.steps, self.mean_step, self.move)
+            if step > 0.0:
+                self.move = step
             self.steps = min(self.steps + 1.0, _STEPS_AVERAGED)
-            step = min(abs(value - self.last), _LARGEST)
             self.mean_step += (step - self.mean_step) / self.steps
             self.amount = self.multiple * self.mean_step
         return super().feed(value, index, time)
+
+    def _step_start(self, value: float, before: tuple[float, float, float, float]) -> float:
+        """Where the step to `value` starts. If the last value was a glitch, its step is undone."""
+        if self.seen == 0 or abs(value - before[0]) > _RETURN * abs(self.last - before[0]):
+            return self.last
+        start, self.steps, self.mean_step, self.move = before
+        if self.trend != 0 and self.low == self.last != self.extreme:
+            self.low = start  # no later move back would pass the glitch
+        return start
 
     def _step(self) -> bool:
         # As the swing shrinks, a value could confirm a turn after a further one had failed to, and

@@ -12,7 +12,8 @@ LEAST_JUMP: Final = UNITS["h"]
 WILD: Final = 400 * UNITS["d"]  # no series is taken to pause for longer
 _STEPS: Final = 20.0  # recent steps that a jump is longer than
 _FADING: Final = 0.9
-_STRAGGLER: Final = UNITS["d"]  # under --lateness, a record that is less far back is just late
+# Under --lateness, a record that is late by less is just late. The end of summer time is more.
+_STRAGGLER: Final = 30 * 60 * UNITS["s"]
 
 
 @final
@@ -28,9 +29,11 @@ class Clock:
         least = float(max(lateness, LEAST_JUMP))
         if forward:
             return max(least, _STEPS * self.step if self.step > 0.0 else float(WILD))
+        if lateness > 0:
+            least = float(lateness) + float(_STRAGGLER)
         if self.seen < LASTS:  # it may itself have started on a wild time
             return least
-        return max(least, _STEPS * self.step, float(_STRAGGLER) if lateness > 0 else 0.0)
+        return max(least, _STEPS * self.step)
 
     def is_near(self, time: i64, lateness: i64) -> bool:
         step = float(time) - float(self.last)

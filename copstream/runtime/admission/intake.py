@@ -109,7 +109,7 @@ class Intake:
         self.summary.used += used
         self.summary.missing += len(records) - used
         self.summary.filtered += records.filtered
-        self.summary.rejected += len(records.rejects)
+        self.summary.rejected += sum(not each.is_partial for each in records.rejects)
         return Admitted(records, error)
 
     @property

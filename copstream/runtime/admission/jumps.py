@@ -8,13 +8,14 @@ import msgspec
 import numpy as np
 
 from copstream.base.records import Records, Reject
-from copstream.base.times import NO_TIME, iso
+from copstream.base.times import NO_TIME, UNITS, iso
 from copstream.runtime.admission.clock import LASTS, LEAST_JUMP, WILD, Clock, Scan
 from copstream.runtime.admission.held import Held, put_together, taken_apart
 
 log = logging.getLogger("copstream")
 
 _TOLD = 5  # jumps that last
+_MAY_BE_LATE = UNITS["d"]  # under --lateness, a record that is less far back
 
 
 class SavedClock(msgspec.Struct, array_like=True):
@@ -93,7 +94,10 @@ class Jumps:
     def _is_seconded(self, at: int, row: int, records: Records, scan: Scan) -> bool:
         now = time.time_ns() if records.live or records.piped else int(NO_TIME)
         now = now if records.received is None else int(records.received[row])
-        is_forward = at > self.clocks[records.key(row)].last
+        last = self.clocks[records.key(row)].last
+        if self.lateness and 0 < last - at <= self.lateness + _MAY_BE_LATE:
+            return False
+        is_forward = at > last
         return abs(at - now) <= LEAST_JUMP or (is_forward and abs(at - scan.latest) <= LEAST_JUMP)
 
     def _accept(self, row: int, verdicts: "_Verdicts", clock: Clock) -> None:

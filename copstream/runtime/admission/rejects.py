@@ -48,7 +48,8 @@ class Rejects:
                     if self._count < _TOLD_AT_ONCE
                     else f" ({self._count:,} so far; --rejects keeps all)"
                 )
-                log.warning("skipped %s: %s%s", reject.place, reject.reason, tally)
+                what = "part of " * reject.is_partial + reject.place
+                log.warning("skipped %s: %s%s", what, reject.reason, tally)
 
     def refuse_if_all(self, summary: Summary) -> None:
         """For a run that has finished: to have used nothing and rejected something is to fail."""

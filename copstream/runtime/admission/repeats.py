@@ -43,6 +43,11 @@ class Repeats:
         self._seen.pop(key, None)
         self._unsaved.pop(key, None)
 
+    def mark_unsaved(self, key: str | None) -> None:
+        """Its ids outlive its series, with which a replay of the journal drops them."""
+        if key in self._seen:
+            self._unsaved[key] = KEPT
+
     def save(self, whole: bool) -> SavedIds:
         """All ids, or those since the last call."""
         counts = dict.fromkeys(self._seen, KEPT) if whole else self._unsaved

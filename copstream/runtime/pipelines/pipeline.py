@@ -43,11 +43,16 @@ class Pipeline(ABC):
     def process(self, batch: Records) -> StepResults:
         """`batch` is one of the `slicer`'s slices."""
         self.touch(batch.keys)
-        return self._admit(self.intake.screen(batch))
+        for piece in self.intake.idle.pieces(batch) if self.intake.idle else [batch]:
+            for result in self._admit(self.intake.screen(piece)):
+                yield result
+                if result.error:
+                    return
 
     def _admit(self, screened: Records) -> StepResults:
         reorder, idle = self.intake.reorder, self.intake.idle
-        for silent, part in idle.cut(screened) if idle else [([], screened)]:
+        room = self.intake.max_keys // screened.values.shape[1]
+        for silent, part in idle.cut(screened, room) if idle else [([], screened)]:
             if silent:
                 yield from self._forget(silent)
             records, error = self.intake.admit(part)
@@ -72,6 +77,8 @@ class Pipeline(ABC):
             self.intake.keys.discard(key)
             if self.intake.idle and not self.intake.idle.comes_again(key):
                 self.intake.forget(key)
+            else:
+                self.intake.repeats.mark_unsaved(key)
 
     def drain(self) -> StepResults:
         """No more will come, so let go of the records that wait."""
