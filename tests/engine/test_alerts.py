@@ -165,7 +165,7 @@ def test_a_restored_miner_has_the_same_bytes_and_reminders():
 
 def test_the_memory_of_format_1_keeps_its_range():
     saved = state.unseal(
-        Miner(emit=(), alerts="surprise").to_bytes(), b"COPM", 2, state.MinerState, ""
+        Miner(emit=(), alerts="surprise").to_bytes(), b"COPM", state.VERSION, state.MinerState, ""
     )
     flat = [[-np.inf, -np.inf, 5.0, 0.0], [991.0, 5.0], [991.0, -5.0]]
     saved.alerter = None
