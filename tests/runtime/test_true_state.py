@@ -24,7 +24,7 @@ from copstream.runtime.options import make_options
 
 START = 1_700_000_000
 MUTED = range(START + 1200, START + 2400)
-BAD = [None, "absent"]
+BAD = [None, "n/a", "ERR", math.inf, "absent"]
 
 
 @pytest.fixture(autouse=True)
