@@ -11,13 +11,13 @@ from typing import Any, Self
 
 import msgspec
 
+from copstream.app.sources import files_of, listed, open_any_source, open_history
 from copstream.app.supervision import Supervisor
+from copstream.app.warmup import AfterHistory
 from copstream.base.times import format_duration
 from copstream.connectors.addresses import (
     Address,
-    await_source,
     open_sink,
-    refuse_foreign_flags,
     split_types,
 )
 from copstream.connectors.files.frame import FrameSource
@@ -27,8 +27,6 @@ from copstream.connectors.files.source import FileSource
 from copstream.engine.builders import JSON, OBJECTS
 from copstream.engine.settings import EVENT_TYPES, Settings
 from copstream.errors import SettingsError
-from copstream.formats.frames import is_frame
-from copstream.formats.options import ReadOptions
 from copstream.ports import Sink, Source
 from copstream.results import DataFrameLike, Summary
 from copstream.runtime.admission.intake import Policy
@@ -37,11 +35,13 @@ from copstream.runtime.delivery.delivery import Delivery
 from copstream.runtime.delivery.numbering import CrashMarker
 from copstream.runtime.delivery.reconciler import reconciler_for
 from copstream.runtime.delivery.sender import Sender
+from copstream.runtime.history_options import History, parse_history
 from copstream.runtime.loop import Loop
 from copstream.runtime.options import Options, make_options
 from copstream.runtime.pipelines.engines_port import WithoutCops
 from copstream.runtime.pipelines.mining import MiningPipeline
-from copstream.runtime.source import RecordSource, UserSource
+from copstream.runtime.source import UserSource
+from copstream.runtime.stores.recording import TemporaryStore
 from copstream.runtime.stores.store import GroupStore, MemoryStore, StateStore
 
 __all__ = ["Summary", "run"]
@@ -88,20 +88,10 @@ def run(
     options.pop("default_key", None)  # from `Miner.settings`; here the input names the series
     checked = make_options(**options)
     with Run(
-        source, _listed(sinks, Sink, "a sink"), checked, stop or threading.Event()
+        source, listed(sinks, Sink, "a sink"), checked, stop or threading.Event()
     ) as assembled:
         assembled.run()
     return assembled.summary
-
-
-def _listed(given: Any, own: type, name: str) -> list[Any]:
-    kinds = (own, str, os.PathLike)
-    items = [given] if isinstance(given, kinds) or not isinstance(given, Iterable) else list(given)
-    for item in items:
-        if not isinstance(item, kinds):
-            wanted = f"an address or a copstream.{own.__name__}"
-            raise SettingsError(f"{name} must be {wanted}, not {type(item).__name__}")
-    return items
 
 
 class Run:
@@ -118,10 +108,12 @@ class Run:
         settings, running = options.settings, options.running
         self.summary, self.stop = Summary(), stop
         with contextlib.ExitStack() as self._open:
-            self.source = self._closing(self._open_source(source))
+            self.source = self._closing(open_any_source(source, options, stop))
             inputs = self.source.paths if isinstance(self.source, FileSource) else []
+            history = parse_history(running.history)
             outputs = [s for s in (*sinks, running.rejects) if s and not isinstance(s, Sink)]
-            refuse_overwriting(inputs, [split_types(output)[1] for output in outputs], options)
+            written = [split_types(output)[1] for output in outputs]
+            refuse_overwriting([*inputs, *files_of(history)], written, options)
             if (
                 inputs
                 and running.kafka_option
@@ -142,8 +134,15 @@ class Run:
                 raise SettingsError(f"{kept} takes only alerts, so it cannot keep the rejects")
             self.store = self._closing(self._open_store(made, [*self.sinks, kept]))
             delivery = self._start_delivery([*self.sinks, kept])
+            self.warm_up = self._warm_up(history) if history else None
             self.loop = Loop(
-                self.source, self.store, self.sinks, Rejects(kept), self.summary, stop, delivery
+                self.warm_up or self.source,
+                self.store,
+                self.sinks,
+                Rejects(kept),
+                self.summary,
+                stop,
+                delivery,
             )
             self.loop.withheld = frozenset(made.emit) - set(settings.emit)
             senders = [sink for sink in self.sinks if isinstance(sink, Sender)]
@@ -191,24 +190,22 @@ class Run:
         self._open.callback(part.close)
         return part
 
-    def _open_source(
-        self, source: Source | DataFrameLike | Address | Sequence[Address]
-    ) -> RecordSource:
-        if isinstance(source, Source):
-            refuse_foreign_flags(self.options.running, None)
-            if self.options.reading != ReadOptions():
+    def _warm_up(self, history: History) -> AfterHistory | None:
+        if history.duration:
+            if not self.source.reads_own_history:
                 raise SettingsError(
-                    "a source of your own gives finished values, so it takes no options of "
-                    "reading, such as value, where, na or timezone"
+                    "this source has no past to read, so --history takes a file and no duration"
                 )
-            return UserSource(source)
-        if is_frame(source):
-            refuse_foreign_flags(self.options.running, "files")
-            return FrameSource(source, self.options.reading, self.options.running.speed)
-        addresses = _listed(source, Source, "the source")
-        if any(isinstance(address, Source) for address in addresses):
-            raise SettingsError("give a source of your own by itself, not in a list")
-        return await_source(addresses, self.options, self.stop)
+            return None
+        if not isinstance(self.store, MemoryStore):
+            raise SettingsError(
+                "in a --group the topic holds the history, so --history takes a duration, as in 14d"
+            )
+        assert isinstance(self.store.pipeline, MiningPipeline)
+        opener = partial(open_history, history, self.options)
+        warm_up = AfterHistory(opener, history.rename, self.source, self.store.pipeline)
+        self._closing(warm_up)
+        return warm_up
 
     def _open_sink(self, sink: Sink | Address) -> Any:
         opened = sink if isinstance(sink, Sink) else open_sink(sink, self.options, self.source)
@@ -242,12 +239,18 @@ class Run:
         if isinstance(self.source, GroupStore):
             self.source.join(new_pipeline, fixed | {"max_keys": policy.max_keys})
             return self.source
-        if not self.options.running.state:
+        running = self.options.running
+        if not running.state and running.serve:
+            return TemporaryStore(new_pipeline(), running.keeping())
+        if not running.state:
             return MemoryStore(new_pipeline())
         from copstream.runtime.stores.checkpoint import CheckpointStore
 
         files = [output for output in outputs if isinstance(output, FileSink) and output._rewinds]
-        return CheckpointStore(new_pipeline(), os.fspath(self.options.running.state), fixed, files)
+        folder, keeping = os.fspath(running.state), running.keeping()
+        store = CheckpointStore(new_pipeline(), folder, fixed, files, keeping, running.relearn)
+        store.with_more_fields = self.source.with_more_fields
+        return store
 
     def _spread(self, settings: Settings, policy: Policy) -> MiningPipeline:
         from copstream.base.system.jobs import Jobs

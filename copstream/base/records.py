@@ -33,6 +33,11 @@ class Guess:
     read: Callable[[Any, str, str], float | int | None]  # a message's other field, in a role
 
 
+def series_name(key: str | None, field: str | None) -> str | None:
+    """Name the series of one field of a key's records. A record of one value has no field."""
+    return key if field is None else field if key is None else f"{key}/{field}"
+
+
 @dataclass(slots=True)
 class Records:
     """A batch of records. An empty one means that nothing has arrived for a moment."""
@@ -58,6 +63,8 @@ class Records:
     restarts: Bools | None = None  # the records at which a series' time resets
     moments: Ints | None = None  # numbers that the fields of one record keep in common
     is_turned: bool = False  # whether their file runs newest first
+    is_history: bool = False  # whether they are only learned from, and cause no events
+    ends_history: bool = False  # whether the records after these are the first to cause events
     visit: Any = None  # what the source needs, to say where a part of the batch ends
 
     def __len__(self) -> int:
@@ -74,9 +81,7 @@ class Records:
 
     def series_names(self, key: str | None) -> list[str | None]:
         """Return the series that the values of a record with this key belong to."""
-        if not self.columns:
-            return [key]
-        return [column if key is None else f"{key}/{column}" for column in self.columns]
+        return [series_name(key, column) for column in self.columns] or [key]
 
     def one_value_each(self) -> "Records":
         """Return a batch with a record for each value, keyed by the name of its series."""
@@ -130,6 +135,7 @@ class Records:
             filtered=0,
             position=None,
             gap=False,
+            ends_history=False,
         )
 
     def bare(self) -> "Records":
@@ -161,6 +167,7 @@ class Records:
         head.rejects = self.rejects[:cut]
         rest.rejects = [each._replace(after=each.after - count) for each in self.rejects[cut:]]
         rest.filtered, rest.position = self.filtered, self.position
+        rest.ends_history = self.ends_history
         head.gap = self.gap
         return head, rest
 

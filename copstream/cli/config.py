@@ -1,5 +1,6 @@
 """--config: flags from a TOML file."""
 
+import json
 import re
 from pathlib import Path
 from typing import Any
@@ -62,6 +63,9 @@ def _as_flag(value: Any, parameter: click.Parameter, place: str) -> Any:
         if not isinstance(value, bool):
             raise SettingsError(f"{place} must be true or false")
         return value
+    if parameter.name == "history" and isinstance(value, dict):
+        click.get_current_context().meta["history"] = value
+        return json.dumps(value, default=str)
     if parameter.name in _TABLES:
         return _table_flags(
             str(parameter.name), value if isinstance(value, list) else [value], place
@@ -79,8 +83,6 @@ def _as_flag(value: Any, parameter: click.Parameter, place: str) -> Any:
 
 def _table_flags(name: str, tables: list[Any], place: str) -> list[str]:
     """Check tables such as `[[alert]]` here, where an error can name their place."""
-    import json
-
     parse, texts = load("copstream.engine", _TABLES[name]), []
     for number, given in enumerate(tables, 1):
         try:

@@ -134,10 +134,14 @@ def options_of(flags: dict[str, Any]) -> "Options":
     """Says so if the keypoint rule has shortened a prefix."""
     from copstream.base.patterns import format_pattern
     from copstream.engine.arguments import prefix_pattern, split_prefixes
+    from copstream.runtime.history_options import table_of
     from copstream.runtime.options import KEYWORDS, make_options
 
     prefixes = {text: split_prefixes(text)[0] for text in flags.get("prefix", ())}
     keywords = {name: value for name, value in flags.items() if name in KEYWORDS}
+    meta = click.get_current_context().meta
+    if keywords.get("history") and "history" in meta:  # the flag names the source of the table
+        keywords["history"] = table_of(meta["history"]) | table_of(keywords["history"])
     options = make_options(**keywords | {"prefix": list(prefixes.values()) or None})
     for text, values in prefixes.items():
         pattern = prefix_pattern(values, options.settings.keypoints, options.settings.ties)
@@ -149,4 +153,4 @@ def options_of(flags: dict[str, Any]) -> "Options":
                 format_pattern(pattern),
             )
     own = {name: value for name, value in flags.items() if name not in {*KEYWORDS, "stop"}}
-    return options._replace(config=click.get_current_context().meta.get("config"), flags=own)
+    return options._replace(config=meta.get("config"), flags=own)

@@ -83,6 +83,11 @@ def run(
         _reload_on_hangup(running)
         files = running.source if isinstance(running.source, FileSource) else None
         share = files.share if files and files.size else None
+        if (warm_up := running.warm_up) and (view or share):
+            of_files = share or (lambda: None)
+            share = lambda: warm_up.share() or of_files()  # noqa: E731
+        elif warm_up:
+            warm_up.progress = progress
         if view:
             view.start(running.summary.account, share)
             running.loop.watchers.append(view.look)

@@ -22,7 +22,10 @@ class Incident(msgspec.Struct):
     # Formats 1 and 2 lack these.
     labels: dict[str, str] | None = None
     group: str = ""  # under `per = "device"`, the identity of its rule
-    alert: Any = None  # the one that was sent last, which is a dictionary once it has been stored
+    alert: Any = None  # the one that was sent last
+
+    def __post_init__(self) -> None:
+        self.alert = self.alert and as_alert(self.alert)
 
     def last_alert(self, key: str | None) -> AlertEvent:
         """The alert to send to someone who has not had it."""

@@ -113,6 +113,10 @@ class Settings(msgspec.Struct, frozen=True):
     def targets(self) -> tuple[Target, ...]:
         return *self.prefixes, *self.shapes
 
+    def for_key(self, key: str | None) -> "Settings":
+        """The settings of one series."""
+        return self
+
     def only(self, target: Target | None) -> "Settings":
         """These settings with one of their targets, or none."""
         prefix, shapes = prefix_of(target), (target,) if isinstance(target, Shape) else ()

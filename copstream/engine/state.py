@@ -12,6 +12,7 @@ import msgspec
 import numpy as np
 
 from copstream.base.envelope import seal, unseal
+from copstream.base.shapes import Target
 from copstream.base.times import NO_TIME
 from copstream.engine.alerts.registry import RULES, parse_rules
 from copstream.engine.arguments import make_settings
@@ -67,23 +68,68 @@ class MinerState(msgspec.Struct):
 
 def dump(engine: Engine) -> bytes:
     """O(window)."""
-    return seal(MARK, VERSION, _state_of(engine))
+    return seal(MARK, VERSION, state_of(engine))
 
 
 def changed(engine: Engine, settings: Settings) -> Engine:
     """The engine with other settings, whose changes must all be of the kind `direct`."""
     if settings == engine.settings:
         return engine
-    new = _rebuild(_state_of(engine), settings, engine.builder)
-    if new.emits_cops and not engine.emits_cops:
-        for tracker in new.trackers:
+    state = state_of(engine)
+    if settings.targets != engine.settings.targets:
+        _fit_to_targets(state, engine.settings, settings)
+    if "cops" in settings.emit and not engine.emits_cops:
+        for tracker in state.trackers:
             tracker.reports = FULL_EVERY - 1  # its readers know no COPs yet
-    if new.alerter and engine.alerter:
-        new.alerter.context.silent = engine.alerter.context.silent
+    return rebuilt(state, settings, engine)
+
+
+def renamed(engine: Engine, key: str | None) -> Engine:
+    """The engine under another key, whose readers know no COPs yet."""
+    state = state_of(engine)
+    state.key = key
+    for tracker in state.trackers:
+        tracker.reports = FULL_EVERY - 1
+    return rebuilt(state, engine.settings, engine)
+
+
+def rebuilt(state: MinerState, settings: Settings, old: Engine) -> Engine:
+    """An engine to take the place of `old`."""
+    new = _rebuild(state, settings, old.builder)
+    if new.alerter and old.alerter:
+        new.alerter.context.silent = old.alerter.context.silent
     return new
 
 
-def _state_of(engine: Engine) -> MinerState:
+def _targets(settings: Settings) -> list[Target | None]:
+    return [*settings.targets] or [None]
+
+
+def new_targets(old: Settings, new: Settings) -> list[int]:
+    """The places of the trackers that only the new settings have."""
+    return [place for place, each in enumerate(_targets(new)) if each not in _targets(old)]
+
+
+def _fit_to_targets(state: MinerState, old: Settings, new: Settings) -> None:
+    """A new prefix or shape is counted over the window, and its model learns from that."""
+    before = _targets(old)
+    places = [before.index(each) if each in before else None for each in _targets(new)]
+    trackers = state.trackers
+    state.trackers = [
+        TrackerState(0, FULL_EVERY - 1, []) if place is None else trackers[place]
+        for place in places
+    ]
+    if state.model is None:
+        return
+    scale, samples, predictors = state.model
+    unlearned = msgspec.structs.replace(state, model=None, alerter=None)
+    if forecaster := _rebuild(unlearned, new, OBJECTS).forecaster:
+        fresh = forecaster.save()[2]
+        own = [fresh[n] if place is None else predictors[place] for n, place in enumerate(places)]
+        state.model = scale, samples, own
+
+
+def state_of(engine: Engine) -> MinerState:
     window = engine.window
     places = np.arange(window.start, window.end) & window.mask
 

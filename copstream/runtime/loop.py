@@ -56,7 +56,8 @@ class Loop:
         # For those who watch the run:
         self.committed_at = self.heard_at = self.turned_at = time.monotonic()
         self.sink_seconds = 0.0
-        self.onlookers: list[Sink] = []  # that get the events, but are no reason to go on
+        # These get the events, but are no reason to go on.
+        self.onlookers: list[Sink] = [store.recorder] if store.recorder else []
         self.watchers: list[Callable[[Loop], None]] = []  # called between batches
 
     def run(self) -> None:
@@ -115,7 +116,8 @@ class Loop:
             self.delivery.drain()
 
     def _take_batch(self, records: Records) -> None:
-        if records.is_empty() and not records.gap and records.position is None:
+        has_news = records.gap or records.ends_history or records.position is not None
+        if records.is_empty() and not has_news:
             self._pause(idle=self.source.is_live)
             return
         pipeline = self.store.pipeline_for(records)
@@ -228,6 +230,9 @@ class Loop:
     def _commit(self, closing: bool = False) -> None:
         self._flush()
         self._count_series()
+        if not self.source.may_commit():
+            self._put_off_at = time.monotonic()
+            return
         started = time.monotonic()
         allowed = self.delivery.allows_commit(self.summary.events - self._events_committed)
         self._count_sink_time(started)

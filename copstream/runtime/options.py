@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from copstream.base.settings.checks import check_int
+from copstream.base.settings.checks import check_int, check_span, parse_bytes
 from copstream.base.settings.options import options_from
 from copstream.base.settings.table import DEFAULTS, MOST_JOBS, PING_EVERY
 from copstream.base.times import parse_duration
@@ -18,15 +18,26 @@ from copstream.engine.alerts.joint import needs_fields_error
 from copstream.engine.alerts.registry import rules_that_need
 from copstream.engine.arguments import ARGUMENTS, make_settings
 from copstream.engine.mutes import tables_in
-from copstream.engine.settings import Settings
+from copstream.engine.settings import Settings, Span
 from copstream.errors import DataError, SettingsError
 from copstream.formats.cells.times import TimeParser
 from copstream.formats.cells.zones import zone_of_flag
 from copstream.formats.fields import is_pattern
 from copstream.formats.options import ReadOptions
 from copstream.runtime.admission.intake import Policy
+from copstream.runtime.history_options import parse_history
 
 log = logging.getLogger("copstream")
+
+
+_LEAST_KEEP_SIZE = 500_000  # bytes. Empty databases and their indexes take 150 KB.
+
+
+class Keeping(NamedTuple):
+    """--keep and --keep-size."""
+
+    span: Span = Span(DEFAULTS["keep"])
+    most_bytes: int = parse_bytes(DEFAULTS["keep_size"], "")
 
 
 class RunOptions(msgspec.Struct, frozen=True):
@@ -57,6 +68,10 @@ class RunOptions(msgspec.Struct, frozen=True):
     schema_registry: str | None = None
     kafka_option: tuple[str, ...] = ()
     jobs: int = 1
+    history: Any = None
+    keep: str | int | datetime.timedelta = DEFAULTS["keep"]
+    keep_size: str | int = DEFAULTS["keep_size"]
+    relearn: bool = False
 
     def __post_init__(self) -> None:
         if self.on_error not in (None, "stop", "skip"):
@@ -78,7 +93,22 @@ class RunOptions(msgspec.Struct, frozen=True):
         check_int("--jobs", self.jobs, 1, MOST_JOBS)
         if self.start_time() is not None and self.from_latest:
             raise SettingsError("give --from-time or --from-latest, not both")
+        if self.relearn and not self.state:
+            raise SettingsError("--relearn learns from the values in a state folder; see --state")
+        if self.keeping() != Keeping() and (self.group or not (self.state or self.serve)):
+            raise SettingsError(
+                "in a --group the topic keeps the values, so it takes no --keep or --keep-size"
+                if self.group
+                else "--keep and --keep-size need --state or --serve"
+            )
         self.policy(False)
+        parse_history(self.history)
+
+    def keeping(self) -> Keeping:
+        span = Span() if self.keep in (0, "0") else Span(*check_span("--keep", self.keep))
+        if (size := parse_bytes(self.keep_size, "--keep-size")) < _LEAST_KEEP_SIZE:
+            raise SettingsError(f"--keep-size must be at least 500KB, not {self.keep_size}")
+        return Keeping(span, size)
 
     def start_time(self) -> int | None:
         """That of --from-time, which may be a duration before now."""

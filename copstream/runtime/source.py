@@ -1,7 +1,7 @@
 """What the loop reads from. Connectors subclass `RecordSource`; a user's `Source` is wrapped."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import msgspec
@@ -23,6 +23,7 @@ class RecordSource(ABC):
     ends_series = Source.ends_series
     is_divisible = False  # whether a run may stop, or commit, between two slices of a batch
     replays = False  # whether a run that resumes is given again what came after its checkpoint
+    reads_own_history = False  # whether it follows --history with a duration
     reader: Any  # a source of messages has its `MessageReader` here
 
     @abstractmethod
@@ -44,6 +45,11 @@ class RecordSource(ABC):
         """
         return part.position
 
+    @staticmethod
+    def with_more_fields(position: Any, before: Sequence[str | int]) -> Any:
+        """Fit a saved position to a --value that has grown from these names, or places in it."""
+        return position
+
     def lags(self) -> dict[tuple[str, int], int]:
         """Count the unread offsets by topic and partition. It may be called on any thread."""
         return {}
@@ -55,6 +61,10 @@ class RecordSource(ABC):
     def commit_within(self) -> float:
         """Return the seconds after which the loop should commit the records processed since."""
         return Source.commit_within(self)  # type: ignore[arg-type]
+
+    def may_commit(self) -> bool:
+        """Return whether the records processed so far end at a place that a run can resume from."""
+        return True
 
     def commit(self) -> None:  # noqa: B027
         """Acknowledge the records processed so far, which need not be sent again.

@@ -113,8 +113,9 @@ def test_a_full_disk_loses_nothing(folder, unbroken, full):
         limit = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))}
         assert "cannot write to" in copstream(*COMMAND, status=1, **limit).err
     else:
+        (folder / "state/values.db").unlink()  # or else that would be deleted to make room
         (folder / "state/checkpoint.new").symlink_to("/dev/full")
-        assert "No space left" in copstream(*COMMAND, status=1).err
+        assert "No space left" in copstream(*COMMAND, "--keep", "0", status=1).err
     resume()
     assert outputs(folder) == unbroken
 
@@ -207,7 +208,8 @@ def test_a_rotated_file_with_no_header_is_resumed(folder):
 
 def test_what_is_written_follows_what_changed(folder, monkeypatch):
     def files():
-        return {path.name: path.read_bytes() for path in (folder / "s").iterdir()}
+        paths = (path for path in (folder / "s").iterdir() if path.suffix != ".db")
+        return {path.name: path.read_bytes() for path in paths}
 
     rows = [f"{n % 20},{value:.3f}" for n, value in enumerate(walk(1, 20_015))]
     options = {"key": "k", "prefix": "1,3,2", "keypoints": "none"}

@@ -26,3 +26,14 @@ def differences(
 def _shown(value: Any) -> str:
     absent = value is False or value in (None, [], ())
     return "not given" if absent else msgspec.json.encode(value).decode()
+
+
+def added_fields(saved: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
+    """Return whether --value and --exclude now give more fields, and all that they gave before."""
+    values, left_out = (
+        [set(each.get(name) or ()) for each in (saved, now)] for name in ("value", "exclude")
+    )
+    had_names = bool(values[0] or left_out[0]) and bool(values[1] or left_out[1])
+    is_same = values[0] == values[1] and left_out[0] == left_out[1]
+    keeps_all = (values[0] or {"*"}) <= (values[1] or {"*"}) and left_out[0] >= left_out[1]
+    return had_names and keeps_all and not is_same

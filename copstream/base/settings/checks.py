@@ -61,3 +61,12 @@ def parse_labels(given: Any, name: str) -> tuple[tuple[str, str], ...]:
             wrong = f"{pair[0]!r:.60} = {pair[1]!r:.60}"
             raise SettingsError(f"{name} must be texts of 1 to 200 characters, not {wrong}")
     return tuple(sorted((str(key), str(text)) for key, text in (given or {}).items()))
+
+
+def parse_bytes(given: Any, name: str) -> int:
+    """Convert a size such as 500MB or 2GiB to bytes."""
+    found = re.fullmatch(r"(?i)\s*(\d+(?:\.\d+)?) ?(?:([kmgt])(i)?)?b?\s*", str(given))
+    if not found:
+        raise SettingsError(f"{name} must be a size, such as 500MB or 2GB, not {given!r:.60}")
+    power = " kmgt".index((found[2] or " ").lower())
+    return int(float(found[1]) * (1024 if found[3] else 1000) ** power)

@@ -29,7 +29,7 @@ def options_from(kind: type[S], options: Mapping[str, Any]) -> S:
 def _plain(name: str, value: Any, wanted: Any) -> Any:
     """As one of the types that its field takes. A column's number may stand for its name."""
     kinds = tuple(get_origin(each) or each for each in get_args(wanted) or [wanted])
-    if get_origin(wanted) is tuple:
+    if get_origin(wanted) is tuple or wanted is Any:
         return value
     if name == "timezone" and isinstance(value, datetime.tzinfo):
         value = zone_name(value)

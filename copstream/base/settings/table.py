@@ -22,13 +22,14 @@ Change = Literal["direct", "restart", "relearn", "refused"]
 COMMON: Final = "Common"
 PATTERNS: Final = "Patterns"
 EVENTS: Final = "Forecasts and events"
+PAST: Final = "Past and present"
 CHANCE: Final = "Comparing with chance"
 RECORDS: Final = "Choosing records"
 READING: Final = "Reading files and messages"
 KAFKA: Final = "Kafka"
 FEEDS: Final = "WebSocket and MQTT"
 OTHER: Final = "Other"
-GROUPS: Final = (COMMON, PATTERNS, EVENTS, CHANCE, RECORDS, READING, KAFKA, FEEDS, OTHER)
+GROUPS: Final = (COMMON, PATTERNS, EVENTS, PAST, CHANCE, RECORDS, READING, KAFKA, FEEDS, OTHER)
 
 PING_EVERY: Final = "15s"
 AUTO_SWING: Final = 3.0  # mean steps
@@ -98,9 +99,9 @@ def _command(
 _ROWS = (
     _mining("shape", "NAME",
             "A chart shape to look for, such as double-top; `copstream shapes` draws them.",
-            _TARGETED, group=COMMON, repeated=True),
+            _TARGETED, group=COMMON, repeated=True, change="direct"),
     _mining("prefix", "RANKS", "A pattern to look for, such as 1,3,2,4.",
-            _TARGETED, group=COMMON, repeated=True),
+            _TARGETED, group=COMMON, repeated=True, change="direct"),
     _mining("min_swing", "SIZE",
             "The move back that confirms a turn: 2.5, 0.5%, or auto[:K] for K "
             f"({AUTO_SWING:g}) recent mean steps. Selects swing.", _ANALYSES, group=COMMON),
@@ -130,7 +131,7 @@ _ROWS = (
             _STREAMS, default=10_000),
     _mining("tolerance", "SIZE",
             "How near two turns of a shape must be to count as level: 2.5 or 0.5%. By default a "
-            "fifth of the shape's height.", _TARGETED),
+            "fifth of the shape's height.", _TARGETED, change="direct"),
     _mining("keypoints", "RULE", "lep, swing or none. It is lep unless --min-swing is given.",
             _ANALYSES),
     _mining("bars", "SIZE[:HOW]",
@@ -160,6 +161,17 @@ _ROWS = (
            "run backtest report", repeated=True, per_series=False),
     _event("local", "ZONE", "The time zone of your day, which mutes follow. By default --timezone.",
            "run backtest report", per_series=False),
+
+    _running("history", "SOURCE",
+             "First learn from this file, and send nothing. A duration such as 14d takes the "
+             "source's own past.", PAST),
+    _running("keep", "SIZE",
+             "How much of each series' values --state and --serve keep: a number, a duration such "
+             "as 14d, or 0.", PAST, default=50_000),
+    _running("keep_size", "SIZE", "The most disk space for kept values and incidents.",
+             PAST, default="1GB"),
+    _running("relearn", None,
+             "Let a restart change the keypoints, and learn again from the kept values.", PAST),
 
     _command("pool", None, "Count all series as one sample.", CHANCE, _STUDIES),
     _command("seed", "N", "The seed of the random series that stand for chance.",

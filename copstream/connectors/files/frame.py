@@ -6,7 +6,7 @@ from typing import Any
 from copstream.base.arrays import CHUNK
 from copstream.base.records import Records
 from copstream.connectors.files.pacing import paced
-from copstream.connectors.files.position import after, bookmark_of
+from copstream.connectors.files.position import after, bookmark_of, with_more_fields
 from copstream.formats.frames import frame_records
 from copstream.formats.options import ReadOptions
 from copstream.runtime.source import RecordSource
@@ -24,6 +24,8 @@ class FrameSource(RecordSource):
         self._counts = bookmark_of(position).counts()
         batches = after(self._batches(), self._counts.counts(), "the DataFrame")
         return paced(batches, self._speed) if self._speed else batches
+
+    with_more_fields = staticmethod(with_more_fields)
 
     def position_after(self, part: Records) -> Any:
         self._counts.advance(part)

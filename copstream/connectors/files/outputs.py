@@ -12,7 +12,15 @@ from copstream.connectors.registry import is_address
 from copstream.errors import CopstreamError, SettingsError
 from copstream.runtime.options import Options
 
-_OF_THE_STATE = ("checkpoint*", "journal-*", "lock", "outbox-*.db*")
+_OF_THE_STATE = (
+    "checkpoint*",
+    "journal-*",
+    "lock",
+    "running",
+    "outbox-*.db*",
+    "values.db*",
+    "incidents.db*",
+)
 
 
 def refuse_overwriting(

@@ -33,13 +33,15 @@ def expand(pattern: str) -> list[str]:
         raise DataError(
             f"{pattern} is a folder; name its files, as in '{os.path.join(pattern, '*.csv')}'"
         )
-    paths = [pattern] if os.path.exists(pattern) else _matching(pattern)
+    paths = matching(pattern)
     if not paths:
         raise DataError(f"{pattern}: No such file")
     return sorted(paths, key=natural_order)
 
 
-def _matching(pattern: str) -> list[str]:
+def matching(pattern: str) -> list[str]:
+    if os.path.exists(pattern):
+        return [pattern]
     return list(filter(os.path.isfile, glob.glob(pattern, recursive=True)))
 
 
@@ -58,7 +60,7 @@ def successors(pattern: str, paths: Sequence[str]) -> list[str]:
     """The files of a glob that have begun since the last of `paths`."""
     if os.path.exists(pattern):
         return []
-    later = {path for path in _matching(pattern) if comes_after(path, paths[-1])} - set(paths)
+    later = {path for path in matching(pattern) if comes_after(path, paths[-1])} - set(paths)
     return sorted(later, key=natural_order) if any(map(_holds_something, later)) else []
 
 

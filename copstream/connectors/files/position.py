@@ -1,7 +1,7 @@
 """How far a replay of files has got."""
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any
 
 import msgspec
@@ -28,9 +28,11 @@ class Counts(msgspec.Struct):
     values: Checksum = 0
     times: Checksum = 0
     keys: Checksum = 0
+    # Once --value has gained fields: the names or places of those that `values` is still of.
+    checked: tuple[str | int, ...] = ()
 
     def counts(self) -> "Counts":
-        return Counts(self.rows, self.rejects, self.filtered, self.values, self.times, self.keys)
+        return Counts(*(getattr(self, name) for name in Counts.__struct_fields__))
 
     def advance(self, records: Records) -> None:
         # An earlier release may have found no times where this one does.
@@ -41,12 +43,34 @@ class Counts(msgspec.Struct):
         self.filtered += records.filtered
         if not len(records):
             return
-        values = np.where(np.isfinite(records.values), records.values, 1e308)
+        values = (
+            records.values[:, _places(self.checked, records)] if self.checked else records.values
+        )
+        values = np.where(np.isfinite(values), values, 1e308)
         self.values = zlib.crc32(values.astype("<f8").tobytes(), self.values)
         if records.times is not None and not is_untimed:
             self.times = zlib.crc32(records.times.astype("<i8").tobytes(), self.times)
         keys = np.array([zlib.crc32((key or "").encode()) for key in records.keys], "<u4")
         self.keys = zlib.crc32(keys[records.key_codes()].tobytes(), self.keys)
+
+
+def _places(fields: tuple[str | int, ...], records: Records) -> list[int]:
+    """A field that is not there gives the first place, and so a checksum that differs."""
+    names = {name.casefold(): place for place, name in enumerate(records.columns)}
+    names |= {name: place for place, name in enumerate(records.columns)}
+    return [
+        min(field, records.values.shape[1] - 1)
+        if isinstance(field, int)
+        else names.get(field, names.get(field.strip().casefold(), 0))
+        for field in fields
+    ]
+
+
+def with_more_fields(position: Any, before: Sequence[str | int]) -> Any:
+    """Return a bookmark that goes on checking only the fields that were read `before`."""
+    if not isinstance(position, dict) or position.get("checked"):
+        return position
+    return position | {"checked": list(before)}
 
 
 class Edge(msgspec.Struct, frozen=True):
@@ -110,6 +134,7 @@ def after(
     `seen` counts what came before the batches. `passing` is told of what is passed over.
     """
     seen, known_rejects = seen or Counts(), saved.rejects
+    seen.checked = saved.checked
     way_out = "to start afresh, use a new --state folder"
     for batch in batches:
         old, new = batch.split(max(min(saved.rows - seen.rows, len(batch)), 0))

@@ -13,7 +13,13 @@ from copstream.connectors.files.account import ReadingReporter
 from copstream.connectors.files.anchors import Anchors
 from copstream.connectors.files.pacing import paced
 from copstream.connectors.files.paths import expand
-from copstream.connectors.files.position import Bookmark, Counts, after, bookmark_of
+from copstream.connectors.files.position import (
+    Bookmark,
+    Counts,
+    after,
+    bookmark_of,
+    with_more_fields,
+)
 from copstream.connectors.files.replay import Replay
 from copstream.connectors.files.resuming import find_start
 from copstream.errors import SettingsError
@@ -97,6 +103,8 @@ class FileSource(RecordSource):
         for records in batches:
             self.account.take(records)
             yield records
+
+    with_more_fields = staticmethod(with_more_fields)
 
     def position_after(self, part: Records) -> Any:
         if not self._replay.resumable:

@@ -84,6 +84,7 @@ class Watch:
         self._pass(context, elapsed, sequencer, out)
         rule = self.rule
         if self.is_muted and rule.pauses_when_muted:
+            rule.skip()
             return
         verdict = rule.check(context, confirmed)
         if not self.is_open and (verdict == FINE or (verdict == NO_NEWS and self.values == 0)):

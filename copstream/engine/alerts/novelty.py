@@ -36,6 +36,7 @@ class Novelty:
         self.limit = 0.0  # the record that it was judged against
         self._record = Record(16 if scale == 1 else 8)
         self._filled: i64 = 0
+        self._spliced: i64 = 0  # stretches to come that reach back across skipped values
         self._mean = 0.0  # of the block under way, as far as it has come
         self._mean_before = 0.0
         self._means = 0.0  # how many there have been
@@ -46,6 +47,10 @@ class Novelty:
         self._exemplars = vec[float]()  # end to end
         self._stored_at = vec[float]()
         self._used_at = vec[float]()
+
+    def skip(self) -> None:
+        """Values are left out here, so what joins those on either side is no true shape."""
+        self._filled, self._mean, self._spliced = 0, 0.0, LENGTH
 
     def add(self, value: float, now: float, oldest: float) -> float:
         """The score of the stretch that the value completes, or 0."""
@@ -58,6 +63,9 @@ class Novelty:
             stretch[place] = stretch[place + 1]
         stretch[LENGTH - 1] = min(max(mean - self._mean_before, -_WIDEST), _WIDEST)
         self._mean_before, self._mean, self._filled = mean, 0.0, 0
+        if self._spliced > 0:
+            self._spliced -= 1
+            return 0.0
         self._means += 1.0
         step = self._means - float(LENGTH)
         if step < 1.0:
@@ -127,7 +135,7 @@ class Novelty:
 
     def save(self) -> list[list[float]]:
         return [
-            [float(self._filled), float(self._matched)],
+            [float(self._filled), float(self._matched), float(self._spliced)],
             [self._mean, self._mean_before, self._means, self._radius, self._energy],
             self._record.save(),
             list(self._stretch),
@@ -137,8 +145,8 @@ class Novelty:
         ]
 
     def restore(self, rows: Iterator[list[float]]) -> None:
-        filled, matched = next(rows)
-        self._filled, self._matched = int(filled), int(matched)
+        filled, matched, spliced = [*next(rows), 0.0][:3]  # format 2 lacks the last
+        self._filled, self._matched, self._spliced = int(filled), int(matched), int(spliced)
         self._mean, self._mean_before, self._means, self._radius, self._energy = next(rows)
         self._record.restore(next(rows))
         self._stretch = vec[float](next(rows))

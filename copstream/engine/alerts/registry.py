@@ -21,7 +21,8 @@ from copstream.errors import SettingsError
 # clock: it judges the time between values, so it needs a run and is refused by a `Miner`.
 # source: it is about the whole source, and not about any series.
 # record: it judges all of a record's values at once, so it too is refused by a `Miner`.
-Need = Literal["prefix", "swings", "clock", "source", "record"]
+# learning: it is silent until it has seen enough values.
+Need = Literal["prefix", "swings", "clock", "source", "record", "learning"]
 
 SEVERITIES: Final = ("critical", "error", "warning", "info")
 _KEYS: Final = (
@@ -64,8 +65,10 @@ def sensitivity(arguments: list[str]) -> list[str]:
 
 RULES: Final = {
     "match": RuleKind("", no_arguments, match.MatchRule, ("prefix",), "info"),
-    "surprise": RuleKind("[:S]", sensitivity, surprise.SurpriseRule, (), "warning"),
-    "together": RuleKind("[:S]", sensitivity, together.TogetherRule, ("record",), "warning"),
+    "surprise": RuleKind("[:S]", sensitivity, surprise.SurpriseRule, ("learning",), "warning"),
+    "together": RuleKind(
+        "[:S]", sensitivity, together.TogetherRule, ("record", "learning"), "warning"
+    ),
     "above": RuleKind(":LEVEL[:P]", level.parse, level.LevelRule, ("swings",)),
     "below": RuleKind(":LEVEL[:P]", level.parse, level.LevelRule, ("swings",)),
     "stale": RuleKind(":DURATION", stale.parse, stale.StaleRule, ("clock",)),

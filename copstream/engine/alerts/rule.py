@@ -62,6 +62,9 @@ class Rule:
         """Called after each value, but after a missing one only if it `confirmed` a keypoint."""
         raise NotImplementedError
 
+    def skip(self) -> None:
+        """Called in place of `check` during a mute, if it `pauses_when_muted`."""
+
     def time_left(self, context: RuleContext) -> i64:
         """For a rule that needs the clock: the nanoseconds until silence is trouble. Else -1."""
         return -1

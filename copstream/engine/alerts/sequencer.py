@@ -1,5 +1,6 @@
 """Makes the events of one series' incidents, and numbers all of its events."""
 
+import msgspec
 from mypy_extensions import i64
 
 from copstream.base.text import label
@@ -18,6 +19,7 @@ class EventSequencer:
     def __init__(self, key: str | None, tells_ends: bool) -> None:
         self.key = key
         self.tells_ends = tells_ends
+        self.unsent: list[Event] | None = None  # takes the resolutions that are not told
         self.seq: i64 = 0  # of the series' next event, of any type
         self.index: i64 = 0
         self.own_time: i64 = NO_TIME  # of the newest value, if it has one
@@ -52,10 +54,11 @@ class EventSequencer:
 
     def end(self, incident: Incident, message: str, out: list[Event]) -> None:
         is_own = not incident.group
-        if self.tells_ends or not is_own:
+        is_told, unsent = self.tells_ends or not is_own, self.unsent
+        if is_told or unsent is not None:
             event = ResolvedEvent(
                 self.key,
-                self.take_seq() if is_own else i64(0),
+                self.take_seq() if is_own and is_told else i64(0),
                 self.index,
                 iso(self.time),
                 incident.rule,
@@ -65,4 +68,15 @@ class EventSequencer:
                 incident.severity,
                 incident.labels,
             )
-            out.append(event if is_own else FieldNews.of(event, incident.group))
+            if is_told:
+                out.append(event if is_own else FieldNews.of(event, incident.group))
+            elif unsent is not None:
+                unsent.append(event)
+
+    def announce(self, incidents: list[Incident], out: list[Event]) -> None:
+        """Send the last alerts of these open incidents as first ones, for nobody has had them."""
+        for incident in incidents:
+            alert = incident.last_alert(self.key)
+            event = msgspec.structs.replace(alert, seq=int(self.take_seq()), reminder=0)
+            incident.alert = event
+            out.append(event)

@@ -95,7 +95,7 @@ class SurpriseRule(Rule):
         self.bends.add(tame, self.seen, self.oldest)
         if is_warm:
             self._judge_levels()
-            if has_turned:
+            if has_turned and not math.isnan(self.turn):
                 self._judge_turns()
         # These start later than `seen` in a state of format 1.
         self._judge_shapes(tame, is_warm and self.bends.count > _WARM_VALUES)
@@ -113,8 +113,17 @@ class SurpriseRule(Rule):
     def recovery(self, context: RuleContext) -> str:
         return f"Nothing unusual has shown for {_CALM:.0f} values."
 
+    def skip(self) -> None:
+        self.turn, self.turned_at = math.nan, -1.0
+        for novelty in self.novelties:
+            novelty.skip()
+
     def _turn(self, context: RuleContext) -> None:
         turn = context.detector.value
+        if math.isnan(self.turn):  # the first turn after a mute may lie within it
+            is_doubtful = self.turned_at < 0.0 and context.detector.lags
+            self.turn, self.turned_at = math.nan if is_doubtful else turn, self.seen
+            return
         swing = abs(finite(turn - self.turn))
         self.swings.add(self.seen, swing, self.oldest)
         self.waits.add(self.seen, self.seen - self.turned_at, self.oldest)

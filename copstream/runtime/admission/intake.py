@@ -1,5 +1,6 @@
 """Decides which records are used, and accounts for every one."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import msgspec
@@ -12,6 +13,7 @@ from copstream.engine.settings import Settings
 from copstream.errors import DataError, SettingsError
 from copstream.results import Summary
 from copstream.runtime.admission.choices import Choices, SavedChoices
+from copstream.runtime.admission.handover import Handover, LastTimes
 from copstream.runtime.admission.idle import Idle, SavedIdle
 from copstream.runtime.admission.jumps import Jumps, SavedClock
 from copstream.runtime.admission.reorder import Reorder, SavedLane
@@ -38,6 +40,8 @@ class IntakeState(msgspec.Struct, kw_only=True):
     clocks: list[SavedClock] | None = None
     latest: int = 0
     idle: SavedIdle | None = None
+    # Format 2 lacks this too.
+    handover: LastTimes = []
 
 
 class Admitted(NamedTuple):
@@ -53,6 +57,7 @@ class Intake:
         self.skip = policy.skip
         self.max_keys = policy.max_keys
         self.reorder = Reorder(policy.lateness) if policy.lateness else None
+        self.handover = Handover(policy.lateness)
         self.choices = Choices()
         self.repeats = Repeats()
         self.jumps = Jumps(policy.lateness)
@@ -66,6 +71,7 @@ class Intake:
             return records
         records = self._timed(records)
         records = self.repeats.filter(_without(records, self.choices.hold(records)))
+        records = self.handover.filter(records)
         by_own_times = self.idle and not records.live and records.received is None
         if self.settings.needs_times or self.reorder or by_own_times:
             return self.jumps.screen(records)
@@ -142,12 +148,14 @@ class Intake:
             clocks=self.jumps.save(keys),
             latest=self.jumps.latest,
             idle=self.idle.save(keys) if self.idle else None,
+            handover=self.handover.save(keys),
         )
 
     def restore(self, saved: IntakeState) -> None:
         """Lay what was saved over what it holds."""
         self.keys.update(saved.keys)
         self.repeats.restore(saved.ids)
+        self.handover.restore(saved.handover, saved.keys)
         self.choices.restore(saved.fields)
         self.jumps.restore(saved.clocks or ())
         self.jumps.latest = saved.latest
@@ -160,6 +168,14 @@ class Intake:
         """That format has no clocks, so start them from the newest times that were `mined`."""
         times = mined | {lane.key: lane.newest for lane in saved.lanes if lane.newest != NO_TIME}
         self.jumps.restore(SavedClock(key, at) for key, at in times.items() if key in self.keys)
+
+    def name_field(self, field: str) -> None:
+        """Records have had one value. Give that a name in those which wait."""
+        lanes = self.reorder.lanes.values() if self.reorder else ()
+        in_lanes = [each[-1] for lane in lanes for each in lane.waiting]
+        for held in chain(in_lanes, *self.jumps.held.values()):
+            held.values = dict(zip([field], held.values.values(), strict=True))
+        self.handover.name_field(field)
 
     def drop(self, keys: list[str | None]) -> None:
         """Forget these keys, and their records that wait."""

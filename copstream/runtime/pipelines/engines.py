@@ -9,10 +9,10 @@ import numpy as np
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
-from copstream.base.records import Records
+from copstream.base.records import Records, series_name
 from copstream.base.times import NO_TIME
 from copstream.base.vectors import floats, integers
-from copstream.engine import state
+from copstream.engine import learning, state
 from copstream.engine.alerts.alerter import Alerter
 from copstream.engine.alerts.registry import follows_clock
 from copstream.engine.alerts.sequencer import EventSequencer
@@ -45,6 +45,7 @@ class EnginesByKey:
         # The series whose state a replay of their values would not give, until this is cleared.
         self.unreplayable: list[str | None] = []
         self._settings = settings
+        self._unsent: list[Event] | None = None
         self._builder = builder
         self._timers = Timers()
         self._follows_clock = follows_clock(settings)
@@ -90,11 +91,39 @@ class EnginesByKey:
         return []
 
     def change(self, settings: Settings) -> None:
+        self.change_to(settings, {})
+
+    def change_to(self, settings: Settings, learned: dict[str | None, Engine]) -> None:
+        """`learned` has engines that have mined the kept values with these settings."""
         self._settings, self._follows_clock = settings, follows_clock(settings)
-        for engine in self.engines.values():
-            if engine.settings != settings:
+        for key, engine in self.engines.items():
+            if engine.settings != (own := settings.for_key(key)):
                 self._catch_up(engine)
-                self._put(state.changed(engine, settings))
+                self._put(learning.changed(engine, own, learned.get(key)))
+
+    def start_at(self, key: str | None, index: int) -> None:
+        """Begin a series whose first value has that index. Bars are counted from 0."""
+        engine = self._engine(key)
+        if engine.bars is None:
+            engine.index = index - 1
+
+    def name_field(self, field: str) -> None:
+        """Name each series after its key and this field."""
+        for engine in self.drop(list(self.engines)):
+            self.retire(engine.key, engine.sequencer.seq)
+            self._put(state.renamed(engine, series_name(engine.key, field)))
+        self.change(self._settings)
+
+    def send_unsent_to(self, unsent: list[Event]) -> None:
+        self._unsent = unsent
+        for engine in self.engines.values():
+            engine.sequencer.unsent = unsent
+
+    def announce(self) -> list[Event]:
+        events: list[Event] = []
+        for alerter in self.alerters():
+            alerter.sequencer.announce(alerter.open_incidents(), events)
+        return events
 
     def end(self, keys: list[str | None]) -> list[Event]:
         events: list[Event] = []
@@ -142,6 +171,10 @@ class EnginesByKey:
         if seq > self.floors.get(slot, 0):
             self.floors[slot] = seq
 
+    def floors_in_use(self) -> bool:
+        """Whether any series has been forgotten."""
+        return any(slot != _EVERY_SLOT for slot in self.floors)
+
     def floors_of(self, keys: list[str | None]) -> dict[int, int]:
         slots = {slot_of(key) for key in keys}
         return {slot: self.floors[slot] for slot in slots if slot in self.floors}
@@ -167,7 +200,7 @@ class EnginesByKey:
         for data in miners:
             engine = state.load(data, shared, self._builder)
             shared = engine.settings
-            self._put(state.changed(engine, self._settings))
+            self._put(state.changed(engine, self._settings.for_key(engine.key)))
         self.floors.update(floors)
 
     def drop(self, keys: list[str | None]) -> list[Engine]:
@@ -182,7 +215,7 @@ class EnginesByKey:
         old = self.engines.get(engine.key)
         if old is not None and old.alerter is not None:
             self._timers.discard(old.alerter)
-        self.engines[engine.key] = engine
+        self.engines[engine.key], engine.sequencer.unsent = engine, self._unsent
         if engine.alerter is not None:
             self._timers.add(engine.alerter)
 
@@ -196,7 +229,8 @@ class EnginesByKey:
         """The engine of a series that is about to be fed."""
         engine = self.engines.get(key)
         if engine is None:
-            engine = self.engines[key] = Engine(self._settings, key, self._builder)
+            engine = self.engines[key] = Engine(self._settings.for_key(key), key, self._builder)
+            engine.sequencer.unsent = self._unsent
             if (first := self.first_seq(key)) > 0:
                 continue_numbers(engine.sequencer, first, self._epoch)
                 self.unreplayable.append(key)

@@ -39,6 +39,9 @@ class Engines(Protocol):
 
     def change(self, settings: Settings) -> None: ...
 
+    def announce(self) -> list[Event]:
+        """Send the alert of each open incident, because its first was discarded."""
+
     def end(self, keys: list[str | None]) -> list[Event]:
         """Finish these series, resolve their incidents and forget them."""
 

@@ -108,6 +108,10 @@ class EnginesInJobs:
         self._tell_all("wait", 0.0)  # resolves the incidents of rules that are gone
         self._has_timers = follows_clock(settings)
 
+    def announce(self) -> list[Event]:
+        self._tell_all("announce")
+        return self.flush()
+
     def end(self, keys: list[str | None]) -> list[Event]:
         self._used_slots.update(map(slot_of, keys))
         self._send([(self._homes.pop(key), "tell", "end", [key]) for key in keys])

@@ -12,8 +12,9 @@ from copstream.base.times import NO_TIME
 from copstream.engine.alerts.alerter import Alerter
 from copstream.engine.alerts.joint import SOURCE, JointAlerts, needs_fields_error, restored
 from copstream.engine.alerts.registry import follows_clock, rules_that_need
+from copstream.engine.learning import with_memory
 from copstream.engine.saved_alerts import FieldNews, Incident, JointState
-from copstream.engine.settings import Settings
+from copstream.engine.settings import AlertRule, Settings
 from copstream.events import AlertEvent, Event
 from copstream.runtime.pipelines.engines_port import continue_numbers
 from copstream.runtime.pipelines.timers import Timers
@@ -30,6 +31,7 @@ class JointAlertsByKey:
         self.judges_source = True  # of a group's pipelines, one does
         self.source_was_heard = False
         self._first_seq = first_seq
+        self._unsent: list[Event] | None = None
         self._timers = Timers()
         self.change(settings)
 
@@ -38,6 +40,27 @@ class JointAlertsByKey:
         self._judges_records = bool(rules_that_need("record", settings.alerts))
         self._follows_clock = follows_clock(settings)
         self.restore(*self.save(None))
+
+    def learn_from(self, other: "JointAlertsByKey", rules: list[AlertRule]) -> None:
+        """Give these new rules the memory that they have in `other`."""
+        for key, each in other.by_key.items() if rules else ():
+            own, learned = self._joint_of(key, each.sequencer.epoch, 0).save(), each.save()
+            if not own.names:
+                own.names, own.seen = learned.names, learned.seen
+            if own.names == learned.names:
+                own.alerter = with_memory(own.alerter, learned.alerter, rules)
+                self.restore(None, [own])
+
+    def send_unsent_to(self, unsent: list[Event]) -> None:
+        self._unsent = unsent
+        for joint in self.source, *self.by_key.values():
+            joint.sequencer.unsent = unsent
+
+    def announce(self) -> list[Event]:
+        events: list[Event] = []
+        for joint in self.by_key.values():
+            joint.sequencer.announce(_incidents_of(joint), events)
+        return events
 
     def hear(self, records: Records) -> None:
         if self.source.alerter.watches and not self.source_was_heard:
@@ -74,6 +97,7 @@ class JointAlertsByKey:
     def _joint_of(self, key: str | None, began: int, epoch: int) -> JointAlerts:
         if (joint := self.by_key.get(key)) is None:
             joint = self.by_key[key] = JointAlerts(self._settings, key, "record", began)
+            joint.sequencer.unsent = self._unsent
             continue_numbers(joint.sequencer, self._first_seq(key), epoch)
         return joint
 
@@ -92,7 +116,11 @@ class JointAlertsByKey:
         """The events of a device, from what one moment has done to its fields."""
         joint = self._joint_of(key, 0, 0)
         events = joint.devices.take(news)
-        return self.numbered([e for e in events if joint.sequencer.tells_ends or e.type == "alert"])
+        if joint.sequencer.tells_ends:
+            return self.numbered(events)
+        if self._unsent is not None:
+            self._unsent += [each for each in events if each.type != "alert"]
+        return self.numbered([each for each in events if each.type == "alert"])
 
     def has_device_incidents(self) -> bool:
         return any(joint.devices.open for joint in self.by_key.values())
@@ -135,11 +163,13 @@ class JointAlertsByKey:
         if source:
             self._timers.discard(self.source.alerter)
             self.source = restored(source, self._settings, "source")
+            self.source.sequencer.unsent = self._unsent
             self._timers.add(self.source.alerter)
         for saved in by_key:
             if old := self.by_key.get(saved.key):
                 self._timers.discard(old.alerter)
             joint = self.by_key[saved.key] = restored(saved, self._settings, "record")
+            joint.sequencer.unsent = self._unsent
             self._timers.add(joint.alerter)
 
 

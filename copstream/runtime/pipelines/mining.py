@@ -1,9 +1,10 @@
 """The pipeline that ends in miners."""
 
+import contextlib
 import logging
 import time
 from collections import deque
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain
 
@@ -13,9 +14,10 @@ from copstream.base.arrays import Ints
 from copstream.base.records import Records
 from copstream.base.times import NO_TIME
 from copstream.engine.alerts.alerter import Alerter
-from copstream.engine.alerts.registry import follows_clock, timed_rule
+from copstream.engine.alerts.registry import follows_clock, rules_that_need, timed_rule
 from copstream.engine.builders import OBJECTS, EventBuilder
 from copstream.engine.engine import Engine
+from copstream.engine.learning import new_learners
 from copstream.engine.saved_alerts import FieldNews, Incident
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
@@ -24,9 +26,10 @@ from copstream.results import Summary
 from copstream.runtime.admission.intake import Policy
 from copstream.runtime.pipelines.engines import FORGOTTEN, EnginesByKey
 from copstream.runtime.pipelines.engines_port import Engines, WithoutCops
+from copstream.runtime.pipelines.first_field import FirstField
 from copstream.runtime.pipelines.grouping import device_of, grouped
 from copstream.runtime.pipelines.joint import JointAlertsByKey
-from copstream.runtime.pipelines.pipeline import Pipeline, StepResult, StepResults
+from copstream.runtime.pipelines.pipeline import Pipeline, StepResult, StepResults, ValueKeeper
 from copstream.runtime.pipelines.saved import (
     Changes,
     Feed,
@@ -63,6 +66,10 @@ class MiningPipeline(Pipeline):
         self._epoch = 0  # of new series; with 0 it is when their first value was sent
         self._groups = False  # whether the engines may have news of fields for their devices
         self._moments = 0
+        self._keeper: ValueKeeper | None = None
+        self._unsent: list[Event] = []
+        self._history: Summary | None = None  # its counts, while history is being read
+        self._first_field: FirstField | None = None
         self._unsaved = Unsaved()
         self._needs_saving = False
         self._told_of_step_back = self._told_of_clock = False
@@ -71,6 +78,13 @@ class MiningPipeline(Pipeline):
     # Mining
 
     def process(self, batch: Records) -> StepResults:
+        if self._first_field and batch.columns:
+            self._name_field(self._first_field.among(batch.columns))
+        yield from self._learn(batch) if batch.is_history else self._process(batch)
+        if batch.ends_history and self._history:
+            yield StepResult(self._end_history())
+
+    def _process(self, batch: Records) -> StepResults:
         for result in super().process(batch):
             if result.error:
                 yield StepResult(self._flush())
@@ -78,12 +92,46 @@ class MiningPipeline(Pipeline):
 
     def mine_quietly(self, records: Records) -> None:
         """Mine records to build up the state. Their events are discarded, and none is counted."""
-        summary, self.intake.summary = self.intake.summary, Summary()
-        try:
+        with self._counting_in(Summary()):
             for part in self.slicer.slices(records):
                 deque(self.process(part), maxlen=0)
+
+    @contextlib.contextmanager
+    def _counting_in(self, other: Summary) -> Iterator[None]:
+        summary, self.intake.summary = self.intake.summary, other
+        events = summary.events
+        try:
+            yield
         finally:
-            self.intake.summary = summary
+            self.intake.summary, summary.events = summary, events
+            self._unsent.clear()
+
+    # History
+
+    @property
+    def in_history(self) -> bool:
+        """Whether it is only learning. Until history ends, no clock runs and no incident counts."""
+        return self._history is not None
+
+    def _learn(self, batch: Records) -> StepResults:
+        self._history = self._history or Summary()
+        with self._counting_in(self._history):
+            results = [result._replace(events=[]) for result in self._process(batch)]
+        yield from results
+
+    def _end_history(self) -> list[Event]:
+        """Return an alert for each incident that history has left open."""
+        with self._counting_in(history := self._history or Summary()):
+            self._flush()
+        self._history = None
+        self.require_snapshot()
+        log.info("history: %s; %s series", history.account(), f"{len(self.series()):,}")
+        return self._engines.announce() + self._joint.announce()
+
+    def listen(self, seconds: float) -> StepResults:
+        return iter(()) if self._history else super().listen(seconds)
+
+    # The steps of mining
 
     def hear(self, records: Records, gap: bool) -> list[Event]:
         self._joint.hear(records)
@@ -96,6 +144,8 @@ class MiningPipeline(Pipeline):
     def take(self, records: Records) -> list[Event]:
         records.received = self._received(records)
         self._fields.update(dict.fromkeys(records.columns))
+        if self._keeper:
+            self._keeper.add(records)
         events: list[Event] = []
         start = 0
         # So that the order of events does not depend on how the input is cut into batches.
@@ -160,6 +210,8 @@ class MiningPipeline(Pipeline):
 
     def wait(self, seconds: float) -> list[Event]:
         events: list[Event] = []
+        if self._history:
+            return events
         changed = self._joint.wait(seconds, events)
         for alerter in changed:
             self._mark_unsaved(alerter)
@@ -173,6 +225,8 @@ class MiningPipeline(Pipeline):
         ended = [name for name in names if name in self._engines.series()]
         events = self._grouped(self._engines.end(ended))
         events += self._flush() if self._groups else []
+        if self._keeper:
+            self._keeper.forget(ended)
         if self._unsaved.is_kept:
             self._unsaved.keys.add(key)
             self._unsaved.gone_keys.append(key)
@@ -183,8 +237,9 @@ class MiningPipeline(Pipeline):
         return StepResult(events, forgotten=ended + [key] * bool(joint))
 
     def drain(self) -> StepResults:
-        yield from super().drain()
-        yield StepResult(self._flush())
+        if not self._history:
+            yield from super().drain()
+            yield StepResult(self._flush())
 
     def finish(self) -> StepResults:
         yield from (StepResult(self._grouped(events)) for events in self._engines.finish())
@@ -199,7 +254,17 @@ class MiningPipeline(Pipeline):
     def series(self) -> Collection[str | None]:
         return self._engines.series()
 
+    def is_blank(self) -> bool:
+        """Whether no record has been admitted yet."""
+        return not (self.intake.keys or self._local.floors_in_use())
+
+    def value_counts(self) -> dict[str | None, int | None]:
+        """How many values each series has had. With bars that is not known."""
+        return {key: None if each.bars else each.index + 1 for key, each in self.engines.items()}
+
     def open_incidents(self) -> Iterator[tuple[str | None, Incident]]:
+        if self._history:
+            return
         yield from self._joint.open_incidents()
         for alerter in self._local.alerters():
             yield from ((alerter.sequencer.key, each) for each in alerter.open_incidents())
@@ -212,17 +277,62 @@ class MiningPipeline(Pipeline):
 
     # Changes from outside
 
-    def change(self, settings: Settings) -> None:
-        """Go on with other settings, whose changes must all be of the kind `direct`."""
+    def change(self, settings: Settings, learned: "MiningPipeline | None" = None) -> None:
+        """Go on with other settings.
+
+        `learned` has mined the kept values with them. Without it, each change must be `direct`.
+        """
         if settings != self.settings:
             self.require_snapshot()
             self._joint.change(settings)
+        if learned:
+            rules = new_learners(self.settings.alerts, settings.alerts)
+            self._joint.learn_from(learned._joint, rules_that_need("record", rules))
+            self._local.change_to(settings, learned._local.engines)
         super().change(settings)
         self.settings = settings
         self._engines.change(settings)
         self.slicer.fit(settings)
         self._timed_rule = timed_rule(settings)
         self._groups |= any(rule.per for rule in settings.alerts)
+
+    def start_at(self, indexes: Mapping[str | None, int]) -> None:
+        """Begin these series, each with the index that its first value is to have."""
+        for key, index in indexes.items():
+            self._local.start_at(key, index)
+
+    def expect_more_fields(self, before: Sequence[str], now: Sequence[str]) -> list[str | int]:
+        """--value names more fields than it did. Return the old ones' names, or places in it."""
+        self.require_snapshot()
+        if self._fields or len(before) != 1:
+            return list(self._fields)
+        self._first_field = FirstField(before[0], list(now))
+        return [list(now).index(before[0]) if before[0].isdecimal() else before[0]]
+
+    @property
+    def awaits_fields(self) -> bool:
+        return self._first_field is not None
+
+    def _name_field(self, field: str) -> None:
+        log.info("records have several values now, so each series so far is named after %r", field)
+        self._first_field, self._fields[field] = None, None
+        self._local.name_field(field)
+        self.intake.name_field(field)
+        if self._keeper:
+            self._keeper.name_field(field)
+        self.require_snapshot()
+
+    def record_to(self, keeper: ValueKeeper) -> None:
+        """Hand it the records from now on, and collect resolutions for `take_unsent`."""
+        self._keeper = keeper
+        self._local.send_unsent_to(self._unsent)
+        self._joint.send_unsent_to(self._unsent)
+
+    def take_unsent(self) -> list[Event]:
+        """The resolutions since the last call that made no event, because none is wanted."""
+        unsent = self._unsent[:]
+        self._unsent.clear()
+        return unsent
 
     def change_limits(self, max_keys: int, idle: int) -> None:
         """Go on with another --max-keys and --idle."""
@@ -313,6 +423,7 @@ class MiningPipeline(Pipeline):
             joint=joint,
             floors=floors,
             names=list(self._fields),
+            in_history=self.in_history,
         )
 
     def restore(self, saved: PipelineState, settings: Settings | None = None) -> None:
@@ -354,3 +465,4 @@ class MiningPipeline(Pipeline):
         self._joint.restore(saved.source, saved.joint)
         self._fields.update(dict.fromkeys(saved.names))
         self.intake.restore(saved)
+        self._history = (self._history or Summary()) if saved.in_history else None

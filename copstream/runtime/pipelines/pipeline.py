@@ -1,8 +1,8 @@
 """The one chain of steps that every command puts its records through."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple, Protocol
 
 from copstream.base.records import Records, Reject
 from copstream.engine.engine import Engine
@@ -26,6 +26,14 @@ class StepResult(NamedTuple):
 
 
 StepResults = Iterator[StepResult]  # the work is done as they are asked for, so ask for all
+
+
+class ValueKeeper(Protocol):
+    """Is told of all that a pipeline's engines are given."""
+
+    def add(self, records: Records) -> None: ...
+    def forget(self, series: Iterable[str | None]) -> None: ...
+    def name_field(self, field: str) -> None: ...
 
 
 class Pipeline(ABC):

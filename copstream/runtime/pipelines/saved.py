@@ -25,6 +25,8 @@ class PipelineState(IntakeState, kw_only=True):
     joint: list[JointState] = msgspec.field(default_factory=list)
     floors: dict[int, int] = msgspec.field(default_factory=dict)
     names: list[str] = msgspec.field(default_factory=list)  # of the records' values
+    # Format 2 lacks this too.
+    in_history: bool = False
 
     @classmethod
     def of(cls, intake: IntakeState, **rest: Any) -> "PipelineState":

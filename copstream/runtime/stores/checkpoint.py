@@ -1,6 +1,7 @@
 """--state: checkpoints in a folder."""
 
 import contextlib
+import errno
 import logging
 import os
 import secrets
@@ -8,23 +9,34 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Protocol
+from typing import Any, Protocol
 
-import msgspec
 from filelock import FileLock, Timeout
 
-from copstream.base.envelope import NewerStateError, seal, unseal
-from copstream.base.settings.changes import differences
+from copstream.base.envelope import seal
+from copstream.base.settings.changes import added_fields, differences
+from copstream.base.settings.table import Change
 from copstream.errors import CopstreamError, StateError
+from copstream.runtime.options import Keeping
 from copstream.runtime.pipelines.mining import MiningPipeline
-from copstream.runtime.pipelines.saved import PipelineState, settings_in
+from copstream.runtime.pipelines.saved import settings_in
+from copstream.runtime.source import RecordSource
+from copstream.runtime.stores.folder import (
+    MARK,
+    NEWEST,
+    PREVIOUS,
+    VERSION,
+    Checkpoint,
+    load_checkpoint,
+)
 from copstream.runtime.stores.journal import Entry, Journal, Marks
-from copstream.runtime.stores.store import MemoryStore
+from copstream.runtime.stores.mark import RecorderMark
+from copstream.runtime.stores.recording import RecordingStore
+from copstream.runtime.stores.relearning import to_relearn
 
 log = logging.getLogger("copstream")
 
-MARK = b"COPC"
-VERSION = 3
+_NO_ROOM = errno.ENOSPC, errno.EDQUOT
 WORTH_A_JOURNAL = 500_000  # bytes of a checkpoint
 _REPLAY = 1.0, 0.2  # seconds that a journal's replay may take, and more for each MB of checkpoint
 
@@ -39,17 +51,7 @@ class Rewindable(Protocol):
     def rewind(self, mark: tuple[int, int] | None) -> None: ...
 
 
-class Checkpoint(msgspec.Struct):
-    settings: dict[str, Any]
-    position: Any
-    outputs: Marks  # by path from the folder, so that both can move together
-    pipeline: PipelineState
-    # Format 1 lacks these.
-    journal: Annotated[str, msgspec.Meta(pattern="^[0-9a-f]{0,32}$")] = ""
-    mining: dict[str, Any] = {}  # the settings that the journal is replayed with
-
-
-class CheckpointStore(MemoryStore):
+class CheckpointStore(RecordingStore):
     """A checkpoint is replaced atomically. The one before is kept in case the disk tears it.
 
     A large one stays while changes are appended to its journal, until that is as large or takes
@@ -57,7 +59,6 @@ class CheckpointStore(MemoryStore):
     """
 
     durable = True
-    pipeline: MiningPipeline
 
     def __init__(
         self,
@@ -65,17 +66,18 @@ class CheckpointStore(MemoryStore):
         folder: str,
         settings: dict[str, Any],
         outputs: Sequence[Rewindable],
+        keeping: Keeping = Keeping(),  # noqa: B008
+        may_relearn: bool = False,
     ) -> None:
-        super().__init__(pipeline)
-        self.folder = Path(folder)
+        super().__init__(pipeline, Path(folder), keeping)
         self.settings = settings
+        self.with_more_fields = RecordSource.with_more_fields  # that of the run's source
+        self._may_relearn = may_relearn
+        self._old_fields: dict[str, Any] = {}  # saved in place of the new until those have come
         self.folder.mkdir(parents=True, exist_ok=True)
         self.outputs = {os.path.relpath(output.path, folder): output for output in outputs}
-        self._newest, self._previous = (
-            self.folder / "checkpoint",
-            self.folder / "checkpoint.previous",
-        )
-        self._newest_is_good = False
+        self._newest, self._previous = self.folder / NEWEST, self.folder / PREVIOUS
+        self._newest_is_good = self._has_changed = False
         self._journal = Journal(self.folder / "journal-")
         self._saved = Entry(None, {}, None)  # the position and the marks that were stored last
         self._size = 0  # of the checkpoint
@@ -89,18 +91,15 @@ class CheckpointStore(MemoryStore):
         for name, output in self.outputs.items():
             output.on_rotation = partial(self._note_rotation, name)
         saved = self._load()
-        changed = differences(saved.settings, self.settings, ("direct", "restart")) if saved else ""
         # A run that mined nothing, perhaps for a wrong flag, does not bind the next.
-        if saved is None or (saved.pipeline.is_blank() and (changed or saved.position is None)):
+        if saved is None or (
+            saved.pipeline.is_blank() and (self._changes(saved) or saved.position is None)
+        ):
             if saved:  # `no-data` may have fired meanwhile
                 self.pipeline.restore_source_alerts(saved.pipeline)
+            self.recorder.start(saved.recorded if saved else RecorderMark())
             self.save(None)
             return None
-        if changed:
-            raise StateError(
-                f"{self.folder} was saved with other settings: {changed}; "
-                "give the same, or use a new --state folder"
-            )
         self._restore(saved)
         marks = self._saved.outputs
         for name, output in self.outputs.items():
@@ -108,7 +107,7 @@ class CheckpointStore(MemoryStore):
             moved = (n for n in marks if n not in self.outputs and Path(n).name == Path(name).name)
             output.rewind(marks.get(name) or next((marks[n] for n in moved if marks[n][0]), None))
         # Before anything is written, so that a crash finds a new sink known.
-        if not self._is_current(saved) or marks != self._marks():
+        if not self._is_current(saved) or marks != self._marks() or self._has_changed:
             self.save(self._saved.position)
         log.info("resuming %s series from %s", f"{len(self.pipeline.series()):,}", self.folder)
         if held := self.pipeline.intake.jumps.count_held():
@@ -118,20 +117,47 @@ class CheckpointStore(MemoryStore):
     def _is_current(self, saved: Checkpoint) -> bool:
         return bool(saved.journal) and self._newest_is_good
 
+    def _changes(self, saved: Checkpoint, *allowed: Change) -> str:
+        """Describe what differs from the saved settings, but for the changes that lose nothing."""
+        now = self.settings
+        if added_fields(saved.settings, now):
+            now = now | {name: saved.settings.get(name) for name in ("value", "exclude")}
+        return differences(saved.settings, now, ("direct", "restart", *allowed))
+
+    def _refusal(self, changed: str, advice: str = "") -> StateError:
+        return StateError(
+            f"{self.folder} was saved with other settings: {changed}; "
+            f"give the same, {advice}or use a new --state folder"
+        )
+
     def _restore(self, saved: Checkpoint) -> None:
+        if changed := self._changes(saved, "relearn"):
+            raise self._refusal(changed)
         pipeline, wanted = self.pipeline, self.pipeline.settings
         self._journal = Journal(self.folder / f"journal-{saved.journal}")
-        self._saved = Entry(saved.position, saved.outputs, None)
-        settings = settings_in(saved.mining) if saved.journal else wanted
+        self._saved = Entry(saved.position, saved.outputs, None, saved.recorded)
+        settings = wanted
+        if saved.journal or self._changes(saved):
+            settings = settings_in(saved.mining or saved.settings)
         pipeline.restore(saved.pipeline, wanted if settings == wanted else settings)
         started = time.monotonic()
-        for entry in self._journal.entries():
+        for entry in self._journal.entries(Entry):
             if entry.changes:
                 pipeline.apply(entry.changes)
-            self._saved = Entry(entry.position, entry.outputs, None)
+            self._saved = Entry(entry.position, entry.outputs, None, entry.recorded)
         if self._is_current(saved) and bool(saved.pipeline.idle) == bool(pipeline.intake.idle):
             self._mark_saved(self._replay_seconds() - (time.monotonic() - started))
-        pipeline.change(wanted)
+        if (anew := to_relearn(pipeline, wanted)) and not self._may_relearn:
+            key, changed = next(iter(anew.items()))
+            changed += f" for {key!r}" * (len(anew) < len(pipeline.engines))
+            raise self._refusal(changed, "add --relearn to learn again from the kept values, ")
+        self.recorder.start(self._saved.recorded)
+        self._has_changed = settings != wanted
+        self.change(wanted)
+        if added_fields(saved.settings, self.settings):
+            before = pipeline.expect_more_fields(saved.settings["value"], self.settings["value"])
+            self._saved.position = self.with_more_fields(self._saved.position, before)
+            self._old_fields, self._has_changed = {"value": saved.settings["value"]}, True
 
     def _replay_seconds(self) -> float:
         return _REPLAY[0] + _REPLAY[1] * self._size / 1e6
@@ -141,25 +167,11 @@ class CheckpointStore(MemoryStore):
         self.pipeline.mark_saved(self._size - self._journal.size if is_worth_it else 0, seconds)
 
     def _load(self) -> Checkpoint | None:
-        damage = None
-        for path in self._newest, self._previous:
-            try:
-                data = path.read_bytes()
-                saved = unseal(data, MARK, VERSION, Checkpoint, str(path))
-            except FileNotFoundError:
-                continue
-            except NewerStateError:
-                raise
-            except StateError as error:
-                damage = damage or error
-                continue
-            if damage:
-                log.warning("%s is damaged; going back to the checkpoint before it", self._newest)
-            self._newest_is_good, self._size = path == self._newest, len(data)
-            return saved
-        if damage:
-            raise damage
-        return None
+        if (found := load_checkpoint(self.folder, Checkpoint)) is None:
+            return None
+        saved, path, self._size = found
+        self._newest_is_good = path == self._newest
+        return saved
 
     def _marks(self) -> Marks:
         return {name: output.mark() for name, output in self.outputs.items()}
@@ -169,20 +181,31 @@ class CheckpointStore(MemoryStore):
 
         The loop has flushed the sinks. A crash at any step leaves the last save standing:
 
-        1. Note how long each output file is, so that a resumed run can cut it back.
+        1. Write the new values and incidents. Note how far they and each output file reach, so
+           that a resumed run can cut them back.
         2. Write the entry, or the new checkpoint under another name, and sync it.
         3. For a checkpoint: keep the old one as the previous, and rename the new one.
         4. Sync the folder, and delete the journals that no checkpoint needs.
         """
-        marks = self._marks()
         with self._explained():
-            if changes := self.pipeline.changes(closing):
-                self._append(Entry(position, marks, changes))
-                self._mark_saved(None)
-            else:
-                self._replace(position, marks)
-                self._mark_saved(self._replay_seconds())
-        self._saved = Entry(position, marks, None)
+            try:
+                self._save(position, closing)
+            except OSError as error:
+                if error.errno not in _NO_ROOM or not self.recorder.make_room():
+                    raise
+                self.pipeline.require_snapshot()
+                self._save(position, closing)
+
+    def _save(self, position: Any, closing: bool) -> None:
+        marks, recorded = self._marks(), self.recorder.write_all()
+        if changes := self.pipeline.changes(closing):
+            self._append(Entry(position, marks, changes, recorded))
+            self._mark_saved(None)
+        else:
+            self._replace(position, marks, recorded)
+            self._mark_saved(self._replay_seconds())
+        self._saved = Entry(position, marks, None, recorded)
+        self.recorder.mark_saved(recorded, self._size)
 
     def _note_rotation(self, name: str) -> None:
         """A sink has begun a new file, which a resumed run must know before it is written to."""
@@ -196,10 +219,12 @@ class CheckpointStore(MemoryStore):
         if is_new:
             _sync_folder(self.folder)
 
-    def _replace(self, position: Any, marks: Marks) -> None:
+    def _replace(self, position: Any, marks: Marks, recorded: RecorderMark) -> None:
         name, state = secrets.token_hex(8), self.pipeline.snapshot()
         mining = self.pipeline.settings.arguments()
-        data = seal(MARK, VERSION, Checkpoint(self.settings, position, marks, state, name, mining))
+        settings = self.settings | (self._old_fields if self.pipeline.awaits_fields else {})
+        content = Checkpoint(settings, position, marks, state, name, mining, recorded)
+        data = seal(MARK, VERSION, content)
         new = self.folder / "checkpoint.new"
         try:
             with new.open("wb") as file:
@@ -229,6 +254,7 @@ class CheckpointStore(MemoryStore):
             ) from None
 
     def close(self) -> None:
+        super().close()
         self._lock.release()
 
 

@@ -4,19 +4,22 @@ import logging
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 
 from copstream.base.envelope import NewerStateError, seal, unseal
 from copstream.errors import StateError
 from copstream.runtime.pipelines.saved import Changes
+from copstream.runtime.stores.mark import RecorderMark
 
 log = logging.getLogger("copstream")
 
 MARK = b"COPJ"
 VERSION = 2
 _HEADER = 8  # bytes, which hold the length of an entry
+
+E = TypeVar("E")
 
 Marks = dict[str, tuple[int, int]]
 
@@ -25,6 +28,7 @@ class Entry(msgspec.Struct):
     position: Any
     outputs: Marks
     changes: Changes | None
+    recorded: RecorderMark = RecorderMark()  # format 1 lacks it
 
 
 class Journal:
@@ -34,13 +38,17 @@ class Journal:
         self.path = path
         self.size = 0  # of its whole entries
 
-    def entries(self) -> Iterator[Entry]:
-        data = memoryview(self.path.read_bytes() if self.path.exists() else b"")
+    def entries(self, kind: type[E]) -> Iterator[E]:
+        """Yield each entry as `Entry`, or as a struct with only some of its fields."""
+        try:
+            data = memoryview(self.path.read_bytes())
+        except FileNotFoundError:
+            return
         while self.size < len(data):
             start = self.size + _HEADER
             end = start + int.from_bytes(data[self.size : start], "big")
             try:
-                entry = unseal(bytes(data[start:end]), MARK, VERSION, Entry, str(self.path))
+                entry = unseal(bytes(data[start:end]), MARK, VERSION, kind, str(self.path))
             except NewerStateError:
                 raise
             except StateError:

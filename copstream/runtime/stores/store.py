@@ -8,9 +8,11 @@ from copstream.base.records import Records
 from copstream.engine.settings import Settings
 from copstream.runtime.pipelines.mining import MiningPipeline
 from copstream.runtime.pipelines.pipeline import Pipeline
+from copstream.runtime.stores.recorder import Recorder
 
 
 class StateStore(ABC):
+    recorder: Recorder | None = None
     durable = False  # if true, a later run goes on with the series, so this one finishes none
 
     def resume(self) -> Any:

@@ -1,0 +1,82 @@
+"""Changes a run's settings without loss, by mining its kept values again where that is needed."""
+
+import logging
+from collections.abc import Collection
+
+from msgspec.structs import replace
+
+from copstream.base.records import Records
+from copstream.base.times import NO_TIME
+from copstream.engine import learning
+from copstream.engine.alerts.registry import rules_that_need
+from copstream.engine.settings import Settings
+from copstream.errors import SettingsError, StateError
+from copstream.results import Summary
+from copstream.runtime.admission.intake import Policy
+from copstream.runtime.pipelines.mining import MiningPipeline
+from copstream.runtime.stores.kept_values import KeptValues
+from copstream.runtime.stores.recorder import Recorder
+
+log = logging.getLogger("copstream")
+
+Key = str | None
+
+NO_VALUES = "it was saved by an earlier release or with --keep 0, or has had no value yet"
+
+
+def to_relearn(pipeline: MiningPipeline, settings: Settings) -> dict[Key, str]:
+    """Return the series whose keypoints or patterns would change, each with what changes."""
+    changes = {
+        key: learning.breaking_changes(engine.settings, settings.for_key(key))
+        for key, engine in pipeline.engines.items()
+    }
+    return {key: text for key, text in changes.items() if text}
+
+
+def change_and_learn(pipeline: MiningPipeline, settings: Settings, recorder: Recorder) -> None:
+    """Go on with other settings. What they add or replace first learns from the kept values."""
+    anew = to_relearn(pipeline, settings)
+    learners = learning.new_learners(pipeline.settings.alerts, settings.alerts)
+    rules = rules_that_need("record", learners)
+    names = {
+        key
+        for key, engine in pipeline.engines.items()
+        if rules or key in anew or learning.has_more_to_learn(engine, settings.for_key(key))
+    }
+    if not names:
+        pipeline.change(settings)
+        return
+    with recorder.kept_values() as kept:
+        if kept is None and anew:
+            raise StateError(
+                f"{recorder.folder} holds no values to learn from: {NO_VALUES}; "
+                "give the same settings, or use a new --state folder"
+            )
+        if lacking := len(anew.keys() - kept.series.keys() if kept else ()):
+            log.warning("%d of the series have no kept values, and start anew", lacking)
+        if kept is None and learners:
+            log.warning("no values are kept, so a new alert rule learns from now on")
+        learned = _mined_again(kept, names, settings) if kept else None
+    pipeline.change(settings, learned)
+
+
+def _mined_again(kept: KeptValues, names: Collection[Key], settings: Settings) -> MiningPipeline:
+    own = {name: each for name, each in kept.series.items() if name in names}
+    count = sum(each.end - each.first for each in own.values())
+    log.info("learning from %s kept values of %s series", f"{count:,}", f"{len(own):,}")
+    quiet = replace(settings, emit=tuple(kind for kind in settings.emit if kind == "forecast"))
+    scratch = MiningPipeline(quiet, Policy(True, 1, 0), Summary())
+    scratch.start_at({name: each.first for name, each in own.items()})
+    for records in kept.batches(names, as_received=True):
+        for part in scratch.slicer.slices(_timed(records, settings)):
+            scratch.take(part)
+    return scratch
+
+
+def _timed(records: Records, settings: Settings) -> Records:
+    if not (required_by := settings.needs_times):
+        return records
+    records.times = records.received if records.times is None else records.times
+    if records.times is None:
+        raise SettingsError(f"{required_by} needs times, and the kept values have none")
+    return records.rows(records.times != NO_TIME)
