@@ -14,6 +14,7 @@ import numpy as np
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("COPSTREAM_DATA", ROOT / "../shared/data")).resolve()
 COMMAND = str(Path(sys.executable).with_name("copstream"))
+RELEASE = "49fcd85"
 PREFIX = (1, 3, 2, 5, 4, 6)
 
 
@@ -94,6 +95,27 @@ def run(*command):
     subprocess.run(
         list(map(str, command)), check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
+
+
+def cpu_seconds(*commands, rounds=3, before=lambda: None):
+    """Each command's least processor time. They take turns, and `before` is called for each run."""
+    times = [float("inf")] * len(commands)
+    for _ in range(rounds):
+        for place, command in enumerate(commands):
+            before()
+            start = sum(os.times()[2:4])
+            run(*command)
+            times[place] = min(times[place], sum(os.times()[2:4]) - start)
+    return times
+
+
+def released_command():
+    """The command of the last release, compiled. It is installed in .releases on first use."""
+    folder = Path(os.environ.get("COPSTREAM_RELEASES", ROOT / ".releases")) / f"{RELEASE}-compiled"
+    if not (folder / "bin/copstream").exists():
+        run(sys.executable, "-m", "venv", folder)
+        run(folder / "bin/pip", "install", f"git+{ROOT.as_uri()}@{RELEASE}")
+    return folder / "bin/copstream"
 
 
 def peak_resident(*command):

@@ -19,6 +19,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 from harness import COMMAND, Figure, data, figures, run, walk
+from timeline import kept
+
+from copstream.runtime.stores.folder import logged_incidents
 
 KILLS = 1000
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -90,6 +93,10 @@ def kills(folder):
         state, sink = folder / f"{name}-state", folder / name
         return [COMMAND, "run", folder / "in.csv", *flags, "--state", state, "--sink", sink]
 
+    def incidents(name):
+        """Without their times, which are the clock's here."""
+        return [(*each[:5], each.resolution) for each in logged_incidents(folder / name)]
+
     run(*command("whole"))
     rng, killed, replays, different = random.Random(0), 0, 0, 0
     while killed < KILLS:
@@ -105,9 +112,13 @@ def kills(folder):
             killed += 1
         run(*command(name))
         different += (folder / name).read_bytes() != (folder / "whole").read_bytes()
+        different += kept(folder / f"{name}-state") != kept(folder / "whole-state")
+        different += incidents(f"{name}-state") != incidents("whole-state")
         (folder / name).unlink()
     detail = f"{killed:,} kills in {replays} replays of 2 million rows"
-    yield Figure("Killed replays whose output differs", different, detail, at_most=0)
+    yield Figure(
+        "Killed replays whose output, kept values or incidents differ", different, detail, at_most=0
+    )
 
 
 def trickle(folder):

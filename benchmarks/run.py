@@ -22,6 +22,7 @@ BENCHMARKS = [
     "commands",
     "files",
     "months",
+    "keeping",
     "group",
     "cluster",
     "feeds",

@@ -12,10 +12,12 @@ import promises
 import pytest
 from cases import as_bytes, case
 from command import read_line, running
+from timeline import kept
 
 import copstream
 from copstream import Miner
 from copstream.cli.main import cli
+from copstream.runtime.stores.folder import logged_incidents
 
 SCHEMA = jsonschema.Draft202012Validator(
     json.loads((files("copstream") / "events.schema.json").read_text())
@@ -98,6 +100,19 @@ def test_stored_state_goes_on_to_the_same_events(sample):
     now = [json.loads(line) for line in as_bytes(events).splitlines()]
     assert pickles.holds(promised(now), promised(expected))
     assert expected
+
+
+@pytest.mark.parametrize(
+    "sample", sorted(promises.FOLDER.glob("kept-*")), ids=lambda path: path.name
+)
+def test_kept_values_and_incidents_are_read_whole(sample, tmp_path):
+    promises.unpack_kept(sample, tmp_path)
+    values, times = (column[: promises.SAVED_AT - 3] for column in promises.series())
+    first, found, found_times = kept(tmp_path)[None]
+    assert (first, [None if v != v else v for v in found], found_times) == (0, values, times)
+    logged = logged_incidents(tmp_path)
+    assert {each.name for each in logged} >= {"match", "above:90", "below:5"}
+    assert all(each.alert["incident"] == each.incident for each in logged)
 
 
 def test_real_events_fit_the_schema():

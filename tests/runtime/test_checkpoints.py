@@ -9,8 +9,10 @@ import time
 import pytest
 from cases import walk
 from command import EVERY_VALUE, copstream, lines, read_line, running, wait_for
+from timeline import kept
 
 from copstream import StateError, run
+from copstream.runtime.stores.folder import logged_incidents
 
 ROWS = [
     f"{10**9 + n + n % 3 * 2},{'abc'[n * n % 5 % 3]},{v:.3f}" for n, v in enumerate(walk(1, 6000))
@@ -82,6 +84,9 @@ def test_kills_leave_the_sinks_as_an_unbroken_run_does(folder, unbroken, journal
     assert any((folder / "state").glob("journal-*")) or journal_from
     copstream(*COMMAND)
     assert outputs(folder) == unbroken
+    copstream(*[each if each != "state" else "whole" for each in COMMAND])
+    assert repr(kept(folder / "state")) == repr(kept(folder / "whole")) != "{}"
+    assert logged_incidents(folder / "state") == logged_incidents(folder / "whole") != []
 
 
 def test_a_growing_file_resumes_even_from_the_middle_of_a_line(folder, unbroken):

@@ -25,7 +25,7 @@ from copstream.results import Summary
 from copstream.runtime.admission.intake import Policy
 from copstream.runtime.pipelines.mining import MiningPipeline
 from copstream.runtime.source import as_records
-from copstream.runtime.stores import checkpoint, journal
+from copstream.runtime.stores import checkpoint, database, journal, recent_values
 
 FOLDER = Path(__file__).parents[1] / "promises"
 SETTINGS = {
@@ -60,13 +60,13 @@ def save_miner(sample):
     (sample / "state").write_bytes(miner.to_bytes())
 
 
-def _run(folder, end):
+def _run(folder, end, **changes):
     rows = [
         f"{time},{'' if value is None else value}\n" for value, time in zip(*series(), strict=True)
     ]
     (folder / "in.csv").write_text("time,value\n" + "".join(rows[:end]))
     sink = ListSink()
-    copstream.run(folder / "in.csv", sink, state=folder, lateness="3s", **SETTINGS)
+    copstream.run(folder / "in.csv", sink, state=folder, lateness="3s", **SETTINGS | changes)
     return sink.events
 
 
@@ -101,6 +101,31 @@ def save_journal(sample):
         shutil.copy(path, sample)
 
 
+def save_kept(sample):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.object(recent_values, "_LONG_TAIL", 100),  # so that there are chunks and a tail
+    ):
+        for end in SAVED_AT - 20, SAVED_AT:
+            _run(Path(folder), end)
+        for name in "checkpoint", "values.db", "incidents.db":
+            (sample / f"{name}.gz").write_bytes(
+                gzip.compress(Path(folder, name).read_bytes(), mtime=0)
+            )
+
+
+def unpack_kept(sample, folder):
+    for name in "checkpoint", "values.db", "incidents.db":
+        Path(folder, name).write_bytes(gzip.decompress((sample / f"{name}.gz").read_bytes()))
+
+
+def go_on_from_kept(sample):
+    """With another minsup, so that the events come of the kept values."""
+    with tempfile.TemporaryDirectory() as folder:
+        unpack_kept(sample, folder)
+        return _run(Path(folder), None, minsup=2, relearn=True)
+
+
 def _pipeline():
     return MiningPipeline(make_settings(**SETTINGS), Policy(True, 100, 0), Summary())
 
@@ -131,6 +156,7 @@ KINDS = {
     "miner": (state.VERSION, save_miner, go_on_from_miner),
     "checkpoint": (checkpoint.VERSION, save_checkpoint, go_on_from_checkpoint),
     "journal": (journal.VERSION, save_journal, go_on_from_journal),
+    "kept": (database.VERSION, save_kept, go_on_from_kept),
     "snapshot": (state_topic.VERSION, save_snapshot, go_on_from_snapshot),
 }
 
