@@ -1,32 +1,25 @@
 """Puts a run together from its options."""
 
 import contextlib
+import logging
 import os
 import threading
 from collections.abc import Iterable, Sequence
 from functools import partial
-from itertools import product
 from pathlib import Path
 from typing import Any, Self
 
-import msgspec
-
-from copstream.app.sources import files_of, listed, open_any_source, open_history
+from copstream.app import fitting
+from copstream.app.sources import listed, open_any_source, open_history
 from copstream.app.supervision import Supervisor
 from copstream.app.warmup import AfterHistory
-from copstream.base.times import format_duration
 from copstream.connectors.addresses import (
     Address,
     open_sink,
-    split_types,
 )
-from copstream.connectors.files.frame import FrameSource
-from copstream.connectors.files.outputs import refuse_overwriting
 from copstream.connectors.files.sink import FileSink, StdoutSink
-from copstream.connectors.files.source import FileSource
 from copstream.engine.builders import JSON, OBJECTS
 from copstream.engine.settings import EVENT_TYPES, Settings
-from copstream.errors import SettingsError
 from copstream.ports import Sink, Source
 from copstream.results import DataFrameLike, Summary
 from copstream.runtime.admission.intake import Policy
@@ -45,6 +38,8 @@ from copstream.runtime.stores.recording import TemporaryStore
 from copstream.runtime.stores.store import GroupStore, MemoryStore, StateStore
 
 __all__ = ["Summary", "run"]
+
+log = logging.getLogger("copstream")
 
 _MOST_UNCOMMITTED = 200_000  # events that a group's open transactions may keep in memory
 
@@ -66,6 +61,8 @@ def run(
         **options: The command's flags, as in `min_swing="0.5%"`, `key="symbol"` and
             `state="folder"`. A flag that may be repeated takes a list, and `--alert` is `alerts`.
             `--sink`, `--live`, `--config` and `--log-format` are the command's alone.
+            `check=True` only tries the source, the sinks and the state. It logs what it finds,
+            and raises a `CopstreamError` that names each part that fails.
 
     Returns:
         What became of the records, once the source has ended or `stop` is set.
@@ -87,9 +84,16 @@ def run(
     """
     options.pop("default_key", None)  # from `Miner.settings`; here the input names the series
     checked = make_options(**options)
-    with Run(
-        source, listed(sinks, Sink, "a sink"), checked, stop or threading.Event()
-    ) as assembled:
+    outputs = listed(sinks, Sink, "a sink")
+    if checked.running.check:
+        from copstream.app.check import check, raise_if_failed
+
+        findings = check(source, outputs, checked)
+        for finding in findings:
+            log.log(logging.INFO if finding.is_fine else logging.ERROR, "%s", finding)
+        raise_if_failed(findings)
+        return Summary()
+    with Run(source, outputs, checked, stop or threading.Event()) as assembled:
         assembled.run()
     return assembled.summary
 
@@ -109,29 +113,14 @@ class Run:
         self.summary, self.stop = Summary(), stop
         with contextlib.ExitStack() as self._open:
             self.source = self._closing(open_any_source(source, options, stop))
-            inputs = self.source.paths if isinstance(self.source, FileSource) else []
+            fitting.refuse_misfits(self.source, sinks, options)
             history = parse_history(running.history)
-            outputs = [s for s in (*sinks, running.rejects) if s and not isinstance(s, Sink)]
-            written = [split_types(output)[1] for output in outputs]
-            refuse_overwriting([*inputs, *files_of(history)], written, options)
-            if (
-                inputs
-                and running.kafka_option
-                and not any("kafka" in str(o).lower() for o in outputs)
-            ):
-                raise SettingsError("--kafka-option needs a Kafka topic as the source or as a sink")
             self.sinks = list(map(self._open_sink, sinks))
-            self._needs_resolved = any("resolved" in (sink.types or ()) for sink in self.sinks)
+            self.for_sinks = partial(fitting.settings_for, self.sinks, options.config)
             made = self.for_sinks(settings)
-            for sink in self.sinks:
-                if unmade := (sink.types or set()) - set(made.emit):
-                    raise SettingsError(
-                        f"a sink takes {min(unmade)} events, but none are made; "
-                        "see --emit and --alert"
-                    )
+            fitting.refuse_unmade_events(self.sinks, made)
             kept = self._open_sink(running.rejects) if running.rejects else None
-            if isinstance(kept, Sender) and kept.transport.tracks_incidents:
-                raise SettingsError(f"{kept} takes only alerts, so it cannot keep the rejects")
+            fitting.refuse_pager_for_rejects(kept)
             self.store = self._closing(self._open_store(made, [*self.sinks, kept]))
             delivery = self._start_delivery([*self.sinks, kept])
             self.warm_up = self._warm_up(history) if history else None
@@ -170,40 +159,19 @@ class Run:
             return []
         return [each for one in self.store.pipelines() for each in one.without_cops(most)][:most]
 
-    def for_sinks(self, settings: Settings) -> Settings:
-        """The settings for the pipelines, which make `resolved` events if a sink needs them."""
-        self._check_labels(settings)
-        if self._needs_resolved and settings.alerts and "resolved" not in settings.emit:
-            return msgspec.structs.replace(settings, emit=(*settings.emit, "resolved"))
-        return settings
-
-    def _check_labels(self, settings: Settings) -> None:
-        senders = [sink for sink in self.sinks if isinstance(sink, Sender)]
-        for number, rule in enumerate(settings.alerts, 1):
-            for sender, label in product(senders, rule.labels):
-                if problem := sender.transport.label_problem(*label):
-                    place = f"{self.options.config}: " * bool(self.options.config)
-                    refusal = f"{sender} cannot take the label {label[0]!r}"
-                    raise SettingsError(f"{place}alert {number}: {refusal}: {problem}")
-
     def _closing(self, part: Any) -> Any:
         self._open.callback(part.close)
         return part
 
     def _warm_up(self, history: History) -> AfterHistory | None:
-        if history.duration:
-            if not self.source.reads_own_history:
-                raise SettingsError(
-                    "this source has no past to read, so --history takes a file and no duration"
-                )
+        if history.duration:  # which the source reads by itself
             return None
-        if not isinstance(self.store, MemoryStore):
-            raise SettingsError(
-                "in a --group the topic holds the history, so --history takes a duration, as in 14d"
-            )
+        assert isinstance(self.store, MemoryStore)
         assert isinstance(self.store.pipeline, MiningPipeline)
         opener = partial(open_history, history, self.options)
-        warm_up = AfterHistory(opener, history.rename, self.source, self.store.pipeline)
+        warm_up = AfterHistory(
+            opener, history.rename, self.source, self.store.pipeline, self.store.durable
+        )
         self._closing(warm_up)
         return warm_up
 
@@ -231,13 +199,11 @@ class Run:
         only_encoded = all(sink._only_encodes for sink in self.sinks)
         builder = JSON if only_encoded and not self.options.running.serve else OBJECTS
         new_pipeline = partial(MiningPipeline, settings, policy, self.summary, builder)
-        fixed = self.options.settings.arguments() | msgspec.to_builtins(self.options.reading)
-        fixed["lateness"] = format_duration(policy.lateness) if policy.lateness else None
-        fixed["key_from_file"] = fixed["key_from_file"] or None  # as an earlier release has it
+        fixed = fitting.saved_settings(self.options, policy)
         if self.options.running.jobs > 1:
             return MemoryStore(self._spread(settings, policy))
         if isinstance(self.source, GroupStore):
-            self.source.join(new_pipeline, fixed | {"max_keys": policy.max_keys})
+            self.source.join(new_pipeline, fixed)
             return self.source
         running = self.options.running
         if not running.state and running.serve:
@@ -257,11 +223,6 @@ class Run:
         from copstream.runtime.pipelines.in_jobs import EnginesInJobs
 
         running = self.options.running
-        if not isinstance(self.source, FileSource | FrameSource):
-            raise SettingsError("--jobs is for files and DataFrames; Kafka's workers take --group")
-        if running.state or running.serve:
-            flag = "--state" if running.state else "--serve"
-            raise SettingsError(f"{flag} needs all miners in one process, so it takes no --jobs")
         wanted = frozenset(kind for sink in self.sinks for kind in sink.types or EVENT_TYPES)
         as_lines = all(isinstance(s, FileSink | StdoutSink) and not s.types for s in self.sinks)
         jobs = self._closing(Jobs(running.jobs))

@@ -27,8 +27,9 @@ _MOST_WAITING = 2_000_000  # live records. Beyond that, the source holds its sen
 class AfterHistory(RecordSource):
     """History counts whole or not at all: nothing is saved until it ends.
 
-    A live feed is listened to first, and what it sends meanwhile waits here. That is acknowledged
-    only once it has been mined, so a kill loses nothing that the feed's broker keeps.
+    A live feed is listened to first, and what it sends meanwhile waits here. In a run that
+    `is_durable` that is acknowledged only once it has been mined, so a kill loses nothing that the
+    feed's broker keeps. Any other run acknowledges it at once, so the broker's queue cannot fill.
     """
 
     def __init__(
@@ -37,7 +38,9 @@ class AfterHistory(RecordSource):
         rename: str | None,
         live: RecordSource,
         pipeline: MiningPipeline,
+        is_durable: bool,
     ) -> None:
+        self._is_durable = is_durable
         self._open_history, self._rename = open_history, rename
         self._live, self._pipeline = live, pipeline
         self._history: RecordSource | None = None  # while it is being read
@@ -94,12 +97,16 @@ class AfterHistory(RecordSource):
 
     def _listen(self, live: Iterator[Records]) -> None:
         until = time.monotonic() + _LONGEST_LISTEN
-        room = 0 if self._live.replays else _MOST_WAITING - sum(map(len, self._waiting))
+        if self._live.replays and self._live.reads_own_history:  # so its records can wait there
+            return
+        room = _MOST_WAITING - sum(map(len, self._waiting))
         while room > 0 and time.monotonic() < until and (records := next(live, None)) is not None:
             if records.is_empty() and not records.gap and records.position is None:
-                return
+                break
             self._waiting.append(records)
             room -= len(records) + 1
+            if not self._is_durable:
+                self._live.commit()
 
     def _release(self) -> Iterator[Records]:
         while self._waiting:

@@ -73,6 +73,13 @@ def run(
     from copstream.cli.progress import progress
     from copstream.connectors.files.source import FileSource
 
+    if options.running.check:
+        from copstream.app.check import check, raise_if_failed
+
+        findings = check(source, sink, options)
+        click.echo("\n".join(map(str, findings)))
+        raise_if_failed(findings)
+        return
     sinks: list[Any] = list(sink)
     view = None
     if live or (not sinks and sys.stdout.isatty()):

@@ -58,7 +58,7 @@ def await_source(
             try:
                 source = open_source(addresses, options)
             except DownError as error:
-                if not options.running.state:
+                if not options.running.state or options.running.check:
                     raise
                 outage = outage or Outage(Endpoint.parse(os.fspath(addresses[0])))
                 if stop.wait(outage.failed(error.reason)):

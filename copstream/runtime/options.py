@@ -72,6 +72,7 @@ class RunOptions(msgspec.Struct, frozen=True):
     keep: str | int | datetime.timedelta = DEFAULTS["keep"]
     keep_size: str | int = DEFAULTS["keep_size"]
     relearn: bool = False
+    check: bool = False
 
     def __post_init__(self) -> None:
         if self.on_error not in (None, "stop", "skip"):
@@ -102,7 +103,10 @@ class RunOptions(msgspec.Struct, frozen=True):
                 else "--keep and --keep-size need --state or --serve"
             )
         self.policy(False)
-        parse_history(self.history)
+        history = parse_history(self.history)
+        if history and history.duration and (self.from_latest or self.from_time is not None):
+            flag = "--from-latest" if self.from_latest else "--from-time"
+            raise SettingsError(f"--history with a duration says where to start, so drop {flag}")
 
     def keeping(self) -> Keeping:
         span = Span() if self.keep in (0, "0") else Span(*check_span("--keep", self.keep))

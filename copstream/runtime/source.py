@@ -34,6 +34,14 @@ class RecordSource(ABC):
         data arrives, yield empty batches, so that the loop can run its timers, commit and stop.
         """
 
+    def check(self, position: Any) -> str | None:
+        """Try the service for --check, and return what was found or raise the cause of a failure.
+
+        It is called in place of `read`, and must not take a message or disturb another run. With
+        None, the first records are read instead if the source `replays`.
+        """
+        return None
+
     def keeps_up(self) -> bool:
         """Return whether there is no backlog, so that a silent series is really silent."""
         return self.is_live

@@ -172,6 +172,8 @@ _ROWS = (
              PAST, default="1GB"),
     _running("relearn", None,
              "Let a restart change the keypoints, and learn again from the kept values.", PAST),
+    _running("check", None, "Only try the source, the sinks and the state, and send nothing.",
+             PAST),
 
     _command("pool", None, "Count all series as one sample.", CHANCE, _STUDIES),
     _command("seed", "N", "The seed of the random series that stand for chance.",

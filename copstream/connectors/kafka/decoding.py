@@ -37,7 +37,7 @@ class Decoder:
         self._options, self._timed = options.reading, options.needs_times
         self._names_topics = names_topics
         address = options.running.schema_registry
-        self._registry = Registry(address) if address else None
+        self.registry = Registry(address) if address else None
         self._readers: dict[Place, MessageReader] = {}
         self.shown = MessageReader("", self._options)  # whose `seen` all the readers fill
 
@@ -53,9 +53,9 @@ class Decoder:
             rows = [row for row, value in enumerate(fetched.values) if value is not None]
             fetched = Fetched._make([column[row] for row in rows] for column in fetched)
         keys, values = fetched.keys, cast(list[bytes], fetched.values)
-        if self._registry:
-            keys = [key and self._registry.key(key) for key in keys]
-            values = list(map(self._registry.value, values))
+        if self.registry:
+            keys = [key and self.registry.key(key) for key in keys]
+            values = list(map(self.registry.value, values))
         reader.seen = self.shown.seen
         reader.builder.filtered += count - len(values)
         sent = np.array(fetched.stamps, np.int64)

@@ -35,7 +35,8 @@ def open_sink(endpoint: Endpoint, source: RecordSource) -> Sink | Transport:
 
     if isinstance(source, TopicSource):
         try:
-            if input_on(Cluster(endpoint)) and isinstance(source, Worker):
+            is_beside = input_on(Cluster(endpoint))
+            if is_beside and isinstance(source, Worker) and not source.running.check:
                 return TransactionalSink(source, topic)
         except CopstreamError as error:
             # Another cluster that is down is waited for, like any other sink.

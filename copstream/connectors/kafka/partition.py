@@ -60,6 +60,7 @@ class Partition:
         self.to_replay = note.messages if note else None
         self.taken = self.taken_bytes = 0  # messages since `stored`, and bytes since its snapshot
         self.has_gap = False
+        self.history_end = 0  # the messages before this offset are only learned from
         self.outbox: list[Message] = []
         self.claimed = set(pipeline.intake.keys)
         self.attempt: Commit | None = None  # whose outcome is not known
@@ -79,6 +80,7 @@ class Partition:
         """In a new topic of the same name."""
         self.stored, self.topic_id = self.stored._replace(offset=first), topic_id
         self.replay_end = self._done = first
+        self.history_end = 0
         self.skip_to(first)
 
     def _mark_saved(self) -> None:

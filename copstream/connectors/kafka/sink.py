@@ -94,7 +94,7 @@ class KafkaTransport(Transport):
     batch = _MOST_UNCONFIRMED // 2
 
     def __init__(self, endpoint: Endpoint, reach: Callable[[], KafkaSink]) -> None:
-        self.name = str(endpoint)
+        self._endpoint, self.name = endpoint, str(endpoint)
         # A wrong setting is an error at the start.
         topic_of(endpoint), endpoint.tls(), endpoint.credentials(), client_options(endpoint.options)
         self._reach = reach
@@ -103,6 +103,12 @@ class KafkaTransport(Transport):
 
     def label_problem(self, name: str, value: str) -> str | None:
         return "a header's name cannot hold a null character" if "\0" in name else None
+
+    def check(self) -> str:
+        with Cluster(self._endpoint).starting() as admin:
+            exists = admin.topic(topic_of(self._endpoint)) is not None
+        found = "the topic exists" if exists else "the topic is missing, and the run will make it"
+        return f"{found}; the right to write cannot be checked without sending"
 
     def connect(self, notes: Notes) -> None:
         self._connected()

@@ -98,12 +98,16 @@ def read_whole(
                 raise ClientError("state", "the state topic cannot be read to its end yet")
 
 
+def state_topic_of(group: str) -> str:
+    return f"copstream-state-{group}"
+
+
 class StateTopic:
     """Stores each input partition's state, under the name that `TopicSource.name_of` gives."""
 
     def __init__(self, cluster: Cluster, group: str, inputs: int) -> None:
         self.cluster = cluster
-        self.name = f"copstream-state-{group}"
+        self.name = state_topic_of(group)
         compaction = {"cleanup.policy": "compact", "segment.bytes": str(1 << 26)}
         topic = cluster.ensure(self.name, inputs + 1, cluster.topics[0], **compaction)
         self._lanes = len(topic.in_sync) - 1

@@ -5,7 +5,7 @@ import logging
 import time
 from bisect import bisect_left
 from collections.abc import Collection, Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from copstream.connectors.kafka.clients.port import (
     END,
@@ -21,6 +21,7 @@ from copstream.connectors.kafka.decoding import Decoder
 from copstream.connectors.kafka.lookout import Lookout, MissingTopicError
 from copstream.connectors.kafka.web import ServiceDownError
 from copstream.errors import StateError
+from copstream.runtime.history_options import parse_history
 from copstream.runtime.options import Options
 from copstream.runtime.outage import Outage
 from copstream.runtime.source import RecordSource
@@ -30,6 +31,7 @@ log = logging.getLogger("copstream")
 PASSING = ClientError, ServiceDownError
 _STUCK_AFTER = 8.0  # seconds
 _MOST_KEYS = 200_000
+_TELL_EVERY = 10.0  # seconds, while history is being read
 
 
 class Extent(NamedTuple):
@@ -45,7 +47,7 @@ class Extent(NamedTuple):
 
 
 class TopicSource(RecordSource):
-    is_live = replays = True
+    is_live = replays = reads_own_history = True
     ends_series = False
 
     def __init__(self, cluster: Cluster, options: Options) -> None:
@@ -55,7 +57,10 @@ class TopicSource(RecordSource):
         self.reader = self.decoder.shown
         self.outage = Outage(cluster.endpoint)
         self.lookout = Lookout(cluster)
-        self.ends = dict(self.lookout.ends) if options.running.stop_at_end else None
+        self._first_ends = dict(self.lookout.ends)
+        self.ends = self._first_ends if options.running.stop_at_end else None
+        history = parse_history(options.running.history)
+        self.past = history.duration if history else 0  # how far back history reaches
         self.closers = contextlib.ExitStack()
         self.closers.callback(self.lookout.close)
         self.closers.callback(self.drop_reader)
@@ -64,8 +69,20 @@ class TopicSource(RecordSource):
         self._positions: dict[Place, int] = {}
         self._moved_at: dict[Place, float] = {}
         self._topic_ids: dict[str, str] = {}
-        self._looked_at = self._retry_at = 0.0
+        self._looked_at = self._retry_at = self._tell_at = 0.0
         self._key_partitions: dict[str | None, int] = {}
+
+    def check(self, position: Any) -> str:
+        with self.cluster.explained():
+            extents = self.extents(list(self._first_ends)).values()
+        count = sum(extent.end - extent.first for extent in extents)
+        found = (
+            f"it has {len(extents):,} partition{'s' * (len(extents) > 1)}, with {count:,} offsets"
+        )
+        if registry := self.decoder.registry:
+            registry.check()
+            found += "; the schema registry answers"
+        return found
 
     def starts(self) -> dict[str, int]:
         """Return the start offsets of a run without state.
@@ -73,11 +90,28 @@ class TopicSource(RecordSource):
         Partitions that are left out start at their first message.
         """
         since, ends = self.running.start_time(), self.lookout.ends
+        if self.past:
+            since, ends = time.time_ns() - self.past, self._first_ends
         if since is None:
             return {self.name_of(p): at for p, at in ends.items() if self.running.from_latest}
         with self.cluster.starting() as admin:
             found = admin.offsets(ends, max(-(-since // 10**6), 0), True)
+        if self.past:  # whatever has been sent since is live, even with an old timestamp
+            found = {p: min(at, ends[p]) for p, at in found.items()}
         return {self.name_of(p): ends[p] if at < 0 else at for p, at in found.items()}
+
+    def history_ends(self) -> dict[str, int]:
+        """Return the offsets at which a run without state goes live, if it has a history."""
+        return {self.name_of(p): at for p, at in self._first_ends.items() if self.past}
+
+    def unread_before(self, place: Place, end: int) -> int:
+        """Count the offsets that no poll has passed. Some may be transaction markers."""
+        return max(end - self._feed.position(place), 0) if self._feed else end
+
+    def tell_of_history(self, unread: int) -> None:
+        if unread and self.is_placed and time.monotonic() > self._tell_at:
+            self._tell_at = time.monotonic() + _TELL_EVERY
+            log.info("history: about %s messages are left to learn from", f"{unread:,}")
 
     def extents(self, places: Collection[Place]) -> dict[Place, Extent]:
         with self.cluster.admin() as admin:

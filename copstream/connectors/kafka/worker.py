@@ -16,7 +16,7 @@ from copstream.connectors.kafka.membership import Membership
 from copstream.connectors.kafka.notes import Notes
 from copstream.connectors.kafka.partition import Note, Partition
 from copstream.connectors.kafka.sink import as_message
-from copstream.connectors.kafka.state_topic import Loaded, StateTopic, Stored
+from copstream.connectors.kafka.state_topic import Loaded, StateTopic, Stored, state_topic_of
 from copstream.connectors.kafka.topics import PASSING, Extent, TopicSource
 from copstream.connectors.kafka.transactions import Transactions
 from copstream.engine.settings import Settings
@@ -31,6 +31,7 @@ log = logging.getLogger("copstream")
 
 _COMMIT_WITHIN = 0.1  # seconds
 _COMMIT_WITHIN_BEHIND = 2.0  # with a backlog, throughput matters more than latency
+_HISTORY = "history/"  # before a partition's name in the note of the start: where it goes live
 
 
 class Worker(TopicSource, GroupStore):
@@ -59,10 +60,26 @@ class Worker(TopicSource, GroupStore):
             partial(Notes, cluster, self._state.name, self.group, settings)
         )
         self.closers.callback(notes.close)
-        self._starts = cluster.patiently(partial(notes.start, self.starts))
+        self._starts = cluster.patiently(partial(notes.start, self._wanted_start))
+        if self.past and not any(name.startswith(_HISTORY) for name in self._starts):
+            log.info("the group has begun without history, so history is not read")
         self._membership = Membership(cluster, self.group)
         self.closers.callback(self._membership.close)
         self.closers.callback(self._transactions.close)
+
+    def check_group(self, settings: dict[str, Any]) -> str:
+        cluster, name = self.cluster, state_topic_of(self.group)
+        with cluster.starting() as admin:
+            if admin.topic(name) is None:
+                return f"the group {self.group} is new"
+        StateTopic(cluster, self.group, len(self.lookout.ends))  # which refuses one that is unfit
+        settings = settings | {"topic": ",".join(cluster.topics)}
+        cluster.patiently(partial(Notes, cluster, name, self.group, settings)).close()
+        return f"the settings fit the group {self.group}"
+
+    def _wanted_start(self) -> dict[str, int]:
+        """One note holds both ends of history, so that all workers go by the same."""
+        return self.starts() | {_HISTORY + name: at for name, at in self.history_ends().items()}
 
     def _warn_of_compaction(self) -> None:
         with self.cluster.starting() as admin:
@@ -106,7 +123,8 @@ class Worker(TopicSource, GroupStore):
             self.place({place: held.offset for place, held in self.held.items()})
         batches = self.poll()
         for place, fetched in batches.items():
-            yield self._take(self.held[place], fetched)
+            yield from self._take_all(self.held[place], fetched)
+        yield from self._end_histories()
         if not batches and not self.has_work() and not any(self.lags().values()):
             self.outage.over()
         if time.monotonic() > self._notes_at:
@@ -114,6 +132,29 @@ class Worker(TopicSource, GroupStore):
             for key, partition in self._notes.new_claims():
                 self.note_keys([key], partition)
             self._hear_other_partitions()
+
+    def _take_all(self, held: Partition, fetched: Fetched) -> Iterator[Records]:
+        if past := bisect_left(fetched.offsets, held.history_end):
+            yield self._take(held, fetched.part(0, past))
+        if past < len(fetched.offsets):
+            if held.pipeline.in_history:
+                yield self._end_of_history(held)
+            yield self._take(held, fetched.part(past) if past else fetched)
+
+    def _end_histories(self) -> Iterator[Records]:
+        """Go live on each partition whose history has been read, though no message has followed."""
+        unread = 0
+        for place, held in self.held.items():
+            if held.pipeline.in_history and self.is_placed:
+                unread += (left := self.unread_before(place, held.history_end))
+                if not left:
+                    yield self._end_of_history(held)
+        self.tell_of_history(unread)
+
+    def _end_of_history(self, held: Partition) -> Records:
+        """The pipeline then asks for a snapshot, so no replay ever crosses this point."""
+        self._taking = held
+        return Records(ends_history=True)
 
     def _take(self, held: Partition, fetched: Fetched) -> Records:
         if fresh := bisect_left(fetched.offsets, held.replay_end):
@@ -142,6 +183,7 @@ class Worker(TopicSource, GroupStore):
         if not fetched.offsets:
             return Records()
         records = self.decoder.decode(held.place, fetched)
+        records.is_history = fetched.offsets[0] < held.history_end
         held.offset = fetched.offsets[-1] + 1
         held.taken += len(fetched.offsets)
         held.taken_bytes += sum(map(len, filter(None, fetched.values + fetched.keys)))
@@ -176,7 +218,9 @@ class Worker(TopicSource, GroupStore):
             )
             for name, place in new.items():
                 state, extent = loaded.pop(name, None), extents[place]
-                self.held[place] = self._restored(place, state, committed.get(place), extent)
+                held = self.held[place] = self._restored(place, state, committed.get(place), extent)
+                if held.pipeline.in_history or held.pipeline.is_blank():
+                    held.history_end = min(self._starts.get(_HISTORY + name, 0), extent.end)
         self._term = term
 
     def _fence(self, names: dict[str, Place]) -> dict[Place, Committed]:

@@ -119,6 +119,10 @@ class MqttTransport(Transport):
         self._publisher = _Publisher(self.endpoint)
         self.connect(None)
 
+    def check(self) -> str:
+        self.connect(None)
+        return "it accepts the login; the right to publish cannot be checked without sending"
+
     def connect(self, notes: Notes | None) -> None:
         if reason := self.endpoint.unreachable():
             raise UnavailableError(reason)

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import logging
+import queue
 import threading
 import time
 from collections.abc import Iterator
@@ -135,6 +136,27 @@ class MqttSource(Connection, RecordSource):
             if not arrivals:
                 yield Records()
         raise CopstreamError(f"{self.endpoint} refused the subscription {self._refusal}")
+
+    def check(self, position: Any) -> str:
+        """It has a session of its own, and no shared subscription, which would take readings."""
+        self._session(position)
+        own = [topic for topic in self.topics if topics.unshared(topic) == topic]
+        probe, answers = Connection(self.endpoint), queue.SimpleQueue[list[Any]]()
+        try:
+            probe.connect(new_client_id(), expiry=0)
+            probe.client.on_subscribe = lambda *given: answers.put(given[3])
+            if own:
+                probe.client.subscribe([(topic, 0) for topic in own])
+            for topic, reason in zip(own, answers.get(timeout=8) if own else (), strict=False):
+                if reason.is_failure:
+                    raise CopstreamError(f"it refused the subscription to {topic}: {reason}")
+        except queue.Empty:
+            raise CopstreamError("it does not answer the subscription") from None
+        finally:
+            probe.disconnect(keep_session=False)
+        found = "it accepts the login" + " and the subscription" * bool(own)
+        found += "; a shared subscription is not tried" * (own != self.topics)
+        return found + "; --client-id is not tried" * bool(self.client_id)
 
     def _await_broker(self, client_id: str, expiry: int) -> Iterator[Records]:
         """Connect. With a state folder, wait for a broker that is down while the run goes on."""

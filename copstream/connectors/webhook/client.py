@@ -77,6 +77,13 @@ class HttpTransport(Transport):
         if not self._proxy and (reason := self.endpoint.unreachable()):
             raise UnavailableError(reason)
 
+    def check(self) -> str:
+        if self._proxy:
+            return "it is behind a proxy, and cannot be checked without sending"
+        if reason := self.endpoint.unreachable():
+            raise UnavailableError(reason)
+        return "it takes connections; its path and login cannot be checked without sending"
+
     def post(self, body: bytes) -> None:
         """Post the body within the timeout.
 

@@ -113,6 +113,18 @@ class WebSocketSource(RecordSource):
                     yield self.reader.builder.take()
                     time.sleep(IDLE)
 
+    def check(self, position: Any) -> str:
+        link = Link(self.endpoint, self.session._replace(subscribe=(), ping=None))
+        with contextlib.closing(link):
+            link.start()
+            try:
+                while not link.opens_within(IDLE):
+                    pass
+            except (OSError, EOFError, _errors.WebSocketException) as error:
+                raise CopstreamError(self._explain(error)) from None
+        found = "it accepts the connection" + " and the login" * bool(self.session.login)
+        return found + "; --subscribe is not sent" * bool(self.session.subscribe)
+
     def _receive(self, link: Link) -> Iterator[Records]:
         settled_at = time.monotonic() + _SETTLE
         while True:

@@ -53,6 +53,10 @@ class Transport(ABC):
         """Return why the service cannot take this label of an alert, if it cannot."""
         return None
 
+    def check(self) -> str:
+        """Try the service for --check, with no event sent, and return what was found."""
+        return "its address is well formed; more cannot be checked without sending"
+
     def connect(self, notes: Notes) -> None:  # noqa: B027
         """Connect to the service. It is called until it succeeds once, and before any `send`."""
 

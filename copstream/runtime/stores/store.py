@@ -63,3 +63,7 @@ class GroupStore(StateStore):
     @abstractmethod
     def join(self, new_pipeline: Callable[[], MiningPipeline], settings: dict[str, Any]) -> None:
         """`settings` are those that all workers must agree on."""
+
+    @abstractmethod
+    def check_group(self, settings: dict[str, Any]) -> str:
+        """Compare the group's settings with these for --check, without joining it."""

@@ -1,5 +1,6 @@
 """Asks a schema registry for each schema once, and turns framed messages into JSON."""
 
+import contextlib
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -49,6 +50,11 @@ class Registry:
         require("google.protobuf", "schema-registry")
         self._service = Service(address, "REGISTRY")
         self._reader = lru_cache(_MOST_SCHEMAS)(self._new_reader)
+
+    def check(self) -> None:
+        """Raise an error if the registry is down or refuses the login."""
+        with contextlib.suppress(_UnknownError):
+            self._fetch("/schemas/ids/1")
 
     def value(self, data: bytes) -> bytes:
         """Convert a framed message to JSON, or to an `Unreadable`. Return any other unchanged."""
