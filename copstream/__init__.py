@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from copstream.base.system.moved import keep_former_paths
+from copstream.base.system.providers import provide
 from copstream.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     )
 
 keep_former_paths()
+provide("kept_batches", "connectors.files.state_folder:kept_batches")
 
 __all__ = [
     "AlertBacktest",

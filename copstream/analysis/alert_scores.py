@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from copstream.analysis.inputs import refuse_unfit
+from copstream.analysis.inputs import batches_of, is_path, refuse_unfit
 from copstream.analysis.labels import Label, LabelPlacer, RowRange, read_labels, windows_in
 from copstream.base.arrays import Floats, Ints
 from copstream.base.convert import refuse_untimed, to_values
@@ -28,8 +28,9 @@ from copstream.errors import DataError, SettingsError
 from copstream.events import AlertEvent, Event
 from copstream.findings import AlertBacktest, RuleScore
 from copstream.formats.fields import is_pattern
-from copstream.formats.frames import is_frame, to_records
+from copstream.formats.frames import is_frame
 from copstream.formats.options import LabelledReadOptions, ReadOptions
+from copstream.formats.time_range import TimeRange
 
 log = logging.getLogger("copstream")
 
@@ -115,8 +116,11 @@ class AlertTrial:
         self._column = labels if isinstance(labels, str) else None
         self._names_columns = len(options.values) > 1 or any(map(is_pattern, options.values))
         self._batches: dict[str | None, list[Records]] = {}
+        self._firsts: dict[str | None, int] = {}
 
     def add(self, records: Records) -> None:
+        self._firsts.update(records.first_indexes or {})
+        self._names_columns |= self._column is None and bool(records.columns)
         for key, rows in groups_of(records):
             self._batches.setdefault(key, []).append(records.rows(rows))
 
@@ -152,11 +156,12 @@ class AlertTrial:
             del names[at]
         if required_by := timed_rule(self._settings):
             refuse_untimed(whole.values, whole.stamps(), required_by)
+        titles = Records(columns=tuple(names) * self._names_columns).series_names(key)
+        whole = whole._replace(first=min(self._firsts.get(title, 0) for title in titles))
         if rules_that_need("record", self._given) or any(rule.per for rule in self._given):
             yield _Subject(key, whole, marked, (tuple(names), table))
-        titles = Records(columns=tuple(names) * self._names_columns).series_names(key)
         for title, values in zip(titles, table.T, strict=True):
-            yield _Subject(key, Series(title, values, whole.times), marked, None)
+            yield _Subject(key, Series(title, values, whole.times, whole.first), marked, None)
 
     def _result(self, series: Series, windows: list[RowRange], fired: Fired) -> AlertBacktest:
         by_rule = {self._tried[int(name or 0)]: alerts for name, alerts in fired.items()}
@@ -221,12 +226,19 @@ def _score(rule: str, alerts: list[int], windows: list[RowRange], times: Ints | 
 
 
 def score_alerts(
-    data: Any, times: Any, columns: ReadOptions, settings: Settings, labels: Any, jobs: int
+    data: Any,
+    times: Any,
+    columns: ReadOptions,
+    settings: Settings,
+    labels: Any,
+    jobs: int,
+    time_range: TimeRange,
 ) -> list[AlertBacktest]:
     """Score alerts for the library.
 
     `labels` is a DataFrame's column, a flag for each value, or pairs.
     """
+    flags = None
     if isinstance(labels, str) and is_frame(data):
         columns = LabelledReadOptions(**msgspec.structs.asdict(columns), labels=labels)
     elif isinstance(labels, str | os.PathLike):
@@ -234,15 +246,17 @@ def score_alerts(
     else:
         items = list(labels)
         if items and not isinstance(items[0], list | tuple):
-            if is_frame(data) or len(items) != len(data):
+            if is_frame(data) or is_path(data) or len(items) != len(data):
                 raise DataError("give a label for each value, or name a DataFrame's column of them")
-            items = windows_in(to_values(items))
+            flags, items = to_values(items), []
         if any(not isinstance(item, list | tuple) or len(item) not in (2, 3) for item in items):
             raise DataError("each label must be (start, end) or (start, end, key)")
         labels = [Label(f"label {n}", *[*item, None][:3]) for n, item in enumerate(items, 1)]
-    records = to_records(data, times, columns)
-    if not is_frame(data):
-        records.places = np.arange(len(records))
+    batches = batches_of(data, times, columns, time_range)
+    if flags is not None:
+        windows = windows_in(flags[batches[0].places])
+        labels = [Label(f"label {n}", *window, None) for n, window in enumerate(windows, 1)]
     trial = AlertTrial(settings, labels, columns)
-    trial.add(records)
+    for records in batches:
+        trial.add(records)
     return trial.results(jobs)

@@ -8,7 +8,13 @@ import msgspec
 import numpy as np
 
 from copstream.analysis.alert_scores import score_alerts
-from copstream.analysis.inputs import columns_named, each_usable, one_or_by_key, series_of
+from copstream.analysis.inputs import (
+    FolderLike,
+    columns_named,
+    each_usable,
+    one_or_by_key,
+    series_of,
+)
 from copstream.analysis.mine import only_target
 from copstream.analysis.paper import paper_test
 from copstream.analysis.scores import ScoredForecasts, judge_forecasts
@@ -32,6 +38,7 @@ from copstream.engine.arguments import (
 from copstream.engine.engine import Engine
 from copstream.engine.settings import Settings
 from copstream.errors import DataError, SettingsError
+from copstream.formats.time_range import TimeLike, parse_range
 from copstream.results import Backtest, DataFrameLike, Scores
 
 LEAST_FORECASTS = 40
@@ -41,13 +48,15 @@ _LEAST_GAIN = 0.002  # bits a forecast
 
 
 @overload
-def backtest(values: DataFrameLike, prefix: PrefixLike | None = ..., **settings: Any) -> Any: ...
+def backtest(
+    values: DataFrameLike | FolderLike, prefix: PrefixLike | None = ..., **settings: Any
+) -> Any: ...
 @overload
 def backtest(
     values: Iterable[float | None], prefix: PrefixLike | None = ..., **settings: Any
 ) -> Backtest: ...
 def backtest(  # type: ignore[misc]
-    values: Iterable[float | None] | DataFrameLike,
+    values: Iterable[float | None] | DataFrameLike | FolderLike,
     prefix: PrefixLike | None = None,
     *,
     times: Iterable[object] | None = None,
@@ -72,13 +81,16 @@ def backtest(  # type: ignore[misc]
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
     jobs: int = 1,
+    since: TimeLike = None,
+    until: TimeLike = None,
     mute: TablesLike = (),
     local: str | None = None,
 ) -> Any:
     """Replay a series, and score each forecast before the miner learns from its outcome.
 
     Args:
-        values: A list, an array or a Series of numbers, or a DataFrame of pandas or polars.
+        values: A list, an array or a Series of numbers, a DataFrame of pandas or polars, or
+            the path of a state folder.
         prefix: Score only the forecasts that follow this pattern. Without one, all are scored.
         times: A time for each value. By default they are a pandas Series' DatetimeIndex.
         key: The DataFrame's column that names each row's series. By default one called `key`.
@@ -113,6 +125,9 @@ def backtest(  # type: ignore[misc]
         labels: Known incidents: a flag for each value that is not 0 during one, the name of such
             a column, (start, end) pairs of indexes or times, or the path of a CSV of those.
         seed: Of the shuffled series that the real one is compared with.
+        since: Only the records from this time, or from that long ago, as in `"6h"`. A time without
+            a zone is in UTC.
+        until: Only the records before this time, or before that long ago.
         jobs: How many processes share the series. The result is the same.
 
     Returns:
@@ -142,13 +157,15 @@ def backtest(  # type: ignore[misc]
     )
     columns = columns_named(key, time, value, exclude)
     if labels is not None:
-        found = score_alerts(values, times, columns, settings, labels, check_jobs(jobs))
+        found = score_alerts(
+            values, times, columns, settings, labels, check_jobs(jobs), parse_range(since, until)
+        )
         return one_or_by_key({each.key: each for each in found})
     if settings.alerts:
         raise SettingsError("alerts need labels, the incidents to score them against")
     only_target(settings, "backtest")
     seed = check_int("seed", seed, 0)
-    every = series_of(values, times, columns, settings)
+    every = series_of(values, times, columns, settings, parse_range(since, until))
     tasks = [Task(each.key, each, settings, seed) for each in every]
     scored = each_usable(tasks, Task.score, check_jobs(jobs))
     return one_or_by_key({task.key: result for task, result in scored})

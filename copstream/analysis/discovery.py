@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, overload
 import msgspec
 import numpy as np
 
-from copstream.analysis.inputs import columns_named, one_or_by_key, series_of
+from copstream.analysis.inputs import FolderLike, columns_named, one_or_by_key, series_of
 from copstream.analysis.mine import keypoints_of
 from copstream.analysis.significance import (
     LEVEL_OF_P,
@@ -27,6 +27,7 @@ from copstream.engine.arguments import BarsLike, make_settings, prefix_pattern
 from copstream.engine.settings import Settings
 from copstream.events import CopSupport
 from copstream.findings import Discovery, Finding
+from copstream.formats.time_range import TimeLike, parse_range
 from copstream.mining.batch.codes import PatternCodes
 from copstream.mining.batch.grow import extensions, find
 from copstream.results import DataFrameLike
@@ -36,11 +37,11 @@ _LENGTHS = range(4, 7)
 
 
 @overload
-def discover(values: DataFrameLike, **settings: Any) -> Any: ...
+def discover(values: DataFrameLike | FolderLike, **settings: Any) -> Any: ...
 @overload
 def discover(values: Iterable[float | None], **settings: Any) -> Discovery: ...
 def discover(  # type: ignore[misc]
-    values: Iterable[float | None] | DataFrameLike,
+    values: Iterable[float | None] | DataFrameLike | FolderLike,
     *,
     minsup: int = DEFAULTS["minsup"],
     keypoints: str | None = None,
@@ -57,6 +58,8 @@ def discover(  # type: ignore[misc]
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
     jobs: int = 1,
+    since: TimeLike = None,
+    until: TimeLike = None,
 ) -> Any:
     """Find the patterns of 4 to 6 keypoints that occur more often than chance allows.
 
@@ -64,7 +67,8 @@ def discover(  # type: ignore[misc]
     with its own values and spectrum. A finding must beat both.
 
     Args:
-        values: A list, an array or a Series of numbers, or a DataFrame of pandas or polars.
+        values: A list, an array or a Series of numbers, a DataFrame of pandas or polars, or
+            the path of a state folder.
         minsup: The fewest occurrences of a finding.
         min_swing: The one swing to try. By default 1, 3 and 9 mean steps are each tried.
         keypoints: The rule that finds turning points: `lep`, `swing` or `none`.
@@ -80,6 +84,9 @@ def discover(  # type: ignore[misc]
         time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
         value: Its column of values, several of them, or a pattern such as `"T_*"`.
         exclude: Columns that a pattern should leave out.
+        since: Only the records from this time, or from that long ago, as in `"6h"`. A time without
+            a zone is in UTC.
+        until: Only the records before this time, or before that long ago.
         jobs: How many processes share the series. The result is the same.
 
     Returns:
@@ -104,7 +111,9 @@ def discover(  # type: ignore[misc]
         missing=missing,
         bars=bars,
     )
-    every = series_of(values, times, columns_named(key, time, value, exclude), settings)
+    every = series_of(
+        values, times, columns_named(key, time, value, exclude), settings, parse_range(since, until)
+    )
     scales = scales_of(settings, keypoints, min_swing)
     found = discoveries(every, scales, study_of(seed, top, pool, jobs))
     return one_or_by_key({each.key: each for each in found})

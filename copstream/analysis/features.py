@@ -1,13 +1,13 @@
 """Computes features for each input row, from what was known at that row."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from copstream.analysis.inputs import columns_named, refuse_unfit
+from copstream.analysis.inputs import FolderLike, batches_of, columns_named, refuse_unfit
 from copstream.base.records import Records
 from copstream.base.series import Series, groups_of
 from copstream.base.settings.table import DEFAULTS
@@ -26,12 +26,13 @@ from copstream.engine.engine import Engine
 from copstream.engine.features import FeatureReader
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
-from copstream.formats.frames import is_frame, library_of, to_records
+from copstream.formats.frames import library_of
+from copstream.formats.time_range import TimeLike, parse_range
 from copstream.results import DataFrameLike
 
 
 def features(
-    values: Iterable[float | None] | DataFrameLike,
+    values: Iterable[float | None] | DataFrameLike | FolderLike,
     prefix: Prefixes = None,
     *,
     shape: ShapesLike = None,
@@ -50,6 +51,8 @@ def features(
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
     jobs: int = 1,
+    since: TimeLike = None,
+    until: TimeLike = None,
 ) -> Any:
     """Describe each row by what was known then: the pattern, the shapes, the swing and the odds.
 
@@ -57,7 +60,8 @@ def features(
     columns.
 
     Args:
-        values: A list, an array or a Series of numbers, or a DataFrame of pandas or polars.
+        values: A list, an array or a Series of numbers, a DataFrame of pandas or polars, or
+            the path of a state folder.
         prefix: Patterns that each get a column, true while the newest keypoints make them.
         shape: Chart shapes that do. With no prefix either, every named shape does.
         window: The keypoints that the forecasts learn from.
@@ -76,6 +80,9 @@ def features(
         time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
         value: Its column of values, several of them, or a pattern such as `"T_*"`.
         exclude: Columns that a pattern should leave out.
+        since: Only the records from this time, or from that long ago, as in `"6h"`. A time without
+            a zone is in UTC.
+        until: Only the records before this time, or before that long ago.
         jobs: How many processes share the series. The result is the same.
 
     Returns:
@@ -100,21 +107,27 @@ def features(
         bars=bars,
         period=period,
     )
-    records = to_records(values, times, columns_named(key, time, value, exclude))
-    if not is_frame(values):
-        records.places = np.arange(len(records))
-    records = records.one_value_each()
-    refuse_unfit(Series(None, records.values[:, 0], records.times), settings)
-    order = records.places.argsort(kind="stable")
+    named = columns_named(key, time, value, exclude)
+    batches = [
+        each.one_value_each()
+        for each in batches_of(values, times, named, parse_range(since, until))
+    ]
+    parts: list[dict[str, Any]] = []
     with Jobs(check_jobs(jobs)) as processes:
-        table = feature_table(settings, processes).add(records)
+        add = tables_of(feature_table(settings, processes), parts.append)
+        for records in batches:
+            refuse_unfit(Series(None, records.values[:, 0], records.times), settings)
+            add(records)
+    table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    places = np.concatenate([records.places for records in batches])
+    order = places.argsort(kind="stable")
     columns = {name: cells[order] for name, cells in table.items()}
     library = library_of(values)
     frame = make_frame(
         {n: c.tolist() if c.dtype == object else c for n, c in columns.items()}, library
     )
     if type(values).__module__.startswith("pandas") and hasattr(values, "iloc"):
-        frame.index = values.index[records.places[order]]  # type: ignore[union-attr]
+        frame.index = values.index[places[order]]  # type: ignore[union-attr, index]
     return frame
 
 
@@ -189,3 +202,21 @@ class _SpreadTable(FeatureTable):
 
 def feature_table(settings: Settings, jobs: Jobs) -> FeatureTable:
     return FeatureTable(settings) if jobs.count == 1 else _SpreadTable(settings, jobs)
+
+
+def tables_of(
+    table: FeatureTable, use: Callable[[dict[str, Any]], None]
+) -> Callable[[Records], None]:
+    """Return a function that hands the features of a batch to `use`, with a run's own indexes."""
+    firsts: dict[str | None, int] = {}
+
+    def add(records: Records) -> None:
+        if records.first_indexes is not None:
+            firsts.update(records.first_indexes)
+            return
+        columns = table.add(records)
+        if firsts:
+            columns["index"] += np.array([firsts.get(key, 0) for key in columns["key"]], np.int64)
+        use(columns)
+
+    return add

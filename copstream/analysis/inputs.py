@@ -1,23 +1,27 @@
 """Converts a caller's input to series, and the results for them to one return value."""
 
 import logging
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
 from copstream.base.arrays import CHUNK
 from copstream.base.convert import refuse_missing, refuse_untimed
-from copstream.base.series import Series
+from copstream.base.records import Records
+from copstream.base.series import Series, SeriesBuilder
 from copstream.base.settings.options import options_from
 from copstream.base.system.jobs import spread
+from copstream.base.system.providers import provided
 from copstream.base.tables import Tabular
 from copstream.base.text import label
 from copstream.engine.settings import Settings
-from copstream.errors import DataError
-from copstream.formats.frames import to_series
+from copstream.errors import DataError, SettingsError
+from copstream.formats.frames import is_frame, to_records, to_series
 from copstream.formats.options import ReadOptions
+from copstream.formats.time_range import TimeRange
 from copstream.mining.stream.bars import Bars, bars_of
 from copstream.results import ByKey
 
@@ -29,6 +33,7 @@ class _Named(Protocol):
     def key(self) -> str | None: ...
 
 
+FolderLike: TypeAlias = str | os.PathLike[str]
 S = TypeVar("S", bound=_Named)
 T = TypeVar("T")
 R = TypeVar("R", bound=Tabular)
@@ -62,8 +67,40 @@ def in_bars(series: Series, settings: Settings) -> Series:
     return Series(series.key, values, None if series.times is None else times)
 
 
-def series_of(data: Any, times: Any, columns: ReadOptions, settings: Settings) -> list[Series]:
-    every = to_series(data, times, columns)
+def is_path(data: object) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+def batches_of(data: Any, times: Any, columns: ReadOptions, time_range: TimeRange) -> list[Records]:
+    """Return the records within the range. Only a state folder gives several batches."""
+    batches: list[Records]
+    if is_path(data):
+        if times is not None:
+            raise SettingsError("a state folder has its own times, so it takes no times=")
+        batches = provided("kept_batches")(os.fspath(data), columns, time_range)
+    else:
+        batches = [to_records(data, times, columns)]
+        if not is_frame(data):
+            batches[0].places = np.arange(len(batches[0]))
+    if time_range.flag:
+        for records in filter(len, batches):
+            whole = Series(None, records.values[:, 0], records.times)
+            refuse_untimed(np.zeros(len(records)), whole.stamps(), time_range.flag[2:])
+        if not any(map(len, batches := list(map(time_range.filter, batches)))):
+            raise DataError(f"no record passed {time_range}")
+    return batches
+
+
+def series_of(
+    data: Any, times: Any, columns: ReadOptions, settings: Settings, time_range: TimeRange
+) -> list[Series]:
+    if is_path(data) or time_range.flag:
+        builder = SeriesBuilder()
+        for records in batches_of(data, times, columns, time_range):
+            builder.add(records)
+        every = builder.series()
+    else:
+        every = to_series(data, times, columns)
     for series in every:
         refuse_unfit(series, settings)
     return [in_bars(series, settings) for series in every]

@@ -72,16 +72,16 @@ class LabelPlacer:
         found = []
         for label in self._labels:
             if label.key in (None, series.key, record_key):
-                first, last = self._rows(label, times, len(series.values))
+                first, last = self._rows(label, times, series)
                 if first <= last:
                     found.append((first, last))
                     self._unplaced.pop(label.place, None)
-        self._extent = f"indexes 0 to {len(series.values) - 1:,}"
+        self._extent = f"indexes {series.first:,} to {series.first + len(series.values) - 1:,}"
         if times is not None and len(times):
             self._extent += f", from {iso(int(times[0]))} to {iso(int(times[-1]))}"
         return sorted(found)
 
-    def _rows(self, label: Label, times: Ints | None, length: int) -> RowRange:
+    def _rows(self, label: Label, times: Ints | None, series: Series) -> RowRange:
         """Return a label's first and last row.
 
         Whole numbers are indexes, unless they are times within the series.
@@ -106,7 +106,7 @@ class LabelPlacer:
             if first <= last or not are_whole:
                 return first, last
             start, end = (int(str(cell)) for cell in cells)
-        return max(start, 0), min(end, length - 1)
+        return max(start - series.first, 0), min(end - series.first, len(series.values) - 1)
 
     def refuse_unplaced(self) -> None:
         for label in self._unplaced.values():

@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, overload
 
-from copstream.analysis.inputs import columns_named, one_or_by_key, series_of
+from copstream.analysis.inputs import FolderLike, columns_named, is_path, one_or_by_key, series_of
 from copstream.base.arrays import Floats
 from copstream.base.convert import to_values
+from copstream.base.series import Series
 from copstream.base.settings.checks import check_int
 from copstream.base.settings.table import DEFAULTS
 from copstream.base.shapes import NAMED, Target
@@ -15,6 +16,7 @@ from copstream.engine.arguments import BarsLike, PrefixLike, ShapesLike, make_se
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
 from copstream.formats.frames import is_frame
+from copstream.formats.time_range import TimeLike, parse_range
 from copstream.mining.batch.grow import OverfullError, find, grow
 from copstream.mining.batch.keypoints import Keypoints, extract
 from copstream.results import Cops, DataFrameLike, collect
@@ -24,7 +26,10 @@ __all__ = ["mine", "shapes"]
 
 @overload
 def mine(
-    values: DataFrameLike, prefix: PrefixLike | None = ..., minsup: int = ..., **settings: Any
+    values: DataFrameLike | FolderLike,
+    prefix: PrefixLike | None = ...,
+    minsup: int = ...,
+    **settings: Any,
 ) -> Any: ...
 @overload
 def mine(
@@ -34,7 +39,7 @@ def mine(
     **settings: Any,
 ) -> Cops: ...
 def mine(  # type: ignore[misc]
-    values: Iterable[float | None] | DataFrameLike,
+    values: Iterable[float | None] | DataFrameLike | FolderLike,
     prefix: PrefixLike | None = None,
     minsup: int = DEFAULTS["minsup"],
     *,
@@ -54,11 +59,14 @@ def mine(  # type: ignore[misc]
     exclude: str | Sequence[str] | None = None,
     max_ranks: int = DEFAULTS["max_ranks"],
     jobs: int = 1,
+    since: TimeLike = None,
+    until: TimeLike = None,
 ) -> Any:
     """Find the frequent continuations (COPs) of a prefix in a finished series.
 
     Args:
-        values: A list, an array or a Series of numbers, or a DataFrame of pandas or polars.
+        values: A list, an array or a Series of numbers, a DataFrame of pandas or polars, or
+            the path of a state folder.
         prefix: The pattern to start from, as ranks or values: `[1, 3, 2, 4]` or `"1,3,2,4"`.
             Without one, all frequent patterns are found.
         shape: A chart shape to look for, beside or in place of `prefix`: a name such as
@@ -84,6 +92,9 @@ def mine(  # type: ignore[misc]
         time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
         value: Its column of values, several of them, or a pattern such as `"T_*"`.
         exclude: Columns that a pattern should leave out.
+        since: Only the records from this time, or from that long ago, as in `"6h"`. A time without
+            a zone is in UTC.
+        until: Only the records before this time, or before that long ago.
         jobs: How many processes share the series. The result is the same.
 
     Returns:
@@ -110,10 +121,15 @@ def mine(  # type: ignore[misc]
         max_ranks=max_ranks,
     )
     target = only_target(settings, "mine")
-    if not is_frame(values) and times is None and not settings.needs_times:
+    is_plain = not is_frame(values) and not is_path(values)
+    if is_plain and all(
+        each is None for each in (times, since, until, settings.needs_times or None)
+    ):
         values = to_values(values)  # whatever its index is, it plays no part
-    every = series_of(values, times, columns_named(key, time, value, exclude), settings)
-    tasks = [(each.key, each.values) for each in every]
+    every = series_of(
+        values, times, columns_named(key, time, value, exclude), settings, parse_range(since, until)
+    )
+    tasks = [(each.key, each._replace(times=None)) for each in every]
     results = spread(
         partial(_mine_values, target, settings), tasks, min(check_jobs(jobs), len(tasks))
     )
@@ -121,8 +137,8 @@ def mine(  # type: ignore[misc]
     return one_or_by_key({each.key: most_frequent(cops, top) for each, cops in found})
 
 
-def _mine_values(target: Target | None, settings: Settings, values: Floats) -> Cops:
-    return mine_keypoints(keypoints_of(values, settings), target, settings)
+def _mine_values(target: Target | None, settings: Settings, series: Series) -> Cops:
+    return mine_keypoints(keypoints_of(series.values, settings, series.first), target, settings)
 
 
 def mine_task(settings: Settings, task: tuple[Keypoints, Target | None]) -> Cops:
@@ -146,8 +162,11 @@ def most_frequent(cops: Cops, top: int | None) -> Cops:
     return Cops(ranked[: check_int("top", top, 1)], **vars(cops))
 
 
-def keypoints_of(values: Floats, settings: Settings) -> Keypoints:
-    return extract(values, settings.detector, settings.missing == "break")
+def keypoints_of(values: Floats, settings: Settings, first: int = 0) -> Keypoints:
+    """`first` is the index of the first value."""
+    keypoints = extract(values, settings.detector, settings.missing == "break")
+    keypoints.locator.first = first
+    return keypoints
 
 
 def mine_keypoints(keypoints: Keypoints, target: Target | None, settings: Settings) -> Cops:

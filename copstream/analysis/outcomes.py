@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from copstream.analysis.cases import CaseFinder, changes_over, parse_horizons
-from copstream.analysis.inputs import columns_named, one_or_by_key, series_of
+from copstream.analysis.inputs import FolderLike, columns_named, one_or_by_key, series_of
 from copstream.analysis.significance import Sample, Study, Trial, samples_of, study_of
 from copstream.analysis.surrogates import local_scale
 from copstream.base.arrays import Floats
@@ -22,6 +22,7 @@ from copstream.engine.arguments import BarsLike, Prefixes, ShapesLike, make_sett
 from copstream.engine.settings import Settings, Span
 from copstream.errors import SettingsError
 from copstream.findings import Outcome, Outcomes
+from copstream.formats.time_range import TimeLike, parse_range
 from copstream.results import DataFrameLike
 
 LEAST_CASES = 20
@@ -33,11 +34,11 @@ HorizonsLike: TypeAlias = int | str | datetime.timedelta | Iterable[int | str | 
 
 
 @overload
-def after(values: DataFrameLike, prefix: Prefixes = ..., **settings: Any) -> Any: ...
+def after(values: DataFrameLike | FolderLike, prefix: Prefixes = ..., **settings: Any) -> Any: ...
 @overload
 def after(values: Iterable[float | None], prefix: Prefixes = ..., **settings: Any) -> Outcomes: ...
 def after(  # type: ignore[misc]
-    values: Iterable[float | None] | DataFrameLike,
+    values: Iterable[float | None] | DataFrameLike | FolderLike,
     prefix: Prefixes = None,
     *,
     shape: ShapesLike = None,
@@ -57,6 +58,8 @@ def after(  # type: ignore[misc]
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
     jobs: int = 1,
+    since: TimeLike = None,
+    until: TimeLike = None,
 ) -> Any:
     """Measure what a series did after a shape or a pattern, beside what chance gives.
 
@@ -64,7 +67,8 @@ def after(  # type: ignore[misc]
     moment at which the shape could be known.
 
     Args:
-        values: A list, an array or a Series of numbers, or a DataFrame of pandas or polars.
+        values: A list, an array or a Series of numbers, a DataFrame of pandas or polars, or
+            the path of a state folder.
         prefix: A pattern, or a list of them. With no shape either, each pattern of 3 to 5
             keypoints that has 20 cases is measured, and the strongest come first.
         shape: A chart shape's name or `"NAME=DEFINITION"`, or a list of them.
@@ -84,6 +88,9 @@ def after(  # type: ignore[misc]
         time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
         value: Its column of values, several of them, or a pattern such as `"T_*"`.
         exclude: Columns that a pattern should leave out.
+        since: Only the records from this time, or from that long ago, as in `"6h"`. A time without
+            a zone is in UTC.
+        until: Only the records before this time, or before that long ago.
         jobs: How many processes share the series. The result is the same.
 
     Returns:
@@ -108,7 +115,9 @@ def after(  # type: ignore[misc]
         bars=bars,
     )
     horizons, study = parse_horizons(horizon), study_of(seed, top, pool, jobs)
-    every = series_of(values, times, columns_named(key, time, value, exclude), settings)
+    every = series_of(
+        values, times, columns_named(key, time, value, exclude), settings, parse_range(since, until)
+    )
     return one_or_by_key({each.key: each for each in outcomes(every, settings, horizons, study)})
 
 

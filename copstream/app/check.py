@@ -96,10 +96,10 @@ class _Checker:
         self._findings.append(Finding(part.strip(), is_fine, text))
 
     def _new_pipeline(self, is_live: bool, summary: Summary) -> MiningPipeline:
-        return MiningPipeline(self._options.settings, self._running.policy(is_live), summary)
+        return MiningPipeline(self._options.settings, self._options.policy(is_live), summary)
 
     def _saved_settings(self) -> dict[str, Any]:
-        return fitting.saved_settings(self._options, self._running.policy(True))
+        return fitting.saved_settings(self._options, self._options.policy(True))
 
     def _settings(self, sinks: Sequence[Sink | Address]) -> str:
         if self._is_open:

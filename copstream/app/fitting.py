@@ -12,6 +12,7 @@ from copstream.connectors.addresses import Address, split_types
 from copstream.connectors.files.frame import FrameSource
 from copstream.connectors.files.outputs import refuse_overwriting
 from copstream.connectors.files.source import FileSource
+from copstream.connectors.files.state_folder import FolderSource
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
 from copstream.ports import Sink
@@ -26,7 +27,7 @@ from copstream.runtime.stores.store import GroupStore
 def refuse_misfits(source: RecordSource, sinks: Sequence[Sink | Address], options: Options) -> None:
     """Refuse what can be seen to be wrong before a sink is opened."""
     running, history = options.running, parse_history(options.running.history)
-    inputs = source.paths if isinstance(source, FileSource) else []
+    inputs = source.paths if isinstance(source, FileSource | FolderSource) else []
     outputs = [s for s in (*sinks, running.rejects) if s and not isinstance(s, Sink)]
     written = [split_types(output)[1] for output in outputs]
     refuse_overwriting([*inputs, *files_of(history)], written, options)
@@ -40,7 +41,7 @@ def refuse_misfits(source: RecordSource, sinks: Sequence[Sink | Address], option
         raise SettingsError(
             "in a --group the topic holds the history, so --history takes a duration, as in 14d"
         )
-    if running.jobs > 1 and not isinstance(source, FileSource | FrameSource):
+    if running.jobs > 1 and not isinstance(source, FileSource | FolderSource | FrameSource):
         raise SettingsError("--jobs is for files and DataFrames; Kafka's workers take --group")
     if running.jobs > 1 and (running.state or running.serve):
         flag = "--state" if running.state else "--serve"
@@ -80,4 +81,6 @@ def saved_settings(options: Options, policy: Policy) -> dict[str, Any]:
     fixed: dict[str, Any] = options.settings.arguments() | msgspec.to_builtins(options.reading)
     fixed["lateness"] = format_duration(policy.lateness) if policy.lateness else None
     fixed["key_from_file"] = fixed["key_from_file"] or None  # as an earlier release has it
-    return fixed | ({"max_keys": policy.max_keys} if options.running.group else {})
+    return fixed | (
+        {"max_keys": policy.max_keys} | policy.time_range.ends() if options.running.group else {}
+    )

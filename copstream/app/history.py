@@ -1,4 +1,4 @@
-"""Reads files to their end, for the commands other than `run`."""
+"""Reads files or a state folder to their end, for the commands other than `run`."""
 
 import logging
 import os
@@ -12,6 +12,7 @@ from copstream.base.series import Series, SeriesBuilder
 from copstream.connectors.files.outputs import refuse_overwriting
 from copstream.connectors.files.sink import FileSink
 from copstream.connectors.files.source import FileSource
+from copstream.connectors.files.state_folder import FolderSource, state_folder_in
 from copstream.connectors.registry import is_address
 from copstream.errors import DataError, SettingsError
 from copstream.results import Summary
@@ -27,6 +28,20 @@ log = logging.getLogger("copstream")
 Progress = Callable[[str, Callable[[], float | None]], AbstractContextManager[None]]
 
 
+def open_finished(
+    paths: Sequence[str], options: Options, speed: float | None = None
+) -> FileSource | FolderSource:
+    if folder := state_folder_in(paths):
+        return FolderSource(folder, options.reading, options.time_range, speed)
+    return FileSource(paths, options.reading, speed=speed)
+
+
+def nothing_passed(options: Options) -> str:
+    """Name the flags that have filtered every record."""
+    flags = ["--where"] * bool(options.reading.where) + [str(options.time_range)]
+    return f"no record passed {' and '.join(filter(None, flags)) or '--where'}"
+
+
 def read_records(
     paths: Sequence[str],
     options: Options,
@@ -34,20 +49,23 @@ def read_records(
     progress: Progress,
     output: str | None = None,
 ) -> None:
-    """Hand the usable records to `use`. `output` is a file that the caller will write."""
+    """Hand the usable records to `use`. `output` is a file that the caller will write.
+
+    From a state folder, the first batch has only `first_indexes`.
+    """
     running, summary = options.running, Summary()
     rejects = os.fspath(running.rejects or "")
     if any(map(is_address, [*paths, rejects])):
         raise SettingsError("this command takes files; addresses are for copstream run")
-    source = FileSource(paths, options.reading, speed=running.speed)
-    refuse_overwriting(source.paths, [rejects, output], options)
-    pipeline = ForwardingPipeline(options.settings, running.policy(live=False), summary, use)
-    with ExitStack() as stack, progress("reading", source.share):
+    source = open_finished(paths, options, running.speed)
+    pipeline = ForwardingPipeline(options.settings, options.policy(live=False), summary, use)
+    with ExitStack() as stack, closing(source), progress("reading", source.share):
+        refuse_overwriting(source.paths, [rejects, output], options)
         kept = stack.enter_context(closing(FileSink(rejects))) if rejects else None
         Loop(source, MemoryStore(pipeline), [], Rejects(kept), summary, threading.Event()).run()
     log.info("%s", summary.account())
     if not summary.used:
-        hint = "; no record passed --where" if summary.filtered == summary.read else ""
+        hint = f"; {nothing_passed(options)}" if summary.filtered == summary.read else ""
         raise DataError(f"{source.name} holds no usable values{hint}")
 
 

@@ -9,12 +9,14 @@ from typing import Any
 
 import msgspec
 
+from copstream.app.history import nothing_passed, open_finished
 from copstream.base.records import Records
 from copstream.base.settings.options import flag_words
 from copstream.base.times import iso
 from copstream.connectors.addresses import open_source
 from copstream.connectors.files.account import Reading
 from copstream.connectors.files.source import FileSource
+from copstream.connectors.files.state_folder import FolderSource
 from copstream.errors import CopstreamError, DataError
 from copstream.formats.builder import RecordsBuilder
 from copstream.formats.cells.numbers import read_as
@@ -79,21 +81,35 @@ def _collecting(doubts: list[str]) -> Iterator[None]:
 
 
 def inspect_files(
-    paths: Sequence[str], options: ReadOptions
+    paths: Sequence[str], options: Options
 ) -> tuple[Inspection, CopstreamError | None]:
     """With the error that would stop a run, for the fields help to put that right."""
-    found, source, error = Inspection(), FileSource(paths, options), None
+    found, source, error = Inspection(), open_finished(paths, options), None
     try:
-        with _collecting(found.doubts), contextlib.closing(source.read(None)) as batches:
+        with (
+            _collecting(found.doubts),
+            contextlib.closing(source),
+            contextlib.closing(source.read(None)) as batches,
+        ):
             for records in batches:
-                _describe_file(found, source)
-                _take(found, records)
-                if found.read >= _MOST:
+                if isinstance(source, FolderSource):
+                    _describe_folder(found, source, records)
+                else:
+                    _describe_file(found, source)
+                options.time_range.refuse_untimed(records)
+                _take(found, options.time_range.filter(records))
+                if found.read >= _MOST and (found.records or not options.time_range.flag):
                     found.whole = False
                     break
+        if options.time_range.flag and not found.records:
+            found.doubts.append(nothing_passed(options))
     except CopstreamError as failure:
         error = failure
-    if not found.fields and (builder := source.reader.carried.builder):
+    if (
+        isinstance(source, FileSource)
+        and not found.fields
+        and (builder := source.reader.carried.builder)
+    ):
         found.fields = _fields(builder)
     return found, error
 
@@ -103,7 +119,7 @@ def inspect_feed(
 ) -> tuple[Inspection, CopstreamError | None]:
     """Listens for some records, or for that long. It commits nothing, and leaves no session."""
     found, error = Inspection(whole=False), None
-    intake = Intake(options.settings, options.running.policy(live=True), Summary())
+    intake = Intake(options.settings, options.policy(live=True), Summary())
     with contextlib.closing(open_source(addresses, options)) as source:
         source.reader.seen = []
         log.info("listening for up to %g s", seconds)
@@ -156,6 +172,16 @@ def _describe_feed(
         pinned["time"] = given.time or (times[0] if len(times) == 1 else None)
         usual = msgspec.structs.asdict(ReadOptions())
         found.flags = flag_words(msgspec.structs.asdict(given) | pinned, usual)
+
+
+def _describe_folder(found: Inspection, source: FolderSource, records: Records) -> None:
+    if found.reading is None and len(records):
+        has_keys = any(each.key is not None for each in source.choice.series.values())
+        fields = tuple(filter(None, source.choice.names))
+        times = ("as kept",) * (records.times is not None)
+        found.reading = Reading(
+            "state folder", fields, times, "as kept" if has_keys else None, "UTC"
+        )
 
 
 def _describe_file(found: Inspection, source: FileSource) -> None:

@@ -152,6 +152,8 @@ class Run:
     def run(self) -> None:
         self.loop.run()
         self.supervisor.check_patterns()
+        if self.options.time_range.flag and 0 < self.summary.filtered == self.summary.read:
+            log.warning("no record passed %s", self.options.time_range)
 
     def without_cops(self, most: int) -> list[WithoutCops]:
         """The first few targets that have no COPs in their series' window, if COPs are wanted."""
@@ -195,7 +197,7 @@ class Run:
         return delivery
 
     def _open_store(self, settings: Settings, outputs: list[Sink | None]) -> StateStore:
-        policy = self.options.running.policy(self.source.is_live)
+        policy = self.options.policy(self.source.is_live)
         only_encoded = all(sink._only_encodes for sink in self.sinks)
         builder = JSON if only_encoded and not self.options.running.serve else OBJECTS
         new_pipeline = partial(MiningPipeline, settings, policy, self.summary, builder)

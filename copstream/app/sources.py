@@ -11,6 +11,7 @@ from copstream.base.settings.options import options_from
 from copstream.connectors.addresses import Address, await_source, refuse_foreign_flags
 from copstream.connectors.files.frame import FrameSource
 from copstream.connectors.files.paths import matching
+from copstream.connectors.files.state_folder import FolderSource, state_folder_in
 from copstream.connectors.registry import is_address
 from copstream.errors import CopstreamError, SettingsError
 from copstream.formats.frames import is_frame
@@ -61,9 +62,18 @@ def open_history(history: History, options: Options) -> RecordSource:
     elif options.reading.time == "arrival":
         own |= {"time": None}
     given = {name: None if value == "" else value for name, value in history.reading.items()}
+    paths = history.source if isinstance(history.source, list | tuple) else [history.source]
     try:
+        if folder := state_folder_in(
+            [os.fspath(p) for p in paths if isinstance(p, str | os.PathLike)]
+        ):
+            # The run's other options are about the form of its own source.
+            reading = options_from(ReadOptions, {n: own[n] for n in ("value", "exclude")} | given)
+            return FolderSource(folder, reading, options.time_range, as_history=True)
         reading = options_from(ReadOptions, own | given)
-        own_options = Options(options.settings, reading, RunOptions())
+        own_options = Options(
+            options.settings, reading, RunOptions(), time_range=options.time_range
+        )
         source = open_any_source(history.source, own_options, threading.Event())
     except CopstreamError as error:
         raise type(error)(f"history: {error}") from None

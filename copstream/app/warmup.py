@@ -60,7 +60,7 @@ class AfterHistory(RecordSource):
             log.info("the run goes on from its state, so history is not read")
             yield from live
             return
-        seam = Seam()
+        seam, time_range = Seam(), self._pipeline.intake.time_range
         history = self._ending.enter_context(contextlib.closing(self._open_history()))
         if listens := self._live.is_live and not isinstance(self._live, UserSource):
             yield from self._connect(live)
@@ -69,14 +69,15 @@ class AfterHistory(RecordSource):
         listened_at = time.monotonic()
         for records in history.read(None):
             records = _renamed(records, self._rename) if self._rename else records
-            seam.note_history(records)
+            seam.note_history(records := time_range.filter(records))
             yield replace(records, is_history=True, position=None)
             if listens and time.monotonic() - listened_at > _LISTEN_EVERY:
                 self._listen(live)
                 listened_at = time.monotonic()
         self._ending.close()
         if not seam.has_history:
-            raise DataError("the history holds no usable values; see copstream inspect")
+            within = f" within {time_range}" * bool(time_range.flag)
+            raise DataError(f"the history holds no usable values{within}; see copstream inspect")
         self._pipeline.intake.handover.begin(seam.last_times())
         self._history = None
         yield Records(ends_history=True)
@@ -158,6 +159,7 @@ class AfterHistory(RecordSource):
 
 def _renamed(records: Records, template: str) -> Records:
     """With {field}, each value becomes a record of its own, as when it has its own topic."""
+    records.first_indexes = None  # under other names they are new series
     fields = records.columns if "{field}" in template else ()
     names: list[str | None] = [
         PLACEHOLDER.sub(lambda found: {"key": key or "", "field": field}[found[1]], template)  # noqa: B023

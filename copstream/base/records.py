@@ -65,6 +65,8 @@ class Records:
     is_turned: bool = False  # whether their file runs newest first
     is_history: bool = False  # whether they are only learned from, and cause no events
     ends_history: bool = False  # whether the records after these are the first to cause events
+    # Only in a batch with no records: the index that each series' first value is to have.
+    first_indexes: Mapping[str | None, int] | None = None
     visit: Any = None  # what the source needs, to say where a part of the batch ends
 
     def __len__(self) -> int:

@@ -15,6 +15,7 @@ class Series(NamedTuple):
     key: str | None
     values: Floats
     times: Ints | None
+    first: int = 0  # the index of its first value, which a run may have given it
 
     def stamps(self) -> Ints:
         return to_times(None, len(self.values)) if self.times is None else self.times
@@ -50,8 +51,10 @@ class SeriesBuilder:
     def __init__(self) -> None:
         self._values: dict[str | None, _Column] = defaultdict(lambda: _Column(np.float64))
         self._times: dict[str | None, _Column] = defaultdict(lambda: _Column(np.int64))
+        self._firsts: dict[str | None, int] = {}
 
     def add(self, records: Records) -> None:
+        self._firsts.update(records.first_indexes or {})
         values, times = self._values, self._times
         records = records if records.absent is None else records.one_value_each()
         for key, rows in groups_of(records):
@@ -67,7 +70,12 @@ class SeriesBuilder:
         for name, stamps in times.items():
             stamps.fill_to(values[name].size)
         return [
-            Series(name, column.items(), times[name].items() if name in times else None)
+            Series(
+                name,
+                column.items(),
+                times[name].items() if name in times else None,
+                self._firsts.get(name, 0),
+            )
             for name, column in values.items()
         ]
 

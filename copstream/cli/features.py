@@ -27,7 +27,7 @@ def features(files: tuple[str, ...], options: "Options", output: str) -> None:
     """
     from contextlib import closing
 
-    from copstream.analysis.features import feature_table
+    from copstream.analysis.features import feature_table, tables_of
     from copstream.app.history import read_records
     from copstream.base.system.jobs import Jobs
     from copstream.cli.progress import progress
@@ -37,6 +37,6 @@ def features(files: tuple[str, ...], options: "Options", output: str) -> None:
     jobs, kind = Jobs(options.running.jobs), table_format(output)
     with jobs, replacing(output) as file, closing(TableWriter(file, kind)) as writer:
         table = feature_table(options.settings, jobs)
-        read_records(files, options, lambda batch: writer.write(table.add(batch)), progress, output)
+        read_records(files, options, tables_of(table, writer.write), progress, output)
     if output != "-":
         logging.getLogger("copstream").info("wrote %s", output)

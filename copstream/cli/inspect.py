@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def inspect(source: tuple[str, ...], options: "Options", as_json: bool, wait: str) -> None:
     """Show the fields of SOURCE, its first records as read, doubts, and the flags that pin it.
 
-    SOURCE is files, or an address as for `run`.
+    SOURCE is files, a state folder, or an address as for `run`.
     """
     from copstream.app.inspection import inspect_feed, inspect_files
     from copstream.base.text import printable
@@ -34,7 +34,7 @@ def inspect(source: tuple[str, ...], options: "Options", as_json: bool, wait: st
     if any(map(is_address, source)):
         found, error = inspect_feed(source, options, parse_duration(wait, "--wait") / SECOND)
     else:
-        found, error = inspect_files(source, options.reading)
+        found, error = inspect_files(source, options)
     if as_json:
         StdoutSink().write([found])
     elif blocks := _blocks(found, error is None):

@@ -22,6 +22,7 @@ from copstream.cli.mine import mine
 from copstream.cli.report import report
 from copstream.cli.run import run
 from copstream.cli.shapes import shapes
+from copstream.cli.status import status
 from copstream.errors import CopstreamError, SettingsError
 
 log = logging.getLogger("copstream")
@@ -34,7 +35,19 @@ def build() -> str:
 
 
 @click.group(
-    commands=[inspect, discover, after, shapes, mine, run, backtest, features, report, feed],
+    commands=[
+        inspect,
+        discover,
+        after,
+        shapes,
+        mine,
+        run,
+        status,
+        backtest,
+        features,
+        report,
+        feed,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(f"{__version__} ({build()})", message="copstream %(version)s")
@@ -58,14 +71,14 @@ def main() -> None:
     set_up_logs(asked[1] if asked else os.environ.get("COPSTREAM_LOG_FORMAT", "text"))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    status = _status()
+    code = _status()
     for stream in sys.stdout, sys.stderr:
         try:
             stream.flush()
         except OSError:  # Python would flush it again at exit, and fail again
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     gc.freeze()  # spares the exit a last search for cycles
-    sys.exit(status)
+    sys.exit(code)
 
 
 def _stand_in_for_closed_streams() -> None:

@@ -73,7 +73,7 @@ def mine(
     every = read_history(files, options, progress)
 
     def prepare(series: "Series") -> "tuple[Keypoints, Sequence[Target | None]]":
-        keypoints = keypoints_of(series.values, settings)
+        keypoints = keypoints_of(series.values, settings, series.first)
         last = [_latest(keypoints.values, latest, settings)] if latest else []
         return keypoints, last or settings.targets or [None]
 

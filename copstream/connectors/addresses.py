@@ -10,6 +10,7 @@ from copstream.base.system.lazy import load
 from copstream.connectors.endpoint import DownError, Endpoint
 from copstream.connectors.files.sink import FileSink, StdoutSink
 from copstream.connectors.files.source import FileSource
+from copstream.connectors.files.state_folder import FolderSource, state_folder_in
 from copstream.connectors.registry import APPRISE, CONNECTORS, FILE_FLAGS, is_address
 from copstream.engine.settings import EVENT_TYPES
 from copstream.errors import SettingsError
@@ -35,6 +36,12 @@ def open_source(addresses: Sequence[Address], options: Options) -> RecordSource:
         raise SettingsError("give files, or one address, as the source")
     if not is_address(paths[0]):
         refuse_foreign_flags(running, "files")
+        if folder := state_folder_in(paths):
+            if running.follow:
+                raise SettingsError(
+                    "--follow is for files, and a state folder is read as it is now"
+                )
+            return FolderSource(folder, options.reading, options.time_range, running.speed)
         resumable = bool(running.state)
         return FileSource(paths, options.reading, running.follow, running.speed, resumable)
     endpoint = Endpoint.parse(paths[0]).joined(list(map(Endpoint.parse, paths[1:])))

@@ -125,5 +125,5 @@ def one_series(frame: Any, times: Any) -> tuple[Floats, Any]:
     every = to_series(frame, times, ReadOptions())
     if len(every) > 1:
         raise DataError(f"a Miner takes one series, and the DataFrame has {len(every)}; see run")
-    values, stamps = every[0][1:] if every else (np.empty(0), None)
+    values, stamps = every[0][1:3] if every else (np.empty(0), None)
     return values, None if stamps is None else stamps.view("datetime64[ns]")

@@ -117,7 +117,7 @@ class Loop:
 
     def _take_batch(self, records: Records) -> None:
         has_news = records.gap or records.ends_history or records.position is not None
-        if records.is_empty() and not has_news:
+        if records.is_empty() and not has_news and not records.first_indexes:
             self._pause(idle=self.source.is_live)
             return
         pipeline = self.store.pipeline_for(records)

@@ -24,6 +24,7 @@ from copstream.formats.cells.times import TimeParser
 from copstream.formats.cells.zones import zone_of_flag
 from copstream.formats.fields import is_pattern
 from copstream.formats.options import ReadOptions
+from copstream.formats.time_range import ALL_TIMES, TimeRange, parse_range
 from copstream.runtime.admission.intake import Policy
 from copstream.runtime.history_options import parse_history
 
@@ -73,6 +74,8 @@ class RunOptions(msgspec.Struct, frozen=True):
     keep_size: str | int = DEFAULTS["keep_size"]
     relearn: bool = False
     check: bool = False
+    since: Any = None
+    until: Any = None
 
     def __post_init__(self) -> None:
         if self.on_error not in (None, "stop", "skip"):
@@ -148,11 +151,18 @@ class Options(NamedTuple):
     running: RunOptions
     config: str | None = None  # the file that they came from
     flags: Mapping[str, Any] = {}  # those that the command takes itself, such as its sinks
+    time_range: TimeRange = ALL_TIMES  # --since and --until, as of when the options were made
+
+    def policy(self, live: bool) -> Policy:
+        return self.running.policy(live)._replace(time_range=self.time_range)
 
     @property
     def needs_times(self) -> bool:
         return bool(
-            self.settings.needs_times or self.running.lateness or self.reading.time == "arrival"
+            self.settings.needs_times
+            or self.running.lateness
+            or self.time_range.flag
+            or self.reading.time == "arrival"
         )
 
 
@@ -185,4 +195,10 @@ def make_options(**keywords: Any) -> Options:
             and 0 < idle <= parse_duration(rule.arguments[0], "") + rule.hold.duration
         ):
             raise SettingsError(f"--idle would forget a series before the alert {rule} could fire")
-    return Options(settings, reading, running)
+    time_range = parse_range(running.since, running.until, reading.timezone)
+    if running.group and time_range.is_relative:
+        raise SettingsError(
+            "the workers of a --group must filter alike, so --since and --until take a time and "
+            "no duration; see also --from-time"
+        )
+    return Options(settings, reading, running, time_range=time_range)

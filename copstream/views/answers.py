@@ -78,7 +78,7 @@ def _answer(whole: Series, series: Series, found: Discovery, settings: Settings)
     ]
     marks = None
     if settings.targets and not is_asked:
-        target, keypoints = settings.targets[0], keypoints_of(whole.values, settings)
+        target, keypoints = settings.targets[0], keypoints_of(whole.values, settings, whole.first)
         starts = find(keypoints.values, target)[-_MARKS:]
         pairs = keypoints.locator(np.column_stack([starts, starts + len(target) - 1]))
         marks = {"name": describe(target).partition(" ")[2], "pairs": pairs.ravel().tolist()}

@@ -88,7 +88,7 @@ def _event(series: Series, seq: int, cops: Cops) -> CopsEvent:
     return CopsEvent(
         key=series.key,
         seq=seq,
-        index=len(series.values) - 1,
+        index=series.first + len(series.values) - 1,
         time=iso(int(series.stamps()[-1])) if len(series.values) else None,
         prefix=cops.prefix,
         prefix_support=cops.prefix_support,

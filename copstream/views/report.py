@@ -53,7 +53,7 @@ class Report:
         self._joint_events: list[Event] = []
 
     def judge(self, records: Records) -> None:
-        for _, events in self._records.judge(records):
+        for _, events in self._records.judge(records) if len(records) else ():
             self._joint_events += self._records.numbered(events)
 
     def page(self, title: str, every: Sequence[Series]) -> bytes:
@@ -66,7 +66,7 @@ class Report:
             board.take_ends(joint, series.key)
             incidents = engine.alerter.open_incidents() if engine.alerter else []
             still_open += [(series.key, each) for each in incidents]
-            cards[series.key] = scene.card(engine, np.arange(len(series.values)), series.values)
+            cards[series.key] = _card(engine, series)
         board.note_open(still_open)
         keys = board.ranked(cards)[:_CARDS]
         shown = [by_key[key] for key in keys[:_SERIES]]
@@ -90,7 +90,7 @@ class Report:
         emit = "forecast", "alert", "resolved"
         engine = Engine(msgspec.structs.replace(settings, emit=emit, bars=None), series.key)
         first = 0 if settings.alerts else max(len(series.values) - _REPLAYED, 0)
-        engine.index = first - 1
+        engine.index = series.first + first - 1
         for events in replay(engine, series.values[first:], series.stamps()[first:]):
             self._board.take(events)
             self._board.take_ends(events, series.key)
@@ -104,7 +104,7 @@ class Report:
 
     def _scene(self, series: Series, sharers: int, forecasts: Forecasts) -> scene.Json:
         settings, values = self.settings, series.values
-        keypoints = keypoints_of(values, settings)
+        keypoints = keypoints_of(values, settings, series.first)
         room, real = _POINTS // sharers, np.isfinite(keypoints.values[:-1])
         incidents = self._board.incidents(series.key, max(_ALERTS // sharers, 10))
         moments = [each["index"] for each in incidents][
@@ -116,6 +116,7 @@ class Report:
             for each in forecasts.values()
             if each
         ]
+        near = [indexes - series.first for indexes in near]
         places = np.unique(
             np.concatenate([scene.thinned(values, room), *near]).clip(0, len(values) - 1)
         )
@@ -128,9 +129,10 @@ class Report:
             group["backtest"] = _backtest(series, settings, target)
         return {
             "key": series.key,
+            "first": series.first,
             "values": len(values),
             "keypointCount": int(real.sum()),
-            "line": scene.points(places, values[places], times),
+            "line": scene.points(series.first + places, values[places], times),
             "keypoints": scene.points(
                 keypoints.locator.indexes[real][-room:], keypoints.values[:-1][real][-room:]
             ),
@@ -140,10 +142,24 @@ class Report:
         }
 
 
+def _card(engine: Engine, series: Series) -> scene.Json:
+    indexes = series.first + np.arange(len(series.values))
+    return scene.card(engine, indexes, series.values) | {
+        "first": series.first,
+        "values": len(series.values),
+    }
+
+
 def _placed(event: Event, by_key: dict[str | None, Series], settings: Settings) -> Event:
     """Convert the index of a `together` event from records to the bars that the chart counts."""
     if settings.bars is None:
-        return event
+        fields = (
+            s
+            for key, s in by_key.items()
+            if event.key is None or (key or "").startswith(f"{event.key}/")
+        )
+        first = next((series.first for series in fields), 0)
+        return msgspec.structs.replace(event, index=event.index + first)
     if settings.bars.period == 0:
         return msgspec.structs.replace(event, index=event.index // settings.bars.size)
     own = next(

@@ -163,8 +163,12 @@ _ROWS = (
            "run backtest report", per_series=False),
 
     _running("history", "SOURCE",
-             "First learn from this file, and send nothing. A duration such as 14d takes the "
-             "source's own past.", PAST),
+             "First learn from this file or state folder, and send nothing. A duration such as 14d "
+             "takes the source's own past.", PAST),
+    _running("since", "TIME", "Only the records from this time, or from that long ago, as in 6h.",
+             PAST, _READERS, change="restart"),
+    _running("until", "TIME", "Only the records before this time, or before that long ago.",
+             PAST, _READERS, change="restart"),
     _running("keep", "SIZE",
              "How much of each series' values --state and --serve keep: a number, a duration such "
              "as 14d, or 0.", PAST, default=50_000),

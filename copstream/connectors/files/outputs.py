@@ -34,11 +34,19 @@ def refuse_overwriting(
     used = "is already an input or an output of this run"
     taken |= {identity_of(0 if path == "-" else path): used for path in inputs}
     state = options.running.state and Path(options.running.state).resolve()
+    folders = {Path(path).resolve(): path for path in inputs if os.path.isdir(path)}
+    if state and state in folders:
+        raise SettingsError(
+            f"{folders[state]} is this run's own --state folder, so it cannot be its source or "
+            "its history; give another --state"
+        )
     for path in outputs:
         if path and path != "-" and not is_address(path) and (identity := identity_of(path)):
             real = Path(path).resolve()
             if real.parent == state and any(map(real.match, _OF_THE_STATE)):
                 taken[identity] = "is a name that --state needs"
+            if real.parent in folders and any(map(real.match, _OF_THE_STATE)):
+                taken[identity] = "belongs to the state folder that is being read"
             if identity in taken:
                 raise SettingsError(f"{path} {taken[identity]}; write to another file")
             taken[identity] = used

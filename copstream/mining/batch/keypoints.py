@@ -26,6 +26,7 @@ class Locator:
         self._source = source
         self._lags = lags
         self._length = length
+        self.first = 0  # the index of the series' first value
 
     @cached_property
     def _places(self) -> Ints:
@@ -33,7 +34,8 @@ class Locator:
 
     @cached_property
     def indexes(self) -> Ints:
-        return self._places if self._source is None else self._source[self._places]
+        own = self._places if self._source is None else self._source[self._places]
+        return own + self.first if self.first else own
 
     def __call__(self, positions: Ints) -> Ints:
         return self.indexes[positions]
@@ -47,8 +49,9 @@ class Locator:
         places: Ints = self._places[positions] + lags
         last = self._length - 1
         if self._source is None:
-            return np.minimum(places, last)
-        return np.where(places < len(self._source), self._source.take(places, mode="clip"), last)
+            return np.minimum(places, last) + self.first
+        own = np.where(places < len(self._source), self._source.take(places, mode="clip"), last)
+        return own + self.first
 
 
 class Keypoints(NamedTuple):

@@ -11,6 +11,7 @@ from copstream.base.records import Records, Reject
 from copstream.base.times import NO_TIME
 from copstream.engine.settings import Settings
 from copstream.errors import DataError, SettingsError
+from copstream.formats.time_range import ALL_TIMES, TimeRange
 from copstream.results import Summary
 from copstream.runtime.admission.choices import Choices, SavedChoices
 from copstream.runtime.admission.handover import Handover, LastTimes
@@ -28,6 +29,7 @@ class Policy(NamedTuple):
     lateness: int
     idle: int = 0
     jobs: int = 1
+    time_range: TimeRange = ALL_TIMES
 
 
 class IntakeState(msgspec.Struct, kw_only=True):
@@ -58,6 +60,7 @@ class Intake:
         self.max_keys = policy.max_keys
         self.reorder = Reorder(policy.lateness) if policy.lateness else None
         self.handover = Handover(policy.lateness)
+        self.time_range = policy.time_range
         self.choices = Choices()
         self.repeats = Repeats()
         self.jumps = Jumps(policy.lateness)
@@ -70,6 +73,8 @@ class Intake:
         if not len(records):
             return records
         records = self._timed(records)
+        if not len(records := self.time_range.filter(records)) and self.time_range.flag:
+            return records
         records = self.repeats.filter(_without(records, self.choices.hold(records)))
         records = self.handover.filter(records)
         by_own_times = self.idle and not records.live and records.received is None
@@ -189,10 +194,10 @@ class Intake:
             self.reorder.drain(keys)
 
     def _timed(self, records: Records) -> Records:
-        if not self.settings.needs_times and not self.reorder:
+        required_by = "--lateness" if self.reorder else self.settings.needs_times
+        if not (required_by := required_by or self.time_range.flag):
             return records
         if records.times is None and not self.skip:
-            required_by = "--lateness" if self.reorder else self.settings.needs_times
             raise SettingsError(f"{required_by} needs times; name their field with --time")
         bare = np.ones(len(records), bool) if records.times is None else records.times == NO_TIME
         return reject(records, bare, "the record has no time; see --time")

@@ -102,7 +102,6 @@ class EnginesByKey:
                 self._put(learning.changed(engine, own, learned.get(key)))
 
     def start_at(self, key: str | None, index: int) -> None:
-        """Begin a series whose first value has that index. Bars are counted from 0."""
         engine = self._engine(key)
         if engine.bars is None:
             engine.index = index - 1

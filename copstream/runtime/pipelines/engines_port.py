@@ -29,6 +29,9 @@ class Engines(Protocol):
     def mine(self, records: Records, epoch: int) -> list[Event]:
         """Feed records of one value each. New series start their incidents' ids from `epoch`."""
 
+    def start_at(self, key: str | None, index: int) -> None:
+        """Begin a series whose first value has that index. Bars are counted from 0."""
+
     def gap(self) -> list[Event]:
         """Values were lost here, in every series."""
 

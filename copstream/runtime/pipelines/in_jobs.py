@@ -90,6 +90,11 @@ class EnginesInJobs:
         self._send([(n, "tell", "mine", share, epoch) for n, share in shares.items() if len(share)])
         return self._collect(_AHEAD)
 
+    def start_at(self, key: str | None, index: int) -> None:
+        self._homes[key] = self._job_of(key)
+        self._send([(self._homes[key], "tell", "start_at", key, index)])
+        self._received = self._collect(_AHEAD)
+
     def gap(self) -> list[Event]:
         self._tell_all("gap")
         return self.flush()

@@ -110,9 +110,12 @@ class MiningPipeline(MiningSteps):
     # Changes from outside
 
     def start_at(self, indexes: Mapping[str | None, int]) -> None:
-        """Begin these series, each with the index that its first value is to have."""
-        for key, index in indexes.items():
-            self._local.start_at(key, index)
+        new = {key: index for key, index in indexes.items() if index and key not in self.series()}
+        for key, index in new.items():
+            self._engines.start_at(key, index)
+        if self._keeper:
+            self._keeper.start_at(new)
+        self.require_snapshot()
 
     def expect_more_fields(self, before: Sequence[str], now: Sequence[str]) -> list[str | int]:
         """--value names more fields than it did. Return the old ones' names, or places in it."""

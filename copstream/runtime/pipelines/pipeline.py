@@ -32,6 +32,7 @@ class ValueKeeper(Protocol):
     """Is told of all that a pipeline's engines are given."""
 
     def add(self, records: Records) -> None: ...
+    def start_at(self, indexes: Mapping[str | None, int]) -> None: ...
     def forget(self, series: Iterable[str | None]) -> None: ...
     def name_field(self, field: str) -> None: ...
 
@@ -50,6 +51,8 @@ class Pipeline(ABC):
 
     def process(self, batch: Records) -> StepResults:
         """`batch` is one of the `slicer`'s slices."""
+        if batch.first_indexes:
+            self.start_at(batch.first_indexes)
         self.touch(batch.keys)
         for piece in self.intake.idle.pieces(batch) if self.intake.idle else [batch]:
             for result in self._admit(self.intake.screen(piece)):
@@ -107,6 +110,10 @@ class Pipeline(ABC):
     def take(self, records: Records) -> list[Event]:
         """Use records that have passed every step."""
 
+    @abstractmethod
+    def start_at(self, indexes: Mapping[str | None, int]) -> None:
+        """Begin these series, each with the index that its first value is to have."""
+
     def touch(self, keys: list[str | None], by_clock: bool = False) -> None:  # noqa: B027
         """Note that what is held for these keys is about to change."""
 
@@ -148,6 +155,9 @@ class ForwardingPipeline(Pipeline):
     ) -> None:
         super().__init__(settings, policy, summary)
         self._use = use
+
+    def start_at(self, indexes: Mapping[str | None, int]) -> None:
+        self._use(Records(first_indexes=indexes))
 
     def take(self, records: Records) -> list[Event]:
         self._use(records)

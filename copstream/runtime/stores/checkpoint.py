@@ -11,8 +11,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
-from filelock import FileLock, Timeout
-
 from copstream.base.envelope import seal
 from copstream.base.settings.changes import added_fields, differences
 from copstream.base.settings.table import Change
@@ -30,6 +28,7 @@ from copstream.runtime.stores.folder import (
     load_checkpoint,
 )
 from copstream.runtime.stores.journal import Entry, Journal, Marks
+from copstream.runtime.stores.lock import lock_folder
 from copstream.runtime.stores.mark import RecorderMark
 from copstream.runtime.stores.recording import RecordingStore
 from copstream.runtime.stores.relearning import to_relearn
@@ -81,11 +80,7 @@ class CheckpointStore(RecordingStore):
         self._journal = Journal(self.folder / "journal-")
         self._saved = Entry(None, {}, None)  # the position and the marks that were stored last
         self._size = 0  # of the checkpoint
-        self._lock = FileLock(self.folder / "lock", timeout=0, thread_local=False)
-        try:
-            self._lock.acquire()
-        except Timeout:
-            raise StateError(f"{folder} is in use by another run; stop that one first") from None
+        self._lock = lock_folder(self.folder)
 
     def resume(self) -> Any:
         for name, output in self.outputs.items():

@@ -46,6 +46,10 @@ class _OnlyMark(msgspec.Struct):
     recorded: RecorderMark = RecorderMark()
 
 
+class _OnlySettings(msgspec.Struct):
+    settings: dict[str, Any]
+
+
 def is_state_folder(path: str | os.PathLike[str]) -> bool:
     return any(os.path.isfile(os.path.join(path, name)) for name in (NEWEST, PREVIOUS))
 
@@ -70,6 +74,12 @@ def load_checkpoint(folder: Path, kind: type[T]) -> tuple[T, Path, int] | None:
     if damage:
         raise damage
     return None
+
+
+def saved_settings(folder: Path) -> dict[str, Any]:
+    """Return the settings of mining and of reading that the folder's run had."""
+    found = load_checkpoint(folder, _OnlySettings)
+    return found[0].settings if found else {}
 
 
 def _last_mark(folder: Path) -> RecorderMark:

@@ -118,6 +118,10 @@ class RecentValues:
             ids.append(number)
         return ids
 
+    def start_at(self, indexes: Mapping[Key, int]) -> None:
+        """Note the index that the first value of each of these new series will have."""
+        self._first_indexes.update(indexes)
+
     def forget(self, names: Iterable[Key]) -> None:
         """These series have ended. Their values stay, but a key that comes again starts anew."""
         for name in names:

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -96,6 +96,10 @@ class Recorder(Sink):
         values.add(records)
         if values.waiting >= values.long_tail:
             self._write_values()
+
+    def start_at(self, indexes: Mapping[str | None, int]) -> None:
+        if self._values:
+            self._values.start_at(indexes)
 
     def forget(self, series: Iterable[str | None]) -> None:
         if self._values:

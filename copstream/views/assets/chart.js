@@ -98,7 +98,7 @@ function drawTurn(scene, forecast) {
 function alertMarks(alerts, chosen) {
   const whole = { yref: "paper" }, annotations = [];
   const shapes = alerts.filter((alert) => alert.severity !== "info" && (alert.open || alert.end !== null)).map((alert) =>
-    box(alert.index, alert.end ?? view.scene.values - 1, 0, 1, `${colour("alert")}1c`, whole));
+    box(alert.index, alert.end ?? (view.scene.first ?? 0) + view.scene.values - 1, 0, 1, `${colour("alert")}1c`, whole));
   if (!chosen) return { shapes, annotations, heights: [] };
   const { limit, usual } = guidesOf(chosen);
   shapes.push({ type: "line", ...whole, x0: chosen.index, x1: chosen.index, y0: 0, y1: 1, line: { color: colour("alert"), width: 1.5 } });

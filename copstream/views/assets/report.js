@@ -2,9 +2,9 @@
 const { cards, scenes, series, tally } = JSON.parse(byId("data").textContent);
 
 // For a series that the page has no room for.
-function sketchOf({ key, line, values }) {
+function sketchOf({ key, line, first, values }) {
   const why = `This report has room for ${count(scenes.length)} series in full. For this one, make a report with --where or --value.`;
-  return { key, line, values, keypoints: { x: [], y: [] }, groups: [], alerts: null, answers: { why } };
+  return { key, line, first, values, keypoints: { x: [], y: [] }, groups: [], alerts: null, answers: { why } };
 }
 
 view.onChange = () => {

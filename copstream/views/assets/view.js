@@ -52,11 +52,12 @@ function marked() {
 }
 
 function currentRange() {
-  const { line, keypoints, values } = view.scene, start = line.x[0] ?? 0, alert = chosenAlert();
+  const { line, keypoints, first = 0 } = view.scene, start = line.x[0] ?? 0, alert = chosenAlert();
+  const end = first + view.scene.values;
   if (Array.isArray(view.range)) return view.range;
-  if (view.range === null) return alert && alert.index >= start ? rangeAround(alert) : [start, values + (values - start) * 0.01];
-  const span = Math.max(values - (keypoints.x.slice(-Math.round(byId("chart").clientWidth / 18))[0] ?? values - 200), 2);
-  return [values - span, values + span * 0.16];
+  if (view.range === null) return alert && alert.index >= start ? rangeAround(alert) : [start, end + (end - start) * 0.01];
+  const span = Math.max(end - (keypoints.x.slice(-Math.round(byId("chart").clientWidth / 18))[0] ?? end - 200), 2);
+  return [end - span, end + span * 0.16];
 }
 
 function look(range) {
