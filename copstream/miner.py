@@ -18,6 +18,7 @@ from copstream.base.convert import (
     untimed_error,
 )
 from copstream.base.patterns import Pattern
+from copstream.base.settings.changes import differences
 from copstream.base.settings.table import DEFAULTS, names_of
 from copstream.base.shapes import describe
 from copstream.base.times import NO_TIME, to_time
@@ -30,6 +31,7 @@ from copstream.engine.arguments import (
     PeriodLike,
     Prefixes,
     PrefixLike,
+    RateLike,
     ShapesLike,
     TablesLike,
     WindowLike,
@@ -64,6 +66,9 @@ class Miner:
             share such as `"0.5%"`. By default it is a fifth of the occurrence's height.
         bars: Use one value for each period (`"1m"`) or each so many values (`100`): the last,
             or with `:mean`, `:max` or `:min` after it, that. Indexes then count bars.
+        rate: Take the series for a counter, and use its increase for each such duration (`"1m"`).
+        series: Settings for the series whose keys match: dictionaries of `match`, `labels`, `unit`
+            and settings such as `min_swing`. Later ones win.
         minsup: The least support of a COP.
         keypoints: The rule that finds turning points: `lep`, `swing` or `none`. It is `lep` unless
             `min_swing` is given.
@@ -130,6 +135,8 @@ class Miner:
         shape: ShapesLike = None,
         tolerance: float | str | None = None,
         bars: BarsLike = None,
+        rate: RateLike = None,
+        series: TablesLike = (),
         period: PeriodLike = None,
         max_ranks: int = DEFAULTS["max_ranks"],
         mute: TablesLike = (),
@@ -156,6 +163,8 @@ class Miner:
             shape=shape,
             tolerance=tolerance,
             bars=bars,
+            rate=rate,
+            series=series,
             period=period,
             max_ranks=max_ranks,
             mute=mute,
@@ -435,7 +444,10 @@ class Miner:
         if fixed := changes.keys() - set(names_of("mining", "direct")):
             raise SettingsError(f"{min(fixed)} decides what is mined, so it cannot be changed")
         if changes:
-            settings = cls(**engine.settings.arguments() | changes)._engine.settings
+            arguments = engine.settings.arguments() | changes
+            settings = cls(**arguments, key=engine.key)._engine.settings
+            if changed := differences(engine.settings.arguments(), settings.arguments()):
+                raise SettingsError(f"{changed}, but what is mined cannot be changed")
             engine = state.changed(engine, settings)
         miner = cls.__new__(cls)
         miner._adopt(engine)

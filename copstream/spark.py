@@ -15,11 +15,11 @@ from copstream.analysis import mine as batch
 from copstream.base.convert import to_times, to_values
 from copstream.base.settings.changes import differences
 from copstream.base.settings.checks import check_choice
-from copstream.base.settings.table import DEFAULTS, names_of
+from copstream.base.settings.table import DEFAULTS, SETTINGS, names_of
 from copstream.base.system.extras import require
 from copstream.base.text import label
 from copstream.base.times import NO_TIME
-from copstream.engine.arguments import PrefixLike, make_settings, parse_bars
+from copstream.engine.arguments import PrefixLike, make_settings
 from copstream.errors import DataError, SettingsError, StateError
 from copstream.formats.cells.numbers import NumberParser
 from copstream.miner import Miner
@@ -68,22 +68,26 @@ def mine(
         >>> mine(df, time="t", value="v", prefix="1,3,2", minsup=1).first().pattern
         [1, 3, 2, 4]
     """
-    shape = batch.mine([], prefix, minsup, **settings).shape  # a wrong setting fails here
+    batch.mine([], prefix, minsup, **settings | {"series": ()})  # a wrong setting fails here
     rows, in_micros = _select(df, key, time, value, order)
-    bars = parse_bars(settings.get("bars"))
-    reading = _Reading.of(in_micros, "a bar by time" if bars and bars.period else None, on_error)
+    reading = _Reading.of(in_micros, on_error)
+    mining = {name: value for name, value in settings.items() if name in names_of("mining")}
+    given = make_settings(prefix, minsup, "all", **mining).for_command("mine").arguments()
+    has_shapes = any(each.shapes for each in make_settings(**given).variants())
     pandas = require("pandas", "spark")
 
     def mine_one(keys: tuple[str | None], frame: Any) -> Any:
-        values, times = reading.in_order(frame)
-        cops = batch.mine(values, prefix, minsup, times=times, **settings)
-        found = [(_name(keys), list(cop.pattern), cop.support, cop.confidence) for cop in cops]
-        return pandas.DataFrame(found, columns=["key", "pattern", "support", "confidence"])
+        key = _name(keys)
+        own = make_settings(**given).for_key(key)
+        values, times = reading.in_order(frame, own.needs_times)
+        flags = {n: v for n, v in own.arguments().items() if "mine" in SETTINGS[n].commands.split()}
+        cops = batch.mine(values, times=times, top=settings.get("top"), **flags)
+        found = [(key, list(c.pattern), c.support, c.confidence, cops.shape) for c in cops]
+        return pandas.DataFrame(found, columns=["key", "pattern", "support", "confidence", "shape"])
 
-    schema = "key string, pattern array<int>, support long, confidence double"
+    schema = "key string, pattern array<int>, support long, confidence double, shape string"
     found = rows.applyInPandas(mine_one, schema)
-    named = require("pyspark.sql.functions", "spark").lit(shape)
-    return found if shape is None else found.withColumn("shape", named)
+    return found if has_shapes else found.drop("shape")
 
 
 def run(
@@ -123,21 +127,24 @@ def run(
     """
     if not df.isStreaming:
         raise SettingsError("spark.run takes a streaming DataFrame; use spark.mine for history")
-    wanted = Miner(**settings).settings
-    wanted.pop("default_key", None)  # the rows name the series
-    changes = {name: wanted.get(name, DEFAULTS[name]) for name in names_of("mining", "direct")}
+    Miner(**settings)  # a wrong setting fails here
+    mining = {name: value for name, value in settings.items() if name in names_of("mining")}
+    given = make_settings(**mining).arguments()  # the rows name the series
     rows, in_micros = _select(df, key, time, value, order)
-    reading = _Reading.of(in_micros, make_settings(**wanted).needs_times, on_error)
+    reading = _Reading.of(in_micros, on_error)
     pandas = require("pandas", "spark")
 
     def advance(keys: tuple[str | None], frames: Iterable[Any], state: Any) -> Iterator[Any]:
+        own = make_settings(**given).for_key(_name(keys))
+        wanted = own.arguments()
+        changes = {name: wanted.get(name, DEFAULTS[name]) for name in names_of("mining", "direct")}
         if state.exists:
             miner = Miner.from_bytes(state.get[0], **changes)
         else:
             miner = Miner(**wanted, key=_name(keys))
         if changed := differences(miner.settings | {"default_key": None}, wanted):
             raise StateError(f"the checkpoint was saved with other settings: {changed}")
-        events = miner.extend(*reading.in_order(pandas.concat(frames)))
+        events = miner.extend(*reading.in_order(pandas.concat(frames), own.needs_times))
         state.update((miner.to_bytes(),))
         if events:
             found = [(e.key, e.seq, e.type, msgspec.json.encode(e).decode()) for e in events]
@@ -171,15 +178,14 @@ def _name(keys: tuple[object]) -> str | None:
 
 class _Reading(NamedTuple):
     in_micros: bool
-    needs_times: str | None
     skips: bool
 
     @classmethod
-    def of(cls, in_micros: bool, needs_times: str | None, on_error: str) -> "_Reading":
+    def of(cls, in_micros: bool, on_error: str) -> "_Reading":
         skips = check_choice("on_error", on_error, ("stop", "skip")) == "skip"
-        return cls(in_micros, needs_times, skips)
+        return cls(in_micros, skips)
 
-    def in_order(self, frame: Any) -> tuple[Any, Any]:
+    def in_order(self, frame: Any, needs_times: str | None) -> tuple[Any, Any]:
         """The values and the times of one series' rows."""
         if "order" in frame:
             frame = frame.sort_values("order", kind="stable")
@@ -187,9 +193,9 @@ class _Reading(NamedTuple):
         times = times.to_numpy(np.int64).view("datetime64[us]") if self.in_micros else times
         stamps = to_times(times, len(frame))
         values, faults = _numbers(frame["value"])
-        if self.needs_times:
+        if needs_times:
             for row in np.flatnonzero(stamps == NO_TIME).tolist():
-                faults[row] = f"{self.needs_times} needs a time with each value"
+                faults[row] = f"{needs_times} needs a time with each value"
         series = label(_name((frame["key"].iloc[0],)))
         if faults:
             reason = series + next(iter(faults.values()))

@@ -23,7 +23,7 @@ from copstream.engine.devices import DeviceIncidents
 from copstream.engine.engine import Engine
 from copstream.engine.saved_alerts import FieldNews
 from copstream.engine.settings import AlertRule, Settings
-from copstream.engine.unmatched import warn_of_idle_rules
+from copstream.engine.unmatched import warn_of_idle_rules, warn_of_idle_tables
 from copstream.errors import DataError, SettingsError
 from copstream.events import AlertEvent, Event
 from copstream.findings import AlertBacktest, RuleScore
@@ -128,6 +128,7 @@ class AlertTrial:
         subjects = [each for pair in self._batches.items() for each in self._of_key(*pair)]
         series_keys = [each.series.key for each in subjects if each.fields is None]
         warn_of_idle_rules(self._as_given, series_keys, list(self._batches))
+        warn_of_idle_tables(self._as_given, series_keys)
         tasks = [(each.series.key, each) for each in subjects]
         outcomes = spread(partial(_fired, self._settings), tasks, min(jobs, len(tasks)))
         found = []

@@ -30,6 +30,7 @@ from copstream.engine.arguments import (
     BarsLike,
     PeriodLike,
     PrefixLike,
+    RateLike,
     ShapesLike,
     TablesLike,
     WindowLike,
@@ -73,6 +74,8 @@ def backtest(  # type: ignore[misc]
     shape: ShapesLike = None,
     tolerance: float | str | None = None,
     bars: BarsLike = None,
+    rate: RateLike = None,
+    series: TablesLike = (),
     period: PeriodLike = None,
     alerts: AlertsLike = (),
     labels: Any = None,
@@ -103,6 +106,9 @@ def backtest(  # type: ignore[misc]
             share such as `"0.5%"`. By default it is a fifth of the occurrence's height.
         bars: Use one value for each period (`"1m"`) or each so many values (`100`): the last,
             or with `:mean`, `:max` or `:min` after it, that. Indexes then count bars.
+        rate: Take the series for a counter, and use its increase for each such duration (`"1m"`).
+        series: Settings for the series whose keys match: dictionaries of `match`, `labels`, `unit`
+            and settings such as `min_swing`. Later ones win.
         minsup: The least support of a COP.
         keypoints: The rule that finds turning points: `lep`, `swing` or `none`. It is `lep` unless
             `min_swing` is given.
@@ -149,12 +155,14 @@ def backtest(  # type: ignore[misc]
         shape=shape,
         tolerance=tolerance,
         bars=bars,
+        rate=rate,
+        series=series,
         period=period,
         alerts=alerts,
         mute=mute,
         local=local,
         max_ranks=max_ranks,
-    )
+    ).for_command("backtest")
     columns = columns_named(key, time, value, exclude)
     if labels is not None:
         found = score_alerts(
@@ -166,7 +174,7 @@ def backtest(  # type: ignore[misc]
     only_target(settings, "backtest")
     seed = check_int("seed", seed, 0)
     every = series_of(values, times, columns, settings, parse_range(since, until))
-    tasks = [Task(each.key, each, settings, seed) for each in every]
+    tasks = [Task(each.key, each, settings.for_key(each.key), seed) for each in every]
     scored = each_usable(tasks, Task.score, check_jobs(jobs))
     return one_or_by_key({task.key: result for task, result in scored})
 
@@ -198,7 +206,7 @@ def evaluate(
     `settings` has one target at most, and the values are already its bars.
     """
     settings = msgspec.structs.replace(
-        settings, emit=("keypoint", "forecast"), model="adaptive", alerts=(), bars=None
+        settings, emit=("keypoint", "forecast"), model="adaptive", alerts=(), bars=None, rate=0
     )
     full, alone = _replays(values, times, settings)
     if len(full.outcomes) < LEAST_FORECASTS:

@@ -15,6 +15,7 @@ from copstream.analysis.significance import (
     Sample,
     Study,
     Trial,
+    refuse_unlike,
     samples_of,
     standardised,
     study_of,
@@ -23,7 +24,7 @@ from copstream.base.arrays import Floats
 from copstream.base.patterns import Pattern
 from copstream.base.series import Series
 from copstream.base.settings.table import DEFAULTS
-from copstream.engine.arguments import BarsLike, make_settings, prefix_pattern
+from copstream.engine.arguments import BarsLike, RateLike, TablesLike, make_settings, prefix_pattern
 from copstream.engine.settings import Settings
 from copstream.events import CopSupport
 from copstream.findings import Discovery, Finding
@@ -49,6 +50,8 @@ def discover(  # type: ignore[misc]
     ties: str = DEFAULTS["ties"],
     missing: str = DEFAULTS["missing"],
     bars: BarsLike = None,
+    rate: RateLike = None,
+    series: TablesLike = (),
     seed: int = DEFAULTS["seed"],
     top: int | None = None,
     pool: bool = False,
@@ -76,6 +79,9 @@ def discover(  # type: ignore[misc]
             they share a rank.
         missing: What a missing value does: `skip`, `break` or `error`.
         bars: Use one value for each period (`"1m"`) or each so many values (`100`).
+        rate: Take the series for a counter, and use its increase for each such duration (`"1m"`).
+        series: Settings for the series whose keys match: dictionaries of `match`, `labels`, `unit`
+            and settings such as `min_swing`. Later ones win.
         seed: Of the made-up series. The same seed gives the same result.
         top: Keep only so many, the strongest.
         pool: Count all series of a DataFrame as one sample.
@@ -110,7 +116,9 @@ def discover(  # type: ignore[misc]
         ties=ties,
         missing=missing,
         bars=bars,
-    )
+        rate=rate,
+        series=series,
+    ).for_command("discover")
     every = series_of(
         values, times, columns_named(key, time, value, exclude), settings, parse_range(since, until)
     )
@@ -135,7 +143,11 @@ class _Candidate(NamedTuple):
 
 def discoveries(every: Sequence[Series], scales: list[Settings], study: Study) -> list[Discovery]:
     samples = samples_of(every, study.pool, scales[0])
-    trial, codes = Trial(samples, scales[0], study), PatternCodes(_LENGTHS, scales[0].keep_ties)
+    refuse_unlike(samples[0], scales[0], ("min_swing", "keypoints", "ties", "minsup"))
+    refuse_unlike(samples[0], scales[-1], ("min_swing",))
+    trial = Trial(samples, scales[0], study)
+    ties = {each.keep_ties for each in scales[0].variants()}
+    codes = {keep_ties: PatternCodes(_LENGTHS, keep_ties) for keep_ties in ties}
     tables = trial.tables(partial(_counts, codes, scales))
     with np.errstate(all="ignore"):
         candidates = [_candidates(*each, codes, scales, trial) for each in tables]
@@ -148,8 +160,15 @@ def discoveries(every: Sequence[Series], scales: list[Settings], study: Study) -
     return found
 
 
-def _counts(codes: PatternCodes, scales: list[Settings], series: Series) -> Floats:
+def _own_scales(scales: list[Settings], series: Series) -> list[Settings]:
+    """A series whose table names its swing has only that one."""
+    return list(dict.fromkeys(scale.for_key(series.key) for scale in scales))
+
+
+def _counts(by_ties: dict[bool, PatternCodes], scales: list[Settings], series: Series) -> Floats:
     """Count each pattern at each scale. The last column counts the keypoints."""
+    scales = _own_scales(scales, series)
+    codes = by_ties[scales[0].keep_ties]
     counts = np.zeros((len(scales), codes.count + 1))
     for row, scale in zip(counts, scales, strict=True):
         keypoints = keypoints_of(series.values, scale).values
@@ -160,10 +179,15 @@ def _counts(codes: PatternCodes, scales: list[Settings], series: Series) -> Floa
 
 
 def _candidates(
-    sample: Sample, tables: Floats, codes: PatternCodes, scales: list[Settings], trial: Trial
+    sample: Sample,
+    tables: Floats,
+    by_ties: dict[bool, PatternCodes],
+    scales: list[Settings],
+    trial: Trial,
 ) -> list[_Candidate]:
     """Score each pattern by its share of the runs of keypoints that have its length."""
-    minsup = scales[0].minsup
+    scales = _own_scales(scales, sample.members[0])
+    minsup, codes = scales[0].minsup, by_ties[scales[0].keep_ties]
     scale_of, number_of = np.nonzero(tables[..., :-1].max((0, 1)) >= minsup)
     counts = tables[..., scale_of, number_of]
     lost = (codes.length_of(number_of) - 1) * len(sample.members)

@@ -1,5 +1,6 @@
 """Computes features for each input row, from what was known at that row."""
 
+import functools
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -18,13 +19,16 @@ from copstream.engine.arguments import (
     BarsLike,
     PeriodLike,
     Prefixes,
+    RateLike,
     ShapesLike,
+    TablesLike,
     WindowLike,
     make_settings,
 )
 from copstream.engine.engine import Engine
 from copstream.engine.features import FeatureReader
 from copstream.engine.settings import Settings
+from copstream.engine.unmatched import warn_of_idle_tables
 from copstream.errors import SettingsError
 from copstream.formats.frames import library_of
 from copstream.formats.time_range import TimeLike, parse_range
@@ -44,6 +48,8 @@ def features(
     ties: str = DEFAULTS["ties"],
     missing: str = DEFAULTS["missing"],
     bars: BarsLike = None,
+    rate: RateLike = None,
+    series: TablesLike = (),
     period: PeriodLike = None,
     times: Iterable[object] | None = None,
     key: str | None = None,
@@ -75,6 +81,9 @@ def features(
             they share a rank.
         missing: What a missing value does: `skip`, `break` or `error`.
         bars: Use one value for each period (`"1m"`) or each so many values (`100`).
+        rate: Take the series for a counter, and use its increase for each such duration (`"1m"`).
+        series: Settings for the series whose keys match: dictionaries of `match`, `labels`, `unit`
+            and settings such as `min_swing`. Later ones win.
         times: A time for each value. By default they are a pandas Series' DatetimeIndex.
         key: The DataFrame's column that names each row's series. By default one called `key`.
         time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
@@ -105,18 +114,26 @@ def features(
         shape=shape,
         tolerance=tolerance,
         bars=bars,
+        rate=rate,
+        series=series,
         period=period,
-    )
+    ).for_command("features")
     named = columns_named(key, time, value, exclude)
     batches = [
         each.one_value_each()
         for each in batches_of(values, times, named, parse_range(since, until))
     ]
+    warn_of_idle_tables(settings, [key for each in batches if len(each) for key in each.keys])
     parts: list[dict[str, Any]] = []
     with Jobs(check_jobs(jobs)) as processes:
         add = tables_of(feature_table(settings, processes), parts.append)
         for records in batches:
-            refuse_unfit(Series(None, records.values[:, 0], records.times), settings)
+            values_read, stamps = (
+                records.values[:, 0],
+                Series(None, records.values[:, 0], records.times).stamps(),
+            )
+            for name, rows in groups_of(records) if settings.series else [(None, slice(None))]:
+                refuse_unfit(Series(name, values_read[rows], stamps[rows]), settings)
             add(records)
     table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     places = np.concatenate([records.places for records in batches])
@@ -146,26 +163,35 @@ class FeatureTable:
     """Turns batches of records into columns. It never finishes a series, which would look ahead."""
 
     def __init__(self, settings: Settings) -> None:
-        self._reader, self._settings = feature_settings(settings)
-        self._engines: dict[str | None, Engine] = {}
+        self._settings = settings
+        self._parts = functools.cache(feature_settings)
+        # Series may differ in their targets and their context. The table has the columns of all.
+        readers = [self._parts(each)[0] for each in settings.variants()]
+        self._names = list(dict.fromkeys(name for each in readers for name in each.names))
+        self._flags = list(dict.fromkeys(name for each in readers for name in each.flags))
+        self._engines: dict[str | None, tuple[Engine, FeatureReader, list[int]]] = {}
         self._counts = Counter[str | None]()
 
     def add(self, records: Records) -> dict[str, Any]:
         """Return the features of a batch as numpy arrays, with a row for each value."""
-        records, reader = records.one_value_each(), self._reader
+        records = records.one_value_each()
         series = Series(None, records.values[:, 0], records.times)
-        numbers = np.empty((len(records), len(reader.names)))
+        numbers = np.full((len(records), len(self._names)), np.nan)
         indexes, patterns = np.empty(len(records), np.int64), np.empty(len(records), object)
         for key, rows in groups_of(records):
             if key not in self._engines:
-                self._engines[key] = Engine(self._settings, key)
-                self._engines[key].emits_forecasts = False  # the model is wanted, and no events
+                reader, own = self._parts(self._settings.for_key(key))
+                engine = Engine(own, key)
+                engine.emits_forecasts = False  # the model is wanted, and no events
+                self._engines[key] = engine, reader, list(map(self._names.index, reader.names))
+            engine, reader, places = self._engines[key]
             values = np.ascontiguousarray(series.values[rows])
             stamps = np.ascontiguousarray(series.stamps()[rows])
-            numbers[rows], patterns[rows] = reader.record(self._engines[key], values, stamps)
+            found, patterns[rows] = reader.record(engine, values, stamps)
+            numbers[rows if isinstance(rows, slice) else rows[:, None], places] = found
             indexes[rows] = self._counts[key] + np.arange(len(values))
             self._counts[key] += len(values)
-        columns = dict(zip(reader.names, numbers.T, strict=True))
+        columns = dict(zip(self._names, numbers.T, strict=True))
         return {
             "key": np.array(records.keys, object)[records.key_codes()],
             "index": indexes,
@@ -173,7 +199,7 @@ class FeatureTable:
             "value": np.where(np.isfinite(series.values), series.values, np.nan),
             "pattern": patterns,
             **columns,
-            **{name: columns[name] > 0 for name in ("confirms", *reader.flags)},
+            **{name: columns[name] > 0 for name in ("confirms", *self._flags)},
         }
 
 

@@ -18,11 +18,13 @@ from copstream.base.system.providers import provided
 from copstream.base.tables import Tabular
 from copstream.base.text import label
 from copstream.engine.settings import Settings
+from copstream.engine.unmatched import warn_of_idle_tables
 from copstream.errors import DataError, SettingsError
 from copstream.formats.frames import is_frame, to_records, to_series
 from copstream.formats.options import ReadOptions
 from copstream.formats.time_range import TimeRange
 from copstream.mining.stream.bars import Bars, bars_of
+from copstream.mining.stream.rate import Rate, rates_of
 from copstream.results import ByKey
 
 log = logging.getLogger("copstream")
@@ -47,6 +49,7 @@ def columns_named(key: Any, time: Any, value: Any, exclude: Any) -> ReadOptions:
 
 
 def refuse_unfit(series: Series, settings: Settings) -> None:
+    settings = settings.for_key(series.key)
     if settings.missing == "error":
         refuse_missing(series.values)
     if required_by := settings.needs_times:
@@ -54,7 +57,15 @@ def refuse_unfit(series: Series, settings: Settings) -> None:
 
 
 def in_bars(series: Series, settings: Settings) -> Series:
-    """Return the bars of a finished series, or the series itself if no bars are set."""
+    """Return what is mined of a finished series: its rate and its bars, where these are set."""
+    settings = settings.for_key(series.key)
+    if settings.rate and len(series.values):
+        rate, stamps = Rate(settings.rate), series.stamps()
+        rates = [
+            rates_of(rate, series.values[at : at + CHUNK], stamps[at : at + CHUNK])
+            for at in range(0, len(series.values), CHUNK)
+        ]
+        series = series._replace(values=np.concatenate(rates))
     if settings.bars is None:
         return series
     bars, stamps = Bars(settings.bars, settings.missing == "break"), series.stamps()
@@ -101,6 +112,7 @@ def series_of(
         every = builder.series()
     else:
         every = to_series(data, times, columns)
+    warn_of_idle_tables(settings, [series.key for series in every])
     for series in every:
         refuse_unfit(series, settings)
     return [in_bars(series, settings) for series in every]

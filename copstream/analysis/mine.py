@@ -12,7 +12,14 @@ from copstream.base.settings.checks import check_int
 from copstream.base.settings.table import DEFAULTS
 from copstream.base.shapes import NAMED, Target
 from copstream.base.system.jobs import check_jobs, spread
-from copstream.engine.arguments import BarsLike, PrefixLike, ShapesLike, make_settings
+from copstream.engine.arguments import (
+    BarsLike,
+    PrefixLike,
+    RateLike,
+    ShapesLike,
+    TablesLike,
+    make_settings,
+)
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
 from copstream.formats.frames import is_frame
@@ -51,6 +58,8 @@ def mine(  # type: ignore[misc]
     shape: ShapesLike = None,
     tolerance: float | str | None = None,
     bars: BarsLike = None,
+    rate: RateLike = None,
+    series: TablesLike = (),
     top: int | None = None,
     times: Iterable[object] | None = None,
     key: str | None = None,
@@ -75,6 +84,9 @@ def mine(  # type: ignore[misc]
             share such as `"0.5%"`. By default it is a fifth of the occurrence's height.
         bars: Use one value for each period (`"1m"`) or each so many values (`100`): the last,
             or with `:mean`, `:max` or `:min` after it, that. Indexes then count bars.
+        rate: Take the series for a counter, and use its increase for each such duration (`"1m"`).
+        series: Settings for the series whose keys match: dictionaries of `match`, `labels`, `unit`
+            and settings such as `min_swing`. Later ones win.
         minsup: The least support of a COP.
         keypoints: The rule that finds turning points: `lep`, `swing` or `none`. It is `lep` unless
             `min_swing` is given.
@@ -118,9 +130,11 @@ def mine(  # type: ignore[misc]
         shape=shape,
         tolerance=tolerance,
         bars=bars,
+        rate=rate,
+        series=series,
         max_ranks=max_ranks,
-    )
-    target = only_target(settings, "mine")
+    ).for_command("mine")
+    only_target(settings, "mine")
     is_plain = not is_frame(values) and not is_path(values)
     if is_plain and all(
         each is None for each in (times, since, until, settings.needs_times or None)
@@ -130,23 +144,23 @@ def mine(  # type: ignore[misc]
         values, times, columns_named(key, time, value, exclude), settings, parse_range(since, until)
     )
     tasks = [(each.key, each._replace(times=None)) for each in every]
-    results = spread(
-        partial(_mine_values, target, settings), tasks, min(check_jobs(jobs), len(tasks))
-    )
+    results = spread(partial(_mine_series, settings), tasks, min(check_jobs(jobs), len(tasks)))
     found = zip(every, results, strict=True)
     return one_or_by_key({each.key: most_frequent(cops, top) for each, cops in found})
 
 
-def _mine_values(target: Target | None, settings: Settings, series: Series) -> Cops:
-    return mine_keypoints(keypoints_of(series.values, settings, series.first), target, settings)
+def _mine_series(settings: Settings, series: Series) -> Cops:
+    own = settings.for_key(series.key)
+    keypoints = keypoints_of(series.values, own, series.first)
+    return mine_keypoints(keypoints, only_target(own, "mine"), own)
 
 
-def mine_task(settings: Settings, task: tuple[Keypoints, Target | None]) -> Cops:
-    return mine_keypoints(*task, settings)
+def mine_task(task: tuple[Keypoints, Target | None, Settings]) -> Cops:
+    return mine_keypoints(*task)
 
 
 def only_target(settings: Settings, name: str) -> Target | None:
-    if len(settings.targets) > 1:
+    if any(len(each.targets) > 1 for each in settings.variants()):
         raise SettingsError(f"{name} takes one prefix or shape; call it once for each")
     return next(iter(settings.targets), None)
 

@@ -11,14 +11,28 @@ import numpy as np
 
 from copstream.analysis.cases import CaseFinder, changes_over, parse_horizons
 from copstream.analysis.inputs import FolderLike, columns_named, one_or_by_key, series_of
-from copstream.analysis.significance import Sample, Study, Trial, samples_of, study_of
+from copstream.analysis.significance import (
+    Sample,
+    Study,
+    Trial,
+    refuse_unlike,
+    samples_of,
+    study_of,
+)
 from copstream.analysis.surrogates import local_scale
 from copstream.base.arrays import Floats
 from copstream.base.convert import refuse_untimed
 from copstream.base.series import Series
 from copstream.base.settings.table import DEFAULTS
 from copstream.base.shapes import prefix_of, shape_name
-from copstream.engine.arguments import BarsLike, Prefixes, ShapesLike, make_settings
+from copstream.engine.arguments import (
+    BarsLike,
+    Prefixes,
+    RateLike,
+    ShapesLike,
+    TablesLike,
+    make_settings,
+)
 from copstream.engine.settings import Settings, Span
 from copstream.errors import SettingsError
 from copstream.findings import Outcome, Outcomes
@@ -30,6 +44,7 @@ _LENGTHS = range(3, 6)
 _MOST_BLOCKS = 256
 _PRIOR_CASES = 50  # cases of no effect, which shrink an estimate from few surrogate cases
 
+_Finders: TypeAlias = dict[str | None, CaseFinder]
 HorizonsLike: TypeAlias = int | str | datetime.timedelta | Iterable[int | str | datetime.timedelta]
 
 
@@ -49,6 +64,8 @@ def after(  # type: ignore[misc]
     ties: str = DEFAULTS["ties"],
     missing: str = DEFAULTS["missing"],
     bars: BarsLike = None,
+    rate: RateLike = None,
+    series: TablesLike = (),
     seed: int = DEFAULTS["seed"],
     top: int | None = None,
     pool: bool = False,
@@ -80,6 +97,9 @@ def after(  # type: ignore[misc]
             they share a rank.
         missing: What a missing value does: `skip`, `break` or `error`.
         bars: Use one value for each period (`"1m"`) or each so many values (`100`).
+        rate: Take the series for a counter, and use its increase for each such duration (`"1m"`).
+        series: Settings for the series whose keys match: dictionaries of `match`, `labels`, `unit`
+            and settings such as `min_swing`. Later ones win.
         seed: Of the made-up series. The same seed gives the same result.
         top: Keep only so many, the strongest.
         pool: Count all series of a DataFrame as one sample.
@@ -113,7 +133,9 @@ def after(  # type: ignore[misc]
         shape=shape,
         tolerance=tolerance,
         bars=bars,
-    )
+        rate=rate,
+        series=series,
+    ).for_command("after")
     horizons, study = parse_horizons(horizon), study_of(seed, top, pool, jobs)
     every = series_of(
         values, times, columns_named(key, time, value, exclude), settings, parse_range(since, until)
@@ -131,20 +153,24 @@ def outcomes(
                     "a horizon by duration needs times; name their field with --time"
                 )
             refuse_untimed(series.values, series.times, "a horizon by duration")
-    samples, finder = samples_of(every, study.pool, settings), CaseFinder(settings, _LENGTHS)
+    samples = samples_of(every, study.pool, settings)
+    refuse_unlike(samples[0], settings, ("prefix", "shape", "ties"))
+    own_settings = {series.key: settings.for_key(series.key) for series in every}
+    made = {each: CaseFinder(each, _LENGTHS) for each in set(own_settings.values())}
+    finders = {key: made[each] for key, each in own_settings.items()}
     trial, rng = (
         Trial(samples, settings, study),
         np.random.default_rng(study.seed),
     )
     with np.errstate(all="ignore"):
-        tables = trial.tables(partial(_sums, finder=finder, horizons=horizons))
-        measured = [_measured(*each, finder, horizons, trial, rng) for each in tables]
+        tables = trial.tables(partial(_sums, finders=finders, horizons=horizons))
+        measured = [_measured(*each, finders, horizons, trial, rng) for each in tables]
     found = []
     for sample, own in zip(samples, measured, strict=True):
         ranked = sorted(own, key=lambda each: (trial.p(each.scores), -each.scores.min()))
         best = [each if each.outcome.cases < LEAST_CASES else each.tested(trial) for each in ranked]
         best = best[: study.top]
-        if settings.targets:
+        if finders[sample.members[0].key].targets:
             best.sort(key=lambda each: each.place)
         found.append(Outcomes(sample.key, [each.outcome for each in best]))
     return found
@@ -159,12 +185,13 @@ class _Measured(NamedTuple):
         return self._replace(outcome=msgspec.structs.replace(self.outcome, p=trial.p(self.scores)))
 
 
-def _sums(series: Series, finder: CaseFinder, horizons: list[Span]) -> Floats:
+def _sums(series: Series, finders: _Finders, horizons: list[Span]) -> Floats:
     """Compute the sums that `_scores` needs, by horizon, sum and subject. They add across series.
 
     Changes are tested in units of the steps around them, less the series' drift. Cases that overlap
     are alike, so they are first summed in blocks that are several horizons long.
     """
+    finder = finders[series.key]
     cases, scale = finder.cases(series.values), local_scale(series.values)
     sums = np.zeros((len(horizons), 8, finder.count))
     for own, horizon in zip(sums, horizons, strict=True):
@@ -204,14 +231,15 @@ def _scores(tables: Floats, rng: np.random.Generator) -> Floats:
 def _measured(
     sample: Sample,
     tables: Floats,
-    finder: CaseFinder,
+    finders: _Finders,
     horizons: list[Span],
     trial: Trial,
     rng: np.random.Generator,
 ) -> list[_Measured]:
     scores = _scores(tables, rng)
     trial.note(scores.reshape(*scores.shape[:2], -1))
-    members = [(series, finder.cases(series.values)) for series in sample.members]
+    finder = finders[sample.members[0].key]
+    members = [(series, finders[series.key].cases(series.values)) for series in sample.members]
     subjects = np.concatenate([cases.subjects for _, cases in members])
     waits = np.concatenate([cases.waits for _, cases in members])
     found = []

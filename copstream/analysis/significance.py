@@ -19,7 +19,7 @@ from copstream.base.series import Series
 from copstream.base.settings.checks import check_int, check_switch
 from copstream.base.system.jobs import check_jobs, spread
 from copstream.engine.settings import Settings
-from copstream.errors import DataError
+from copstream.errors import DataError, SettingsError
 
 BASELINES = ("walk", "linear")
 LEVEL_OF_P = 0.05
@@ -62,7 +62,8 @@ def samples_of(every: Sequence[Series], pool: bool, settings: Settings) -> list[
 
     def check(sample: Sample, least: int) -> Sample:
         if sample.size() < least:
-            unit, way = ("bars", "smaller bars") if settings.bars else ("values", "--pool")
+            bars = settings.for_key(sample.key).bars
+            unit, way = ("bars", "smaller bars") if bars else ("values", "--pool")
             raise DataError(
                 f"the series is too short to judge: it has {sample.size()} usable {unit}, and "
                 f"{least} are needed; use more data or {way}"
@@ -76,19 +77,30 @@ def samples_of(every: Sequence[Series], pool: bool, settings: Settings) -> list[
     return [sample for _, sample in usable]
 
 
+def refuse_unlike(sample: Sample, settings: Settings, names: Sequence[str]) -> None:
+    """Refuse to pool series that differ in these settings, for their counts would not add up."""
+    own = dict.fromkeys(settings.for_key(series.key) for series in sample.members)
+    arguments = [each.arguments() for each in own]
+    for name in names:
+        if any(each.get(name) != arguments[0].get(name) for each in arguments):
+            raise SettingsError(f"--pool needs the same {name} for all series; see [[series]]")
+
+
 class _Baseline(NamedTuple):
     """Measures a series and its surrogates of one kind."""
 
     measure: Measure
     surrogates: int
-    by_ratio: bool
+    settings: Settings
     seed: int
     tell: Callable[[Series], None] | None  # of each surrogate that is done
 
     def rows(self, task: tuple[Series, str]) -> Floats:
         series, seed = task[0], self.seed
         is_walk = task[1] == "walk"
-        made = walks(series, self.by_ratio, seed) if is_walk else linear_processes(series, seed)
+        own = self.settings.for_key(series.key)
+        by_ratio = bool(own.swing_percent or own.tolerance.percent)
+        made = walks(series, by_ratio, seed) if is_walk else linear_processes(series, seed)
         with np.errstate(all="ignore"):
             rows = [self.measure(series)]
             for values in islice(made, self.surrogates):
@@ -106,7 +118,7 @@ class Trial:
 
     def __init__(self, samples: Sequence[Sample], settings: Settings, study: Study) -> None:
         self._samples, self._study = samples, study
-        self._by_ratio = bool(settings.swing_percent or settings.tolerance.percent)
+        self._settings = settings
         self.surrogates = 99 if sum(sample.size() for sample in samples) <= _SMALL else 39
         self._length = sum(len(series.values) for each in samples for series in each.members)
         self._done = 0.0
@@ -121,7 +133,7 @@ class Trial:
         tasks = [(series.key, (series, kind)) for series in members for kind in BASELINES]
         jobs = min(self._study.jobs, len(tasks))
         tell = self._count if jobs == 1 else None
-        job = _Baseline(measure, self.surrogates, self._by_ratio, self._study.seed, tell)
+        job = _Baseline(measure, self.surrogates, self._settings, self._study.seed, tell)
         with closing(spread(job.rows, tasks, jobs)) as results:
             for sample in self._samples:
                 tables: Any = 0.0

@@ -51,12 +51,14 @@ def refuse_misfits(source: RecordSource, sinks: Sequence[Sink | Address], option
 def settings_for(sinks: Sequence[Sink], config: str | None, settings: Settings) -> Settings:
     """The settings for the pipelines, which make `resolved` events if a sink needs them."""
     senders = [sink for sink in sinks if isinstance(sink, Sender)]
-    for number, rule in enumerate(settings.alerts, 1):
-        for sender, label in product(senders, rule.labels):
+    tables = {f"alert {n}": rule.labels for n, rule in enumerate(settings.alerts, 1)}
+    tables |= {f"series {n}": each.labels for n, each in enumerate(settings.series, 1)}
+    for table, labels in tables.items():
+        for sender, label in product(senders, labels):
             if problem := sender.transport.label_problem(*label):
                 place = f"{config}: " * bool(config)
                 refusal = f"{sender} cannot take the label {label[0]!r}"
-                raise SettingsError(f"{place}alert {number}: {refusal}: {problem}")
+                raise SettingsError(f"{place}{table}: {refusal}: {problem}")
     needs_resolved = any("resolved" in (sink.types or ()) for sink in sinks)
     if needs_resolved and settings.alerts and "resolved" not in settings.emit:
         return msgspec.structs.replace(settings, emit=(*settings.emit, "resolved"))

@@ -14,6 +14,7 @@ from copstream.connectors.files.sink import FileSink
 from copstream.connectors.files.source import FileSource
 from copstream.connectors.files.state_folder import FolderSource, state_folder_in
 from copstream.connectors.registry import is_address
+from copstream.engine.unmatched import warn_of_idle_tables
 from copstream.errors import DataError, SettingsError
 from copstream.results import Summary
 from copstream.runtime.admission.rejects import Rejects
@@ -85,4 +86,6 @@ def read_history(
             also(records)
 
     read_records(paths, options, use, progress, output)
-    return [in_bars(series, options.settings) for series in builder.series()]
+    every = builder.series()
+    warn_of_idle_tables(options.settings, [series.key for series in every])
+    return [in_bars(series, options.settings) for series in every]

@@ -8,8 +8,10 @@ from collections.abc import Callable
 import msgspec
 
 from copstream.base.settings.changes import differences
+from copstream.base.text import label
+from copstream.engine.learning import breaking_changes
 from copstream.engine.settings import Settings
-from copstream.engine.unmatched import warn_of_idle_rules
+from copstream.engine.unmatched import warn_of_idle_rules, warn_of_idle_tables
 from copstream.errors import CopstreamError, SettingsError
 from copstream.runtime.loop import Loop
 from copstream.runtime.options import Options
@@ -52,12 +54,22 @@ class Supervisor:
             self.check_patterns()
 
     def check_patterns(self) -> None:
-        if self._check_at != math.inf and (self.settings.alerts or self.settings.mutes):
+        settings = self.settings
+        if self._check_at != math.inf and (settings.alerts or settings.mutes or settings.series):
             pipelines = list(self._store.pipelines())
             series = [key for pipeline in pipelines for key in pipeline.series()]
             keys = sorted((key for each in pipelines for key in each.intake.keys), key=str)
-            warn_of_idle_rules(self.settings, series, keys)
+            warn_of_idle_rules(settings, series, keys)
+            warn_of_idle_tables(settings, series)
         self._check_at = math.inf
+
+    def _refuse_relearning(self, new: Settings) -> None:
+        old = self.settings
+        if old.series == new.series:
+            return
+        for key in [key for pipeline in self._store.pipelines() for key in pipeline.series()]:
+            if changed := breaking_changes(old.for_key(key), new.for_key(key)):
+                raise SettingsError(f"{label(key)}{changed}, which takes a restart")
 
     def _reload(self, new: Options, loop: Loop) -> None:
         old = self._options
@@ -66,6 +78,7 @@ class Supervisor:
         )
         if changed := differences(was, now):
             raise SettingsError(f"{changed}, which takes a restart")
+        self._refuse_relearning(new.settings)
         self.settings = self._for_sinks(new.settings)
         was, now = ({**msgspec.structs.asdict(each.running), **each.flags} for each in (old, new))
         if names := [name.replace("_", "-") for name in now if now[name] != was.get(name)]:

@@ -53,5 +53,5 @@ def after(
     elif is_summary:
         print("\n".join(outcome_summary(found, top)))
     else:
-        rows = top or (None if settings.targets else SCREENFUL)
-        print("\n\n".join("\n".join(outcome_lines(each, rows)) for each in found))
+        rows = [top or (None if settings.for_key(e.key).targets else SCREENFUL) for e in found]
+        print("\n\n".join(map("\n".join, map(outcome_lines, found, rows))))

@@ -45,7 +45,7 @@ def backtest(
     from copstream.analysis.backtest import Task
     from copstream.analysis.inputs import each_usable
     from copstream.app.history import read_history
-    from copstream.base.patterns import rank
+    from copstream.base.patterns import format_pattern, rank
     from copstream.base.text import printable
     from copstream.cli.progress import each_with_progress, progress
     from copstream.connectors.files.sink import StdoutSink
@@ -66,21 +66,27 @@ def backtest(
         )
     every = read_history(files, options, progress)
     given = {f"prefix {text}": split_prefixes(text)[0] for text in prefix}
-    targets: dict[str, Any] = {
-        **{n: prefix_pattern(v, settings.keypoints, settings.ties) for n, v in given.items()},
-        **{f"shape {shape.name}": shape for shape in settings.shapes},
-    }
-    tasks = [
-        Task(
-            ", ".join(filter(None, [series.key, name])) or None,
-            series,
-            settings.only(targets.get(name)),
-            seed,
-            rank(given[name]) if paper else None,
-        )
-        for series in every
-        for name in targets or [""]
-    ]
+    tasks = []
+    for series in every:
+        own, prefixes = settings.for_key(series.key), given
+        if own.prefixes != settings.prefixes:
+            prefixes = {f"prefix {format_pattern(each)}": list(each) for each in own.prefixes}
+        if paper and (not prefixes or own.shapes):
+            raise SettingsError(f"--paper needs a prefix and no shape, for {series.key!r} too")
+        targets: dict[str, Any] = {
+            **{n: prefix_pattern(v, own.keypoints, own.ties) for n, v in prefixes.items()},
+            **{f"shape {shape.name}": shape for shape in own.shapes},
+        }
+        tasks += [
+            Task(
+                ", ".join(filter(None, [series.key, name])) or None,
+                series,
+                own.only(targets.get(name)),
+                seed,
+                rank(prefixes[name]) if paper else None,
+            )
+            for name in targets or [""]
+        ]
     results: list[tuple[str, Any]] = []
     for task, result in each_with_progress(
         "scoring", each_usable(tasks, Task.score, options.running.jobs)

@@ -11,7 +11,11 @@ from copstream.base.system.lazy import load
 from copstream.errors import SettingsError
 
 # The settings that are lists of tables, each with the function that checks one.
-_TABLES = {"alerts": "alerts.registry:parse_rule", "mute": "mutes:parse_mute"}
+_TABLES = {
+    "alerts": "alerts.registry:parse_rule",
+    "mute": "mutes:parse_mute",
+    "series": "series_settings:parse_table",
+}
 
 
 def load_config(context: click.Context, _: click.Parameter, path: str | None) -> None:

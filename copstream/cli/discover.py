@@ -61,6 +61,7 @@ def discover(
     else:
         blocks = [discovery_lines(each, top) for each in found]
     if ranked[0].findings:
+        options = options._replace(settings=options.settings.for_key(ranked[0].key))
         line = printable(_run_command(files, options, ranked[0].findings[0]))
         blocks.append(["To watch for the best one:", line])
     print("\n\n".join(map("\n".join, blocks)))
@@ -86,7 +87,7 @@ def _run_command(files: tuple[str, ...], options: "Options", best: "Finding") ->
         return (
             msgspec.structs.asdict(of.reading)
             | {"lateness": of.running.lateness, "on_error": "skip" if skips else None}
-            | {name: mining.get(name) for name in ("bars", "ties", "missing")}
+            | {name: mining.get(name) for name in ("rate", "bars", "ties", "missing")}
         )
 
     words = ["copstream", "run", *files, *flag_words(flags(options), flags(make_options()))]

@@ -1,7 +1,7 @@
 """The command `features`, which writes what was known at each row."""
 
 import logging
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -33,10 +33,18 @@ def features(files: tuple[str, ...], options: "Options", output: str) -> None:
     from copstream.cli.progress import progress
     from copstream.connectors.files.outputs import replacing
     from copstream.connectors.files.tables import TableWriter, table_format
+    from copstream.engine.unmatched import warn_of_idle_tables
 
     jobs, kind = Jobs(options.running.jobs), table_format(output)
     with jobs, replacing(output) as file, closing(TableWriter(file, kind)) as writer:
         table = feature_table(options.settings, jobs)
-        read_records(files, options, tables_of(table, writer.write), progress, output)
+        keys: dict[str | None, None] = {}
+
+        def write(columns: dict[str, Any]) -> None:
+            keys.update(dict.fromkeys(columns["key"] if options.settings.series else ()))
+            writer.write(columns)
+
+        read_records(files, options, tables_of(table, write), progress, output)
+    warn_of_idle_tables(options.settings, list(keys))
     if output != "-":
         logging.getLogger("copstream").info("wrote %s", output)

@@ -1,7 +1,6 @@
 """The command `mine`, which finds all COPs of finished series."""
 
 from collections import deque
-from functools import partial
 from typing import TYPE_CHECKING
 
 import click
@@ -66,30 +65,32 @@ def mine(
         raise SettingsError(
             f"give --{'prefix' if settings.prefixes else 'shape'} or --latest, not both"
         )
-    if (latest or 0) >= settings.max_length:
+    if (latest or 0) >= min(each.max_length for each in settings.variants()):
         raise SettingsError("--max-length must be more than --latest")
     if as_json and as_csv:
         raise SettingsError("give --json or --csv, not both")
     every = read_history(files, options, progress)
 
     def prepare(series: "Series") -> "tuple[Keypoints, Sequence[Target | None]]":
-        keypoints = keypoints_of(series.values, settings, series.first)
-        last = [_latest(keypoints.values, latest, settings)] if latest else []
-        return keypoints, last or settings.targets or [None]
+        own = settings.for_key(series.key)
+        keypoints = keypoints_of(series.values, own, series.first)
+        last = [_latest(keypoints.values, latest, own)] if latest else []
+        return keypoints, last or own.targets or [None]
 
     text = "summary" if len(every) > FEW_SERIES else "tables"
     printer = CopsPrinter("json" if as_json else "csv" if as_csv else text, top, settings)
     under_way: deque[tuple[Series, int, Keypoints, Target | None]] = deque()
 
-    def tasks() -> "Iterator[tuple[str | None, tuple[Keypoints, Target | None]]]":
+    def tasks() -> "Iterator[tuple[str | None, tuple[Keypoints, Target | None, Settings]]]":
         for series, (keypoints, targets) in each_usable(every, prepare):
             for seq, target in enumerate(targets):
                 under_way.append((series, seq, keypoints, target))
-                yield series.key, (keypoints, target)
+                yield series.key, (keypoints, target, settings.for_key(series.key))
 
-    results = spread(partial(mine_task, settings), tasks(), min(options.running.jobs, len(every)))
+    results = spread(mine_task, tasks(), min(options.running.jobs, len(every)))
     for cops in each_with_progress("mining", results):
         series, seq, keypoints, target = under_way.popleft()
+        printer.settings = settings.for_key(series.key)
         printer.add(series, seq, cops)
         printer.explain(series.key, cops, keypoints.values, target)
     printer.close()

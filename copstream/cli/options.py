@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import click
+from click.core import ParameterSource
 
 from copstream.base.settings.table import (
     COMMON,
@@ -17,6 +18,7 @@ from copstream.base.settings.table import (
 from copstream.cli.config import load_config
 from copstream.cli.help import Flag, help_of
 from copstream.cli.logs import set_up_logs
+from copstream.errors import SettingsError
 
 if TYPE_CHECKING:
     from copstream.runtime.options import Options
@@ -139,10 +141,18 @@ def options_of(flags: dict[str, Any]) -> "Options":
 
     prefixes = {text: split_prefixes(text)[0] for text in flags.get("prefix", ())}
     keywords = {name: value for name, value in flags.items() if name in KEYWORDS}
-    meta = click.get_current_context().meta
+    context = click.get_current_context()
+    meta = context.meta
     if keywords.get("history") and "history" in meta:  # the flag names the source of the table
         keywords["history"] = table_of(meta["history"]) | table_of(keywords["history"])
-    options = make_options(**keywords | {"prefix": list(prefixes.values()) or None})
+    try:
+        options = make_options(**keywords | {"prefix": list(prefixes.values()) or None})
+    except SettingsError as error:
+        is_from_file = context.get_parameter_source("series") == ParameterSource.DEFAULT_MAP
+        if is_from_file and str(error).startswith("series "):
+            raise SettingsError(f"{meta['config']}: {error}") from None
+        raise
+    options = options._replace(settings=options.settings.for_command(str(context.command.name)))
     for text, values in prefixes.items():
         pattern = prefix_pattern(values, options.settings.keypoints, options.settings.ties)
         if len(pattern) < len(values):

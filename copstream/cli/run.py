@@ -133,7 +133,7 @@ def _close_with_summary(running: "Run", without_cops: list["WithoutCops"]) -> No
 
     summary, settings = running.summary, running.options.settings
     for key, target, keypoints in without_cops:
-        reason = why_nothing(keypoints, target, settings)
+        reason = why_nothing(keypoints, target, settings.for_key(key))
         log.info("%sno COPs in the window: %s", label(key), reason)
     if running.options.reading.where and summary.read and summary.filtered == summary.read:
         log.warning("no record passed --where")

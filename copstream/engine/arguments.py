@@ -23,6 +23,7 @@ from copstream.base.shapes import Tolerance, parse_shapes
 from copstream.base.times import parse_duration
 from copstream.engine.alerts.registry import parse_rules, rules_that_need
 from copstream.engine.mutes import parse_mutes
+from copstream.engine.series_settings import TableResolver, parse_tables
 from copstream.engine.settings import EVENT_TYPES, Settings, Span
 from copstream.errors import SettingsError
 from copstream.formats.cells.zones import zone_of_flag
@@ -36,6 +37,7 @@ ShapesLike: TypeAlias = str | Iterable[str] | None
 AlertsLike: TypeAlias = str | Iterable[str | Mapping[str, Any]]
 TablesLike: TypeAlias = str | Mapping[str, Any] | Iterable[str | Mapping[str, Any]] | None
 BarsLike: TypeAlias = int | str | datetime.timedelta | None
+RateLike: TypeAlias = str | datetime.timedelta | None
 PeriodLike: TypeAlias = int | str | datetime.timedelta | None
 
 MAX_PREFIX = 63
@@ -64,6 +66,8 @@ def make_settings(
     max_ranks: int = DEFAULTS["max_ranks"],
     mute: TablesLike = (),
     local: str | datetime.tzinfo | None = None,
+    rate: RateLike = None,
+    series: TablesLike = (),
 ) -> Settings:
     amount, percent, steps = _swing(min_swing)
     if keypoints is None:
@@ -90,12 +94,10 @@ def make_settings(
     rules = parse_rules(alerts)
     if rules:
         kinds.add("alert")
-    if not longest and (required_by := rules_that_need("prefix", rules)):
-        raise SettingsError(f"the alert {required_by[0].kind} needs a prefix or a shape")
     if local is not None:
         local = zone_name(local)
         zone_of_flag(local)
-    return Settings(
+    settings = Settings(
         prefixes=tuple(dict.fromkeys(patterns)),
         minsup=check_int("minsup", minsup, 1),
         count=count,
@@ -120,7 +122,14 @@ def make_settings(
         max_ranks=check_int("max_ranks", max_ranks, 1),
         mutes=parse_mutes(mute, local),
         local=local,
+        rate=0 if rate is None else parse_duration(rate, "rate"),
+        series=parse_tables(series),
+        resolver=TableResolver(make_settings),
     )
+    has_targets = any(each.targets for each in settings.variants())
+    if not has_targets and (required_by := rules_that_need("prefix", rules)):
+        raise SettingsError(f"the alert {required_by[0].kind} needs a prefix or a shape")
+    return settings
 
 
 ARGUMENTS = names_of("mining")

@@ -20,6 +20,7 @@ from copstream.engine.prefix import Dispatcher, PrefixTracker
 from copstream.engine.settings import AlertRule, Settings
 from copstream.events import Event, ForecastEvent, KeypointEvent, Wait
 from copstream.mining.stream.bars import Bars
+from copstream.mining.stream.rate import Rate
 from copstream.mining.stream.window import Window
 
 _NO_TIME: Final[i64] = NO_TIME
@@ -32,7 +33,7 @@ class Engine:
     def __init__(
         self, settings: Settings, key: str | None, builder: EventBuilder = OBJECTS
     ) -> None:
-        self.settings = settings
+        self.settings = settings = settings.for_key(key)
         self.builder = builder
         self.key = key
         self.detector = settings.detector()
@@ -44,6 +45,7 @@ class Engine:
         self.dispatcher = Dispatcher(self.trackers, self.window)
         self.targets = [tracker.compiled for tracker in self.trackers]
         self.breaks: bool = settings.missing == "break"
+        self.rate = Rate(settings.rate) if settings.rate else None
         self.bars = None if settings.bars is None else Bars(settings.bars, self.breaks)
         self.adaptive: bool = settings.model == "adaptive"
         self.emits_keypoints = "keypoint" in settings.emit
@@ -68,7 +70,7 @@ class Engine:
 
     def new_alerter(self, rules: list[AlertRule]) -> Alerter:
         context = RuleContext(self.detector, self.trackers, self.forecaster)
-        context.in_bars = self.bars is not None
+        context.in_bars, context.unit = self.bars is not None, self.settings.unit
         return Alerter(rules, self.settings, context, self.sequencer)
 
     def _new_forecaster(self, start: i64) -> Forecaster:
@@ -93,6 +95,9 @@ class Engine:
         if self.is_overfull:
             raise self.settings.too_many_patterns(self.key)
         self.arrived = time
+        rate = self.rate
+        if rate is not None:
+            value = rate.of(value, time)
         if self.bars is None and self.alerter is None:
             self._mine(value, time, out)
         else:

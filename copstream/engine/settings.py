@@ -1,11 +1,12 @@
 """The checked settings of a miner. `arguments` makes them."""
 
-from typing import Any
+import json
+from typing import Any, Protocol
 
 import msgspec
 
 from copstream.base.patterns import Pattern
-from copstream.base.settings.table import DEFAULTS
+from copstream.base.settings.table import DEFAULTS, SETTINGS
 from copstream.base.shapes import Shape, Target, Tolerance, prefix_of
 from copstream.base.text import label, matches
 from copstream.base.times import format_duration
@@ -81,6 +82,31 @@ class AlertRule(msgspec.Struct, frozen=True):
         return {"rule": str(self), **given} if given else str(self)
 
 
+class SeriesTable(msgspec.Struct, frozen=True):
+    """One `[[series]]`. Each of its `settings` is a name, and a value as JSON."""
+
+    match: str
+    settings: tuple[tuple[str, str], ...] = ()
+    labels: tuple[tuple[str, str], ...] = ()
+    unit: str | None = None
+
+    def is_for(self, key: str | None) -> bool:
+        return matches(key or "", self.match)
+
+    def argument(self) -> dict[str, Any]:
+        table = {"match": self.match} | {name: json.loads(text) for name, text in self.settings}
+        table |= {"labels": dict(self.labels)} if self.labels else {}
+        return table if self.unit is None else table | {"unit": self.unit}
+
+
+class Resolver(Protocol):
+    """Applies `series` tables, which takes the parsers that lie above this module."""
+
+    def for_key(self, settings: "Settings", key: str | None) -> "Settings": ...
+
+    def variants(self, settings: "Settings") -> tuple["Settings", ...]: ...
+
+
 class Settings(msgspec.Struct, frozen=True):
     """Made by `make_settings`. `count` and `duration` bound the window; 0 is no bound."""
 
@@ -108,14 +134,40 @@ class Settings(msgspec.Struct, frozen=True):
     max_ranks: int = DEFAULTS["max_ranks"]
     mutes: tuple[Mute, ...] = ()
     local: str | None = None  # the zone of the user's day
+    rate: int = 0  # the duration for which a counter's increase is taken, or 0
+    series: tuple[SeriesTable, ...] = ()
+    resolver: Resolver | None = None
+    # Only the result of `for_key` has these.
+    labels: tuple[tuple[str, str], ...] = ()
+    unit: str = ""
 
     @property
     def targets(self) -> tuple[Target, ...]:
         return *self.prefixes, *self.shapes
 
     def for_key(self, key: str | None) -> "Settings":
-        """The settings of one series."""
-        return self
+        """The settings of one series. They have no `series` tables."""
+        return self.resolver.for_key(self, key) if self.series and self.resolver else self
+
+    def variants(self) -> tuple["Settings", ...]:
+        """The settings of a series that no table matches, and then those that each table gives."""
+        if not self.series or not self.resolver:
+            return (self,)
+        return msgspec.structs.replace(self, series=()), *self.resolver.variants(self)
+
+    def for_command(self, command: str) -> "Settings":
+        """Without those settings in the tables for which the command has no flag."""
+        known = {name for name, row in SETTINGS.items() if command in row.commands.split()}
+        tables = tuple(
+            msgspec.structs.replace(each, settings=tuple(s for s in each.settings if s[0] in known))
+            for each in self.series
+        )
+        return msgspec.structs.replace(self, series=tables)
+
+    def labels_of(self, key: str | None) -> dict[str, str]:
+        """The labels of a series, or of a device's whole records, which pump/* covers too."""
+        tables = [each for each in self.series if each.is_for(key) or each.is_for(f"{key}/")]
+        return dict(self.labels) | {name: text for each in tables for name, text in each.labels}
 
     def only(self, target: Target | None) -> "Settings":
         """These settings with one of their targets, or none."""
@@ -124,7 +176,11 @@ class Settings(msgspec.Struct, frozen=True):
 
     @property
     def needs_times(self) -> str | None:
-        """What needs a time with each value, if anything does."""
+        """What needs a time with each value, of any series, if anything does."""
+        if self.series:
+            return next(filter(None, (each.needs_times for each in self.variants())), None)
+        if self.rate:
+            return "a rate"
         if self.bars and self.bars.period:
             return "a bar by time"
         if self.period and self.period.duration:
@@ -154,6 +210,8 @@ class Settings(msgspec.Struct, frozen=True):
         swing = f"{self.swing_percent!r}%" if self.swing_percent else self.swing_amount
         swing = f"auto:{self.swing_steps!r}".removesuffix(".0") if self.swing_steps else swing
         amount, percent = self.tolerance.amount, self.tolerance.percent
+        own = [SeriesTable("*", (), self.labels, self.unit or None)]
+        tables = own if self.labels or self.unit else self.series
         # Left out unless they are given, so that the settings read as an earlier release's.
         later = {
             "shape": list(map(str, self.shapes)) or None,
@@ -163,6 +221,8 @@ class Settings(msgspec.Struct, frozen=True):
             "max_ranks": None if self.max_ranks == DEFAULTS["max_ranks"] else self.max_ranks,
             "mute": [mute.argument() for mute in self.mutes] or None,
             "local": self.local,
+            "rate": format_duration(self.rate) if self.rate else None,
+            "series": [table.argument() for table in tables] or None,
         }
         if self.period == Span():
             later["period"] = "none"

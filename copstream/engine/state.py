@@ -21,10 +21,12 @@ from copstream.engine.engine import Engine
 from copstream.engine.forecast.forecaster import ForecasterState, ValuesState
 from copstream.engine.prefix import FULL_EVERY
 from copstream.engine.saved_alerts import AlerterState, Incident, WatchState
+from copstream.engine.series_settings import shared as one_copy
 from copstream.engine.settings import Settings
 from copstream.errors import StateError
 from copstream.mining.stream.bars import BarsState
 from copstream.mining.stream.keypoints import DetectorState
+from copstream.mining.stream.rate import RateState
 
 MARK = b"COPM"
 VERSION = 3
@@ -64,6 +66,7 @@ class MinerState(msgspec.Struct):
     recent: ValuesState | None = None
     move: float = 0.0
     before_glitch: tuple[float, float, float, float] | None = None
+    rate: RateState | None = None
 
 
 def dump(engine: Engine) -> bytes:
@@ -165,6 +168,7 @@ def state_of(engine: Engine) -> MinerState:
         move=engine.detector.move,
         before_glitch=engine.detector.before_glitch,
         bars=None if engine.bars is None else engine.bars.save(),
+        rate=None if engine.rate is None else engine.rate.save(),
         recent=None if engine.forecaster is None else engine.forecaster.save_values(),
     )
 
@@ -174,8 +178,8 @@ def load(data: bytes, shared: Settings | None = None, builder: EventBuilder = OB
     state = unseal(data, MARK, VERSION, MinerState, "the miner's state")
     try:
         if shared is None or shared.arguments() != state.settings:
-            shared = make_settings(**state.settings)
-        return _rebuild(state, shared, builder)
+            shared = one_copy(make_settings(**state.settings))
+        return _rebuild(state, shared.for_key(state.key), builder)
     except NONSENSE as error:
         raise StateError(f"the miner's state is damaged: {error}") from None
 
@@ -225,6 +229,8 @@ def _rebuild(state: MinerState, settings: Settings, builder: EventBuilder) -> En
     engine.detector.move, engine.detector.before_glitch = state.move, state.before_glitch
     if engine.bars and state.bars:
         engine.bars.restore(state.bars)
+    if engine.rate and state.rate:
+        engine.rate.restore(state.rate)
     engine.arrived = state.time
     engine.finished = state.finished
     return engine

@@ -1,4 +1,4 @@
-"""Warns of the rules and mutes whose patterns match nothing."""
+"""Warns of the rules, mutes and series tables whose patterns match nothing."""
 
 import logging
 from collections.abc import Sequence
@@ -28,6 +28,16 @@ def warn_of_idle_rules(settings: Settings, series: Keys, record_keys: Keys = ())
             log.warning("mute %d matches no alert's name; there are %s", number, names)
         elif not any(mutes_for(rule, key, [mute]) for rule in rules for key in keys[rule] or [""]):
             log.warning("mute %d matches no series so far; there are %s", number, _some(series))
+
+
+def warn_of_idle_tables(settings: Settings, series: Keys) -> None:
+    """Warn of each `[[series]]` whose pattern matches nothing."""
+    for number, table in enumerate(settings.series, 1):
+        if series and not any(map(table.is_for, series)):
+            log.warning(
+                "series %d, %r, matches no series so far; there are %s",
+                *(number, table.match, _some(series)),
+            )
 
 
 def _some(keys: Keys) -> str:

@@ -40,7 +40,7 @@ def answers(every: Sequence[Series], settings: Settings) -> list[Json]:
     short = f"A series needs {LEAST_VALUES} values to be compared with chance."
     late = f"A report compares {_SERIES} series with chance. For this one, use copstream discover."
     return [
-        _answer(series, ends[series.key], found[series.key], settings)
+        _answer(series, ends[series.key], found[series.key], settings.for_key(series.key))
         if series.key in found
         else {"why": short if series.key in ends else late}
         for series in every

@@ -84,11 +84,11 @@ class Report:
 
     def _replay(self, series: Series) -> tuple[Engine, Forecasts]:
         """Replay a series, put its alerts on the board, and return each target's last forecast."""
-        settings, forecasts = self.settings, {}
+        settings, forecasts = self.settings.for_key(series.key), {}
         if required_by := timed_rule(settings):
             refuse_untimed(series.values, series.stamps(), required_by)
         emit = "forecast", "alert", "resolved"
-        engine = Engine(msgspec.structs.replace(settings, emit=emit, bars=None), series.key)
+        engine = Engine(msgspec.structs.replace(settings, emit=emit, bars=None, rate=0), series.key)
         first = 0 if settings.alerts else max(len(series.values) - _REPLAYED, 0)
         engine.index = series.first + first - 1
         for events in replay(engine, series.values[first:], series.stamps()[first:]):
@@ -103,7 +103,7 @@ class Report:
         }
 
     def _scene(self, series: Series, sharers: int, forecasts: Forecasts) -> scene.Json:
-        settings, values = self.settings, series.values
+        settings, values = self.settings.for_key(series.key), series.values
         keypoints = keypoints_of(values, settings, series.first)
         room, real = _POINTS // sharers, np.isfinite(keypoints.values[:-1])
         incidents = self._board.incidents(series.key, max(_ALERTS // sharers, 10))
@@ -152,21 +152,17 @@ def _card(engine: Engine, series: Series) -> scene.Json:
 
 def _placed(event: Event, by_key: dict[str | None, Series], settings: Settings) -> Event:
     """Convert the index of a `together` event from records to the bars that the chart counts."""
-    if settings.bars is None:
-        fields = (
-            s
-            for key, s in by_key.items()
-            if event.key is None or (key or "").startswith(f"{event.key}/")
-        )
-        first = next((series.first for series in fields), 0)
-        return msgspec.structs.replace(event, index=event.index + first)
-    if settings.bars.period == 0:
-        return msgspec.structs.replace(event, index=event.index // settings.bars.size)
-    own = next(
+    fields = (
         s
         for key, s in by_key.items()
         if event.key is None or (key or "").startswith(f"{event.key}/")
     )
+    if (own := next(fields, None)) is None:
+        return event
+    if (bars := settings.for_key(own.key).bars) is None:
+        return msgspec.structs.replace(event, index=event.index + own.first)
+    if bars.period == 0:
+        return msgspec.structs.replace(event, index=event.index // bars.size)
     index = int(own.stamps().searchsorted(to_time(event.time), "right")) - 1
     return msgspec.structs.replace(event, index=max(index, 0))
 

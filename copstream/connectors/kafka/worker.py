@@ -20,11 +20,13 @@ from copstream.connectors.kafka.state_topic import Loaded, StateTopic, Stored, s
 from copstream.connectors.kafka.topics import PASSING, Extent, TopicSource
 from copstream.connectors.kafka.transactions import Transactions
 from copstream.engine.settings import Settings
+from copstream.errors import StateError
 from copstream.ports import Sink
 from copstream.runtime.admission.intake import LONGEST_KEY
 from copstream.runtime.options import Options
 from copstream.runtime.pipelines.mining import MiningPipeline
 from copstream.runtime.pipelines.saved import settings_in
+from copstream.runtime.stores.relearning import to_relearn
 from copstream.runtime.stores.store import GroupStore
 
 log = logging.getLogger("copstream")
@@ -306,6 +308,11 @@ class Worker(TopicSource, GroupStore):
 
     def _bring_up_to_date(self, pipeline: MiningPipeline) -> None:
         if pipeline.settings is not self._wanted.settings:
+            for key, changed in to_relearn(pipeline, self._wanted.settings).items():
+                raise StateError(
+                    f"the group runs {key!r} with other settings: {changed}; "
+                    "give the same, or use a new --group"
+                )
             pipeline.change(self._wanted.settings)
         pipeline.change_limits(*self._wanted.intake.limits)
 

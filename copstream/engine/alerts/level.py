@@ -5,7 +5,6 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from copstream.base.text import format_number
 from copstream.base.times import UNITS, format_duration
 from copstream.engine.alerts.rule import (
     FINE,
@@ -60,12 +59,12 @@ class LevelRule(Rule):
         return self.sign * value >= self.sign * self.level
 
     def findings(self, context: RuleContext) -> list[Finding]:
-        last, level = context.value, format_number(self.level)
-        message = f"The series is at {format_number(last)} and "
+        last, level = context.value, context.shown(self.level)
+        message = f"The series is at {context.shown(last)} and "
         if self._is_past(last):
             message += f"has reached the level {level}."
         elif self.chance < self.threshold:
-            message += f"is not yet back past {format_number(self.clear)}."
+            message += f"is not yet back past {context.shown(self.clear)}."
         else:
             chance = f"{self.chance:.0%}"
             article = "an" if chance[0] == "8" or chance in ("11%", "18%") else "a"
@@ -77,12 +76,12 @@ class LevelRule(Rule):
 
     def recovery(self, context: RuleContext) -> str:
         return (
-            f"The series is at {format_number(context.value)}, and has kept clear of the level "
-            f"{format_number(self.clear)} for {self.calm} value{'s' * (self.calm != 1)}."
+            f"The series is at {context.shown(context.value)}, and has kept clear of the level "
+            f"{context.shown(self.clear)} for {self.calm} value{'s' * (self.calm != 1)}."
         )
 
     def recovery_by_time(self, context: RuleContext) -> str:
-        level, duration = format_number(self.clear), format_duration(self.calm_time)
+        level, duration = context.shown(self.clear), format_duration(self.calm_time)
         return f"The series has kept clear of the level {level} for {duration}."
 
     def save(self) -> list[list[float]]:

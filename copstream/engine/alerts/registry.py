@@ -202,6 +202,7 @@ def follows_clock(settings: Settings) -> bool:
 def new_watch(rule: AlertRule, key: str | None, settings: Settings) -> Watch:
     kind = RULES[rule.kind]
     watch = Watch(rule, kind.make(rule), rule.severity or kind.severity, "clock" in kind.needs)
+    watch.labels = settings.labels_of(key) | dict(rule.labels) or None
     if mutes := mutes_for(rule, key, settings.mutes):
         watch.maintenance = Maintenance(mutes)
     return watch

@@ -6,6 +6,7 @@ from typing import Any, Final, final
 from librt.vecs import vec
 from mypy_extensions import i64
 
+from copstream.base.text import format_number
 from copstream.engine.forecast.forecaster import Forecaster
 from copstream.engine.prefix import PrefixTracker
 from copstream.engine.settings import AlertRule
@@ -34,10 +35,15 @@ class RuleContext:
         self._forecaster = forecaster
         self.value = math.nan  # the newest usable one, even if its bar is still open
         self.in_bars = False
+        self.unit = ""
         self.is_muted = False  # for the rule that is being asked
         self.names: list[str] = []  # for a rule that needs the `record`: its fields,
         self.fields = vec[float]()  # and their values, with NaN for those that it lacks
         self.silent = 0.0  # seconds by the clock, since the last usable value
+
+    def shown(self, value: float) -> str:
+        """A value of the series, with its unit."""
+        return f"{format_number(value)} {self.unit}".rstrip()
 
     def forecaster(self) -> Forecaster:
         """The engine keeps one for a rule that needs `swings`."""

@@ -197,9 +197,13 @@ class Intake:
         required_by = "--lateness" if self.reorder else self.settings.needs_times
         if not (required_by := required_by or self.time_range.flag):
             return records
-        if records.times is None and not self.skip:
-            raise SettingsError(f"{required_by} needs times; name their field with --time")
         bare = np.ones(len(records), bool) if records.times is None else records.times == NO_TIME
+        if self.settings.series and not (self.reorder or self.time_range.flag) and bare.any():
+            needs = [times_needed_by(self.settings, records, key) for key in records.keys]
+            bare &= np.array(list(map(bool, needs)))[records.key_codes()]
+            required_by = next(filter(None, needs), None)
+        if records.times is None and not self.skip and bare.any():
+            raise SettingsError(f"{required_by} needs times; name their field with --time")
         return reject(records, bare, "the record has no time; see --time")
 
     def _within_max_keys(self, records: Records) -> Records:
@@ -224,6 +228,12 @@ class Intake:
             f"its key is one more than the limit of {self.max_keys:,}; see --max-keys and --idle"
         )
         return reject(records, refused, reason)
+
+
+def times_needed_by(settings: Settings, records: Records, key: str | None) -> str | None:
+    """What needs the times of this key's records, if anything does."""
+    needs = (settings.for_key(name).needs_times for name in records.series_names(key))
+    return next(filter(None, needs), None)
 
 
 def _in_order(keys: set[str | None]) -> list[str | None]:

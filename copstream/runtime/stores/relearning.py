@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Collection
 
+import numpy as np
 from msgspec.structs import replace
 
 from copstream.base.records import Records
@@ -12,7 +13,7 @@ from copstream.engine.alerts.registry import rules_that_need
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError, StateError
 from copstream.results import Summary
-from copstream.runtime.admission.intake import Policy
+from copstream.runtime.admission.intake import Policy, times_needed_by
 from copstream.runtime.pipelines.mining import MiningPipeline
 from copstream.runtime.stores.kept_values import KeptValues
 from copstream.runtime.stores.recorder import Recorder
@@ -74,9 +75,13 @@ def _mined_again(kept: KeptValues, names: Collection[Key], settings: Settings) -
 
 
 def _timed(records: Records, settings: Settings) -> Records:
-    if not (required_by := settings.needs_times):
+    needs = [times_needed_by(settings, records, key) for key in records.keys]
+    if not (required_by := next(filter(None, needs), None)):
         return records
     records.times = records.received if records.times is None else records.times
+    needed = np.array(list(map(bool, needs)))[records.key_codes()]
     if records.times is None:
+        if not needed.any():
+            return records
         raise SettingsError(f"{required_by} needs times, and the kept values have none")
-    return records.rows(records.times != NO_TIME)
+    return records.rows((records.times != NO_TIME) | ~needed)
