@@ -95,11 +95,7 @@ class RecordsBuilder:
             try:
                 values = [self.numbers.parse(cells[name]) for name in names] or [math.nan]
             except DataError:
-                if not (partly and fields.columns):
-                    raise
-                names, values, fault = self._readable(names, cells)
-                if not any(map(math.isfinite, values)):
-                    raise
+                names, values, fault = self._look_closer(names, cells, fields, partly)
             if fields.key is not None:
                 key = key_of(cells[fields.key])
             ids = [] if fields.id is None else [_id_of(cells[fields.id])]
@@ -121,6 +117,22 @@ class RecordsBuilder:
             self.ids += ids
             self.guesses.append(guess)
             self._keep(place, key, time)
+
+    def _look_closer(
+        self, names: tuple[str, ...], cells: Mapping[str, object], fields: Fields, partly: bool
+    ) -> tuple[tuple[str, ...], list[float], str]:
+        """As `_readable`, for a record with a cell that is no number. It may be a state."""
+        switches = [name for name in fields.switches if name in cells]
+        cells = {**cells, **{name: self.numbers.state_as_number(cells[name]) for name in switches}}
+        try:
+            return names, [self.numbers.parse(cells[name]) for name in names], ""
+        except DataError:
+            if not (partly and fields.columns):
+                raise
+            found = self._readable(names, cells)
+            if not any(map(math.isfinite, found[1])):
+                raise
+            return found
 
     def _readable(
         self, names: tuple[str, ...], cells: Mapping[str, object]

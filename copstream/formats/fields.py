@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from copstream.base.settings.table import DEFAULTS
 from copstream.base.text import matches
 from copstream.errors import SettingsError
-from copstream.formats.cells.numbers import NumberParser, is_number
+from copstream.formats.cells.numbers import NumberParser, is_number, read_as
 from copstream.formats.cells.zones import stated_zone
 from copstream.formats.columns import Column, Sample, columns_of, mostly
 from copstream.formats.options import ReadOptions
@@ -43,6 +43,7 @@ class Fields(NamedTuple):
     zone: str | None = None  # that the input states
     id: str | None = None
     doubt: str = ""  # why a message has no `values`, though it holds numbers
+    switches: tuple[str, ...] = ()  # the `values` in which true and on are 1, and false and off 0
 
     @property
     def time(self) -> tuple[str, ...]:
@@ -78,6 +79,8 @@ def choose(
     patterns = [name for name in options.values if is_pattern(name, sample)]
     values = tuple(find(name, "--value") for name in options.values if name not in patterns)
     columns = columns_of(sample, numbers)
+    # A message must read the same whichever came before it, so its sample has no say.
+    switches = tuple(n for n in values if origin == "message" or _may_be_switch(columns.get(n)))
     taken = (
         key,
         *(key.split("+") if key and origin != "table" else ()),
@@ -112,7 +115,15 @@ def choose(
         doubt = str(error)  # its series may have settled on a field already
     if label is not None:
         values = (*(name for name in values if name != label), label)
-    return Fields(values, time, key, where, bool(patterns), label, zone, options.id, doubt)
+    return Fields(
+        values, time, key, where, bool(patterns), label, zone, options.id, doubt, switches
+    )
+
+
+def _may_be_switch(column: Column | None) -> bool:
+    """Among measurements, "off" more likely means that there was none than that it was 0."""
+    numbers = filter(is_number, column.texts if column else ())
+    return all(read_as(text, ".") in (0, 1) for text in numbers)
 
 
 def _usual_time(

@@ -12,7 +12,7 @@ from copstream.base.records import Records
 from copstream.base.series import Series, SeriesBuilder
 from copstream.base.times import NO_TIME
 from copstream.errors import DataError, SettingsError
-from copstream.formats.cells.numbers import NumberParser
+from copstream.formats.cells.numbers import NumberParser, state_of
 from copstream.formats.cells.times import TimeParser
 from copstream.formats.columns import text_of
 from copstream.formats.fields import choose
@@ -51,8 +51,11 @@ def frame_records(frame: Any, options: ReadOptions) -> Records:
     fields = choose(sample, options, numbers, "table")
     values = []
     for name in fields.values:
+        column = frame[labels[name]]
+        if name in fields.switches and any(state_of(cell) is not None for cell in sample[name]):
+            column = list(map(numbers.state_as_number, _cells(column)))
         try:
-            values.append(to_values(frame[labels[name]]))
+            values.append(to_values(column))
         except DataError as error:
             raise DataError(f"the column {name}, {error}") from None
     records = Records(np.stack(values, 1), columns=fields.columns, origin="row")

@@ -8,7 +8,7 @@ import msgspec
 from copstream.base.times import NO_TIME
 from copstream.errors import DataError, SettingsError
 from copstream.formats.builder import RecordsBuilder, key_of
-from copstream.formats.cells.numbers import NumberParser
+from copstream.formats.cells.numbers import NumberParser, state_of
 from copstream.formats.cells.times import TimeParser
 from copstream.formats.fields import is_pattern, listed
 from copstream.formats.json import debezium, senml
@@ -66,6 +66,8 @@ class MessageReader(Documents):
         self._message_key = key
         if len(data) <= MAX_RECORD and self._is_line_protocol(data):
             self._add_lines(place, data, time)
+        elif len(data) < 8 and state_of(word := data.decode(errors="replace").strip()) is not None:
+            self.add_document(place, word, data, key, time)  # ON is no JSON
         else:
             super().add_bytes(place, data, key, time)
 

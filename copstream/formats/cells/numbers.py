@@ -14,6 +14,7 @@ log = logging.getLogger("copstream")
 MISSING = ("", *"NA N/A n/a na #N/A NaN NAN nan nan(ind) -nan(ind) null NULL None <NA>".split())  # noqa: SIM905
 PADDING = " \t\0\xa0\u202f\u200b\ufeff"
 
+_STATES = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
 _PLAIN = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(33, 127)}  # minus; full width
 _GROUPING = "[ '\xa0\u202f\u2019]"
 _DRESSED = re.compile(r"(\(?)([-+]?) ?[$€£¥]?\s?([-+]?[\d.,].*?)\s?(?:[$€£¥%]|°[CF]?)?(\)?)")
@@ -57,12 +58,24 @@ def is_number(cell: object) -> bool:
     return isinstance(cell, int | float | Decimal) and not isinstance(cell, bool)
 
 
+def state_of(cell: object) -> float | None:
+    """1 for true and on, 0 for false and off, and None for any other cell."""
+    if isinstance(cell, bool):
+        return float(cell)
+    return _STATES.get(cell.strip(PADDING).lower()) if isinstance(cell, str) else None
+
+
 def _shown_mark(cell: object) -> str | None:
     """The decimal mark, if the cell is a number with only one of the two."""
     if not isinstance(cell, str) or ("." not in cell and "," not in cell):
         return None
     marks = [mark for mark in ".," if read_as(cell.strip(PADDING), mark) is not None]
     return marks[0] if len(marks) == 1 else None
+
+
+def _hint_for_state(cell: object) -> str:
+    hint = "; such states are 1 and 0 in a field that --value names, if it has no other numbers"
+    return hint * (state_of(cell) is not None)
 
 
 def _ambiguous(text: str) -> AmbiguousError:
@@ -121,6 +134,11 @@ class NumberParser:
     def is_missing(self, cell: object) -> bool:
         return cell is None or (isinstance(cell, str) and cell.strip(PADDING) in self.spellings)
 
+    def state_as_number(self, cell: object) -> object:
+        """Return 1 or 0 for a state that --na does not name, and any other cell as it is."""
+        state = state_of(cell)
+        return cell if state is None or self.is_missing(cell) else state
+
     def parse(self, cell: object) -> float:
         """NaN for a missing value. Raises `DataError`."""
         if type(cell) is float:
@@ -132,7 +150,7 @@ class NumberParser:
         elif type(cell) is int or isinstance(cell, Decimal):
             number = float(cell) if -1e308 < cell < 1e308 else math.inf
         else:
-            raise DataError(f"{cell!r:.60} is not a number")
+            raise DataError(f"{cell!r:.60} is not a number{_hint_for_state(cell)}")
         return math.nan if number in self.missing_numbers else number
 
     def _parse_text(self, cell: str) -> float:
@@ -157,6 +175,7 @@ class NumberParser:
             )
         raise DataError(
             f"{text!r:.60} is not a number (if it means a missing value, give it to --na)"
+            + _hint_for_state(text)
         )
 
     def _settle(self, text: str) -> None:
