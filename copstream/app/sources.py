@@ -68,7 +68,9 @@ def open_history(history: History, options: Options) -> RecordSource:
             [os.fspath(p) for p in paths if isinstance(p, str | os.PathLike)]
         ):
             # The run's other options are about the form of its own source.
-            reading = options_from(ReadOptions, {n: own[n] for n in ("value", "exclude")} | given)
+            keys = options.reading.conditions.get(options.reading.key or "", ())
+            own = {name: own[name] for name in ("value", "exclude")}
+            reading = options_from(ReadOptions, own | {"where": [f"key={k}" for k in keys]} | given)
             return FolderSource(folder, reading, options.time_range, as_history=True)
         reading = options_from(ReadOptions, own | given)
         own_options = Options(

@@ -109,7 +109,7 @@ def test_shapes_bars_and_the_automatic_swing_resume(folder):
     expected = miner.extend(walk(1, 6000), range(10**9, 10**9 + 42_000, 7))
     assert events == [event.to_dict() for event in expected] != []
     more = "--shape", "triangle", "--state", "state"
-    assert "shape was" in copstream("run", "in.csv", *flags, *more, status=1).err
+    assert "kept values" in copstream("run", "in.csv", *flags, *more).err
 
 
 def test_a_setting_that_the_saved_run_did_not_have_is_a_change(folder):

@@ -145,6 +145,7 @@ def test_a_folder_as_history(made, tmp_path):
     found = keypoints(live, tmp_path, key="key", value="temp", history=made[2], state=state, na="x")
     assert [each[:2] for each in found] == [(k, n) for k in "ab" for n in range(160, 170)]
     assert kept(state)["a"][:2] == (60, column(rows, "a", 2)[60:])
+    assert copstream.run(live, key="key", value="temp", where="key=a", history=made[2]).series == 1
 
 
 def test_flags_of_reading_are_applied_already_or_refused(made, call, tmp_path):
