@@ -24,12 +24,15 @@ class _Position(msgspec.Struct):
 
 
 class KafkaSource(TopicSource):
+    _is_unsaved = False
+
     def read(self, position: Any) -> Iterator[Records]:
         self._position = self._resumed(position)
         if self.past and not self._position.history:
             log.info("the run goes on from its state, so history is not read")
         self._places: list[Place] = []
         self._has_gap = False
+        self._is_unsaved = position is None
         while not (self.is_placed and self.at_end()):
             try:
                 if not self.is_resting():
@@ -116,7 +119,12 @@ class KafkaSource(TopicSource):
         self._places = places
         self.place({place: offsets[self.name_of(place)] for place in places})
 
+    def commit_within(self) -> float:
+        """The start is saved at once. After a kill, a new start would pass over later messages."""
+        return 0.0 if self._is_unsaved else super().commit_within()
+
     def commit(self) -> None:
+        self._is_unsaved = False
         if (state := self.running.state) and self._places:
             # No --group can have a colon in its name, so these offsets never move a group's.
             group = f"copstream:{os.path.basename(os.path.abspath(state))}"

@@ -105,6 +105,17 @@ def test_open_trouble_alerts_though_no_message_follows(topics):
     assert [(each["key"], each["type"]) for each in events] == [("a", "alert")]
 
 
+def test_the_end_of_history_is_saved_before_a_message_is_read(one, tmp_path, monkeypatch):
+    one.send([("a", 1)])
+    options = {"history": "1h", "state": tmp_path, "stop_at_end": True}
+    with monkeypatch.context() as patch:
+        patch.setattr(topics_module.TopicSource, "poll", lambda _: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            copstream.run(one.url(one.input), **options)
+    one.send([("a", 2)])
+    assert copstream.run(one.url(one.input), **options).used == 1
+
+
 @pytest.mark.parametrize("flag", [{"from_latest": True}, {"from_time": "1h"}])
 def test_one_flag_says_where_to_start(flag):
     with pytest.raises(copstream.SettingsError, match="drop --from-"):
