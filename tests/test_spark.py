@@ -140,3 +140,16 @@ def test_a_bad_row_does_not_end_a_stream(session, tmp_path):
     assert [(event["index"], event["value"]) for event in found] == [(0, 1), (2, 2.5)]
     with pytest.raises(Exception, match="'junk' is not a number"):
         spark.mine(frame, **COLUMNS).collect()
+
+
+def test_each_series_takes_its_own_table(session):
+    values = [1, 5, 2, 6, 3, 7, 1, 8]
+    rows = [(key, time, value) for key in "ab" for time, value in enumerate(values)]
+    frame = session.createDataFrame(rows, "k string, t long, v long")
+    tables = [{"match": "b", "prefix": "2,1,3"}]
+    found = copstream.spark.mine(
+        frame, "k", time="t", value="v", prefix="1,3,2", minsup=1, series=tables
+    ).collect()
+    for key, prefix in ("a", "1,3,2"), ("b", "2,1,3"):
+        wanted = [(cop.pattern, cop.support) for cop in copstream.mine(values, prefix, 1)]
+        assert [(tuple(row.pattern), row.support) for row in found if row.key == key] == wanted

@@ -43,6 +43,7 @@ def discover(
     from copstream.base.text import printable
     from copstream.cli.progress import progress, reported_progress
     from copstream.connectors.files.sink import StdoutSink
+    from copstream.views.counters import remark_on_counters
     from copstream.views.findings import discovery_lines, discovery_summary
     from copstream.views.text import FEW_SERIES
 
@@ -52,6 +53,9 @@ def discover(
         found = discoveries(
             every, scales, Study(seed, top if as_json else None, pool, options.running.jobs, done)
         )
+    fruitful = {each.key for each in found if each.findings}
+    if not (pool and fruitful):
+        remark_on_counters((each for each in every if each.key not in fruitful), options.settings)
     if as_json:
         StdoutSink().write(found)
         return

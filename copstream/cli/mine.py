@@ -58,6 +58,7 @@ def mine(
     from copstream.base.system.jobs import spread
     from copstream.cli.progress import each_with_progress, progress
     from copstream.views.cops import CopsPrinter
+    from copstream.views.counters import remark_on_counters
     from copstream.views.text import FEW_SERIES
 
     settings = options.settings
@@ -88,12 +89,15 @@ def mine(
                 yield series.key, (keypoints, target, settings.for_key(series.key))
 
     results = spread(mine_task, tasks(), min(options.running.jobs, len(every)))
+    fruitful: set[str | None] = set()
     for cops in each_with_progress("mining", results):
         series, seq, keypoints, target = under_way.popleft()
         printer.settings = settings.for_key(series.key)
         printer.add(series, seq, cops)
         printer.explain(series.key, cops, keypoints.values, target)
+        fruitful.update([series.key] if cops else [])
     printer.close()
+    remark_on_counters((each for each in every if each.key not in fruitful), settings)
 
 
 def _latest(keypoints: "Floats", count: int, settings: "Settings") -> "Pattern":

@@ -85,7 +85,8 @@ def _row(key: str | None, engine: Engine | None, board: Board) -> list[str]:
         means = np.array([part.mean() for part in np.array_split(values, min(_SPARK, len(values)))])
         heights = np.nan_to_num((means - means.min()) / (np.ptp(means) or 1))
         spark = "".join(_BARS[round(7 * height)] for height in heights.tolist())
-        last, latest = format_number(engine.detector.last), scene.latest_shape(engine)
+        last = f"{format_number(engine.detector.last)} {engine.settings.unit}".rstrip()
+        latest = scene.latest_shape(engine)
         shape = f"{picture(latest['ranks'])} {latest['name']}" if latest else ""
     trouble = ", ".join(printable(each.name) for each in board.open.get(key, ()))
     if trouble:

@@ -10,6 +10,7 @@ import pytest
 
 import copstream
 from copstream.engine.arguments import make_settings
+from copstream.views.counters import is_counter
 
 OWN = {
     "a": {"min_swing": 3, "shape": "double-top"},
@@ -153,3 +154,11 @@ def test_the_first_value_of_a_counter_is_no_error_and_a_rate_needs_times():
     miner.update(5, "2024-01-01")
     with pytest.raises(copstream.DataError, match="a rate"):
         miner.update(6)
+
+
+def test_a_counter_is_told_from_other_series():
+    steps = np.random.default_rng(0).normal(size=500)
+    assert is_counter(abs(steps).cumsum())
+    assert is_counter(abs(steps).cumsum() % 100)
+    assert not is_counter(100 + steps.cumsum())
+    assert not is_counter((steps > 0) * 1.0)

@@ -109,6 +109,27 @@ def test_sighup_reloads_the_rules_and_a_failed_reload_keeps_them(folder):
         assert (second["name"], second["index"]) == ("hot", 1)
 
 
+def test_sighup_reloads_a_series_table_unless_it_changes_the_keypoints(folder):
+    def reload(text):
+        (folder / "c.toml").write_text(start + text)
+        process.send_signal(signal.SIGHUP)
+        return read_line(process.stderr)
+
+    def event_of(value):
+        process.stdin.write(f"{value}\n".encode())
+        return json.loads(read_line(process.stdout))
+
+    start = 'emit = []\nalert = ["above:80", "below:0"]\n[[series]]\nmatch = "*"\n'
+    (folder / "c.toml").write_text(start)
+    with running("run", "-", "--config", "c.toml") as process:
+        assert not event_of(85).get("labels")
+        assert "standard input: numbers" in read_line(process.stderr)
+        assert "reloaded" in reload('labels = {team = "plant"}')
+        assert "old rules stay: bars was not given and is now" in reload("bars = 2")
+        assert "old rules stay: c.toml: series 1: minsup" in reload("minsup = 0")
+        assert event_of(-1)["labels"] == {"team": "plant"}
+
+
 def test_a_pattern_that_matches_no_series_gets_a_warning():
     flags = "--key", "k", "--alert", "boilr*=above:80", "--alert", "b*=below:0"
     error = command("run", "-", *flags, stdin="k,value\nboiler,1\n").err
