@@ -29,7 +29,13 @@ __all__ = [
 ]
 
 
-class Event(msgspec.Struct, frozen=True, gc=False, tag_field="type", omit_defaults=True):
+class _OfBars(msgspec.Struct, frozen=True, gc=False, kw_only=True):
+    """This field comes last, so that those of each event keep their places."""
+
+    known_at: str | None = None
+
+
+class Event(_OfBars, frozen=True, gc=False, tag_field="type", omit_defaults=True):
     """What all events share. Events are frozen.
 
     Attributes:
@@ -38,7 +44,8 @@ class Event(msgspec.Struct, frozen=True, gc=False, tag_field="type", omit_defaul
         seq: Counts the events of a series from 0, with no gaps. With `key`, it tells a repeat.
             It is negative in an alert or a resolution that only brings one sink up to date.
         index: Of the value that caused the event.
-        time: That value's time, as ISO 8601 in UTC, or None.
+        time: That value's time, as ISO 8601 in UTC, or None. With bars it is the bar's.
+        known_at: With bars, the time of the record that caused the event. Otherwise None.
 
     Examples:
         >>> [event] = copstream.Miner(emit="keypoint", key="pump").update(5)
@@ -281,6 +288,7 @@ class MatchAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
         confirmed_at: The index at which it could first be known, which is this alert's.
         shape: The name of the chart shape, if it is one.
         fields: Under `per = "device"`, the fields that are in trouble. Otherwise None.
+        breakout: With `breakout`, the way that the series has left the shape: `up` or `down`.
 
     Examples:
         >>> miner = copstream.Miner([1, 3, 2], minsup=2, alerts="match")
@@ -297,6 +305,7 @@ class MatchAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
     confirmed_at: int | None = None
     shape: str | None = None
     fields: list[str] | None = None
+    breakout: str | None = None
 
 
 class LevelAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
@@ -440,8 +449,10 @@ def to_dataframe(events: Iterable[Event], library: str = "pandas") -> Any:
     from copstream.base.tables import make_frame
 
     rows = [event.to_dict() for event in events]
-    names = dict.fromkeys(["type", *Event.__struct_fields__, *(n for row in rows for n in row)])
+    names = dict.fromkeys(
+        ["type", "key", "seq", "index", "time", *(n for row in rows for n in row)]
+    )
     columns: dict[str, Any] = {name: [row.get(name) for row in rows] for name in names}
-    for name in columns.keys() & {"time", "at_time"}:
+    for name in columns.keys() & {"time", "at_time", "known_at"}:
         columns[name] = to_times(columns[name], len(rows)).view("datetime64[ns]")
     return make_frame(columns, library)

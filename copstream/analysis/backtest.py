@@ -75,6 +75,7 @@ def backtest(  # type: ignore[misc]
     tolerance: float | str | None = None,
     bars: BarsLike = None,
     rate: RateLike = None,
+    breakout: bool = False,
     series: TablesLike = (),
     period: PeriodLike = None,
     alerts: AlertsLike = (),
@@ -106,6 +107,7 @@ def backtest(  # type: ignore[misc]
             share such as `"0.5%"`. By default it is a fifth of the occurrence's height.
         bars: Use one value for each period (`"1m"`) or each so many values (`100`): the last,
             or with `:mean`, `:max` or `:min` after it, that. Indexes then count bars.
+        breakout: Let `match` alert of a shape only once the series has broken out of it.
         rate: Take the series for a counter, and use its increase for each such duration (`"1m"`).
         series: Settings for the series whose keys match: dictionaries of `match`, `labels`, `unit`
             and settings such as `min_swing`. Later ones win.
@@ -156,6 +158,7 @@ def backtest(  # type: ignore[misc]
         tolerance=tolerance,
         bars=bars,
         rate=rate,
+        breakout=breakout,
         series=series,
         period=period,
         alerts=alerts,

@@ -9,12 +9,14 @@ from copstream.analysis.mine import keypoints_of
 from copstream.base.arrays import Floats, Ints
 from copstream.base.series import Series
 from copstream.base.settings.checks import check_list, check_span
-from copstream.base.shapes import Target
+from copstream.base.shapes import REVERSALS, Shape, Target
 from copstream.base.times import LIMIT
 from copstream.engine.settings import Settings, Span
 from copstream.errors import SettingsError
 from copstream.mining.batch.codes import PatternCodes
 from copstream.mining.batch.grow import find
+from copstream.mining.batch.keypoints import Keypoints
+from copstream.mining.stream.breakouts import find_breakouts
 
 
 def parse_horizons(given: Any) -> list[Span]:
@@ -45,9 +47,17 @@ def changes_over(series: Series, horizon: Span) -> tuple[Floats, float]:
 
 
 class Cases(NamedTuple):
+    """Columns with a row for each case. Indexes count from the series' first value."""
+
     subjects: Ints  # the number of each one's shape or pattern
     confirmed: Ints  # the index at which it became known
     waits: Ints  # values from there to the next turn, or -1 if none came
+    firsts: Ints  # the indexes of its first and its last keypoint
+    lasts: Ints
+    breakouts: Ints  # 1 up, -1 down, or 0 if none was asked for
+
+    def part(self, chosen: Any) -> "Cases":
+        return Cases(*(column[chosen] for column in self))
 
 
 class CaseFinder:
@@ -62,19 +72,47 @@ class CaseFinder:
     def subject(self, number: int) -> Target:
         return self.targets[number] if self.targets else self._codes.pattern(number)
 
-    def cases(self, values: Floats) -> Cases:
-        keypoints, locator = keypoints_of(values, self.settings)
+    def cases(self, series: Series) -> Cases:
+        """Return just those for which a run with the same settings would give a `match` alert."""
+        keypoints, locator = found = keypoints_of(series.values, self.settings)
         if self.targets:
-            lasts = [find(keypoints, target) + len(target) - 1 for target in self.targets]
-            numbers: list[Ints] = [np.full(len(own), number) for number, own in enumerate(lasts)]
+            starts = [find(keypoints, target) for target in self.targets]
+            numbers: list[Ints] = [np.full(len(own), number) for number, own in enumerate(starts)]
+            lengths = [len(target) for target in self.targets]
         else:
-            found = list(self._codes.of(keypoints))
-            lasts = [starts + length - 1 for length, starts, _ in found]
-            numbers = [own for _, _, own in found]
-        subjects, last = np.concatenate(numbers), np.concatenate(lasts)
-        # The value before a gap or the end is a keypoint, but no turn, and nothing follows it.
-        is_turn = ~np.isnan(keypoints[last + 1])
-        subjects, last = subjects[is_turn], last[is_turn]
+            lengths, starts, numbers = map(list, zip(*self._codes.of(keypoints), strict=True))
+        first = np.concatenate(starts)
+        last = first + np.repeat(lengths, list(map(len, starts))) - 1
+        # The value before a gap or the end is a keypoint, but no turn.
+        is_turn = np.append(~np.isnan(keypoints[1:]), False)
+        if self.settings.keypoints == "none":
+            is_turn = ~np.isnan(keypoints)
+        chosen = is_turn[last]
+        subjects, first, last = np.concatenate(numbers)[chosen], first[chosen], last[chosen]
         confirmed = locator.confirmed_at(last)
-        turned = ~np.isnan(keypoints[last + 2]) | (self.settings.keypoints == "none")
-        return Cases(subjects, confirmed, np.where(turned, locator(last + 1) - confirmed, -1))
+        waits = np.where(is_turn[last + 1], locator(last + is_turn[last + 1]) - confirmed, -1)
+        cases = Cases(subjects, confirmed, waits, locator(first), locator(last), 0 * first)
+        if self.settings.breakout:
+            cases = self._broken_out(cases, first, found, series.values)
+        if series.settled < len(series.values):
+            cases = cases.part(cases.confirmed < series.settled)
+        return cases
+
+    def _broken_out(self, cases: Cases, starts: Ints, found: Keypoints, values: Floats) -> Cases:
+        """Keep the shapes that the series broke out of, each known from that value."""
+        keypoints, locator = found
+        breaks, values = self.settings.missing == "break", np.ascontiguousarray(values)
+        for number, target in enumerate(self.targets):
+            if isinstance(target, Shape):
+                rows = np.flatnonzero(cases.subjects == number)
+                # Before the first keypoint comes the NaN that ends the array.
+                positions = starts[rows, None] + np.arange(-1, len(target))
+                cases.confirmed[rows], cases.breakouts[rows] = find_breakouts(
+                    *(values, breaks, target.name in REVERSALS, cases.confirmed[rows]),
+                    *(locator(positions[:, 1:]), keypoints[positions]),
+                )
+        cases = cases.part(cases.confirmed >= 0)
+        positions = np.flatnonzero(~np.isnan(keypoints[:-1]) & ~np.isnan(keypoints[1:]))
+        turns = np.append(locator(positions), -1)
+        waits = turns[turns[:-1].searchsorted(cases.confirmed)] - cases.confirmed
+        return cases._replace(waits=np.where(cases.breakouts, np.maximum(waits, -1), cases.waits))

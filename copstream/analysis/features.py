@@ -170,6 +170,7 @@ class FeatureTable:
         self._names = list(dict.fromkeys(name for each in readers for name in each.names))
         self._flags = list(dict.fromkeys(name for each in readers for name in each.flags))
         self._engines: dict[str | None, tuple[Engine, FeatureReader, list[int]]] = {}
+        self._has_bars = any(each.bars for each in settings.variants())
         self._counts = Counter[str | None]()
 
     def add(self, records: Records) -> dict[str, Any]:
@@ -178,6 +179,7 @@ class FeatureTable:
         series = Series(None, records.values[:, 0], records.times)
         numbers = np.full((len(records), len(self._names)), np.nan)
         indexes, patterns = np.empty(len(records), np.int64), np.empty(len(records), object)
+        known_at = np.empty(len(records), np.int64)
         for key, rows in groups_of(records):
             if key not in self._engines:
                 reader, own = self._parts(self._settings.for_key(key))
@@ -187,7 +189,7 @@ class FeatureTable:
             engine, reader, places = self._engines[key]
             values = np.ascontiguousarray(series.values[rows])
             stamps = np.ascontiguousarray(series.stamps()[rows])
-            found, patterns[rows] = reader.record(engine, values, stamps)
+            found, patterns[rows], known_at[rows] = reader.record(engine, values, stamps)
             numbers[rows if isinstance(rows, slice) else rows[:, None], places] = found
             indexes[rows] = self._counts[key] + np.arange(len(values))
             self._counts[key] += len(values)
@@ -196,6 +198,7 @@ class FeatureTable:
             "key": np.array(records.keys, object)[records.key_codes()],
             "index": indexes,
             "time": series.stamps().view("datetime64[ns]"),
+            **({"known_at": known_at.view("datetime64[ns]")} if self._has_bars else {}),
             "value": np.where(np.isfinite(series.values), series.values, np.nan),
             "pattern": patterns,
             **columns,

@@ -74,8 +74,8 @@ def in_bars(series: Series, settings: Settings) -> Series:
         for at in range(0, len(series.values), CHUNK)
     ]
     parts.append(bars_of(bars, series.values[:0], stamps[:0], finish=True))
-    values, times = map(np.concatenate, zip(*parts, strict=True))
-    return Series(series.key, values, None if series.times is None else times)
+    values, times, closed_at = map(np.concatenate, zip(*parts, strict=True))
+    return Series(series.key, values, None if series.times is None else times, 0, closed_at)
 
 
 def is_path(data: object) -> bool:

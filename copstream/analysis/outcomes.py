@@ -64,6 +64,7 @@ def after(  # type: ignore[misc]
     ties: str = DEFAULTS["ties"],
     missing: str = DEFAULTS["missing"],
     bars: BarsLike = None,
+    breakout: bool = False,
     rate: RateLike = None,
     series: TablesLike = (),
     seed: int = DEFAULTS["seed"],
@@ -100,6 +101,7 @@ def after(  # type: ignore[misc]
         rate: Take the series for a counter, and use its increase for each such duration (`"1m"`).
         series: Settings for the series whose keys match: dictionaries of `match`, `labels`, `unit`
             and settings such as `min_swing`. Later ones win.
+        breakout: Count a shape only once the series has broken out of it, and from that value.
         seed: Of the made-up series. The same seed gives the same result.
         top: Keep only so many, the strongest.
         pool: Count all series of a DataFrame as one sample.
@@ -133,6 +135,7 @@ def after(  # type: ignore[misc]
         shape=shape,
         tolerance=tolerance,
         bars=bars,
+        breakout=breakout,
         rate=rate,
         series=series,
     ).for_command("after")
@@ -192,7 +195,7 @@ def _sums(series: Series, finders: _Finders, horizons: list[Span]) -> Floats:
     are alike, so they are first summed in blocks that are several horizons long.
     """
     finder = finders[series.key]
-    cases, scale = finder.cases(series.values), local_scale(series.values)
+    cases, scale = finder.cases(series), local_scale(series.values)
     sums = np.zeros((len(horizons), 8, finder.count))
     for own, horizon in zip(sums, horizons, strict=True):
         changes, span = changes_over(series, horizon)
@@ -239,7 +242,7 @@ def _measured(
     scores = _scores(tables, rng)
     trial.note(scores.reshape(*scores.shape[:2], -1))
     finder = finders[sample.members[0].key]
-    members = [(series, finders[series.key].cases(series.values)) for series in sample.members]
+    members = [(series, finders[series.key].cases(series)) for series in sample.members]
     subjects = np.concatenate([cases.subjects for _, cases in members])
     waits = np.concatenate([cases.waits for _, cases in members])
     found = []

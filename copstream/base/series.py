@@ -16,6 +16,17 @@ class Series(NamedTuple):
     values: Floats
     times: Ints | None
     first: int = 0  # the index of its first value, which a run may have given it
+    # With bars: the time of the record that closed each. The last has none if it is still open.
+    closed_at: Ints | None = None
+
+    @property
+    def settled(self) -> int:
+        """How many of its values no later record could change."""
+        return len(self.values if self.closed_at is None else self.closed_at)
+
+    def known_at(self) -> Ints:
+        """The time at which each settled value became known."""
+        return self.stamps() if self.closed_at is None else self.closed_at
 
     def stamps(self) -> Ints:
         return to_times(None, len(self.values)) if self.times is None else self.times

@@ -52,12 +52,14 @@ NAMED = {
     "uptrend": f"{_LOW_FIRST} L1 < L2 < L3, H1 < H2 | {_HIGH_FIRST} H1 < H2 < H3, L1 < L2",
     "downtrend": f"{_HIGH_FIRST} H1 > H2 > H3, L1 > L2 | {_LOW_FIRST} L1 > L2 > L3, H1 > H2",
 }
+# The shapes that end a trend, and so break out only against the move that led into them.
+REVERSALS = frozenset(name for name in NAMED if re.search("shoulders|top|bottom", name))
 
 
 class Tolerance(msgspec.Struct, frozen=True):
     """How near two keypoints must be to be level: an `amount`, or a `percent` of their mean size.
 
-    With neither, it is a fifth of the occurrence's height.
+    With neither, it is a fifth of the occurrence's height, without its `lead_in`.
     """
 
     amount: float | None = None
@@ -82,6 +84,25 @@ class Shape(msgspec.Struct, frozen=True):
     def __str__(self) -> str:
         """Format the shape as --shape takes it."""
         return self.name if self.name in NAMED else f"{self.name}={self.definition}"
+
+
+@functools.lru_cache(256)
+def lead_in(form: tuple[Condition, ...], length: int) -> int:
+    """Count the first keypoints that only lead into a shape, and so are no part of its height.
+
+    Such a keypoint comes before all that must be level, and is compared with one other at most.
+
+    >>> [top] = parse_shapes("top=L0 H1 L1 H2: L0 < L1, H1 ~ H2", Tolerance())
+    >>> lead_in(top.forms[0], top.length)
+    1
+    """
+    clauses = [({*left, *right} - {-1}, relation) for left, relation, right in form[length - 1 :]]
+    first_level = min((min(named) for named, relation in clauses if relation == LEVEL), default=0)
+    for offset in range(first_level):
+        partners = set[int]().union(*(named for named, _ in clauses if offset in named))
+        if len(partners - {offset, offset + 1}) > 1:
+            return offset
+    return first_level
 
 
 # What a miner looks for, and continues.

@@ -68,6 +68,7 @@ def make_settings(
     local: str | datetime.tzinfo | None = None,
     rate: RateLike = None,
     series: TablesLike = (),
+    breakout: bool = False,
 ) -> Settings:
     amount, percent, steps = _swing(min_swing)
     if keypoints is None:
@@ -123,9 +124,12 @@ def make_settings(
         mutes=parse_mutes(mute, local),
         local=local,
         rate=0 if rate is None else parse_duration(rate, "rate"),
+        breakout=check_switch("breakout", breakout),
         series=parse_tables(series),
         resolver=TableResolver(make_settings),
     )
+    if breakout and not any(each.shapes for each in settings.variants()):
+        raise SettingsError("a breakout is from a chart shape; name one with --shape")
     has_targets = any(each.targets for each in settings.variants())
     if not has_targets and (required_by := rules_that_need("prefix", rules)):
         raise SettingsError(f"the alert {required_by[0].kind} needs a prefix or a shape")

@@ -66,6 +66,7 @@ class DeviceIncidents:
             key=self.key,
             index=last.index,
             time=last.time,
+            known_at=last.known_at,
             message=self._message(known, f"{field}: {alert.message}"),
             incident=known.incident.id,
             reminder=known.updates,

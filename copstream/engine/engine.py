@@ -17,6 +17,7 @@ from copstream.engine.builders import OBJECTS, EventBuilder
 from copstream.engine.forecast.forecaster import Forecaster
 from copstream.engine.forecast_event import forecast_event
 from copstream.engine.prefix import Dispatcher, PrefixTracker
+from copstream.engine.saved_alerts import set_known_at
 from copstream.engine.settings import AlertRule, Settings
 from copstream.events import Event, ForecastEvent, KeypointEvent, Wait
 from copstream.mining.stream.bars import Bars
@@ -54,6 +55,7 @@ class Engine:
         self.index: i64 = -1  # of the newest value or, with bars, of the newest closed bar
         self.time: i64 = NO_TIME
         self.arrived: i64 = NO_TIME  # the time of the newest value, bars or not
+        self.mined_at: i64 = NO_TIME  # that, when the newest bar closed
         self.received: i64 = NO_TIME  # when the next value arrived, where the source is live
         self.sequencer = EventSequencer(key, "resolved" in settings.emit)
         self.finished = False
@@ -71,6 +73,7 @@ class Engine:
     def new_alerter(self, rules: list[AlertRule]) -> Alerter:
         context = RuleContext(self.detector, self.trackers, self.forecaster)
         context.in_bars, context.unit = self.bars is not None, self.settings.unit
+        context.breakouts = self.settings.breakout
         return Alerter(rules, self.settings, context, self.sequencer)
 
     def _new_forecaster(self, start: i64) -> Forecaster:
@@ -101,7 +104,15 @@ class Engine:
         if self.bars is None and self.alerter is None:
             self._mine(value, time, out)
         else:
+            before: i64 = len(out)
             self._feed_bars_and_alerts(value, time, out)
+            if self.bars is not None:
+                self._date(out, before)
+
+    def _date(self, out: list[Event], first: i64) -> None:
+        """Say when these events became known, which is later than their bar's time."""
+        for place in range(first, len(out)):
+            set_known_at(out[place], iso(self.arrived))
 
     def _feed_bars_and_alerts(self, value: float, time: i64, out: list[Event]) -> None:
         bars = self.bars
@@ -125,7 +136,7 @@ class Engine:
 
     def _mine(self, value: float, time: i64, out: list[Event]) -> None:
         self.index += 1
-        self.time = time
+        self.time, self.mined_at = time, self.arrived
         if self.forecaster is not None:
             self.forecaster.observe(value, time)
         if value - value != 0.0:
@@ -148,15 +159,24 @@ class Engine:
 
     def gap(self, out: list[Event]) -> None:
         """Values are missing here."""
-        if self.breaks and self._end_stretch(out):
+        if not self.breaks:
+            return
+        before: i64 = len(out)
+        if self._end_stretch(out):
             self._report(out)
             self._alert(True, out)
+        if self.alerter is not None:
+            self.alerter.note_gap()
+        if self.bars is not None:
+            self._date(out, before)
 
     def finish(self, out: list[Event]) -> None:
         if self.finished:
             return
         self.finished = True
-        bars = self.bars
+        bars, before = self.bars, len(out)
+        if self.alerter is not None:
+            self.alerter.context.is_ending = True
         if bars is not None and bars.close():
             self._mine(bars.value, bars.time, out)
         if self._end_stretch(out):
@@ -168,6 +188,8 @@ class Engine:
                         self.key, self.sequencer.take_seq(), self.index, iso(self.time), True
                     )
                 )
+        if bars is not None:
+            self._date(out, before)
 
     def _end_stretch(self, out: list[Event]) -> bool:
         confirmed = self.detector.close()

@@ -51,8 +51,9 @@ class FeatureReader:
 
     def record(
         self, engine: Engine, value_array: Any, time_array: Any
-    ) -> tuple[Any, list[str | None]]:
-        """Feed some values. Returns a row of `read` and the `pattern` after each."""
+    ) -> tuple[Any, list[str | None], Any]:
+        """Feed some values. Returns a row of `read`, the `pattern` and `mined_at` after each."""
+        mined_at = vec[i64]()
         values, times = floats(value_array), integers(time_array)
         rows, pattern = vec[float](), self.pattern(engine)
         patterns: list[str | None] = []
@@ -64,10 +65,12 @@ class FeatureReader:
             if is_new:
                 pattern = self.pattern(engine)
             patterns.append(pattern)
+            mined_at = append(mined_at, engine.mined_at)
             first = len(rows)
             rows = self._add_row(engine, rows)
             rows[first] = rows[first] if is_new else 0.0  # a bar spans many rows
-        return np.array(rows, np.float64).reshape(-1, len(self.names)), patterns
+        table = np.array(rows, np.float64).reshape(-1, len(self.names))
+        return table, patterns, np.array(mined_at, np.int64)
 
     def _add_row(self, engine: Engine, rows: vec[float]) -> vec[float]:
         window, detector, forecaster = engine.window, engine.detector, engine.forecaster

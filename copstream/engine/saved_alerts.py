@@ -59,6 +59,12 @@ class FieldNews(Event, frozen=True, gc=False):
         return cls(event.key, 0, event.index, event.time, event, group)
 
 
+def set_known_at(event: Event, time: str | None) -> None:
+    """Change an event that nobody has had yet. It is done in place, for its incident holds it."""
+    own = event.event if isinstance(event, FieldNews) else event
+    msgspec.structs.force_setattr(own, "known_at", time)
+
+
 class DeviceIncident(msgspec.Struct):
     incident: Incident
     fields: dict[str, Any]  # the last alert of each one that is in trouble, the oldest first

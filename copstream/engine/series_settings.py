@@ -137,11 +137,14 @@ def _resolved(make: _Make, settings: Settings, tables: tuple[SeriesTable, ...]) 
         arguments = replace(own, alerts=(), mutes=()).arguments()
         for table in tables:
             arguments |= _overrides(table)
+        if not arguments.get("shape"):
+            arguments.pop("breakout", None)
         try:
             made = make(**arguments)
         except (TypeError, AttributeError) as error:
             raise SettingsError(f"a setting has the wrong type of value: {error}") from None
         own = replace(made, emit=own.emit, alerts=own.alerts, mutes=own.mutes)
+    own = replace(own, breakout=own.breakout and bool(own.shapes))
     idle = [] if own.targets else rules_that_need("prefix", own.alerts)
     units = [table.unit for table in tables if table.unit is not None]
     return shared(

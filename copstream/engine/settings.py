@@ -135,6 +135,7 @@ class Settings(msgspec.Struct, frozen=True):
     mutes: tuple[Mute, ...] = ()
     local: str | None = None  # the zone of the user's day
     rate: int = 0  # the duration for which a counter's increase is taken, or 0
+    breakout: bool = False
     series: tuple[SeriesTable, ...] = ()
     resolver: Resolver | None = None
     # Only the result of `for_key` has these.
@@ -221,6 +222,7 @@ class Settings(msgspec.Struct, frozen=True):
             "max_ranks": None if self.max_ranks == DEFAULTS["max_ranks"] else self.max_ranks,
             "mute": [mute.argument() for mute in self.mutes] or None,
             "local": self.local,
+            "breakout": self.breakout or None,
             "rate": format_duration(self.rate) if self.rate else None,
             "series": [table.argument() for table in tables] or None,
         }

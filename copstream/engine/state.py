@@ -64,6 +64,7 @@ class MinerState(msgspec.Struct):
     steps: tuple[float, float] = (0.0, 0.0)
     bars: BarsState | None = None
     recent: ValuesState | None = None
+    arrived: int | None = None  # format 2 lacks it
     move: float = 0.0
     before_glitch: tuple[float, float, float, float] | None = None
     rate: RateState | None = None
@@ -169,6 +170,7 @@ def state_of(engine: Engine) -> MinerState:
         before_glitch=engine.detector.before_glitch,
         bars=None if engine.bars is None else engine.bars.save(),
         rate=None if engine.rate is None else engine.rate.save(),
+        arrived=engine.arrived,
         recent=None if engine.forecaster is None else engine.forecaster.save_values(),
     )
 
@@ -231,7 +233,7 @@ def _rebuild(state: MinerState, settings: Settings, builder: EventBuilder) -> En
         engine.bars.restore(state.bars)
     if engine.rate and state.rate:
         engine.rate.restore(state.rate)
-    engine.arrived = state.time
+    engine.arrived = state.time if state.arrived is None else state.arrived
     engine.finished = state.finished
     return engine
 

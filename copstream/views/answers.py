@@ -93,7 +93,7 @@ def _answer(whole: Series, series: Series, found: Discovery, settings: Settings)
 
 def _followed(series: Series, settings: Settings, target: Target, own: list[Outcome]) -> Json:
     """Return the changes after each confirmation, beside the changes after any value."""
-    starts = CaseFinder(settings.only(target), range(2, 3)).cases(series.values).confirmed
+    starts = CaseFinder(settings.only(target), range(2, 3)).cases(series).confirmed
     padded = np.append(series.values, np.full(_STEPS, np.nan))
     with np.errstate(all="ignore"):
         paths = np.lib.stride_tricks.sliding_window_view(padded, _STEPS + 1)

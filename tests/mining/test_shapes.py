@@ -1,4 +1,5 @@
 import random
+from itertools import compress
 
 import naive
 import numpy as np
@@ -66,7 +67,12 @@ def test_a_stream_equals_the_definition_after_every_value(seed):
         assert (miner.occurrences(), plain(miner.cops())) == (pairs, cops)
     alerted += [(e.occurrence, e.confirmed_at) for e in miner.finish() if e.type == "alert"]
     whole = mine(values, **settings).occurrences
-    assert alerted == list(zip(whole, whole.confirmed_at, strict=True))
+    # The value before a gap or the end is no turn.
+    is_turn = [
+        settings["keypoints"] == "none" or (at > pair[1] and not naive.is_missing(values[at]))
+        for pair, at in zip(whole, whole.confirmed_at, strict=True)
+    ]
+    assert alerted == list(compress(zip(whole, whole.confirmed_at, strict=True), is_turn))
 
 
 def test_a_shape_that_is_one_prefix_gives_that_prefixs_forecasts():

@@ -132,6 +132,9 @@ _ROWS = (
     _mining("tolerance", "SIZE",
             "How near two turns of a shape must be to count as level: 2.5 or 0.5%. By default a "
             "fifth of the shape's height.", _TARGETED, change="direct"),
+    _mining("breakout", None,
+            "Count a shape only once the series has broken out of it, and from that value.",
+            "run after report backtest", change="direct"),
     _mining("keypoints", "RULE", "lep, swing or none. It is lep unless --min-swing is given.",
             _ANALYSES),
     _mining("bars", "SIZE[:HOW]",

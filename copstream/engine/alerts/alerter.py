@@ -63,6 +63,10 @@ class Alerter:
                 watch.wait(context, self._elapsed, self.sequencer, out)
         self._elapsed, self.sequencer.time = 0, newest
 
+    def note_gap(self) -> None:
+        for watch in self.watches:
+            watch.rule.note_gap()
+
     def pass_time(self, elapsed: i64) -> None:
         """So many nanoseconds have passed by the clock, without a value."""
         self.context.silent += float(elapsed) / 1e9

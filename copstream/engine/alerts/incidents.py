@@ -87,6 +87,8 @@ class Watch:
             rule.skip()
             return
         verdict = rule.check(context, confirmed)
+        if context.is_ending and verdict != FINE:  # more values could have taken that back
+            return
         if not self.is_open and (verdict == FINE or (verdict == NO_NEWS and self.values == 0)):
             self.values = self.waited = self.ticked = 0
             return

@@ -36,6 +36,8 @@ class RuleContext:
         self.value = math.nan  # the newest usable one, even if its bar is still open
         self.in_bars = False
         self.unit = ""
+        self.breakouts = False  # whether a shape counts only once the series has broken out of it
+        self.is_ending = False  # whether the series' end, and no value, brings the call
         self.is_muted = False  # for the rule that is being asked
         self.names: list[str] = []  # for a rule that needs the `record`: its fields,
         self.fields = vec[float]()  # and their values, with NaN for those that it lacks
@@ -67,6 +69,9 @@ class Rule:
     def check(self, context: RuleContext, confirmed: bool) -> i64:
         """Called after each value, but after a missing one only if it `confirmed` a keypoint."""
         raise NotImplementedError
+
+    def note_gap(self) -> None:
+        """Called where values are missing, if no pattern may span that."""
 
     def skip(self) -> None:
         """Called in place of `check` during a mute, if it `pauses_when_muted`."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from copstream.base.arrays import CHUNK, Bools, Floats, Ints
-from copstream.base.shapes import BELOW, LEVEL, Shape
+from copstream.base.shapes import BELOW, LEVEL, Shape, lead_in
 
 
 def find_shape(keypoints: Floats, shape: Shape) -> Ints:
@@ -27,10 +27,11 @@ def _holds(points: list[Floats], shape: Shape) -> Bools:
 
     amount, percent = shape.tolerance.amount, shape.tolerance.percent
     near: Any = amount
-    if amount is None and percent is None:
-        near = (functools.reduce(np.maximum, points) - functools.reduce(np.minimum, points)) / 5
     any_form = np.zeros(len(points[0]), bool)
     for form in shape.forms:
+        if amount is None and percent is None:
+            own = points[lead_in(form, shape.length) :]
+            near = (functools.reduce(np.maximum, own) - functools.reduce(np.minimum, own)) / 5
         holds = np.ones(len(points[0]), bool)
         for first, relation, second in form:
             left, right = term(*first), term(*second)

@@ -99,15 +99,17 @@ class Bars:
         self.taken, self.usable, self.stamp, self.level, self.error = state
 
 
-def bars_of(bars: Bars, value_array: Any, time_array: Any, finish: bool) -> tuple[Any, Any]:
-    """Return the values and times of the bars that some values close, as numpy arrays."""
+def bars_of(bars: Bars, value_array: Any, time_array: Any, finish: bool) -> tuple[Any, Any, Any]:
+    """Return the values and times of the bars that some values close, as numpy arrays.
+
+    The third has the time of the value that closed each, and so lacks the one that `finish` adds.
+    """
     values, times = floats(value_array), integers(time_array)
-    closed, stamps = vec[float](), vec[i64]()
-    for place in range(len(values) + 1):
-        if (
-            bars.add(values[place], times[place])
-            if place < len(values)
-            else finish and bars.close()
-        ):
+    closed, stamps, closers = vec[float](), vec[i64](), vec[i64]()
+    for place in range(len(values)):
+        if bars.add(values[place], times[place]):
             closed, stamps = append(closed, bars.value), append(stamps, bars.time)
-    return np.array(closed, np.float64), np.array(stamps, np.int64)
+            closers = append(closers, times[place])
+    if finish and bars.close():
+        closed, stamps = append(closed, bars.value), append(stamps, bars.time)
+    return np.array(closed, np.float64), np.array(stamps, np.int64), np.array(closers, np.int64)

@@ -6,7 +6,7 @@ from typing import Final, final
 from librt.vecs import vec
 from mypy_extensions import i64
 
-from copstream.base.shapes import BELOW, LEVEL, Shape, Target
+from copstream.base.shapes import BELOW, LEVEL, Shape, Target, lead_in
 from copstream.mining.stream.matcher import CompiledPrefix, CompiledTarget
 from copstream.mining.stream.window import Window
 
@@ -22,12 +22,12 @@ class CompiledShape(CompiledTarget):
         self.by_height = amount is None and percent is None
         self.amount: float = amount or 0.0
         self.half_share: float = (percent or 0.0) / 200.0
-        # Five numbers for each condition, and the place at which each form's conditions end.
+        # Six numbers for each condition, and the place at which each form's conditions end.
         numbers: list[int] = []
         ends: list[int] = []
         for form in shape.forms:
             for left, relation, right in form:
-                numbers += [*left, relation, *right]
+                numbers += [*left, relation, *right, lead_in(form, shape.length)]
             ends.append(len(numbers))
         self.conditions = vec[i64](numbers)
         self.ends = vec[i64](ends)
@@ -36,7 +36,7 @@ class CompiledShape(CompiledTarget):
         place: i64 = 0
         for end in self.ends:
             while place < end and self._holds(window, first, place):
-                place += 5
+                place += 6
             if place == end:
                 return True
             place = end
@@ -49,8 +49,9 @@ class CompiledShape(CompiledTarget):
             return left < right
         near = self.amount
         if self.by_height:
-            low = high = window.value(first)
-            for position in range(first + 1, first + self.length):
+            start = first + self.conditions[place + 5]
+            low = high = window.value(start)
+            for position in range(start + 1, first + self.length):
                 low, high = min(low, window.value(position)), max(high, window.value(position))
             near = (high - low) / 5.0
         elif self.half_share > 0.0:

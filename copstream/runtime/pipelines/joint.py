@@ -13,7 +13,7 @@ from copstream.engine.alerts.alerter import Alerter
 from copstream.engine.alerts.joint import SOURCE, JointAlerts, needs_fields_error, restored
 from copstream.engine.alerts.registry import follows_clock, rules_that_need
 from copstream.engine.learning import with_memory
-from copstream.engine.saved_alerts import FieldNews, Incident, JointState
+from copstream.engine.saved_alerts import FieldNews, Incident, JointState, set_known_at
 from copstream.engine.settings import AlertRule, Settings
 from copstream.events import AlertEvent, Event
 from copstream.runtime.pipelines.engines_port import continue_numbers
@@ -106,6 +106,10 @@ class JointAlertsByKey:
         for event in events:
             joint = self.by_key[event.key]
             event = msgspec.structs.replace(event, seq=joint.sequencer.take_seq())
+            if (
+                getattr(event, "rule", "") == "together" and self._settings.bars
+            ):  # it judges each record
+                set_known_at(event, event.time)
             for incident in _incidents_of(joint) if isinstance(event, AlertEvent) else ():
                 if incident.id == getattr(event, "incident", None):
                     incident.alert = event
