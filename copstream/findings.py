@@ -65,7 +65,8 @@ class Discovery(Tabular, msgspec.Struct, frozen=True):
 class Outcome(msgspec.Struct, frozen=True):
     """How a series changed over one horizon, from the values that confirmed a shape or a pattern.
 
-    Changes are in the series' own units. The figures are None where there is no case.
+    Changes are in the series' own units, unless `change` says otherwise. The
+    figures are None where there is no case.
 
     Attributes:
         shape: The shape's name, or None for a pattern.
@@ -80,6 +81,12 @@ class Outcome(msgspec.Struct, frozen=True):
         p: The chance of so large a gap where there is none, among all that the call tried. It is
             None with fewer than 20 cases.
         wait: The median number of values from the confirming one to the next keypoint.
+        low: The lower end of a 95% interval of the mean. It allows for cases that overlap and for
+            series that move together, but not for how many outcomes were tried. It is None if
+            the cases are too few, or too close together.
+        high: Its upper end.
+        halves: The means of the earlier and of the later half of the cases.
+        net: The size of the mean, less the cost. It is None if no cost was given.
 
     Examples:
         >>> import numpy
@@ -100,6 +107,10 @@ class Outcome(msgspec.Struct, frozen=True):
     expected_share_up: float | None
     p: float | None
     wait: float | None
+    low: float | None = None
+    high: float | None = None
+    halves: tuple[float, float] | None = None
+    net: float | None = None
 
 
 class Outcomes(Tabular, msgspec.Struct, frozen=True):

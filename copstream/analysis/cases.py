@@ -1,6 +1,5 @@
-"""The moments at which shapes and patterns became known, and how the series changed from them."""
+"""The moments at which shapes and patterns became known."""
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,42 +7,12 @@ import numpy as np
 from copstream.analysis.mine import keypoints_of
 from copstream.base.arrays import Floats, Ints
 from copstream.base.series import Series
-from copstream.base.settings.checks import check_list, check_span
 from copstream.base.shapes import REVERSALS, Shape, Target
-from copstream.base.times import LIMIT
-from copstream.engine.settings import Settings, Span
-from copstream.errors import SettingsError
+from copstream.engine.settings import Settings
 from copstream.mining.batch.codes import PatternCodes
 from copstream.mining.batch.grow import find
 from copstream.mining.batch.keypoints import Keypoints
 from copstream.mining.stream.breakouts import find_breakouts
-
-
-def parse_horizons(given: Any) -> list[Span]:
-    items = check_list("horizon", given) if isinstance(given, Iterable) else [given]
-    if not items:
-        raise SettingsError("give at least one horizon")
-    return list(dict.fromkeys(Span(*check_span("horizon", item)) for item in items))
-
-
-def changes_over(series: Series, horizon: Span) -> tuple[Floats, float]:
-    """Return the change from each value, or NaN if unknown, and how many values a change spans.
-
-    A duration ends at the last value within it, if the series goes on for that long.
-    """
-    values, length = series.values, len(series.values)
-    changes = np.full(length, np.nan)
-    if horizon.values:
-        changes[: max(length - horizon.values, 0)] = (
-            values[horizon.values :] - values[: -horizon.values]
-        )
-        return changes, horizon.values
-    known = np.flatnonzero(np.isfinite(values))
-    times = np.maximum.accumulate(series.stamps()[known])
-    count = int(times.searchsorted(max(int(times[-1]) - horizon.duration, -LIMIT - 1), "right"))
-    ends = times.searchsorted(times[:count] + horizon.duration, "right") - 1
-    changes[known[:count]] = values[known[ends]] - values[known[:count]]
-    return changes, max(float((ends - np.arange(count)).sum()) / max(count, 1), 1.0)
 
 
 class Cases(NamedTuple):

@@ -9,9 +9,13 @@ from typing import Any, NamedTuple, TypeAlias, overload
 import msgspec
 import numpy as np
 
-from copstream.analysis.cases import CaseFinder, changes_over, parse_horizons
+from copstream.analysis.cases import CaseFinder
+from copstream.analysis.changes import Terms, parse_horizons, terms_of
 from copstream.analysis.inputs import FolderLike, columns_named, one_or_by_key, series_of
+from copstream.analysis.intervals import HORIZONS_A_BLOCK, interval
+from copstream.analysis.pooling import common_clock
 from copstream.analysis.significance import (
+    LEVEL_OF_P,
     Sample,
     Study,
     Trial,
@@ -20,8 +24,7 @@ from copstream.analysis.significance import (
     study_of,
 )
 from copstream.analysis.surrogates import local_scale
-from copstream.base.arrays import Floats
-from copstream.base.convert import refuse_untimed
+from copstream.base.arrays import Floats, Ints
 from copstream.base.series import Series
 from copstream.base.settings.table import DEFAULTS
 from copstream.base.shapes import prefix_of, shape_name
@@ -34,7 +37,6 @@ from copstream.engine.arguments import (
     make_settings,
 )
 from copstream.engine.settings import Settings, Span
-from copstream.errors import SettingsError
 from copstream.findings import Outcome, Outcomes
 from copstream.formats.time_range import TimeLike, parse_range
 from copstream.results import DataFrameLike
@@ -58,6 +60,9 @@ def after(  # type: ignore[misc]
     *,
     shape: ShapesLike = None,
     horizon: HorizonsLike = DEFAULTS["horizon"],
+    change: str = DEFAULTS["change"],
+    delay: int = DEFAULTS["delay"],
+    cost: float | str | None = None,
     tolerance: float | str | None = None,
     keypoints: str | None = None,
     min_swing: float | str | None = None,
@@ -91,6 +96,10 @@ def after(  # type: ignore[misc]
             keypoints that has 20 cases is measured, and the strongest come first.
         shape: A chart shape's name or `"NAME=DEFINITION"`, or a list of them.
         horizon: How far to look: numbers of values, or durations such as `"1h"`.
+        change: How changes are measured: `units`, `percent` or `log`.
+        delay: Count changes from so many values after a case became known.
+        cost: What it costs to act on a case: an amount in the series' units, or a share such as
+            `"0.1%"`. Each outcome then has a `net`.
         tolerance: How near two keypoints of a shape must be to count as level.
         min_swing: The move back that confirms a turn: `2.5`, `"0.5%"` or `"auto"`.
         keypoints: The rule that finds turning points: `lep`, `swing` or `none`.
@@ -140,22 +149,29 @@ def after(  # type: ignore[misc]
         series=series,
     ).for_command("after")
     horizons, study = parse_horizons(horizon), study_of(seed, top, pool, jobs)
+    terms = terms_of(change, delay, cost)
     every = series_of(
         values, times, columns_named(key, time, value, exclude), settings, parse_range(since, until)
     )
-    return one_or_by_key({each.key: each for each in outcomes(every, settings, horizons, study)})
+    found = outcomes(every, settings, horizons, study, terms)
+    return one_or_by_key({each.key: each for each in found})
+
+
+def is_beyond_chance(outcome: Outcome) -> bool:
+    return outcome.p is not None and outcome.p <= LEVEL_OF_P
+
+
+def pays(outcome: Outcome) -> bool:
+    """Return whether it beats chance in the direction of its mean, and covers its cost."""
+    mean, expected = outcome.mean or 0.0, outcome.expected_mean or 0.0
+    return is_beyond_chance(outcome) and (outcome.net or 0.0) > 0 and mean * (mean - expected) > 0
 
 
 def outcomes(
-    every: Sequence[Series], settings: Settings, horizons: list[Span], study: Study
+    every: Sequence[Series], settings: Settings, horizons: list[Span], study: Study, terms: Terms
 ) -> list[Outcomes]:
-    if any(horizon.duration for horizon in horizons):
-        for series in every:
-            if series.times is None:
-                raise SettingsError(
-                    "a horizon by duration needs times; name their field with --time"
-                )
-            refuse_untimed(series.values, series.times, "a horizon by duration")
+    for series in every:
+        terms.refuse_unfit(series, horizons)
     samples = samples_of(every, study.pool, settings)
     refuse_unlike(samples[0], settings, ("prefix", "shape", "ties"))
     own_settings = {series.key: settings.for_key(series.key) for series in every}
@@ -166,8 +182,8 @@ def outcomes(
         np.random.default_rng(study.seed),
     )
     with np.errstate(all="ignore"):
-        tables = trial.tables(partial(_sums, finders=finders, horizons=horizons))
-        measured = [_measured(*each, finders, horizons, trial, rng) for each in tables]
+        tables = trial.tables(partial(_sums, finders=finders, horizons=horizons, terms=terms))
+        measured = [_measured(*each, finders, horizons, terms, trial, rng) for each in tables]
     found = []
     for sample, own in zip(samples, measured, strict=True):
         ranked = sorted(own, key=lambda each: (trial.p(each.scores), -each.scores.min()))
@@ -188,24 +204,26 @@ class _Measured(NamedTuple):
         return self._replace(outcome=msgspec.structs.replace(self.outcome, p=trial.p(self.scores)))
 
 
-def _sums(series: Series, finders: _Finders, horizons: list[Span]) -> Floats:
+def _sums(series: Series, finders: _Finders, horizons: list[Span], terms: Terms) -> Floats:
     """Compute the sums that `_scores` needs, by horizon, sum and subject. They add across series.
 
     Changes are tested in units of the steps around them, less the series' drift. Cases that overlap
     are alike, so they are first summed in blocks that are several horizons long.
     """
     finder = finders[series.key]
-    cases, scale = finder.cases(series), local_scale(series.values)
+    cases, scale = finder.cases(series), _scale(series.values, terms)
     sums = np.zeros((len(horizons), 8, finder.count))
     for own, horizon in zip(sums, horizons, strict=True):
-        changes, span = changes_over(series, horizon)
+        starts, ends = terms.reach(series, horizon)
+        changes = terms.between(series.values, starts, ends)
+        span = _span(starts, ends, np.arange(len(ends)))
         known = np.isfinite(changes)
         if not known.any():
             continue
         subjects, at = (each[known[cases.confirmed]] for each in cases[:2])
         relative = changes / scale
         excess = relative[at] - relative[known].mean()
-        blocks = int(np.clip(len(changes) // (4 * span), 1, _MOST_BLOCKS))
+        blocks = int(np.clip(len(changes) // (HORIZONS_A_BLOCK * span), 1, _MOST_BLOCKS))
         cells = subjects * blocks + at * blocks // len(changes)
         count, total = (
             np.bincount(cells, weights, finder.count * blocks).reshape(-1, blocks)
@@ -217,6 +235,18 @@ def _sums(series: Series, finders: _Finders, horizons: list[Span]) -> Floats:
         own[6] = own[0] * drift
         own[7] = np.bincount(subjects, changes[at] > 0, finder.count)
     return sums
+
+
+def _scale(values: Floats, terms: Terms) -> Floats:
+    """Return the usual size of a step around each value, in the measure of the changes."""
+    scale = local_scale(np.log(values) if terms.by_ratio else values)
+    return 100 * scale if terms.change == "percent" else scale
+
+
+def _span(starts: Ints, ends: Ints, ticks: Ints) -> float:
+    """Return the mean length of a horizon, in ticks."""
+    lengths = (ticks[ends] - ticks[starts])[ends >= 0]
+    return max(float(lengths.mean()), 1.0) if len(lengths) else 1.0
 
 
 def _scores(tables: Floats, rng: np.random.Generator) -> Floats:
@@ -236,6 +266,7 @@ def _measured(
     tables: Floats,
     finders: _Finders,
     horizons: list[Span],
+    terms: Terms,
     trial: Trial,
     rng: np.random.Generator,
 ) -> list[_Measured]:
@@ -245,13 +276,24 @@ def _measured(
     members = [(series, finders[series.key].cases(series)) for series in sample.members]
     subjects = np.concatenate([cases.subjects for _, cases in members])
     waits = np.concatenate([cases.waits for _, cases in members])
+    clock = common_clock(sample.members)
+    known = list(zip(members, clock, strict=True))
+    ticks = np.concatenate([own.of_values[cases.confirmed] for (_, cases), own in known])
+    costs = np.concatenate([terms.costs(series, cases.confirmed) for series, cases in members])
+    in_time = ticks.argsort(kind="stable")
     found = []
     for number, horizon in enumerate(horizons):
-        every = np.concatenate([changes_over(s, horizon)[0][c.confirmed] for s, c in members])
+        every = np.concatenate([terms.changes(s, c.confirmed, horizon) for s, c in members])
+        span = max(_span(*terms.reach(s, horizon), own.of_values) for (s, _), own in known)
+        usable = in_time[np.isfinite(every[in_time])]
         is_listed = (tables[0, 0, number, 0] >= LEAST_CASES) | bool(finder.targets)
         for subject in np.flatnonzero(is_listed).tolist():
             own, target = scores[:, 0, number, subject].copy(), finder.subject(subject)
-            changes = every[(subjects == subject) & np.isfinite(every)]
+            rows = usable[subjects[usable] == subject]
+            changes = every[rows]
+            low, high = interval(changes, ticks[rows], span)
+            early, late = (_figure(np.mean, half) for half in np.array_split(changes, 2))
+            gains = np.copysign(1, changes.sum()) * changes - costs[rows]
             mean, share_up = _expected(tables[:, :, number, :, subject], int(own.argmin()))
             outcome = Outcome(
                 shape=shape_name(target),
@@ -265,6 +307,10 @@ def _measured(
                 expected_share_up=share_up,
                 p=None,
                 wait=_figure(np.median, waits[(subjects == subject) & (waits >= 0)]),
+                low=low,
+                high=high,
+                halves=None if early is None or late is None else (early, late),
+                net=None if terms.cost is None else _figure(np.mean, gains),
             )
             found.append(_Measured((subject, number), outcome, own))
     return found

@@ -21,6 +21,9 @@ def after(
     files: tuple[str, ...],
     options: "Options",
     horizon: str,
+    change: str,
+    delay: int,
+    cost: str | None,
     top: int | None,
     pool: bool,
     seed: int,
@@ -33,7 +36,7 @@ def after(
     \b
     copstream after prices.csv --shape head-and-shoulders --min-swing auto
     """
-    from copstream.analysis.cases import parse_horizons
+    from copstream.analysis.changes import parse_horizons, terms_of
     from copstream.analysis.outcomes import outcomes
     from copstream.analysis.significance import Study
     from copstream.app.history import read_history
@@ -43,15 +46,17 @@ def after(
     from copstream.views.text import FEW_SERIES, SCREENFUL
 
     horizons, settings = parse_horizons(horizon), options.settings
+    terms = terms_of(change, delay, cost)
     every = read_history(files, options, progress)
     is_summary = not as_json and not pool and len(every) > FEW_SERIES
     with reported_progress("comparing with chance") as done:
         study = Study(seed, None if is_summary else top, pool, options.running.jobs, done)
-        found = outcomes(every, settings, horizons, study)
+        found = outcomes(every, settings, horizons, study, terms)
     if as_json:
         StdoutSink().write(found)
     elif is_summary:
-        print("\n".join(outcome_summary(found, top)))
+        print("\n".join(outcome_summary(found, top, terms)))
     else:
         rows = [top or (None if settings.for_key(e.key).targets else SCREENFUL) for e in found]
-        print("\n\n".join(map("\n".join, map(outcome_lines, found, rows))))
+        tables = [outcome_lines(*each, terms) for each in zip(found, rows, strict=True)]
+        print("\n\n".join(map("\n".join, tables)))

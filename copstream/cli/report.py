@@ -21,7 +21,14 @@ log = logging.getLogger("copstream")
 @flags_of("report")
 @general_flags
 @with_options()
-def report(files: tuple[str, ...], options: "Options", output: str) -> None:
+def report(
+    files: tuple[str, ...],
+    options: "Options",
+    output: str,
+    change: str,
+    delay: int,
+    cost: str | None,
+) -> None:
     """Write a page about FILE that works offline.
 
     It shows the alerts, what beats chance, what followed each shape, and the forecast.
@@ -29,6 +36,7 @@ def report(files: tuple[str, ...], options: "Options", output: str) -> None:
     \b
     copstream report prices.csv --shape double-top --min-swing auto -o prices.html
     """
+    from copstream.analysis.changes import terms_of
     from copstream.app.history import read_history
     from copstream.base.system.extras import require
     from copstream.cli.progress import progress
@@ -37,13 +45,13 @@ def report(files: tuple[str, ...], options: "Options", output: str) -> None:
     from copstream.engine.unmatched import warn_of_idle_rules
     from copstream.views.report import Report
 
-    settings = options.settings
+    settings, terms = options.settings, terms_of(change, delay, cost)
     for rule in rules_that_need("clock", settings.alerts):
         log.warning("the alert %s follows the clock, so it fires only in a run", rule.kind)
     require("plotly", "report")
     title = ", ".join("standard input" if file == "-" else Path(file).name for file in files[:3])
     with replacing(output) as file:
-        made = Report(settings)
+        made = Report(settings, terms)
         series = read_history(files, options, progress, output, made.judge)
         warn_of_idle_rules(settings, [each.key for each in series])
         with progress("mining and scoring"):

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from copstream.analysis.cases import CaseFinder, parse_horizons
+from copstream.analysis.cases import CaseFinder
+from copstream.analysis.changes import Terms, parse_horizons
 from copstream.analysis.discovery import discoveries, scales_of
 from copstream.analysis.mine import keypoints_of
-from copstream.analysis.outcomes import outcomes
+from copstream.analysis.outcomes import outcomes, pays
 from copstream.analysis.significance import LEAST_VALUES, Study
 from copstream.base.arrays import Floats
 from copstream.base.patterns import format_pattern
@@ -18,6 +19,7 @@ from copstream.engine.arguments import make_settings
 from copstream.engine.settings import Settings
 from copstream.findings import Discovery, Outcome
 from copstream.mining.batch.grow import find
+from copstream.views.findings import terms_note
 from copstream.views.scene import Json
 
 _SERIES, _VALUES, _VALUES_A_SERIES = 12, 120_000, 60_000
@@ -26,11 +28,13 @@ _STEPS = max(DEFAULTS["horizon"])
 _STUDY = Study(DEFAULTS["seed"], None, False)
 
 
-def answers(every: Sequence[Series], settings: Settings) -> list[Json]:
+def answers(every: Sequence[Series], settings: Settings, terms: Terms) -> list[Json]:
     """Compare each series with chance.
 
     That is slow, so it covers only the newest values of the first few series.
     """
+    for series in every[:_SERIES]:
+        terms.refuse_unfit(series, ())
     room = min(_VALUES // min(len(every), _SERIES), _VALUES_A_SERIES)
     ends = {series.key: _end_of(series, room) for series in every[:_SERIES]}
     usable = [each for each in ends.values() if np.isfinite(each.values).sum() >= LEAST_VALUES]
@@ -40,7 +44,7 @@ def answers(every: Sequence[Series], settings: Settings) -> list[Json]:
     short = f"A series needs {LEAST_VALUES} values to be compared with chance."
     late = f"A report compares {_SERIES} series with chance. For this one, use copstream discover."
     return [
-        _answer(series, ends[series.key], found[series.key], settings.for_key(series.key))
+        _answer(series, ends[series.key], found[series.key], settings.for_key(series.key), terms)
         if series.key in found
         else {"why": short if series.key in ends else late}
         for series in every
@@ -52,7 +56,9 @@ def _end_of(series: Series, count: int) -> Series:
     return Series(series.key, series.values[-count:], times)
 
 
-def _answer(whole: Series, series: Series, found: Discovery, settings: Settings) -> Json:
+def _answer(
+    whole: Series, series: Series, found: Discovery, settings: Settings, terms: Terms
+) -> Json:
     """Summarise the findings and what followed.
 
     With no target it uses the best findings, or else the most significant patterns.
@@ -65,7 +71,7 @@ def _answer(whole: Series, series: Series, found: Discovery, settings: Settings)
         arguments.update({"min_swing": swing, "keypoints": "swing"} if swing else {})
         arguments.update(prefix=best, window="all", max_length=DEFAULTS["max_length"])
         settings = make_settings(**arguments)
-    [measured] = outcomes([series], settings, parse_horizons(DEFAULTS["horizon"]), _STUDY)
+    [measured] = outcomes([series], settings, parse_horizons(DEFAULTS["horizon"]), _STUDY, terms)
     by_subject: dict[Target | str | None, list[Outcome]] = {}
     for each in sorted(measured.outcomes, key=lambda each: each.p or 2.0):
         by_subject.setdefault(each.shape or each.pattern, []).append(each)
@@ -73,7 +79,8 @@ def _answer(whole: Series, series: Series, found: Discovery, settings: Settings)
         shape_name(target) or target: target for target in settings.targets
     }
     followed = [
-        _followed(series, settings, known.get(name) or own[0].pattern or (), own) | {"swing": swing}
+        _followed(series, settings, known.get(name) or own[0].pattern or (), own, terms)
+        | {"swing": swing}
         for name, own in list(by_subject.items())[: _SUBJECTS if is_asked else _UNASKED]
     ]
     marks = None
@@ -88,16 +95,20 @@ def _answer(whole: Series, series: Series, found: Discovery, settings: Settings)
         "findingCount": len(found.findings),
         "followed": followed,
         "marks": marks,
+        "terms": terms_note(terms),
     }
 
 
-def _followed(series: Series, settings: Settings, target: Target, own: list[Outcome]) -> Json:
+def _followed(
+    series: Series, settings: Settings, target: Target, own: list[Outcome], terms: Terms
+) -> Json:
     """Return the changes after each confirmation, beside the changes after any value."""
     starts = CaseFinder(settings.only(target), range(2, 3)).cases(series).confirmed
-    padded = np.append(series.values, np.full(_STEPS, np.nan))
+    later = series.values[terms.delay :]
+    padded = np.append(later, np.full(len(series.values) - len(later) + _STEPS, np.nan))
     with np.errstate(all="ignore"):
         paths = np.lib.stride_tricks.sliding_window_view(padded, _STEPS + 1)
-        changes = paths - paths[:, :1]
+        changes = terms.between(paths, np.zeros(1, np.int64), np.arange(_STEPS + 1))
         steps, after = changes.T, changes[starts]
         usual = [_quantiles(step) for step in steps]
         mean = np.nansum(after, 0) / np.isfinite(after).sum(0)
@@ -109,6 +120,7 @@ def _followed(series: Series, settings: Settings, target: Target, own: list[Outc
         "paths": [_short(path) for path in after[shown]],
         "mean": _short(mean),
         "usual": [_short(each) for each in np.transpose(usual)],
+        "pays": None if terms.cost is None else any(map(pays, own)),
         "outcomes": sorted(own, key=lambda each: int(each.horizon)),
     }
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from copstream.analysis.outcomes import LEAST_CASES
-from copstream.analysis.significance import LEVEL_OF_P
+from copstream.analysis.changes import Terms
+from copstream.analysis.outcomes import LEAST_CASES, is_beyond_chance, pays
 from copstream.base.shapes import Shape, example_of
 from copstream.base.text import label, printable
 from copstream.findings import Discovery, Finding, Outcome, Outcomes
@@ -58,68 +58,106 @@ def discovery_summary(every: Sequence[Discovery], top: int | None) -> list[str]:
     return [title, *series_table([header, *rows], "<><<>>>", top)]
 
 
-_OUTCOME_HEADER = [
-    "after",
-    "horizon",
-    "cases",
-    "mean",
-    "by chance",
-    "median",
-    "up",
-    "by chance",
-    "p",
-]
+def _outcome_header(terms: Terms) -> list[str]:
+    figures = ["mean", "95% interval", "by chance", "up", "by chance"]
+    return ["after", "horizon", "cases", *figures, *["net"] * (terms.cost is not None), "p"]
 
 
-def _outcome_cells(outcome: Outcome) -> list[str]:
-    def shown(figure: float | None, form: str) -> str:
-        return "" if figure is None else format(figure, form)
+def _change(figure: float | None, terms: Terms, digits: int = 3) -> str:
+    if figure is None:
+        return ""
+    text = f"{figure:+.0f}" if 10**digits - 1 < abs(figure) < 1e9 else f"{figure:+.{digits}g}"
+    return text + "%" * (terms.change == "percent")
 
+
+def _outcome_cells(outcome: Outcome, terms: Terms) -> list[str]:
+    ends = [_change(end, terms, 2) for end in (outcome.low, outcome.high) if end is not None]
+    shares = outcome.share_up, outcome.expected_share_up
     return [
         outcome.shape or drawn(outcome.pattern or ()),
         str(outcome.horizon),
         f"{outcome.cases:,}",
-        *(shown(each, "+.4g") for each in (outcome.mean, outcome.expected_mean, outcome.median)),
-        *(shown(share, ".0%") for share in (outcome.share_up, outcome.expected_share_up)),
-        shown(outcome.p, ".3f") or "too few",
+        _change(outcome.mean, terms),
+        " to ".join(ends),
+        _change(outcome.expected_mean, terms),
+        *("" if share is None else f"{share:.0%}" for share in shares),
+        *[_change(outcome.net, terms)] * (terms.cost is not None),
+        "too few" if outcome.p is None else f"{outcome.p:.3f}",
     ]
 
 
-def _verdict(outcomes: Sequence[Outcome]) -> list[str]:
-    tested = [outcome.p for outcome in outcomes if outcome.p is not None]
+def terms_note(terms: Terms) -> str:
+    """Say how the changes were measured."""
+    what = {"units": "Changes", "percent": "Changes in per cent", "log": "Changes of the logarithm"}
+    delay = f"{counted(terms.delay, 'value')} after " if terms.delay else ""
+    start = f"{what[terms.change]} count from {delay}the value that made each case known"
+    if terms.cost is None:
+        return f"{start}, and no cost of acting does."
+    unit = "%" if terms.cost_is_share else " in the series' own units"
+    return f"{start}. Each case costs {terms.cost:g}{unit}."
+
+
+def _surely_pays(outcome: Outcome) -> bool:
+    """Return whether even the end of its interval that is nearer to 0 covers the cost."""
+    if outcome.low is None or outcome.high is None or outcome.net is None:
+        return False
+    return outcome.net > (outcome.high - outcome.low) / 2
+
+
+def _verdict(outcomes: Sequence[Outcome], terms: Terms) -> list[str]:
+    tested = sum(outcome.p is not None for outcome in outcomes)
+    beyond, left = sum(map(is_beyond_chance, outcomes)), list(filter(pays, outcomes))
     if not tested:
         verdict = (
             f"Nothing has the {LEAST_CASES} cases that a test needs; try more data, --pool, a "
             "smaller --min-swing or a wider --tolerance."
         )
-    elif beyond := sum(p <= LEVEL_OF_P for p in tested):
-        verdict = f"Beyond chance, with a p of 0.05 or less: {beyond:,} of {len(tested):,} tested."
-    else:
+    elif not beyond:
         verdict = "Nothing that followed is beyond what chance gives."
-    note = "Changes count from the value that confirmed the last turn, and no cost of acting does."
-    return [*textwrap.wrap(verdict, 92), note]
+        if terms.cost is not None:
+            verdict += " So nothing is left after costs, whatever the net."
+    else:
+        verdict = (
+            f"Beyond chance, with a p of 0.05 or less: {beyond:,} of {tested:,} tested. Each p "
+            "allows for all that was tried."
+        )
+        if left:
+            verdict += (
+                f" Left after costs: {len(left):,}, and {sum(map(_surely_pays, left)):,} even at "
+                "the worse end of the interval."
+            )
+        elif terms.cost is not None:
+            verdict += " Nothing is left after costs."
+    return [*textwrap.wrap(verdict, 92), *textwrap.wrap(terms_note(terms), 92)]
 
 
-def outcome_lines(found: Outcomes, top: int | None) -> list[str]:
-    rows = [[*_OUTCOME_HEADER, "next turn in"]] + [
-        [*_outcome_cells(each), "" if each.wait is None else counted(round(each.wait), "value")]
+def outcome_lines(found: Outcomes, top: int | None, terms: Terms) -> list[str]:
+    rows = [[*_outcome_header(terms), "median", "halves", "next turn in"]] + [
+        [
+            *_outcome_cells(each, terms),
+            _change(each.median, terms),
+            " ".join(_change(half, terms, 2) for half in each.halves or ()),
+            "" if each.wait is None else counted(round(each.wait), "value"),
+        ]
         for each in found.outcomes[:top]
     ]
     title = [] if found.key is None else [printable(found.key)]
-    return [*title, *columns(rows, "<>>>>>>>>>") * (len(rows) > 1), *_verdict(found.outcomes)]
+    table = columns(rows, "<".ljust(len(rows[0]), ">")) * (len(rows) > 1)
+    return [*title, *table, *_verdict(found.outcomes, terms)]
 
 
-def outcome_summary(every: Sequence[Outcomes], top: int | None) -> list[str]:
+def outcome_summary(every: Sequence[Outcomes], top: int | None, terms: Terms) -> list[str]:
     def weakness(outcome: Outcome) -> tuple[float, int]:
         return outcome.p or 2.0, -outcome.cases
 
     best = [(min(each.outcomes, key=weakness), each.key) for each in every if each.outcomes]
     best.sort(key=lambda pair: weakness(pair[0]))
-    rows = [["series", *_OUTCOME_HEADER], *([key or "", *_outcome_cells(o)] for o, key in best)]
+    rows = [["series", *_outcome_header(terms)]]
+    rows += [[key or "", *_outcome_cells(outcome, terms)] for outcome, key in best]
     return [
         f"The strongest outcome in each of {len(every):,} series",
-        *series_table(rows, "<<>>>>>>>>", top),
-        *_verdict([outcome for each in every for outcome in each.outcomes]),
+        *series_table(rows, "<<".ljust(len(rows[0]), ">"), top),
+        *_verdict([outcome for each in every for outcome in each.outcomes], terms),
     ]
 
 

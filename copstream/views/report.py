@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from copstream.analysis.backtest import evaluate
+from copstream.analysis.changes import Terms
 from copstream.analysis.mine import keypoints_of, mine_keypoints, most_frequent
 from copstream.base.convert import refuse_untimed
 from copstream.base.records import Records
@@ -43,7 +44,8 @@ class Report:
     Give `judge` the records as they are read, and then `page` the whole series.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, terms: Terms | None = None) -> None:
+        self._terms = terms or Terms()
         # The page shows each series by itself, and so each field's own incidents.
         rules = tuple(msgspec.structs.replace(rule, per=None) for rule in settings.alerts)
         self.settings = settings = msgspec.structs.replace(settings, alerts=rules)
@@ -72,7 +74,9 @@ class Report:
         shown = [by_key[key] for key in keys[:_SERIES]]
         scenes = [
             self._scene(series, len(shown), forecasts[series.key]) | {"answers": answer}
-            for series, answer in zip(shown, answers(shown, self.settings), strict=True)
+            for series, answer in zip(
+                shown, answers(shown, self.settings, self._terms), strict=True
+            )
         ]
         data = {
             "cards": [cards[key] | scene.trouble(board, key) for key in keys],

@@ -37,6 +37,7 @@ MOST_JOBS: Final = 256
 
 # Sets of commands.
 _STUDIES = "discover after"
+_OUTCOMES = "after report"
 _MINERS = "run mine backtest report"
 _TARGETED = f"{_MINERS} after features"
 _ANALYSES = f"{_TARGETED} discover"
@@ -188,6 +189,13 @@ _ROWS = (
     _running("check", None, "Only try the source, the sinks and the state, and send nothing.",
              PAST),
 
+    _command("change", "HOW", "How changes are measured: in units, percent or log.",
+             CHANCE, _OUTCOMES, default="units", choices=("units", "percent", "log")),
+    _command("delay", "N", "Count changes from so many values after a case became known.",
+             CHANCE, _OUTCOMES, default=0, kind=int, least=0),
+    _command("cost", "SIZE",
+             "What it costs to act on a case: 0.02 in the series' units, or 0.1%.",
+             CHANCE, _OUTCOMES),
     _command("pool", None, "Count all series as one sample.", CHANCE, _STUDIES),
     _command("seed", "N", "The seed of the random series that stand for chance.",
              CHANCE, f"{_STUDIES} backtest", default=0, kind=int, least=0),

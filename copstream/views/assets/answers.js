@@ -17,11 +17,14 @@ function showFindings({ why, values, findings, findingCount }) {
   });
 }
 
-function followedBy({ name, ranks, cases, swing, outcomes }, number) {
+function followedBy({ name, ranks, cases, swing, outcomes, pays }, number) {
   const tested = outcomes.filter(({ p }) => p !== null);
-  const verdict = !tested.length ? chip("too few cases to test") : tested.some(({ p }) => p <= LEVEL_OF_P) ? chip("beyond chance", "good") : chip("within chance");
+  const beyond = pays === null ? chip("beyond chance", "good") : pays ? chip("beyond chance and costs", "good") : chip("beyond chance, but nothing is left after costs");
+  const verdict = !tested.length ? chip("too few cases to test") : tested.some(({ p }) => p <= LEVEL_OF_P) ? beyond : chip("within chance");
+  const costed = (cell) => (pays === null ? [] : [cell]);
   const rows = outcomes.map((each) => [
-    counted(each.horizon, "value"), signed(each.mean), signed(each.expected_mean), each.share_up === null ? "" : percent(each.share_up), each.p?.toFixed(2) ?? "",
+    counted(each.horizon, "value"), signed(each.mean), each.low === null ? "" : `${signed(each.low)} to ${signed(each.high)}`, signed(each.expected_mean),
+    each.share_up === null ? "" : percent(each.share_up), ...costed(signed(each.net)), each.p?.toFixed(2) ?? "",
   ]);
   const scope = element("span", { class: "muted" }, counted(cases, "case") + (swing ? ` at a swing of ${swing}` : ""));
   return element(
@@ -29,7 +32,7 @@ function followedBy({ name, ranks, cases, swing, outcomes }, number) {
     {},
     element("h3", {}, shape(ranks, 1), name, scope, verdict),
     ...(cases ? [element("div", { id: `overlay-${number}`, class: "overlay", role: "img", "aria-label": "The changes after each occurrence" })] : []),
-    ...(cases ? [table(`outcomes-${number}`, [["after", "mean change", "by chance", "up", "p"], ...rows])] : []),
+    ...(cases ? [table(`outcomes-${number}`, [["after", "mean change", "95% interval", "by chance", "up", ...costed("net"), "p"], ...rows])] : []),
   );
 }
 
@@ -39,7 +42,7 @@ function showAnswers({ answers }) {
   if (answers) showFindings(answers);
   if (byId("after").hidden) return;
   byId("after-note").textContent =
-    "Thin lines are occurrences, from the value that confirmed each. The thick line is their mean, and the dots are the mean by chance. The grey band holds 80% of the changes from any value.";
+    `${answers.terms} Thin lines are occurrences. The thick line is their mean, and the dots are the mean by chance. The grey band holds 80% of the changes from any value.`;
   update("followed", [answers.followed, colour("line")], () => answers.followed.map(followedBy));
   answers.followed.forEach((each, number) => each.cases && drawOverlay(`overlay-${number}`, each));
 }
