@@ -95,7 +95,9 @@ class Miner:
             `clear-for`.
         mute: Maintenance windows, in which no alert opens: dictionaries of `series` and `name`,
             and either `from` and `until`, or weekly `days` and `hours`.
-        local: The time zone of your day, such as `"Europe/Berlin"`, which mutes follow.
+        local: The time zone of your day, such as `"Europe/Berlin"`, which bars, hours and mutes
+            follow.
+        hours: Only the values within these local hours, such as `"09:30-16:00"`.
         key: The series' name in its events.
         default_key: Stands in where `key` is None. `settings` carries the name in it, so that
             `Miner(**other.settings, key="new")` can still give another.
@@ -143,6 +145,7 @@ class Miner:
         max_ranks: int = DEFAULTS["max_ranks"],
         mute: TablesLike = (),
         local: str | None = None,
+        hours: str | None = None,
     ) -> None:
         key = default_key if key is None else key
         if key is not None and not isinstance(key, str):
@@ -172,6 +175,7 @@ class Miner:
             max_ranks=max_ranks,
             mute=mute,
             local=local,
+            hours=hours,
         )
         for rule in rules_that_need("clock", settings.alerts):
             raise SettingsError(f"a Miner has no clock; the alert {rule.kind} is for copstream.run")

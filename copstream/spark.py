@@ -73,6 +73,8 @@ def mine(
     reading = _Reading.of(in_micros, on_error)
     mining = {name: value for name, value in settings.items() if name in names_of("mining")}
     given = make_settings(prefix, minsup, "all", **mining).for_command("mine").arguments()
+    if make_settings(**given).has_sizes:
+        raise SettingsError("here a series takes one size of bar; call mine once for each")
     has_shapes = any(each.shapes for each in make_settings(**given).variants())
     pandas = require("pandas", "spark")
 

@@ -22,6 +22,7 @@ from copstream.engine.alerts.registry import RULES, rules_that_need, timed_rule
 from copstream.engine.devices import DeviceIncidents
 from copstream.engine.engine import Engine
 from copstream.engine.saved_alerts import FieldNews
+from copstream.engine.selection import all_within_hours
 from copstream.engine.settings import AlertRule, Settings
 from copstream.engine.unmatched import warn_of_idle_rules, warn_of_idle_tables
 from copstream.errors import DataError, SettingsError
@@ -85,7 +86,12 @@ def _device_events(
     rules: dict[AlertRule, None] = {}
     news: dict[int, list[tuple[str, FieldNews]]] = {}
     keys = Records(columns=names).series_names(whole.key)
-    for name, key, values in zip(names, keys, table.T, strict=True):
+    sized = [
+        (name + (key or "").removeprefix(source or ""), key, values)
+        for name, source, values in zip(names, keys, table.T, strict=True)
+        for key in settings.series_from(source)
+    ]
+    for name, key, values in sized:
         own, rows = _series_events(settings, Series(key, values, whole.times))
         rules.update(dict.fromkeys(own))
         for row, events in rows:
@@ -162,7 +168,8 @@ class AlertTrial:
         if rules_that_need("record", self._given) or any(rule.per for rule in self._given):
             yield _Subject(key, whole, marked, (tuple(names), table))
         for title, values in zip(titles, table.T, strict=True):
-            yield _Subject(key, Series(title, values, whole.times, whole.first), marked, None)
+            for name in self._settings.series_from(title):
+                yield _Subject(key, Series(name, values, whole.times, whole.first), marked, None)
 
     def _result(self, series: Series, windows: list[RowRange], fired: Fired) -> AlertBacktest:
         by_rule = {self._tried[int(name or 0)]: alerts for name, alerts in fired.items()}
@@ -253,7 +260,7 @@ def score_alerts(
         if any(not isinstance(item, list | tuple) or len(item) not in (2, 3) for item in items):
             raise DataError("each label must be (start, end) or (start, end, key)")
         labels = [Label(f"label {n}", *[*item, None][:3]) for n, item in enumerate(items, 1)]
-    batches = batches_of(data, times, columns, time_range)
+    batches = all_within_hours(batches_of(data, times, columns, time_range), settings)
     if flags is not None:
         windows = windows_in(flags[batches[0].places])
         labels = [Label(f"label {n}", *window, None) for n, window in enumerate(windows, 1)]

@@ -89,6 +89,7 @@ def backtest(  # type: ignore[misc]
     until: TimeLike = None,
     mute: TablesLike = (),
     local: str | None = None,
+    hours: str | None = None,
 ) -> Any:
     """Replay a series, and score each forecast before the miner learns from its outcome.
 
@@ -129,7 +130,9 @@ def backtest(  # type: ignore[misc]
         alerts: Rules to score against `labels`, in place of the forecasts.
         mute: Maintenance windows, in which no alert opens: dictionaries of `series` and `name`,
             and either `from` and `until`, or weekly `days` and `hours`.
-        local: The time zone of your day, such as `"Europe/Berlin"`, which mutes follow.
+        local: The time zone of your day, such as `"Europe/Berlin"`, which bars, hours and mutes
+            follow.
+        hours: Only the values within these local hours, such as `"09:30-16:00"`.
         labels: Known incidents: a flag for each value that is not 0 during one, the name of such
             a column, (start, end) pairs of indexes or times, or the path of a CSV of those.
         seed: Of the shuffled series that the real one is compared with.
@@ -164,6 +167,7 @@ def backtest(  # type: ignore[misc]
         alerts=alerts,
         mute=mute,
         local=local,
+        hours=hours,
         max_ranks=max_ranks,
     ).for_command("backtest")
     columns = columns_named(key, time, value, exclude)

@@ -51,6 +51,8 @@ def discover(  # type: ignore[misc]
     missing: str = DEFAULTS["missing"],
     bars: BarsLike = None,
     rate: RateLike = None,
+    local: str | None = None,
+    hours: str | None = None,
     series: TablesLike = (),
     seed: int = DEFAULTS["seed"],
     top: int | None = None,
@@ -80,6 +82,8 @@ def discover(  # type: ignore[misc]
         missing: What a missing value does: `skip`, `break` or `error`.
         bars: Use one value for each period (`"1m"`) or each so many values (`100`).
         rate: Take the series for a counter, and use its increase for each such duration (`"1m"`).
+        local: The time zone of your day, such as `"Europe/Berlin"`, which bars and hours follow.
+        hours: Only the values within these local hours, such as `"09:30-16:00"`.
         series: Settings for the series whose keys match: dictionaries of `match`, `labels`, `unit`
             and settings such as `min_swing`. Later ones win.
         seed: Of the made-up series. The same seed gives the same result.
@@ -117,6 +121,8 @@ def discover(  # type: ignore[misc]
         missing=missing,
         bars=bars,
         rate=rate,
+        local=local,
+        hours=hours,
         series=series,
     ).for_command("discover")
     every = series_of(

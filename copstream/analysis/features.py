@@ -27,6 +27,7 @@ from copstream.engine.arguments import (
 )
 from copstream.engine.engine import Engine
 from copstream.engine.features import FeatureReader
+from copstream.engine.selection import all_within_hours, for_each_size
 from copstream.engine.settings import Settings
 from copstream.engine.unmatched import warn_of_idle_tables
 from copstream.errors import SettingsError
@@ -49,6 +50,8 @@ def features(
     missing: str = DEFAULTS["missing"],
     bars: BarsLike = None,
     rate: RateLike = None,
+    local: str | None = None,
+    hours: str | None = None,
     series: TablesLike = (),
     period: PeriodLike = None,
     times: Iterable[object] | None = None,
@@ -82,6 +85,8 @@ def features(
         missing: What a missing value does: `skip`, `break` or `error`.
         bars: Use one value for each period (`"1m"`) or each so many values (`100`).
         rate: Take the series for a counter, and use its increase for each such duration (`"1m"`).
+        local: The time zone of your day, such as `"Europe/Berlin"`, which bars and hours follow.
+        hours: Only the values within these local hours, such as `"09:30-16:00"`.
         series: Settings for the series whose keys match: dictionaries of `match`, `labels`, `unit`
             and settings such as `min_swing`. Later ones win.
         times: A time for each value. By default they are a pandas Series' DatetimeIndex.
@@ -115,14 +120,14 @@ def features(
         tolerance=tolerance,
         bars=bars,
         rate=rate,
+        local=local,
+        hours=hours,
         series=series,
         period=period,
     ).for_command("features")
     named = columns_named(key, time, value, exclude)
-    batches = [
-        each.one_value_each()
-        for each in batches_of(values, times, named, parse_range(since, until))
-    ]
+    batches = batches_of(values, times, named, parse_range(since, until))
+    batches = [for_each_size(each, settings) for each in all_within_hours(batches, settings)]
     warn_of_idle_tables(settings, [key for each in batches if len(each) for key in each.keys])
     parts: list[dict[str, Any]] = []
     with Jobs(check_jobs(jobs)) as processes:

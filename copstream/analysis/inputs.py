@@ -17,6 +17,7 @@ from copstream.base.system.jobs import spread
 from copstream.base.system.providers import provided
 from copstream.base.tables import Tabular
 from copstream.base.text import label
+from copstream.engine.selection import all_within_hours
 from copstream.engine.settings import Settings
 from copstream.engine.unmatched import warn_of_idle_tables
 from copstream.errors import DataError, SettingsError
@@ -78,6 +79,15 @@ def in_bars(series: Series, settings: Settings) -> Series:
     return Series(series.key, values, None if series.times is None else times, 0, closed_at)
 
 
+def as_mined(every: Sequence[Series], settings: Settings) -> list[Series]:
+    """`in_bars` for each series, and for each of its sizes of bar."""
+    return [
+        in_bars(series._replace(key=name), settings)
+        for series in every
+        for name in settings.series_from(series.key)
+    ]
+
+
 def is_path(data: object) -> bool:
     return isinstance(data, str | os.PathLike)
 
@@ -105,9 +115,9 @@ def batches_of(data: Any, times: Any, columns: ReadOptions, time_range: TimeRang
 def series_of(
     data: Any, times: Any, columns: ReadOptions, settings: Settings, time_range: TimeRange
 ) -> list[Series]:
-    if is_path(data) or time_range.flag:
+    if is_path(data) or time_range.flag or settings.hours_flags:
         builder = SeriesBuilder()
-        for records in batches_of(data, times, columns, time_range):
+        for records in all_within_hours(batches_of(data, times, columns, time_range), settings):
             builder.add(records)
         every = builder.series()
     else:
@@ -115,7 +125,7 @@ def series_of(
     warn_of_idle_tables(settings, [series.key for series in every])
     for series in every:
         refuse_unfit(series, settings)
-    return [in_bars(series, settings) for series in every]
+    return as_mined(every, settings)
 
 
 def _tried(job: Callable[[S], T], series: S) -> T | DataError:

@@ -59,6 +59,8 @@ def mine(  # type: ignore[misc]
     tolerance: float | str | None = None,
     bars: BarsLike = None,
     rate: RateLike = None,
+    local: str | None = None,
+    hours: str | None = None,
     series: TablesLike = (),
     top: int | None = None,
     times: Iterable[object] | None = None,
@@ -85,6 +87,8 @@ def mine(  # type: ignore[misc]
         bars: Use one value for each period (`"1m"`) or each so many values (`100`): the last,
             or with `:mean`, `:max` or `:min` after it, that. Indexes then count bars.
         rate: Take the series for a counter, and use its increase for each such duration (`"1m"`).
+        local: The time zone of your day, such as `"Europe/Berlin"`, which bars and hours follow.
+        hours: Only the values within these local hours, such as `"09:30-16:00"`.
         series: Settings for the series whose keys match: dictionaries of `match`, `labels`, `unit`
             and settings such as `min_swing`. Later ones win.
         minsup: The least support of a COP.
@@ -131,6 +135,8 @@ def mine(  # type: ignore[misc]
         tolerance=tolerance,
         bars=bars,
         rate=rate,
+        local=local,
+        hours=hours,
         series=series,
         max_ranks=max_ranks,
     ).for_command("mine")

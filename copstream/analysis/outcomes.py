@@ -71,6 +71,8 @@ def after(  # type: ignore[misc]
     bars: BarsLike = None,
     breakout: bool = False,
     rate: RateLike = None,
+    local: str | None = None,
+    hours: str | None = None,
     series: TablesLike = (),
     seed: int = DEFAULTS["seed"],
     top: int | None = None,
@@ -108,6 +110,8 @@ def after(  # type: ignore[misc]
         missing: What a missing value does: `skip`, `break` or `error`.
         bars: Use one value for each period (`"1m"`) or each so many values (`100`).
         rate: Take the series for a counter, and use its increase for each such duration (`"1m"`).
+        local: The time zone of your day, such as `"Europe/Berlin"`, which bars and hours follow.
+        hours: Only the values within these local hours, such as `"09:30-16:00"`.
         series: Settings for the series whose keys match: dictionaries of `match`, `labels`, `unit`
             and settings such as `min_swing`. Later ones win.
         breakout: Count a shape only once the series has broken out of it, and from that value.
@@ -146,6 +150,8 @@ def after(  # type: ignore[misc]
         bars=bars,
         breakout=breakout,
         rate=rate,
+        local=local,
+        hours=hours,
         series=series,
     ).for_command("after")
     horizons, study = parse_horizons(horizon), study_of(seed, top, pool, jobs)

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing
 
-from copstream.analysis.inputs import in_bars
+from copstream.analysis.inputs import as_mined
 from copstream.base.records import Records
 from copstream.base.series import Series, SeriesBuilder
 from copstream.connectors.files.outputs import refuse_overwriting
@@ -40,6 +40,7 @@ def open_finished(
 def nothing_passed(options: Options) -> str:
     """Name the flags that have filtered every record."""
     flags = ["--where"] * bool(options.reading.where) + [str(options.time_range)]
+    flags.append(options.settings.hours_flags)
     return f"no record passed {' and '.join(filter(None, flags)) or '--where'}"
 
 
@@ -88,4 +89,4 @@ def read_history(
     read_records(paths, options, use, progress, output)
     every = builder.series()
     warn_of_idle_tables(options.settings, [series.key for series in every])
-    return [in_bars(series, options.settings) for series in every]
+    return as_mined(every, options.settings)

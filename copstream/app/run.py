@@ -152,8 +152,11 @@ class Run:
     def run(self) -> None:
         self.loop.run()
         self.supervisor.check_patterns()
-        if self.options.time_range.flag and 0 < self.summary.filtered == self.summary.read:
-            log.warning("no record passed %s", self.options.time_range)
+        flags = list(
+            filter(None, [str(self.options.time_range), self.options.settings.hours_flags])
+        )
+        if flags and 0 < self.summary.filtered == self.summary.read:
+            log.warning("no record passed %s", " and ".join(flags))
 
     def without_cops(self, most: int) -> list[WithoutCops]:
         """The first few targets that have no COPs in their series' window, if COPs are wanted."""

@@ -62,9 +62,10 @@ def read_status(path: str | os.PathLike[str]) -> Status:
     pipeline = restored_pipeline(folder)
     series = {key: _of_engine(engine) for key, engine in pipeline.engines.items()}
     for key, kept in (_unless_damaged(_kept_series, folder) or {}).items():
-        series[key] = SeriesStatus(
-            key, kept.end, _finite(kept.last), iso(kept.time), kept.end - kept.first
-        )
+        for name in pipeline.settings.series_from(key):
+            series[name] = SeriesStatus(
+                name, kept.end, _finite(kept.last), iso(kept.time), kept.end - kept.first
+            )
     logged = _unless_damaged(logged_incidents, folder)
     incidents = [IncidentStatus(*each[:7]) for each in logged or ()]
     if logged is None:

@@ -9,7 +9,7 @@ import msgspec
 
 from copstream.base.settings.changes import differences
 from copstream.base.text import label
-from copstream.engine.learning import breaking_changes
+from copstream.engine.learning import changes_for
 from copstream.engine.settings import Settings
 from copstream.engine.unmatched import warn_of_idle_rules, warn_of_idle_tables
 from copstream.errors import CopstreamError, SettingsError
@@ -65,10 +65,10 @@ class Supervisor:
 
     def _refuse_relearning(self, new: Settings) -> None:
         old = self.settings
-        if old.series == new.series:
+        if not old.series and not new.series:
             return
         for key in [key for pipeline in self._store.pipelines() for key in pipeline.series()]:
-            if changed := breaking_changes(old.for_key(key), new.for_key(key)):
+            if changed := changes_for(key, old, new):
                 raise SettingsError(f"{label(key)}{changed}, which takes a restart")
 
     def _reload(self, new: Options, loop: Loop) -> None:

@@ -91,7 +91,10 @@ def _run_command(files: tuple[str, ...], options: "Options", best: "Finding") ->
         return (
             msgspec.structs.asdict(of.reading)
             | {"lateness": of.running.lateness, "on_error": "skip" if skips else None}
-            | {name: mining.get(name) for name in ("rate", "bars", "ties", "missing")}
+            | {
+                name: mining.get(name)
+                for name in ("rate", "bars", "local", "hours", "ties", "missing")
+            }
         )
 
     words = ["copstream", "run", *files, *flag_words(flags(options), flags(make_options()))]

@@ -33,6 +33,7 @@ def features(files: tuple[str, ...], options: "Options", output: str) -> None:
     from copstream.cli.progress import progress
     from copstream.connectors.files.outputs import replacing
     from copstream.connectors.files.tables import TableWriter, table_format
+    from copstream.engine.selection import for_each_size
     from copstream.engine.unmatched import warn_of_idle_tables
 
     jobs, kind = Jobs(options.running.jobs), table_format(output)
@@ -44,7 +45,8 @@ def features(files: tuple[str, ...], options: "Options", output: str) -> None:
             keys.update(dict.fromkeys(columns["key"] if options.settings.series else ()))
             writer.write(columns)
 
-        read_records(files, options, tables_of(table, write), progress, output)
+        add, settings = tables_of(table, write), options.settings
+        read_records(files, options, lambda r: add(for_each_size(r, settings)), progress, output)
     warn_of_idle_tables(options.settings, list(keys))
     if output != "-":
         logging.getLogger("copstream").info("wrote %s", output)

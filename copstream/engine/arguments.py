@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from copstream.base.local_time import Hours, parse_hours
 from copstream.base.patterns import Pattern, format_pattern, has_ties, rank
 from copstream.base.settings.checks import (
     check_choice,
@@ -28,6 +29,7 @@ from copstream.engine.settings import EVENT_TYPES, Settings, Span
 from copstream.errors import SettingsError
 from copstream.formats.cells.zones import zone_of_flag
 from copstream.mining.stream.bars import AGGREGATES, BarRule
+from copstream.mining.stream.calendar import Day
 from copstream.mining.stream.keypoints import feed_all, make_detector
 
 PrefixLike: TypeAlias = str | Iterable[float]
@@ -36,7 +38,7 @@ WindowLike: TypeAlias = int | str | datetime.timedelta
 ShapesLike: TypeAlias = str | Iterable[str] | None
 AlertsLike: TypeAlias = str | Iterable[str | Mapping[str, Any]]
 TablesLike: TypeAlias = str | Mapping[str, Any] | Iterable[str | Mapping[str, Any]] | None
-BarsLike: TypeAlias = int | str | datetime.timedelta | None
+BarsLike: TypeAlias = int | str | datetime.timedelta | list[Any] | tuple[Any, ...] | None
 RateLike: TypeAlias = str | datetime.timedelta | None
 PeriodLike: TypeAlias = int | str | datetime.timedelta | None
 
@@ -69,6 +71,7 @@ def make_settings(
     rate: RateLike = None,
     series: TablesLike = (),
     breakout: bool = False,
+    hours: str | None = None,
 ) -> Settings:
     amount, percent, steps = _swing(min_swing)
     if keypoints is None:
@@ -97,7 +100,11 @@ def make_settings(
         kinds.add("alert")
     if local is not None:
         local = zone_name(local)
-        zone_of_flag(local)
+    open_hours = None if hours is None else parse_hours(hours, "hours")
+    day = None
+    if local is not None or open_hours is not None:
+        day = Day(zone_of_flag("UTC" if local is None else local), open_hours or Hours())
+    sizes = tuple(size._replace(day=day) for size in _sizes(bars))
     settings = Settings(
         prefixes=tuple(dict.fromkeys(patterns)),
         minsup=check_int("minsup", minsup, 1),
@@ -118,7 +125,10 @@ def make_settings(
         shapes=shapes,
         tolerance=nearness,
         swing_steps=steps,
-        bars=parse_bars(bars),
+        bars=sizes[0] if sizes else None,
+        sizes=sizes if len(sizes) > 1 else (),
+        hours=open_hours,
+        day=day,
         period=_period(period),
         max_ranks=check_int("max_ranks", max_ranks, 1),
         mutes=parse_mutes(mute, local),
@@ -233,6 +243,21 @@ def _period(period: Any) -> Span | None:
         return Span()
     values, duration = check_span("period", period)
     return Span(0, duration) if duration else Span(check_int("period", values, 2, MAX_PERIOD))
+
+
+def _sizes(bars: Any) -> list[BarRule]:
+    if isinstance(bars, str) and re.search(r"(?:^|,)\d{1,3},\d{3}(?:$|[,:])", bars):
+        raise SettingsError(
+            f"bars {bars!r:.60} may be one number or two; write one without the comma, or two with "
+            "a blank after it"
+        )
+    given = bars.split(",") if isinstance(bars, str) else bars
+    sizes = list(
+        filter(None, map(parse_bars, given if isinstance(given, list | tuple) else [bars]))
+    )
+    if len(set(sizes)) < len(sizes):
+        raise SettingsError(f"bars names one size twice: {bars!r:.60}")
+    return sizes
 
 
 def parse_bars(bars: Any) -> BarRule | None:

@@ -19,8 +19,10 @@ from copstream.engine.forecast_event import forecast_event
 from copstream.engine.prefix import Dispatcher, PrefixTracker
 from copstream.engine.saved_alerts import set_known_at
 from copstream.engine.settings import AlertRule, Settings
+from copstream.errors import SettingsError
 from copstream.events import Event, ForecastEvent, KeypointEvent, Wait
 from copstream.mining.stream.bars import Bars
+from copstream.mining.stream.calendar import Calendar
 from copstream.mining.stream.rate import Rate
 from copstream.mining.stream.window import Window
 
@@ -35,6 +37,10 @@ class Engine:
         self, settings: Settings, key: str | None, builder: EventBuilder = OBJECTS
     ) -> None:
         self.settings = settings = settings.for_key(key)
+        if settings.sizes:
+            raise SettingsError("one series takes one size of bar; several are for copstream.run")
+        day = None if settings.hours is None else settings.day
+        self.calendar = None if day is None else Calendar(day)
         self.builder = builder
         self.key = key
         self.detector = settings.detector()
@@ -97,6 +103,9 @@ class Engine:
         """Take the next value, and add the events that it causes to `out`."""
         if self.is_overfull:
             raise self.settings.too_many_patterns(self.key)
+        calendar = self.calendar
+        if calendar is not None and calendar.excludes(int(time)):
+            return
         self.arrived = time
         rate = self.rate
         if rate is not None:

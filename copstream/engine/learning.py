@@ -21,11 +21,19 @@ def breaking_changes(old: Settings, new: Settings) -> str:
     return "" if old == new else differences(old.arguments(), new.arguments())
 
 
+def changes_for(key: str | None, old: Settings, new: Settings) -> str:
+    """`breaking_changes` for one series, which the new settings may no longer have."""
+    source = old.origin_of(key)[0]
+    if old.series_from(source) == new.series_from(source):
+        return breaking_changes(old.for_key(key), new.for_key(key))
+    return breaking_changes(old.for_values(source), new.for_values(source))
+
+
 def new_learners(old: Sequence[AlertRule], new: Sequence[AlertRule]) -> list[AlertRule]:
     """Return the added rules that must learn. One that replaces its like takes its memory."""
     before, now = ({rule.identity for rule in rules} for rules in (old, new))
-    replaced = {rule.kind for rule in old if rule.identity not in now}
-    added = [rule for rule in new if rule.identity not in before and rule.kind not in replaced]
+    gone = {rule.kind for rule in old if rule.identity not in now}
+    added = [rule for rule in new if rule.identity not in before and rule.kind not in gone]
     return rules_that_need("learning", added)
 
 
@@ -47,7 +55,7 @@ def has_more_to_learn(engine: Engine, settings: Settings) -> bool:
 def changed(engine: Engine, settings: Settings, other: Engine | None) -> Engine:
     """Return the engine with other settings, and with what `other` has learned under those."""
     if breaking_changes(engine.settings, settings):
-        return _replaced(engine, settings, other)
+        return replaced(engine, settings, other)
     new = state.changed(engine, settings)
     if other is None or not has_more_to_learn(engine, settings):
         return new
@@ -63,7 +71,7 @@ def changed(engine: Engine, settings: Settings, other: Engine | None) -> Engine:
     return state.rebuilt(own, settings, engine)
 
 
-def _replaced(engine: Engine, settings: Settings, other: Engine | None) -> Engine:
+def replaced(engine: Engine, settings: Settings, other: Engine | None) -> Engine:
     """Only the numbers of its events and its incidents stay, so that open ones still resolve."""
     if other is None:
         other = Engine(settings, engine.key)

@@ -16,6 +16,7 @@ from copstream.engine.alerts.registry import rules_that_need
 from copstream.engine.mutes import tables_in
 from copstream.engine.settings import SeriesTable, Settings
 from copstream.errors import SettingsError
+from copstream.mining.stream.bars import BarRule
 
 _PER_SERIES = tuple(name for name, row in SETTINGS.items() if row.per_series)
 _OWN_KEYS = ("match", "labels", "unit")
@@ -30,8 +31,15 @@ class TableResolver(NamedTuple):
 
     make: _Make
 
-    def for_key(self, settings: Settings, key: str | None) -> Settings:
-        return _for_key(self.make, settings, key)
+    def for_key(self, settings: Settings, *keys: str | None) -> Settings:
+        return _for_key(self.make, settings, keys)
+
+    def with_size(self, settings: Settings, size: BarRule, whole: Settings) -> Settings:
+        return shared(
+            replace(
+                settings, bars=size, sizes=(), local=whole.local, hours=whole.hours, day=whole.day
+            )
+        )
 
     def variants(self, settings: Settings) -> tuple[Settings, ...]:
         return _variants(self.make, settings)
@@ -115,13 +123,15 @@ def _culprit(make: _Make, settings: Settings, tables: list[SeriesTable]) -> int:
     return settings.series.index(tables[-1]) + 1
 
 
-def _for_key(make: _Make, settings: Settings, key: str | None) -> Settings:
-    tables = tuple(table for table in settings.series if table.is_for(key))
+def _for_key(make: _Make, settings: Settings, keys: tuple[str | None, ...]) -> Settings:
+    tables = tuple(table for table in settings.series if any(map(table.is_for, keys)))
     try:
         return _resolved(make, settings, tables)
     except SettingsError as error:
         numbers = " and ".join(str(settings.series.index(table) + 1) for table in tables)
-        raise SettingsError(f"{label(key)}series {numbers} do not go together: {error}") from None
+        raise SettingsError(
+            f"{label(keys[-1])}series {numbers} do not go together: {error}"
+        ) from None
 
 
 @functools.lru_cache(_CACHED)
@@ -160,8 +170,8 @@ def _resolved(make: _Make, settings: Settings, tables: tuple[SeriesTable, ...]) 
 def _overrides(table: SeriesTable) -> dict[str, Any]:
     """Return a table's settings, with those that they imply or undo."""
     given = {name: json.loads(text) for name, text in table.settings}
-    for name, nothing in ("bars", "none"), ("rate", "none"), ("prefix", []), ("shape", []):
-        if given.get(name) == nothing:
+    for name in "bars", "rate", "hours", "prefix", "shape":
+        if given.get(name) == ([] if name in ("prefix", "shape") else "none"):
             given[name] = None
     if "min_swing" in given:
         return {"keypoints": None} | given

@@ -5,7 +5,9 @@ from typing import Any, Protocol
 
 import msgspec
 
+from copstream.base.local_time import Hours
 from copstream.base.patterns import Pattern
+from copstream.base.records import series_name
 from copstream.base.settings.table import DEFAULTS, SETTINGS
 from copstream.base.shapes import Shape, Target, Tolerance, prefix_of
 from copstream.base.text import label, matches
@@ -13,6 +15,7 @@ from copstream.base.times import format_duration
 from copstream.engine.mutes import Mute
 from copstream.errors import DataError
 from copstream.mining.stream.bars import BarRule, format_bars
+from copstream.mining.stream.calendar import Day
 from copstream.mining.stream.keypoints import Detector, make_detector
 
 EVENT_TYPES = ("keypoint", "cops", "forecast", "alert", "resolved")
@@ -102,7 +105,10 @@ class SeriesTable(msgspec.Struct, frozen=True):
 class Resolver(Protocol):
     """Applies `series` tables, which takes the parsers that lie above this module."""
 
-    def for_key(self, settings: "Settings", key: str | None) -> "Settings": ...
+    def for_key(self, settings: "Settings", *keys: str | None) -> "Settings": ...
+
+    def with_size(self, settings: "Settings", size: BarRule, whole: "Settings") -> "Settings":
+        """With one of the sizes of `whole`, and with its day."""
 
     def variants(self, settings: "Settings") -> tuple["Settings", ...]: ...
 
@@ -134,6 +140,9 @@ class Settings(msgspec.Struct, frozen=True):
     max_ranks: int = DEFAULTS["max_ranks"]
     mutes: tuple[Mute, ...] = ()
     local: str | None = None  # the zone of the user's day
+    hours: Hours | None = None
+    day: Day | None = None  # those two, where either is given
+    sizes: tuple[BarRule, ...] = ()  # where there are several sizes of bar; `bars` is the first
     rate: int = 0  # the duration for which a counter's increase is taken, or 0
     breakout: bool = False
     series: tuple[SeriesTable, ...] = ()
@@ -148,7 +157,48 @@ class Settings(msgspec.Struct, frozen=True):
 
     def for_key(self, key: str | None) -> "Settings":
         """The settings of one series. They have no `series` tables."""
-        return self.resolver.for_key(self, key) if self.series and self.resolver else self
+        if not self.resolver or not (self.series or self.sizes):
+            return self
+        source, size = self.origin_of(key)
+        if size is None:
+            return self.for_values(key)
+        own = self.resolver.for_key(self, source, key) if self.series else self
+        whole = self.for_values(source)
+        return self.resolver.with_size(own, whole.named_sizes()[size], whole)
+
+    def for_values(self, name: str | None) -> "Settings":
+        """The settings of the values that are read under a name, with all their sizes of bar."""
+        return self.resolver.for_key(self, name) if self.series and self.resolver else self
+
+    def named_sizes(self) -> dict[str, BarRule]:
+        """Each of several sizes of bar, by what it adds to the name of its series."""
+        names = [format_bars(size).partition(":")[0] for size in self.sizes]
+        return {
+            name if names.count(name) == 1 else format_bars(size): size
+            for name, size in zip(names, self.sizes, strict=True)
+        }
+
+    def series_from(self, name: str | None) -> list[str | None]:
+        """The series that are mined from the values of that name: one for each size of bar."""
+        return [series_name(name, size) for size in self.for_values(name).named_sizes()] or [name]
+
+    def origin_of(self, key: str | None) -> tuple[str | None, str | None]:
+        """The name of the values that a series is mined from, and its size if there are several."""
+        name, slash, size = (key or "").rpartition("/")
+        source = name if slash else None
+        return (source, size) if size in self.for_values(source).named_sizes() else (key, None)
+
+    @property
+    def has_sizes(self) -> bool:
+        """Whether any series has several sizes of bar."""
+        return any(each.sizes for each in self.variants())
+
+    @property
+    def hours_flags(self) -> str:
+        """The hours of any series, with their zones, or "" if all records count."""
+        timed = [each for each in self.variants() if each.hours is not None]
+        flags = [f"--hours {each.hours} in {each.local or 'UTC'}" for each in timed]
+        return " and ".join(dict.fromkeys(flags))
 
     def variants(self) -> tuple["Settings", ...]:
         """The settings of a series that no table matches, and then those that each table gives."""
@@ -182,8 +232,10 @@ class Settings(msgspec.Struct, frozen=True):
             return next(filter(None, (each.needs_times for each in self.variants())), None)
         if self.rate:
             return "a rate"
-        if self.bars and self.bars.period:
+        if any(size and size.period for size in (self.bars, *self.sizes)):
             return "a bar by time"
+        if self.hours is not None:
+            return "a choice of hours"
         if self.period and self.period.duration:
             return "a period by duration"
         return "a window by duration" if self.duration else None
@@ -217,7 +269,8 @@ class Settings(msgspec.Struct, frozen=True):
         later = {
             "shape": list(map(str, self.shapes)) or None,
             "tolerance": amount if percent is None else f"{percent!r}%",
-            "bars": self.bars and format_bars(self.bars),
+            "bars": self.bars and ",".join(map(format_bars, self.sizes or [self.bars])),
+            "hours": None if self.hours is None else str(self.hours),
             "period": self.period.argument() if self.period else None,
             "max_ranks": None if self.max_ranks == DEFAULTS["max_ranks"] else self.max_ranks,
             "mute": [mute.argument() for mute in self.mutes] or None,

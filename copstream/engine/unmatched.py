@@ -32,8 +32,10 @@ def warn_of_idle_rules(settings: Settings, series: Keys, record_keys: Keys = ())
 
 def warn_of_idle_tables(settings: Settings, series: Keys) -> None:
     """Warn of each `[[series]]` whose pattern matches nothing."""
+    sources = [settings.origin_of(key)[0] for key in series] if settings.series else []
+    names = [name for key in sources for name in (key, *settings.series_from(key))]
     for number, table in enumerate(settings.series, 1):
-        if series and not any(map(table.is_for, series)):
+        if series and not any(map(table.is_for, names)):
             log.warning(
                 "series %d, %r, matches no series so far; there are %s",
                 *(number, table.match, _some(series)),

@@ -13,6 +13,7 @@ import msgspec
 from copstream.base.settings.checks import check_int, check_span, parse_bytes
 from copstream.base.settings.options import options_from
 from copstream.base.settings.table import DEFAULTS, MOST_JOBS, PING_EVERY
+from copstream.base.text import matches
 from copstream.base.times import parse_duration
 from copstream.engine.alerts.joint import needs_fields_error
 from copstream.engine.alerts.registry import rules_that_need
@@ -169,6 +170,19 @@ class Options(NamedTuple):
 KEYWORDS = frozenset([*ARGUMENTS, *ReadOptions.__struct_fields__, *RunOptions.__struct_fields__])
 
 
+def _with_zone_of_hours(keywords: Mapping[str, Any], zone: str) -> dict[str, Any]:
+    """Without --local, hours go by --timezone. Other series' bars keep to UTC."""
+    if keywords.get("hours") is not None:
+        return {"local": zone}
+    tables = list(tables_in(keywords.get("series")))
+    for place, table in enumerate(tables):
+        if isinstance(table, Mapping) and table.get("hours", "none") != "none":
+            zoned = [t for t in tables[:place] if isinstance(t, Mapping) and "local" in t]
+            if not any(matches(str(table.get("match")), str(t.get("match"))) for t in zoned):
+                tables[place] = {"local": zone, **table}
+    return {"series": tables}
+
+
 def make_options(**keywords: Any) -> Options:
     if unknown := keywords.keys() - KEYWORDS:
         raise SettingsError(f"run has no option {', '.join(sorted(unknown))}")
@@ -179,6 +193,7 @@ def make_options(**keywords: Any) -> Options:
             {"zone": reading.timezone, **table} if isinstance(table, Mapping) else table
             for table in tables_in(keywords.get("mute"))
         ]
+        keywords |= _with_zone_of_hours(keywords, reading.timezone)
     settings = make_settings(**{name: keywords[name] for name in ARGUMENTS if name in keywords})
     has_fields = len(reading.values) > 1 or any(map(is_pattern, reading.values))
     if rules_that_need("record", settings.alerts) and not has_fields:

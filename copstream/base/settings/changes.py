@@ -18,9 +18,17 @@ def differences(
     return ", ".join(
         f"{name} was {_shown(saved.get(name))} and is now {_shown(now.get(name))}"
         for name in {**saved, **now}
-        if not (name in SETTINGS and SETTINGS[name].change in allowed)
+        if _change_of(name, saved) not in allowed
         and _shown(saved.get(name)) != _shown(now.get(name))
     )
+
+
+def _change_of(name: str, saved: Mapping[str, Any]) -> Change:
+    if name == "local" and not saved.get("hours"):
+        sizes = str(saved.get("bars") or 0).split(",")
+        if all(size.partition(":")[0].isdecimal() for size in sizes):
+            return "direct"  # nothing that was mined went by it
+    return SETTINGS[name].change if name in SETTINGS else "refused"
 
 
 def _shown(value: Any) -> str:

@@ -139,7 +139,13 @@ _ROWS = (
     _mining("keypoints", "RULE", "lep, swing or none. It is lep unless --min-swing is given.",
             _ANALYSES),
     _mining("bars", "SIZE[:HOW]",
-            "One value for each period (1m) or count (100): the last, or the mean, max or min.",
+            "One value for each period (1m) or count (100): the last, or the mean, max or min. "
+            "5m,1h makes a series of each.",
+            _ANALYSES),
+    _mining("local", "ZONE", "The time zone of your day, which bars, hours and mutes follow.",
+            _ANALYSES),
+    _mining("hours", "FROM-TO",
+            "Only the records within these local hours, as in 09:30-16:00. Bars count from FROM.",
             _ANALYSES),
     _mining("rate", "DURATION",
             "The series is a counter: mine its increase for each such duration. A fall is a reset.",
@@ -169,8 +175,6 @@ _ROWS = (
            "By default it is searched for.", _STREAMS),
     _event("mute", "TABLE", "A maintenance window as JSON, with the keys of [[mute]].",
            "run backtest report", repeated=True, per_series=False),
-    _event("local", "ZONE", "The time zone of your day, which mutes follow. By default --timezone.",
-           "run backtest report", per_series=False),
 
     _running("history", "SOURCE",
              "First learn from this file or state folder, and send nothing. A duration such as 14d "

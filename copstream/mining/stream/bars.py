@@ -9,6 +9,7 @@ from mypy_extensions import i64
 
 from copstream.base.times import NO_TIME, UNITS, format_duration
 from copstream.base.vectors import floats, integers
+from copstream.mining.stream.calendar import Calendar, Day
 
 AGGREGATES: Final = ("last", "mean", "max", "min")
 _MONDAY: Final = 4 * UNITS["d"]  # 1970 began on a Thursday
@@ -22,6 +23,7 @@ class BarRule(NamedTuple):
     period: int
     size: int
     aggregate: str
+    day: Day | None = None  # without one, periods are aligned to the clock in UTC
 
 
 def format_bars(rule: BarRule) -> str:
@@ -44,6 +46,10 @@ class Bars:
         self.aggregate: i64 = AGGREGATES.index(rule.aggregate)
         self.keep_gaps = keep_gaps
         self.offset: i64 = 0 if rule.period % UNITS["w"] else _MONDAY
+        self.calendar = None if rule.day is None else Calendar(rule.day)
+        self.known_start: i64 = 0  # with a calendar, all times from `known_from` and before
+        self.known_from: i64 = 0  # `known_until` are in the period that starts then
+        self.known_until: i64 = 0
         self.value = 0.0
         self.time: i64 = 0
         # Of the open bar:
@@ -60,14 +66,27 @@ class Bars:
             return self.taken == self.size and self.close()
         if time == NO_TIME:  # only a missing value may lack one
             return False
-        start = max(time - (time - self.offset) % self.period, NO_TIME + 1)
+        start = self._start_of(time)
         # A straggler from the period before joins this one. Any further back, the clock has jumped.
         closed = False
-        if self.taken == 0 or start > self.stamp or start + self.period < self.stamp:
+        if self.taken == 0 or start > self.stamp or self._is_long_past(start):
             closed = self.close()
             self.stamp = start
         self._take(value)
         return closed
+
+    def _start_of(self, time: i64) -> i64:
+        calendar = self.calendar
+        if calendar is None:
+            return max(time - (time - self.offset) % self.period, NO_TIME + 1)
+        if not self.known_from <= time < self.known_until:
+            start, until = calendar.bar_of(int(time), int(self.period))
+            self.known_start, self.known_from = max(start, NO_TIME + 1), time
+            self.known_until = min(until, -(NO_TIME + 1))
+        return self.known_start
+
+    def _is_long_past(self, start: i64) -> bool:
+        return start < self.stamp and start < self._start_of(self.stamp - 1)
 
     def _take(self, value: float) -> None:
         self.taken += 1

@@ -9,6 +9,7 @@ import numpy as np
 from copstream.base.arrays import Bools
 from copstream.base.records import Records, Reject
 from copstream.base.times import NO_TIME
+from copstream.engine.selection import within_hours
 from copstream.engine.settings import Settings
 from copstream.errors import DataError, SettingsError
 from copstream.formats.time_range import ALL_TIMES, TimeRange
@@ -74,6 +75,8 @@ class Intake:
             return records
         records = self._timed(records)
         if not len(records := self.time_range.filter(records)) and self.time_range.flag:
+            return records
+        if len(records) and not len(records := within_hours(records, self.settings)):
             return records
         records = self.repeats.filter(_without(records, self.choices.hold(records)))
         records = self.handover.filter(records)
@@ -232,7 +235,7 @@ class Intake:
 
 def times_needed_by(settings: Settings, records: Records, key: str | None) -> str | None:
     """What needs the times of this key's records, if anything does."""
-    needs = (settings.for_key(name).needs_times for name in records.series_names(key))
+    needs = (settings.for_values(name).needs_times for name in records.series_names(key))
     return next(filter(None, needs), None)
 
 

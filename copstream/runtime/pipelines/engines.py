@@ -26,6 +26,7 @@ from copstream.runtime.pipelines.timers import Timers
 
 FINISHED_AT_ONCE: Final = 8  # series
 FORGOTTEN: Final = "The series has been silent, and is forgotten."
+_RESIZED: Final = "The series has ended, because its size of bar is no longer mined."
 _SLOTS: Final = 1 << 14
 _EVERY_SLOT: Final = -1
 
@@ -47,6 +48,7 @@ class EnginesByKey:
         self._settings = settings
         self._unsent: list[Event] | None = None
         self._builder = builder
+        self._farewells: list[Event] = []
         self._timers = Timers()
         self._follows_clock = follows_clock(settings)
         self._step_back: str | None = None
@@ -95,11 +97,32 @@ class EnginesByKey:
 
     def change_to(self, settings: Settings, learned: dict[str | None, Engine]) -> None:
         """`learned` has engines that have mined the kept values with these settings."""
+        old = self._settings
         self._settings, self._follows_clock = settings, follows_clock(settings)
+        if old != settings and (old.has_sizes or settings.has_sizes):
+            self._change_sizes(old, learned)
         for key, engine in self.engines.items():
             if engine.settings != (own := settings.for_key(key)):
                 self._catch_up(engine)
                 self._put(learning.changed(engine, own, learned.get(key)))
+
+    def _change_sizes(self, old: Settings, learned: dict[str | None, Engine]) -> None:
+        """End the series of the sizes of bar that are gone, and begin those of the new ones."""
+        sources = {key: old.origin_of(key)[0] for key in self.engines}
+        wanted = {n: None for each in sources.values() for n in self._settings.series_from(each)}
+        for engine in self.drop([key for key in sources if key not in wanted]):
+            if engine.alerter is not None:
+                engine.alerter.end_all(_RESIZED, self._farewells)
+            self.retire(engine.key, engine.sequencer.seq)
+        for key in wanted:
+            if key not in sources:
+                engine = self._engine(key)
+                self._put(learning.replaced(engine, engine.settings, learned.get(key)))
+
+    def take_farewells(self) -> list[Event]:
+        """The resolutions of the incidents of the series that a change of settings has ended."""
+        events, self._farewells = self._farewells, []
+        return events
 
     def start_at(self, key: str | None, index: int) -> None:
         engine = self._engine(key)
@@ -110,7 +133,8 @@ class EnginesByKey:
         """Name each series after its key and this field."""
         for engine in self.drop(list(self.engines)):
             self.retire(engine.key, engine.sequencer.seq)
-            self._put(state.renamed(engine, series_name(engine.key, field)))
+            source, size = self._settings.origin_of(engine.key)
+            self._put(state.renamed(engine, series_name(series_name(source, field), size)))
         self.change(self._settings)
 
     def send_unsent_to(self, unsent: list[Event]) -> None:

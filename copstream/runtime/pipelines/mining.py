@@ -112,7 +112,8 @@ class MiningPipeline(MiningSteps):
     def start_at(self, indexes: Mapping[str | None, int]) -> None:
         new = {key: index for key, index in indexes.items() if index and key not in self.series()}
         for key, index in new.items():
-            self._engines.start_at(key, index)
+            for name in self.settings.series_from(key):
+                self._engines.start_at(name, index)
         if self._keeper:
             self._keeper.start_at(new)
         self.require_snapshot()

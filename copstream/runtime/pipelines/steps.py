@@ -16,6 +16,7 @@ from copstream.engine.builders import OBJECTS, EventBuilder
 from copstream.engine.engine import Engine
 from copstream.engine.learning import new_learners
 from copstream.engine.saved_alerts import FieldNews, Incident
+from copstream.engine.selection import for_each_size
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
 from copstream.events import Event
@@ -83,7 +84,7 @@ class MiningSteps(Pipeline):
         self._fields.update(dict.fromkeys(records.columns))
         if self._keeper:
             self._keeper.add(records)
-        events: list[Event] = []
+        events = self._local.take_farewells()
         start = 0
         # So that the order of events does not depend on how the input is cut into batches.
         for row, joint_events in self._joint.judge(records, self._epoch):
@@ -99,7 +100,7 @@ class MiningSteps(Pipeline):
         if self._groups:
             records.moments = np.arange(len(records)) + self._moments
             self._moments += len(records)
-        records, started = records.one_value_each(), time.monotonic()
+        records, started = for_each_size(records, self.settings), time.monotonic()
         events = self._engines.mine(records, self._epoch)
         if self._unsaved.is_kept:
             self._unsaved.fed(records, self._epoch, time.monotonic() - started)
@@ -112,7 +113,9 @@ class MiningSteps(Pipeline):
     def _grouped(self, events: list[Event]) -> list[Event]:
         if not self._groups:
             return events
-        locate = partial(device_of, fields=self._fields, keys=self.intake.keys)
+        sizes = [size for each in self.settings.variants() for size in each.named_sizes()]
+        fields = [*self._fields, *(f"{field}/{size}" for field in self._fields for size in sizes)]
+        locate = partial(device_of, fields=fields, keys=self.intake.keys)
         return grouped(events, locate, self._take_news)
 
     def _take_news(self, key: Key, news: list[tuple[str, FieldNews]]) -> list[Event]:
@@ -157,11 +160,12 @@ class MiningSteps(Pipeline):
 
     def end(self, key: str | None) -> StepResult:
         names = Records(columns=tuple(self._fields)).series_names(key)
-        ended = [name for name in names if name in self._engines.series()]
+        mined = [each for name in names for each in self.settings.series_from(name)]
+        ended = [name for name in mined if name in self._engines.series()]
         events = self._grouped(self._engines.end(ended))
         events += self._flush() if self._groups else []
         if self._keeper:
-            self._keeper.forget(ended)
+            self._keeper.forget(dict.fromkeys(self.settings.origin_of(each)[0] for each in ended))
         if self._unsaved.is_kept:
             self._unsaved.keys.add(key)
             self._unsaved.gone_keys.append(key)
@@ -194,7 +198,10 @@ class MiningSteps(Pipeline):
 
     def value_counts(self) -> dict[str | None, int | None]:
         """How many values each series has had. With bars that is not known."""
-        return {key: None if each.bars else each.index + 1 for key, each in self.engines.items()}
+        return {
+            self.settings.origin_of(key)[0]: None if each.bars else each.index + 1
+            for key, each in self.engines.items()
+        }
 
     def open_incidents(self) -> Iterator[tuple[str | None, Incident]]:
         yield from self._joint.open_incidents()

@@ -7,9 +7,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from copstream.base.records import Records
+from copstream.base.series import groups_of
 from copstream.base.times import NO_TIME
 from copstream.engine import learning
 from copstream.engine.alerts.registry import rules_that_need
+from copstream.engine.selection import within_hours
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError, StateError
 from copstream.results import Summary
@@ -27,10 +29,13 @@ NO_VALUES = "it was saved by an earlier release or with --keep 0, or has had no 
 
 def to_relearn(pipeline: MiningPipeline, settings: Settings) -> dict[Key, str]:
     """Return the series whose keypoints or patterns would change, each with what changes."""
+    old = pipeline.settings
     changes = {
         key: learning.breaking_changes(engine.settings, settings.for_key(key))
         for key, engine in pipeline.engines.items()
     }
+    for key in pipeline.engines if old.has_sizes or settings.has_sizes else ():
+        changes[key] = learning.changes_for(key, old, settings)
     return {key: text for key, text in changes.items() if text}
 
 
@@ -40,7 +45,7 @@ def change_and_learn(pipeline: MiningPipeline, settings: Settings, recorder: Rec
     learners = learning.new_learners(pipeline.settings.alerts, settings.alerts)
     rules = rules_that_need("record", learners)
     names = {
-        key
+        pipeline.settings.origin_of(key)[0]
         for key, engine in pipeline.engines.items()
         if rules or key in anew or learning.has_more_to_learn(engine, settings.for_key(key))
     }
@@ -53,7 +58,9 @@ def change_and_learn(pipeline: MiningPipeline, settings: Settings, recorder: Rec
                 f"{recorder.folder} holds no values to learn from: {NO_VALUES}; "
                 "give the same settings, or use a new --state folder"
             )
-        if lacking := len(anew.keys() - kept.series.keys() if kept else ()):
+        if lacking := sum(
+            bool(kept and pipeline.settings.origin_of(key)[0] not in kept.series) for key in anew
+        ):
             log.warning("%d of the series have no kept values, and start anew", lacking)
         if kept is None and learners:
             log.warning("no values are kept, so a new alert rule learns from now on")
@@ -67,7 +74,14 @@ def _mined_again(kept: KeptValues, names: Collection[Key], settings: Settings) -
     log.info("learning from %s kept values of %s series", f"{count:,}", f"{len(own):,}")
     quiet = replace(settings, emit=tuple(kind for kind in settings.emit if kind == "forecast"))
     scratch = MiningPipeline(quiet, Policy(True, 1, 0), Summary())
-    scratch.start_at({name: each.first for name, each in own.items()})
+    firsts = {name: each.first for name, each in own.items()}
+    if settings.hours_flags:  # so that the newest value keeps its index
+        firsts = {name: each.end for name, each in own.items()}
+        for records in kept.batches(names):
+            used = within_hours(records, settings).one_value_each()
+            for name, rows in groups_of(used):
+                firsts[name] -= len(used.values[rows])
+    scratch.start_at(firsts)
     for records in kept.batches(names, as_received=True):
         for part in scratch.slicer.slices(_timed(records, settings)):
             scratch.take(part)
