@@ -162,7 +162,9 @@ def _describe_feed(
     if options.time not in (None, "none"):
         times = (options.time or "",)
     shown = [name for record in found.records for name in record["values"] if name in sample]
-    values = tuple(dict.fromkeys([*values, *shown, *(v for v in options.value if v in sample)]))
+    values = tuple(
+        dict.fromkeys([*values, *shown, *(v for v in options.value_fields if v in sample)])
+    )
     roles = {options.key: "key", options.id: "id"} | dict.fromkeys(times, "time")
     found.fields = _summaries(sample, reader.builder, roles | dict.fromkeys(values, "value"))
     if found.records:
@@ -231,7 +233,7 @@ def _flags(reading: Reading, builder: RecordsBuilder, given: ReadOptions) -> lis
     parser, fields = builder.time_parser, builder.fields
     chosen: dict[str, Any] = {"format": reading.format, "header_line": builder.header_line}
     if fields:
-        has_text = any(isinstance(cell, str) for cell in builder.sample.get(fields.values[0], ()))
+        has_text = any(isinstance(cell, str) for cell in builder.sample.get(fields.numeric[0], ()))
         chosen |= {
             "value": given.value if fields.matched else fields.values,
             "time": "+".join(fields.time) or "none",

@@ -14,6 +14,7 @@ from copstream.formats.cells.numbers import AmbiguousError, NumberParser
 from copstream.formats.cells.times import TimeParser
 from copstream.formats.columns import Sample, text_of
 from copstream.formats.fields import Fields, Origin, choose
+from copstream.formats.means import mean_of
 from copstream.formats.options import ReadOptions
 
 log = logging.getLogger("copstream")
@@ -60,7 +61,7 @@ class RecordsBuilder:
         """
         self.sample = sample
         fields = self.fields = choose(sample, options, self.numbers, origin, above)
-        self.numbers.learn(cell for name in fields.values for cell in sample.get(name, ()))
+        self.numbers.learn(cell for name in fields.numeric for cell in sample.get(name, ()))
         parts = zip(*(sample.get(name, ()) for name in fields.time), strict=False)
         self.time_parser.learn(map(fields.times.join, parts), "+".join(fields.time), fields.zone)
         for doubt in self.time_parser.doubts:
@@ -88,6 +89,8 @@ class RecordsBuilder:
                 return
         fault = ""
         try:
+            if fields.means:
+                cells = self._with_means(cells, fields)
             # A device need not send every field. With none of them, the first is named as lacking.
             names = tuple(name for name in fields.values if name in cells) or fields.values
             if fields.label in names and (word := text_of(cells[names[-1]]).lower()) in _TRUTHS:
@@ -117,6 +120,24 @@ class RecordsBuilder:
             self.ids += ids
             self.guesses.append(guess)
             self._keep(place, key, time)
+
+    def _with_means(self, cells: Mapping[str, object], fields: Fields) -> Mapping[str, object]:
+        """A mean is missing if the record lacks some of its fields, and absent if it lacks all."""
+        means: dict[str, object] = {}
+        for name, parts in fields.means.items():
+            if name in cells or not any(part in cells for part in parts):
+                continue
+            numbers = []
+            for part in parts:
+                try:
+                    numbers.append(self.numbers.parse(cells.get(part)))
+                except AmbiguousError:
+                    raise
+                except DataError:
+                    means[name] = cells[part]  # which then fails as any other value does
+            if name not in means:
+                means[name] = mean_of(numbers)
+        return {**cells, **means}
 
     def _look_closer(
         self, names: tuple[str, ...], cells: Mapping[str, object], fields: Fields, partly: bool
@@ -159,6 +180,8 @@ class RecordsBuilder:
     ) -> bool:
         """Take all of the records, or raise `DataError` or return false and take none."""
         if fields.columns or fields.doubt or fields.id is not None or len(fields.time) > 1:
+            return False
+        if fields.means:
             return False
         values = columns[fields.values[0]]
         if self.numbers.missing_numbers or set(map(type, values)) != {float}:

@@ -32,7 +32,7 @@ def series_field(sample: Sample, fields: Fields, numbers: NumberParser) -> str |
     """
     times = list(zip(*(map(str, sample.get(name, ())) for name in fields.time), strict=False))
     values = []
-    for cell in sample.get(fields.values[0], ()):
+    for cell in sample.get(fields.numeric[0], ()):
         number = read_as(text_of(cell), numbers.mark or ".")
         values.append(math.nan if number is None else number)
     wanted = [

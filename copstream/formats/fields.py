@@ -11,6 +11,7 @@ from copstream.errors import SettingsError
 from copstream.formats.cells.numbers import NumberParser, is_number, read_as
 from copstream.formats.cells.zones import stated_zone
 from copstream.formats.columns import Column, Sample, columns_of, mostly
+from copstream.formats.means import check_parts, parts_of
 from copstream.formats.options import ReadOptions
 from copstream.formats.time_fields import TIME_NAMES, TimeFields, find_time, named_time, with_zone
 
@@ -44,6 +45,15 @@ class Fields(NamedTuple):
     id: str | None = None
     doubt: str = ""  # why a message has no `values`, though it holds numbers
     switches: tuple[str, ...] = ()  # the `values` in which true and on are 1, and false and off 0
+    means: Mapping[str, tuple[str, ...]] = {}  # the fields of those `values` that are means
+
+    def parts(self, value: str) -> tuple[str, ...]:
+        return self.means.get(value, (value,))
+
+    @property
+    def numeric(self) -> tuple[str, ...]:
+        """The fields that the values are read from."""
+        return tuple(dict.fromkeys(part for name in self.values for part in self.parts(name)))
 
     @property
     def time(self) -> tuple[str, ...]:
@@ -56,7 +66,7 @@ class Fields(NamedTuple):
     @property
     def used(self) -> list[str]:
         named = [name for name in (self.key, self.id) if name is not None]
-        return list(dict.fromkeys([*self.values, *self.time, *named, *self.where]))
+        return list(dict.fromkeys([*self.numeric, *self.time, *named, *self.where]))
 
 
 def choose(
@@ -77,7 +87,18 @@ def choose(
     where = {find(name, "--where"): values for name, values in options.conditions.items()}
     label = None if options.label is None else find(options.label, "--labels")
     patterns = [name for name in options.values if is_pattern(name, sample)]
-    values = tuple(find(name, "--value") for name in options.values if name not in patterns)
+    means = {
+        name: tuple(find(part, "--value") for part in parts)
+        for name in options.values
+        if name not in patterns and (parts := parts_of(name, sample))
+    }
+    for name, parts in means.items():
+        check_parts(name, parts)
+    values = tuple(
+        name if name in means else find(name, "--value")
+        for name in options.values
+        if name not in patterns
+    )
     columns = columns_of(sample, numbers)
     # A message must read the same whichever came before it, so its sample has no say.
     switches = tuple(n for n in values if origin == "message" or _may_be_switch(columns.get(n)))
@@ -91,7 +112,9 @@ def choose(
     )
     rest = {name: each for name, each in columns.items() if name not in taken}
     if options.time is None:
-        time = _usual_time(rest, origin, options.time_format, has_value=bool(values))
+        parts = tuple(part for each in means.values() for part in each)
+        others = {name: each for name, each in rest.items() if name not in parts}
+        time = _usual_time(others, origin, options.time_format, has_value=bool(values))
     elif options.time == "none" and "none" not in sample:
         time = TimeFields()
     else:
@@ -116,7 +139,17 @@ def choose(
     if label is not None:
         values = (*(name for name in values if name != label), label)
     return Fields(
-        values, time, key, where, bool(patterns), label, zone, options.id, doubt, switches
+        values,
+        time,
+        key,
+        where,
+        bool(patterns),
+        label,
+        zone,
+        options.id,
+        doubt,
+        switches,
+        means=means,
     )
 
 

@@ -16,6 +16,7 @@ from copstream.formats.cells.numbers import NumberParser, state_of
 from copstream.formats.cells.times import TimeParser
 from copstream.formats.columns import text_of
 from copstream.formats.fields import choose
+from copstream.formats.means import mean_of
 from copstream.formats.options import ReadOptions
 from copstream.formats.text_input import SAMPLE_ROWS
 
@@ -49,15 +50,19 @@ def frame_records(frame: Any, options: ReadOptions) -> Records:
         TimeParser(options.time_format, options.timezone),
     )
     fields = choose(sample, options, numbers, "table")
-    values = []
-    for name in fields.values:
+    read = {}
+    for name in fields.numeric:
         column = frame[labels[name]]
         if name in fields.switches and any(state_of(cell) is not None for cell in sample[name]):
             column = list(map(numbers.state_as_number, _cells(column)))
         try:
-            values.append(to_values(column))
+            read[name] = to_values(column)
         except DataError as error:
             raise DataError(f"the column {name}, {error}") from None
+    for name, own in fields.means.items():
+        gaps = list(numbers.missing_numbers)
+        read[name] = mean_of([np.where(np.isin(read[n], gaps), np.nan, read[n]) for n in own])
+    values = [read[name] for name in fields.values]
     records = Records(np.stack(values, 1), columns=fields.columns, origin="row")
     records.places = np.arange(len(frame))
     records.values[np.isin(records.values, list(numbers.missing_numbers))] = np.nan

@@ -1,11 +1,13 @@
 """How the user wants the input read."""
 
 import codecs
+from collections.abc import Collection
 
 import msgspec
 
 from copstream.base.settings.table import DEFAULTS
 from copstream.errors import SettingsError
+from copstream.formats.means import parts_of
 from copstream.formats.registry import FORMATS
 
 MAX_RECORD = 1 << 20
@@ -65,6 +67,16 @@ class ReadOptions(msgspec.Struct, frozen=True):
     def values(self) -> tuple[str, ...]:
         """To exclude some fields is to ask for all the others."""
         return self.value or ("*",) * bool(self.exclude)
+
+    @property
+    def value_fields(self) -> tuple[str, ...]:
+        """The names that --value may mean: each as it is, and the fields of a mean."""
+        return tuple(part for name in self.value for part in (name, *parts_of(name)))
+
+    def finds_values_in(self, names: Collection[str]) -> bool:
+        return all(
+            name in names or set(parts_of(name) or [name]) <= set(names) for name in self.value
+        )
 
     @property
     def separator(self) -> str | None:

@@ -107,7 +107,8 @@ _ROWS = (
             "The move back that confirms a turn: 2.5, 0.5%, or auto[:K] for K "
             f"({AUTO_SWING:g}) recent mean steps. Selects swing.", _ANALYSES, group=COMMON),
     _reading("value", "FIELD",
-             "A column's name or number, a JSON path, or a pattern such as 'T_*'.",
+             "A column's name or number, a JSON path, a pattern such as 'T_*', or "
+             "'mean(bid,ask)'.",
              COMMON, repeated=True),
     _reading("time", "FIELD",
              "The field with the times. Date+Time joins columns, none ignores the times, and "

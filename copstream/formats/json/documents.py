@@ -102,7 +102,8 @@ class Documents:
         self._key_parts = options.key.split("+") if options.key and "+" in options.key else []
         outer = [*self._conditions, options.key, *self._key_parts, *(options.time or "").split("+")]
         self._may_lie_outside = [name for name in outer if name]
-        self._all_named = bool(options.value and options.time) and not self._by_pattern
+        is_plain = not self._by_pattern and options.value_fields == options.value
+        self._all_named = bool(options.value and options.time) and is_plain
 
     def learn(self, documents: Iterable[Any], whole: bool, around: Any = None) -> None:
         """Settle the fields from a file's first documents. `whole` says that there are no more.
@@ -125,7 +126,8 @@ class Documents:
             for name in (fields.used if whole or len(kept) > 20 else ())
             if name not in sample and all(lookup(each, name) is ABSENT for each in kept)
         ]
-        if lacking and not set(lacking) < set(fields.values):
+        is_needed = any(name in lacking for parts in fields.means.values() for name in parts)
+        if is_needed or (lacking and not set(lacking) < set(fields.values)):
             raise SettingsError(
                 f"there is no field {lacking[0]!r}; there are {listed(list(sample))}"
             )
@@ -253,7 +255,7 @@ class Documents:
             cells = {name: cell for name, cell in found if cell is not ABSENT}
             if (
                 fields.values
-                and cells.keys().isdisjoint(fields.values)
+                and cells.keys().isdisjoint(fields.numeric)
                 and self.passes_over(document)
             ):
                 return

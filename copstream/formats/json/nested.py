@@ -32,7 +32,7 @@ def tables_in(document: Any, options: ReadOptions) -> Tables:
 
 def is_record(document: dict[str, Any], options: ReadOptions) -> bool:
     """Whether it holds a value of its own."""
-    names = options.value or [name for name in document if simplified(name) in VALUE_NAMES]
+    names = options.value_fields or [name for name in document if simplified(name) in VALUE_NAMES]
     return any(_is_plain(lookup(document, name)) for name in names)
 
 

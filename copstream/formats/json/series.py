@@ -104,7 +104,9 @@ def _points(rows: list[Any], options: ReadOptions) -> list[Any]:
     if not timed or len(columns) > 2:
         return rows if timed else []
     at = min(timed, key=lambda at: _unevenness(columns[at]))
-    numbered = {*filter(str.isdecimal, [*options.value, options.time or "", *options.conditions])}
+    numbered = {
+        *filter(str.isdecimal, [*options.value_fields, options.time or "", *options.conditions])
+    }
     if str(at + 1) in numbered:
         return rows
     name = str(2 - at) if numbered else "value"

@@ -34,7 +34,7 @@ def _is_table(text: TextInput, delimiter: str) -> bool:
     if 2 * len(rows) <= len(cut):
         return False
     options, widths = text.options, {len(trimmed(row)) for row in rows.values()}
-    wanted = {*options.value, *filter(None, [options.key, options.time])} - {"none"}
+    wanted = {*options.value_fields, *filter(None, [options.key, options.time])} - {"none"}
     pairs = [parse_pairs(line) for line in rows]
     above = [_cells(line, delimiter) for line in lines[:start]]
     headers = [

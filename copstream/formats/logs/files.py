@@ -34,7 +34,7 @@ def read_pairs(text: TextInput) -> Iterator[Records]:
 def _read(text: TextInput, parse: Callable[[str], Parsed]) -> Iterator[Records]:
     """A line that has none of the fields of --value is about something else, and is filtered."""
     documents, builder = Documents(text.options, text.builder), text.builder
-    wanted = () if any(map(is_pattern, text.options.value)) else text.options.value
+    wanted = () if any(map(is_pattern, text.options.value)) else text.options.value_fields
     sample = []
     for line in filter(_is_record, text.filled):
         with contextlib.suppress(DataError):

@@ -22,6 +22,7 @@ from copstream.formats.cells.numbers import PADDING, NumberParser
 from copstream.formats.cells.times import EPOCH_UNITS, TimeParser
 from copstream.formats.columns import text_of
 from copstream.formats.fields import Fields
+from copstream.formats.means import mean_of
 from copstream.formats.tables.table import Table
 from copstream.formats.text import Block
 from copstream.formats.time_fields import TimeFields
@@ -32,7 +33,7 @@ _NO_MARK = "\x01"
 
 def read_block(block: Block, table: Table) -> Records | None:
     fields, layout, builder = table.fields, table.layout, table.builder
-    roles = len(fields.values) + len(fields.time) + len(fields.where) + (fields.key is not None)
+    roles = len(fields.numeric) + len(fields.time) + len(fields.where) + (fields.key is not None)
     if (
         table.delimiter == " "
         or table.rejoins
@@ -41,7 +42,7 @@ def read_block(block: Block, table: Table) -> Records | None:
         or _may_differ(block.data)
     ):
         return None
-    types = dict.fromkeys(table.used, _LABELS) | {name: pa.float64() for name in fields.values}
+    types = dict.fromkeys(table.used, _LABELS) | {name: pa.float64() for name in fields.numeric}
     if len(fields.time) == 1:
         cells = block.data[: block.data.index(b"\n")].split(table.delimiter.encode())
         first = cells[min(table.used[fields.time[0]], len(cells) - 1)]
@@ -52,7 +53,7 @@ def read_block(block: Block, table: Table) -> Records | None:
     if parsed is None or parsed.num_rows != block.lines:  # blank lines, or line ends in quotes
         return None
     columns = {name: parsed[str(column)].chunk(0) for name, column in table.used.items()}
-    if not fields.time and all(columns[name].null_count for name in fields.values):
+    if not fields.time and all(columns[name].null_count for name in fields.numeric):
         return None  # an empty row would pass for a missing value
     return columns_to_records(columns, fields, builder, block.line)
 
@@ -115,12 +116,16 @@ def _time_type(first: bytes, time_parser: TimeParser) -> Any:
 def columns_to_records(
     columns: Mapping[str, Any], fields: Fields, builder: RecordsBuilder, first_place: int
 ) -> Records | None:
-    values = [_values(columns[name], builder.numbers) for name in fields.values]
-    if any(column is None for column in values):
+    read: dict[str, Any] = {
+        name: _values(columns[name], builder.numbers) for name in fields.numeric
+    }
+    if any(column is None for column in read.values()):
         return None
-    count = len(columns[fields.values[0]])
+    read |= {name: mean_of([read[part] for part in own]) for name, own in fields.means.items()}
+    values = [read[name] for name in fields.values]
+    count = len(values[0])
     records = Records(
-        np.stack(values, 1) if len(values) > 1 else values[0][:, None],  # type: ignore[arg-type,index]
+        np.stack(values, 1) if len(values) > 1 else values[0][:, None],
         columns=fields.columns,
         origin=builder.origin,
         places=np.arange(first_place, first_place + count),

@@ -68,7 +68,7 @@ def pick_table(tables: Mapping[str, Collection[str]], options: ReadOptions) -> s
         if options.table not in tables:
             raise SettingsError(f"--table: there is no {options.table!r}, only {listed(names)}")
         return options.table
-    fitting = [name for name in names if set(options.value) <= set(tables[name])] or names
+    fitting = [name for name in names if options.finds_values_in(tables[name])] or names
     if len(fitting) > 1:
         raise SettingsError(f"say which table holds the values with --table: {listed(fitting)}")
     if len(names) > 1:

@@ -39,7 +39,7 @@ def find_layout(
         return None
     if given == 0:
         return _without_header({}, 0, body)
-    wanted = [*options.value, *filter(None, [options.time, options.key])]
+    wanted = [*options.value_fields, *filter(None, [options.time, options.key])]
     known = {*VALUE_NAMES, *TIME_NAMES, *(simplified(n) for n in wanted if not n.isdecimal())}
     if given:
         first = first_record([[]] * given + list(rows[given:]), body, numbers, set())

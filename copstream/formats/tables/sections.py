@@ -10,6 +10,7 @@ from copstream.errors import SettingsError
 from copstream.formats.cells.numbers import MISSING, NumberParser
 from copstream.formats.cells.times import is_date
 from copstream.formats.fields import is_pattern
+from copstream.formats.means import parts_of
 from copstream.formats.options import ReadOptions
 from copstream.formats.tables.body import is_comment
 from copstream.formats.tables.layout import Layout, find_layout
@@ -116,7 +117,9 @@ def choose_table(
 
 def _holds_data(section: Section, main: Layout, rows: Sequence[Row], options: ReadOptions) -> bool:
     """Whether a table above the main one holds records to read, and not the file's metadata."""
-    values = [name for name in options.value if not is_pattern(name) and not name.isdecimal()]
+    real = [*section.header, *main.names]
+    named = [part for name in options.value for part in parts_of(name, real) or [name]]
+    values = [name for name in named if not is_pattern(name) and not name.isdecimal()]
     wanted, names = {name.casefold() for name in values}, [n.casefold() for n in section.header]
     if not wanted.issubset(names):
         return False

@@ -76,7 +76,7 @@ class Table:
         builder.numbers.learn_from_neighbours(
             [
                 list(map(without_unit, cells[n])) if n in self.units.columns else cells[n]
-                for n in self.fields.values
+                for n in self.fields.numeric
             ],
             [cells[name] for name in others],
         )
@@ -99,7 +99,7 @@ class Table:
         for name, unit in sorted({(name, unit) for (name, _), unit in self.units.known.items()}):
             how = f"in {unit}" if unit else "with K, M, B and T as thousands, millions and so on"
             log.info("%.40r is read %s", name, how)
-        for name in self.fields.values:
+        for name in self.fields.numeric:
             twin = next((n for n in layout.names if name and n.startswith(f"{name}:")), None)
             if twin and self.header.count(name) > 1 and twin not in self.used:
                 log.warning("the first column called %r is read; --value %r is another", name, twin)
@@ -162,7 +162,7 @@ class Table:
     def _label(self, row: Row) -> str:
         """The row's time, or else its first cell unless that is a value."""
         if not self.fields.time:
-            return "" if self.layout.names[0] in self.fields.values else row[0].strip(PADDING)
+            return "" if self.layout.names[0] in self.fields.numeric else row[0].strip(PADDING)
         columns = [self.used[name] for name in self.fields.time]
         return " ".join(row[column].strip(PADDING) for column in columns if column < len(row))
 

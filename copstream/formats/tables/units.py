@@ -104,13 +104,13 @@ class Units:
         for row in zip(*(sample[name] for name in fields.used), strict=False):
             cells = dict(zip(fields.used, row, strict=True))
             if (key := self._key(cells)) is not None:
-                for name in fields.values:
+                for name in fields.numeric:
                     series.setdefault((name, key), []).append(cells[name])
         self.known = known
         for each, texts in series.items():
             if each not in known and (unit := find_unit(texts)) is not None:
                 known[each] = unit
-        self.columns = {name for name, _ in known if name in fields.values}
+        self.columns = {name for name, _ in known if name in fields.numeric}
 
     def _key(self, cells: Mapping[str, str]) -> str | None:
         """None for a record that --where leaves out."""

@@ -49,7 +49,7 @@ def read_xlsx(file: IO[bytes], options: ReadOptions, builder: RecordsBuilder) ->
     skip = choice.layout.skip
     for number, row in enumerate(rows[skip:], skip + 1):
         cells = list(map(text_of, row[margin:]))
-        for name in table.fields.values:
+        for name in table.fields.numeric:
             # A cell that is a number needs no decimal mark, whichever the text cells use.
             if builder.numbers.mark == "," and isinstance(row[margin + table.used[name]], float):
                 cells[table.used[name]] = cells[table.used[name]].replace(".", ",")
