@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from copstream.analysis.mine import mine, shapes
     from copstream.analysis.outcomes import after
     from copstream.app.run import run
+    from copstream.app.streaming import Stream, stream
     from copstream.errors import CopstreamError, DataError, SettingsError, StateError
     from copstream.events import (
         AlertEvent,
@@ -74,6 +75,7 @@ __all__ = [
     "Sink",
     "Source",
     "StateError",
+    "Stream",
     "Summary",
     "Tenth",
     "after",
@@ -83,6 +85,7 @@ __all__ = [
     "mine",
     "run",
     "shapes",
+    "stream",
     "to_dataframe",
 ]
 
@@ -100,6 +103,7 @@ _HOMES = {
     "analysis.outcomes": "after",
     "analysis.features": "features",
     "app.run": "run",
+    "app.streaming": "Stream stream",
 }
 
 

@@ -1,7 +1,7 @@
 """What the loop asks of a source and of a sink. Subclass these to bring your own."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Awaitable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -97,6 +97,9 @@ class Sink(ABC):
     crash, a run with a `state` sends again what followed its last checkpoint. An event's `key` and
     `seq` tell such a repeat.
 
+    `write`, `flush` and `close` may be coroutines. All three are then called on one event loop, and
+    the run waits for each. Under `async for` that is the caller's loop, and else the run's own.
+
     Attributes:
         types: The types of event that the sink takes, or None for all.
 
@@ -117,19 +120,30 @@ class Sink(ABC):
     _rewinds = False  # whether a resumed run takes back what followed its checkpoint
 
     @abstractmethod
-    def write(self, events: Sequence[Event]) -> None:
+    def write(self, events: Sequence[Event]) -> Awaitable[None] | None:
         """Take events. Block to slow the source down.
 
         Args:
             events: One or more, with those of each series in order. Other sinks may get the same
                 list, so do not change it.
+
+        Returns:
+            Nothing, unless it is a coroutine.
         """
 
-    def flush(self) -> None:  # noqa: B027
-        """Return once all events so far are safe. Called before each checkpoint, and at the end."""
+    def flush(self) -> Awaitable[None] | None:  # noqa: B027
+        """Return once all events so far are safe. Called before each checkpoint, and at the end.
+
+        Returns:
+            Nothing, unless it is a coroutine.
+        """
 
     def _forget(self, keys: Sequence[str | None]) -> None:  # noqa: B027
         """The run has forgotten these series, so whatever is kept of them can go."""
 
-    def close(self) -> None:  # noqa: B027
-        """Called once, however the run ends."""
+    def close(self) -> Awaitable[None] | None:  # noqa: B027
+        """Called once, however the run ends.
+
+        Returns:
+            Nothing, unless it is a coroutine.
+        """

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from copstream.app import fitting
 from copstream.app.sources import AnySource, open_any_source, open_history
-from copstream.base.settings.changes import added_fields, differences
+from copstream.base.settings.changes import added_fields
 from copstream.connectors.addresses import Address, open_sink, split_types
 from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.files.frame import FrameSource
@@ -26,11 +26,9 @@ from copstream.runtime.delivery.transport import RefusedError, UnavailableError
 from copstream.runtime.history_options import History, parse_history
 from copstream.runtime.options import Options
 from copstream.runtime.pipelines.mining import MiningPipeline
-from copstream.runtime.pipelines.saved import settings_in
 from copstream.runtime.source import RecordSource, UserSource
 from copstream.runtime.stores.folder import Checkpoint, load_checkpoint
-from copstream.runtime.stores.journal import Entry, Journal
-from copstream.runtime.stores.relearning import to_relearn
+from copstream.runtime.stores.restoring import restore
 from copstream.runtime.stores.store import GroupStore
 from copstream.views.text import counted
 
@@ -115,22 +113,9 @@ class _Checker:
             return "it holds no series yet, so the run starts afresh"
         saved, now, pipeline = found[0], self._saved_settings(), self._new_pipeline(True, Summary())
         self._written = {Path(name).name for name in saved.outputs}
-        if has_more_fields := added_fields(saved.settings, now):
-            now |= {name: saved.settings.get(name) for name in ("value", "exclude")}
-        if changed := differences(saved.settings, now, ("direct", "restart", "relearn")):
-            raise StateError(f"it was saved with other settings: {changed}")
-        pipeline.restore(saved.pipeline, settings_in(saved.mining or saved.settings))
-        position = saved.position
-        for entry in Journal(folder / f"journal-{saved.journal}").entries(Entry):
-            position = entry.position
-            if entry.changes:
-                pipeline.apply(entry.changes)
-        self._position = None if has_more_fields else position
-        anew = to_relearn(pipeline, self._options.settings)
-        if anew and not self._running.relearn:
-            changed = next(iter(anew.values()))
-            raise StateError(f"it was saved with other settings: {changed}; see --relearn")
-        again = f", of which {len(anew):,} learn again" * bool(anew)
+        restored = restore(pipeline, folder, saved, now, self._running.relearn)
+        self._position = None if added_fields(saved.settings, now) else restored.last.position
+        again = f", of which {restored.relearning:,} learn again" * bool(restored.relearning)
         return f"the run resumes {len(pipeline.series()):,} series{again}"
 
     def _open_source(self, given: AnySource) -> str:

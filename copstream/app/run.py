@@ -4,13 +4,14 @@ import contextlib
 import logging
 import os
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from copstream.app import fitting
-from copstream.app.sources import listed, open_any_source, open_history
+from copstream.app.sinks import AnySinks, has_coroutines, sinks_in
+from copstream.app.sources import AnySource, open_any_source, open_history
 from copstream.app.supervision import Supervisor
 from copstream.app.warmup import AfterHistory
 from copstream.connectors.addresses import (
@@ -37,6 +38,9 @@ from copstream.runtime.source import UserSource
 from copstream.runtime.stores.recording import TemporaryStore
 from copstream.runtime.stores.store import GroupStore, MemoryStore, StateStore
 
+if TYPE_CHECKING:
+    from asyncio import AbstractEventLoop
+
 __all__ = ["Summary", "run"]
 
 log = logging.getLogger("copstream")
@@ -46,7 +50,7 @@ _MOST_UNCOMMITTED = 200_000  # events that a group's open transactions may keep 
 
 def run(
     source: Source | DataFrameLike | Address | Sequence[Address],
-    sinks: Sink | Address | Iterable[Sink | Address] = (),
+    sinks: AnySinks = (),
     *,
     stop: threading.Event | None = None,
     **options: Any,
@@ -56,7 +60,8 @@ def run(
     Args:
         source: A path or a list of paths, an address such as `kafka://host/topic`, a DataFrame
             of pandas or polars, or a `Source`.
-        sinks: Paths, addresses and `Sink` objects, or one of them.
+        sinks: Paths, addresses, `Sink` objects and coroutine functions, or one of them. A
+            coroutine function is awaited with each event, on an event loop that the run starts.
         stop: Set this from another thread to make the run flush, save and return.
         **options: The command's flags, as in `min_swing="0.5%"`, `key="symbol"` and
             `state="folder"`. A flag that may be repeated takes a list, and `--alert` is `alerts`.
@@ -84,18 +89,22 @@ def run(
     """
     options.pop("default_key", None)  # from `Miner.settings`; here the input names the series
     checked = make_options(**options)
-    outputs = listed(sinks, Sink, "a sink")
+    outputs = sinks_in(sinks)
     if checked.running.check:
-        from copstream.app.check import check, raise_if_failed
-
-        findings = check(source, outputs, checked)
-        for finding in findings:
-            log.log(logging.INFO if finding.is_fine else logging.ERROR, "%s", finding)
-        raise_if_failed(findings)
+        check_only(source, outputs, checked)
         return Summary()
     with Run(source, outputs, checked, stop or threading.Event()) as assembled:
         assembled.run()
     return assembled.summary
+
+
+def check_only(source: AnySource, sinks: Sequence[Sink | Address], options: Options) -> None:
+    from copstream.app.check import check, raise_if_failed
+
+    findings = check(source, sinks, options)
+    for finding in findings:
+        log.log(logging.INFO if finding.is_fine else logging.ERROR, "%s", finding)
+    raise_if_failed(findings)
 
 
 class Run:
@@ -107,8 +116,9 @@ class Run:
         sinks: Sequence[Sink | Address],
         options: Options,
         stop: threading.Event,
+        event_loop: "AbstractEventLoop | None" = None,
     ) -> None:
-        self.options = options
+        self.options, self._event_loop = options, event_loop
         settings, running = options.settings, options.running
         self.summary, self.stop = Summary(), stop
         with contextlib.ExitStack() as self._open:
@@ -182,6 +192,11 @@ class Run:
 
     def _open_sink(self, sink: Sink | Address) -> Any:
         opened = sink if isinstance(sink, Sink) else open_sink(sink, self.options, self.source)
+        if has_coroutines(opened):
+            from copstream.app.coroutines import Awaited, OwnLoop
+
+            self._event_loop = self._event_loop or self._closing(OwnLoop()).loop
+            opened = Awaited(opened, self._event_loop)
         # A sender holds nothing until it is started, and its `Delivery` then closes it.
         return opened if isinstance(opened, Sender) else self._closing(opened)
 

@@ -71,7 +71,6 @@ def run(
     """
     from copstream.app.run import Run
     from copstream.cli.progress import progress
-    from copstream.connectors.files.source import FileSource
 
     if options.running.check:
         from copstream.app.check import check, raise_if_failed
@@ -88,8 +87,7 @@ def run(
         sinks.append(view := TerminalSink())
     with Run(source, sinks or ["-"], options, stop) as running:
         _reload_on_hangup(running)
-        files = running.source if isinstance(running.source, FileSource) else None
-        share = files.share if files and files.size else None
+        share = _share_of(running.source)
         if (warm_up := running.warm_up) and (view or share):
             of_files = share or (lambda: None)
             share = lambda: warm_up.share() or of_files()  # noqa: E731
@@ -105,6 +103,16 @@ def run(
             view.look(running.loop, is_last=True)
         without_cops = running.without_cops(_EXPLAINED)  # while any jobs are still there
     _close_with_summary(running, without_cops)
+
+
+def _share_of(source: object) -> Callable[[], float | None] | None:
+    """Return what tells how much has been read, for a source whose end is known."""
+    from copstream.connectors.files.source import FileSource
+    from copstream.connectors.files.state_folder import FolderSource
+
+    if isinstance(source, FolderSource) or (isinstance(source, FileSource) and source.size):
+        return source.share
+    return None
 
 
 def _reload_on_hangup(running: "Run") -> None:

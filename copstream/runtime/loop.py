@@ -41,6 +41,7 @@ class Loop:
         self.delivery = delivery or Delivery([], stop)
         self.withheld: frozenset[str] = frozenset()  # types made only for the sinks that name them
         self.reconciler, self.crash_marker = Reconciler(), CrashMarker()
+        self.may_commit: Callable[[], bool] = lambda: True  # asked after the sinks are flushed
         self.source = source
         self.store = store
         self.sinks = sinks
@@ -230,7 +231,7 @@ class Loop:
     def _commit(self, closing: bool = False) -> None:
         self._flush()
         self._count_series()
-        if not self.source.may_commit():
+        if not (self.source.may_commit() and self.may_commit()):
             self._put_off_at = time.monotonic()
             return
         started = time.monotonic()

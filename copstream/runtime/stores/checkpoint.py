@@ -5,19 +5,16 @@ import errno
 import logging
 import os
 import secrets
-import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
 from copstream.base.envelope import seal
-from copstream.base.settings.changes import added_fields, differences
-from copstream.base.settings.table import Change
-from copstream.errors import CopstreamError, StateError
+from copstream.base.settings.changes import added_fields
+from copstream.errors import CopstreamError
 from copstream.runtime.options import Keeping
 from copstream.runtime.pipelines.mining import MiningPipeline
-from copstream.runtime.pipelines.saved import settings_in
 from copstream.runtime.source import RecordSource
 from copstream.runtime.stores.folder import (
     MARK,
@@ -31,7 +28,7 @@ from copstream.runtime.stores.journal import Entry, Journal, Marks
 from copstream.runtime.stores.lock import lock_folder
 from copstream.runtime.stores.mark import RecorderMark
 from copstream.runtime.stores.recording import RecordingStore
-from copstream.runtime.stores.relearning import to_relearn
+from copstream.runtime.stores.restoring import changed_settings, restore
 
 log = logging.getLogger("copstream")
 
@@ -88,7 +85,8 @@ class CheckpointStore(RecordingStore):
         saved = self._load()
         # A run that mined nothing, perhaps for a wrong flag, does not bind the next.
         if saved is None or (
-            saved.pipeline.is_blank() and (self._changes(saved) or saved.position is None)
+            saved.pipeline.is_blank()
+            and (changed_settings(saved, self.settings) or saved.position is None)
         ):
             if saved:  # `no-data` may have fired meanwhile
                 self.pipeline.restore_source_alerts(saved.pipeline)
@@ -112,42 +110,14 @@ class CheckpointStore(RecordingStore):
     def _is_current(self, saved: Checkpoint) -> bool:
         return bool(saved.journal) and self._newest_is_good
 
-    def _changes(self, saved: Checkpoint, *allowed: Change) -> str:
-        """Describe what differs from the saved settings, but for the changes that lose nothing."""
-        now = self.settings
-        if added_fields(saved.settings, now):
-            now = now | {name: saved.settings.get(name) for name in ("value", "exclude")}
-        return differences(saved.settings, now, ("direct", "restart", *allowed))
-
-    def _refusal(self, changed: str, advice: str = "") -> StateError:
-        return StateError(
-            f"{self.folder} was saved with other settings: {changed}; "
-            f"give the same, {advice}or use a new --state folder"
-        )
-
     def _restore(self, saved: Checkpoint) -> None:
-        if changed := self._changes(saved, "relearn"):
-            raise self._refusal(changed)
         pipeline, wanted = self.pipeline, self.pipeline.settings
-        self._journal = Journal(self.folder / f"journal-{saved.journal}")
-        self._saved = Entry(saved.position, saved.outputs, None, saved.recorded)
-        settings = wanted
-        if saved.journal or self._changes(saved):
-            settings = settings_in(saved.mining or saved.settings)
-        pipeline.restore(saved.pipeline, wanted if settings == wanted else settings)
-        started = time.monotonic()
-        for entry in self._journal.entries(Entry):
-            if entry.changes:
-                pipeline.apply(entry.changes)
-            self._saved = Entry(entry.position, entry.outputs, None, entry.recorded)
+        restored = restore(pipeline, self.folder, saved, self.settings, self._may_relearn)
+        self._journal, self._saved = restored.journal, restored.last
         if self._is_current(saved) and bool(saved.pipeline.idle) == bool(pipeline.intake.idle):
-            self._mark_saved(self._replay_seconds() - (time.monotonic() - started))
-        if (anew := to_relearn(pipeline, wanted)) and not self._may_relearn:
-            key, changed = next(iter(anew.items()))
-            changed += f" for {key!r}" * (len(anew) < len(pipeline.engines))
-            raise self._refusal(changed, "add --relearn to learn again from the kept values, ")
+            self._mark_saved(self._replay_seconds() - restored.replay_seconds)
         self.recorder.start(self._saved.recorded)
-        self._has_changed = settings != wanted
+        self._has_changed = pipeline.settings != wanted
         self.change(wanted)
         if added_fields(saved.settings, self.settings):
             before = pipeline.expect_more_fields(saved.settings["value"], self.settings["value"])
@@ -212,7 +182,7 @@ class CheckpointStore(RecordingStore):
         is_new = not self._journal.size
         self._journal.append(entry)
         if is_new:
-            _sync_folder(self.folder)
+            sync_folder(self.folder)
 
     def _replace(self, position: Any, marks: Marks, recorded: RecorderMark) -> None:
         name, state = secrets.token_hex(8), self.pipeline.snapshot()
@@ -231,7 +201,7 @@ class CheckpointStore(RecordingStore):
             new.replace(self._newest)
         finally:
             new.unlink(missing_ok=True)
-        _sync_folder(self.folder)
+        sync_folder(self.folder)
         for path in self.folder.glob("journal-" + "[0-9a-f]" * len(name)):
             if path != self._journal.path:  # which belongs to the checkpoint before
                 path.unlink()
@@ -253,7 +223,7 @@ class CheckpointStore(RecordingStore):
         self._lock.release()
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     if os.name == "posix":
         descriptor = os.open(folder, os.O_RDONLY)
         try:
