@@ -47,7 +47,7 @@ def test_a_walkthrough_prints_what_it_shows(name, tmp_path):
     with Webhook() as pager:
         script = script.replace("https://events.pagerduty.com", pager.url)
         assert "https://" not in script
-        script = script.replace("8080", str(free_port())).replace("8640000", "1e9")
+        script = script.replace("8080", str(free_port()))
         printed = [line.split() for line in output_of(script, tmp_path).splitlines()]
     for line in "".join(block for language, block in fenced if not language).splitlines():
         assert line.split() in printed
