@@ -11,7 +11,7 @@ NEWEST ?= 3.15
 SOURCES := pyproject.toml setup.py $(shell find copstream -type f ! -name '*.pyc')
 INSTALL := rm -rf build && COPSTREAM_BUILD=$(BUILD) $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint docs oldest newest releases packages bench trials broker broker-stop cluster cluster-stop clean
+.PHONY: demo test lint docs oldest newest releases packages bench calibration trials broker broker-stop cluster cluster-stop clean
 
 demo: $(VENV)/.has-report
 	@echo; echo "1. Made-up prices with one hidden habit. Which shapes are more than chance?"; echo
@@ -55,6 +55,9 @@ packages: $(VENV)/.has-lint
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)
+
+calibration: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/run.py calibration
 
 trials: $(VENV)/.has-bench
 	$(PYTHON) tools/broker/broker.py fetch

@@ -28,6 +28,7 @@ BENCHMARKS = [
     "feeds",
     "pages",
     "chance",
+    "calibration",
     "forecasts",
     "surprise",
     "together",

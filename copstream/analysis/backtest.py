@@ -281,7 +281,8 @@ def _shuffled(values: Floats, settings: Settings, seed: int) -> Floats:
     It keeps its size and position, so the volatility is unchanged.
     """
     with np.errstate(all="ignore"):
-        return next(walks(Series(None, values, None), bool(settings.swing_percent), seed))
+        made = walks(Series(None, values, None), bool(settings.swing_percent), seed, None, [1])
+        return next(made).ravel()
 
 
 def format_gain(gain: float, error: float) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from copstream.analysis.inputs import FolderLike, columns_named, one_or_by_key, series_of
 from copstream.analysis.mine import keypoints_of
+from copstream.analysis.pooling import Ticks
 from copstream.analysis.significance import (
     LEVEL_OF_P,
     Sample,
@@ -171,17 +172,21 @@ def _own_scales(scales: list[Settings], series: Series) -> list[Settings]:
     return list(dict.fromkeys(scale.for_key(series.key) for scale in scales))
 
 
-def _counts(by_ties: dict[bool, PatternCodes], scales: list[Settings], series: Series) -> Floats:
-    """Count each pattern at each scale. The last column counts the keypoints."""
-    scales = _own_scales(scales, series)
+def _counts(
+    by_ties: dict[bool, PatternCodes], scales: list[Settings], rows: list[Series], _: Ticks | None
+) -> Floats:
+    """Count each pattern, by row and scale. The last column counts the keypoints."""
+    scales = _own_scales(scales, rows[0])
     codes = by_ties[scales[0].keep_ties]
-    counts = np.zeros((len(scales), codes.count + 1))
-    for row, scale in zip(counts, scales, strict=True):
-        keypoints = keypoints_of(series.values, scale).values
-        for _, _, numbers in codes.of(keypoints):
-            row += np.bincount(numbers, minlength=len(row))
-        row[-1] = np.count_nonzero(~np.isnan(keypoints))
-    return counts
+    counts = np.zeros((len(scales), len(rows), codes.count + 1))
+    for own, scale in zip(counts, scales, strict=True):
+        # Each row's keypoints end with a NaN, so no pattern runs on into the next row.
+        parts = [keypoints_of(series.values, scale).values for series in rows]
+        offsets = np.repeat(np.arange(len(rows)) * own.shape[1], list(map(len, parts)))
+        for _length, starts, numbers in codes.of(np.concatenate(parts)):
+            own += np.bincount(offsets[starts] + numbers, minlength=own.size).reshape(own.shape)
+        own[:, -1] = [np.count_nonzero(~np.isnan(part)) for part in parts]
+    return counts.swapaxes(0, 1)
 
 
 def _candidates(

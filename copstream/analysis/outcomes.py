@@ -13,7 +13,7 @@ from copstream.analysis.cases import CaseFinder
 from copstream.analysis.changes import Terms, parse_horizons, terms_of
 from copstream.analysis.inputs import FolderLike, columns_named, one_or_by_key, series_of
 from copstream.analysis.intervals import HORIZONS_A_BLOCK, interval
-from copstream.analysis.pooling import common_clock
+from copstream.analysis.pooling import Ticks, common_clock
 from copstream.analysis.significance import (
     LEVEL_OF_P,
     Sample,
@@ -44,6 +44,7 @@ from copstream.results import DataFrameLike
 LEAST_CASES = 20
 _LENGTHS = range(3, 6)
 _MOST_BLOCKS = 256
+_POOLED_BLOCKS = 32  # these are kept apart until all series are added, which takes room
 _PRIOR_CASES = 50  # cases of no effect, which shrink an estimate from few surrogate cases
 
 _Finders: TypeAlias = dict[str | None, CaseFinder]
@@ -188,7 +189,9 @@ def outcomes(
         np.random.default_rng(study.seed),
     )
     with np.errstate(all="ignore"):
-        tables = trial.tables(partial(_sums, finders=finders, horizons=horizons, terms=terms))
+        tables = trial.tables(
+            partial(_sums, finders=finders, horizons=horizons, terms=terms), terms.by_ratio
+        )
         measured = [_measured(*each, finders, horizons, terms, trial, rng) for each in tables]
     found = []
     for sample, own in zip(samples, measured, strict=True):
@@ -210,37 +213,52 @@ class _Measured(NamedTuple):
         return self._replace(outcome=msgspec.structs.replace(self.outcome, p=trial.p(self.scores)))
 
 
-def _sums(series: Series, finders: _Finders, horizons: list[Span], terms: Terms) -> Floats:
-    """Compute the sums that `_scores` needs, by horizon, sum and subject. They add across series.
+def _sums(
+    rows: list[Series], ticks: Ticks | None, finders: _Finders, horizons: list[Span], terms: Terms
+) -> Floats:
+    """Compute the sums that `_scores` needs, by row, horizon, subject and sum.
 
     Changes are tested in units of the steps around them, less the series' drift. Cases that overlap
-    are alike, so they are first summed in blocks that are several horizons long.
+    are alike, so they are first summed in blocks of time. The blocks of pooled series must be added
+    up before `_moments` is taken of them, for series that move together are alike too.
     """
-    finder = finders[series.key]
-    cases, scale = finder.cases(series), _scale(series.values, terms)
-    sums = np.zeros((len(horizons), 8, finder.count))
-    for own, horizon in zip(sums, horizons, strict=True):
-        starts, ends = terms.reach(series, horizon)
-        changes = terms.between(series.values, starts, ends)
-        span = _span(starts, ends, np.arange(len(ends)))
-        known = np.isfinite(changes)
-        if not known.any():
-            continue
-        subjects, at = (each[known[cases.confirmed]] for each in cases[:2])
-        relative = changes / scale
-        excess = relative[at] - relative[known].mean()
-        blocks = int(np.clip(len(changes) // (HORIZONS_A_BLOCK * span), 1, _MOST_BLOCKS))
-        cells = subjects * blocks + at * blocks // len(changes)
+    finder, values = finders[rows[0].key], np.array([series.values for series in rows])
+    every, length = [finder.cases(series) for series in rows], values.shape[1]
+    row_of = np.repeat(np.arange(len(rows)), [len(cases.subjects) for cases in every])
+    groups = row_of * finder.count + np.concatenate([cases.subjects for cases in every])
+    confirmed = np.concatenate([cases.confirmed for cases in every])
+    scale, size, sums = _scale(values, terms), len(rows) * finder.count, []
+    for horizon in horizons:
+        starts, ends = terms.reach(rows[0], horizon)
+        changes = terms.between(values, starts, ends)
+        relative, known = changes / scale, np.isfinite(changes)
+        drift = np.where(known, relative, 0).sum(1) / known.sum(1)
+        chosen = known[row_of, confirmed]
+        row, at, group = row_of[chosen], confirmed[chosen], groups[chosen]
+        if ticks:
+            blocks, block = _POOLED_BLOCKS, ticks.blocks(_POOLED_BLOCKS)[at]
+        else:
+            least = HORIZONS_A_BLOCK * _span(starts, ends, np.arange(length))
+            blocks = int(np.clip(length // least, 1, _MOST_BLOCKS))
+            block = at * blocks // length
         count, total = (
-            np.bincount(cells, weights, finder.count * blocks).reshape(-1, blocks)
-            for weights in (None, excess)
+            np.bincount(group * blocks + block, weights, size * blocks).reshape(size, blocks)
+            for weights in (None, relative[row, at] - drift[row])
         )
-        own[:5] = [each.sum(1) for each in (count, total, count**2, count * total, total**2)]
-        drift = changes[known].mean()
-        own[5] = np.bincount(subjects, changes[at] - drift, finder.count)
-        own[6] = own[0] * drift
-        own[7] = np.bincount(subjects, changes[at] > 0, finder.count)
-    return sums
+        own = np.column_stack([np.bincount(group, changes[row, at] > 0, size), count, total])
+        sums.append(own.astype(np.float32) if ticks else _moments(own))
+    return np.stack([own.reshape(len(rows), finder.count, -1) for own in sums], 1)
+
+
+def _moments(sums: Floats) -> Floats:
+    """Reduce the last axis, which has the rises, each block's count and then each block's total.
+
+    What is left is the rises, the count, the total, and the blocks' squares and products.
+    """
+    count, total = np.split(sums[..., 1:], 2, -1)
+    pairs = (count, count), (count, total), (total, total)
+    products = [np.einsum("...i,...i", *pair) for pair in pairs]
+    return np.stack([sums[..., 0], count.sum(-1), total.sum(-1), *products], -1).astype(float)
 
 
 def _scale(values: Floats, terms: Terms) -> Floats:
@@ -257,7 +275,7 @@ def _span(starts: Ints, ends: Ints, ticks: Ints) -> float:
 
 def _scores(tables: Floats, rng: np.random.Generator) -> Floats:
     """Score how far the changes are from the surrogates', by baseline, row, horizon and subject."""
-    count, total, count_squared, product, total_squared = np.moveaxis(tables, 3, 0)[:5]
+    count, total, count_squared, product, total_squared = np.moveaxis(tables, -1, 0)[1:]
     usual = total[:, 1:].sum(1, keepdims=True) / (count[:, 1:].sum(1, keepdims=True) + _PRIOR_CASES)
     spread = np.sqrt(total_squared - 2 * usual * product + usual**2 * count_squared)
     scores = abs(np.nan_to_num((total - usual * count) / spread, posinf=0, neginf=0))
@@ -276,6 +294,7 @@ def _measured(
     trial: Trial,
     rng: np.random.Generator,
 ) -> list[_Measured]:
+    tables = _moments(tables) if len(sample.members) > 1 else tables
     scores = _scores(tables, rng)
     trial.note(scores.reshape(*scores.shape[:2], -1))
     finder = finders[sample.members[0].key]
@@ -286,13 +305,18 @@ def _measured(
     known = list(zip(members, clock, strict=True))
     ticks = np.concatenate([own.of_values[cases.confirmed] for (_, cases), own in known])
     costs = np.concatenate([terms.costs(series, cases.confirmed) for series, cases in members])
+    scales = np.concatenate([_scale(s.values, terms)[c.confirmed] for s, c in members])
+    scales[np.isinf(scales)] = 0
     in_time = ticks.argsort(kind="stable")
     found = []
     for number, horizon in enumerate(horizons):
         every = np.concatenate([terms.changes(s, c.confirmed, horizon) for s, c in members])
         span = max(_span(*terms.reach(s, horizon), own.of_values) for (s, _), own in known)
+        drifts = np.repeat(
+            [_drift(s, horizon, terms) for s, _ in members], [len(c.subjects) for _, c in members]
+        )
         usable = in_time[np.isfinite(every[in_time])]
-        is_listed = (tables[0, 0, number, 0] >= LEAST_CASES) | bool(finder.targets)
+        is_listed = (tables[0, 0, number, :, 1] >= LEAST_CASES) | bool(finder.targets)
         for subject in np.flatnonzero(is_listed).tolist():
             own, target = scores[:, 0, number, subject].copy(), finder.subject(subject)
             rows = usable[subjects[usable] == subject]
@@ -300,7 +324,9 @@ def _measured(
             low, high = interval(changes, ticks[rows], span)
             early, late = (_figure(np.mean, half) for half in np.array_split(changes, 2))
             gains = np.copysign(1, changes.sum()) * changes - costs[rows]
-            mean, share_up = _expected(tables[:, :, number, :, subject], int(own.argmin()))
+            mean, share_up = _expected(
+                tables[:, 1:, number, subject].sum(1), changes, drifts[rows], scales[rows]
+            )
             outcome = Outcome(
                 shape=shape_name(target),
                 pattern=prefix_of(target),
@@ -322,18 +348,27 @@ def _measured(
     return found
 
 
-def _expected(sums: Floats, baseline: int) -> tuple[float | None, float | None]:
-    """Return the mean change and the share of rises that chance gives.
+def _drift(series: Series, horizon: Span, terms: Terms) -> float:
+    changes = terms.between(series.values, *terms.reach(series, horizon))
+    return _figure(np.mean, changes[np.isfinite(changes)]) or 0.0
 
-    `sums` is indexed by baseline, row and sum.
+
+def _expected(
+    chance: Floats, changes: Floats, drifts: Floats, scales: Floats
+) -> tuple[float | None, float | None]:
+    """Return the mean change and the share of rises under the baseline that comes nearer.
+
+    `chance` has the surrogates' moments by baseline, and the others have an item for each case.
+    A surrogate of a price may wander to many times the real one. So its changes are taken in units
+    of its own steps, and brought to the size of the steps around the real cases.
     """
-    real, chance = sums[baseline, 0], sums[baseline, 1:].sum(0)
-    if not real[0]:
+    if not len(changes):
         return None, None
-    mean = float(real[6] / real[0] + chance[5] / (chance[0] + _PRIOR_CASES))
-    return mean if math.isfinite(mean) else None, float(chance[7] / chance[0]) if chance[
-        0
-    ] else None
+    rises, count, total = chance.T[:3]
+    means = drifts.mean() + scales.mean() * total / (count + _PRIOR_CASES)
+    best = int(abs(means - changes.mean()).argmin())
+    share_up = float(rises[best] / count[best]) if count[best] else None
+    return float(means[best]) if math.isfinite(means[best]) else None, share_up
 
 
 def _figure(measure: Callable[[Any], Any], items: Any) -> float | None:

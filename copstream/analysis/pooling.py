@@ -16,6 +16,11 @@ class Ticks(NamedTuple):
     of_values: Ints
     length: int  # of the whole clock
 
+    def moments(self) -> Ints:
+        """Return a number for each value that rises, even among the values of one tick."""
+        ticks = self.of_values
+        return (ticks << 32) + np.arange(len(ticks)) - np.searchsorted(ticks, ticks)
+
     def blocks(self, count: int) -> Ints:
         """Cut the clock into so many equal blocks, and return the block of each value."""
         return self.of_values * count // self.length
@@ -27,8 +32,8 @@ def common_clock(members: Sequence[Series]) -> list[Ticks]:
     The ticks are the times of the longest series, and those of the others where it has none near.
     A fixed grid would not do, for stamps that jitter around one of its lines fall on both sides.
     """
-    stamps = [np.maximum.accumulate(series.stamps()) for series in members]
-    if len(members) == 1 or any((own == NO_TIME).all() for own in stamps):
+    stamps = [np.maximum.accumulate(each.stamps()) for each in members] if len(members) > 1 else []
+    if not stamps or any((own == NO_TIME).all() for own in stamps):
         count = max(len(series.values) for series in members)
         return [Ticks(np.arange(len(series.values)), count) for series in members]
     # Halved, so that the difference of any two fits in 64 bits.

@@ -7,12 +7,12 @@ larger of the two baselines' `p` counts, so the user need not choose one.
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from copstream.analysis.inputs import each_usable
+from copstream.analysis.pooling import Ticks, common_clock
 from copstream.analysis.surrogates import linear_processes, walks
 from copstream.base.arrays import Floats
 from copstream.base.series import Series
@@ -27,8 +27,10 @@ LEAST_VALUES = 200
 _LEAST_POOLED = 20  # values, of each series
 _MARGIN = 0.95  # a surrogate that comes this near counts, for no baseline is quite the truth
 _SMALL = 25_000  # values, up to which more surrogates cost little
+_BATCH = 30_000  # values of surrogates that are made and measured at once
 
-Measure = Callable[[Series], Floats]
+# Takes versions of one series, and its ticks if it is pooled. Returns a row for each version.
+Measure = Callable[[list[Series], Ticks | None], Floats]
 Progress = Callable[[float], None]  # takes the share of the work that is done
 
 
@@ -92,22 +94,25 @@ class _Baseline(NamedTuple):
     measure: Measure
     surrogates: int
     settings: Settings
+    by_ratio: bool
     seed: int
-    tell: Callable[[Series], None] | None  # of each surrogate that is done
+    tell: Callable[[Series, int], None] | None  # how many more surrogates are done
 
-    def rows(self, task: tuple[Series, str]) -> Floats:
-        series, seed = task[0], self.seed
-        is_walk = task[1] == "walk"
+    def rows(self, task: tuple[Series, Ticks | None, str]) -> Floats:
+        series, ticks, kind = task
         own = self.settings.for_key(series.key)
-        by_ratio = bool(own.swing_percent or own.tolerance.percent)
-        made = walks(series, by_ratio, seed) if is_walk else linear_processes(series, seed)
+        by_ratio = bool(self.by_ratio or own.swing_percent or own.tolerance.percent)
+        size = max(_BATCH // len(series.values), 1)
+        batches = [min(size, self.surrogates - at) for at in range(0, self.surrogates, size)]
+        make, moments = walks if kind == "walk" else linear_processes, ticks and ticks.moments()
         with np.errstate(all="ignore"):
-            rows = [self.measure(series)]
-            for values in islice(made, self.surrogates):
-                rows.append(self.measure(series._replace(values=values)))
+            rows = [self.measure([series], ticks)]
+            for batch in make(series, by_ratio, self.seed, moments, batches):
+                made = [series._replace(values=values) for values in batch]
+                rows.append(self.measure(made, ticks))
                 if self.tell:
-                    self.tell(series)
-        return np.array(rows)
+                    self.tell(series, len(batch))
+        return np.concatenate(rows)
 
 
 class Trial:
@@ -124,16 +129,21 @@ class Trial:
         self._done = 0.0
         self._extremes = np.full((len(BASELINES), self.surrogates), -np.inf)
 
-    def tables(self, measure: Measure) -> Iterator[tuple[Sample, Floats]]:
+    def tables(self, measure: Measure, by_ratio: bool = False) -> Iterator[tuple[Sample, Floats]]:
         """Yield each sample's measures by baseline and row, summed over its series.
 
-        Row 0 is the real data.
+        Row 0 is the real data. The surrogates of a series above 0 work in ratios if `by_ratio`
+        says so, or if its swing or its tolerance is a share.
         """
-        members = [series for sample in self._samples for series in sample.members]
-        tasks = [(series.key, (series, kind)) for series in members for kind in BASELINES]
+        tasks = [
+            (series.key, (series, ticks if len(members) > 1 else None, kind))
+            for _, members in self._samples
+            for series, ticks in zip(members, common_clock(members), strict=True)
+            for kind in BASELINES
+        ]
         jobs = min(self._study.jobs, len(tasks))
         tell = self._count if jobs == 1 else None
-        job = _Baseline(measure, self.surrogates, self._settings, self._study.seed, tell)
+        job = _Baseline(measure, self.surrogates, self._settings, by_ratio, self._study.seed, tell)
         with closing(spread(job.rows, tasks, jobs)) as results:
             for sample in self._samples:
                 tables: Any = 0.0
@@ -142,7 +152,7 @@ class Trial:
                     self._count(series, 0 if tell else len(BASELINES) * self.surrogates)
                 yield sample, tables
 
-    def _count(self, series: Series, surrogates: int = 1) -> None:
+    def _count(self, series: Series, surrogates: int) -> None:
         self._done += len(series.values) * surrogates / (len(BASELINES) * self.surrogates)
         if self._study.progress:
             self._study.progress(self._done / self._length)

@@ -1,11 +1,11 @@
 """Surrogate series, which keep a real one's basic statistics and show what chance alone gives."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from copstream.base.arrays import Floats, Ints
+from copstream.base.arrays import Bools, Floats, Ints
 from copstream.base.series import Series
 
 _NEARBY = 250  # values on each side that a local scale is taken from
@@ -24,23 +24,30 @@ def decimals_of(known: Floats) -> int | None:
 
 
 def local_scale(values: Floats) -> Floats:
-    """Return the mean size of the steps around each value, or infinity where nothing moves."""
-    steps = abs(np.diff(values, prepend=values[:1]))
+    """Return the mean size of the steps around each value, or infinity where nothing moves.
+
+    `values` is one series, or one in each row.
+    """
+    steps = abs(np.diff(values, prepend=values[..., :1]))
     known = np.isfinite(steps)
 
     def around(items: Floats) -> Floats:
-        totals = np.pad(np.cumsum(items), (_NEARBY + 1, _NEARBY), "edge")
-        return totals[2 * _NEARBY + 1 :] - totals[: len(items)]
+        margins = [(0, 0)] * (items.ndim - 1) + [(_NEARBY + 1, _NEARBY)]
+        totals = np.pad(np.cumsum(items, -1), margins, "edge")
+        return totals[..., 2 * _NEARBY + 1 :] - totals[..., : items.shape[-1]]
 
     scale = around(np.where(known, steps, 0.0)) / around(known.astype(float))
     return np.where(scale > 0, scale, np.inf)
 
 
-def walks(series: Series, by_ratio: bool, seed: int) -> Iterator[Floats]:
+def walks(
+    series: Series, by_ratio: bool, seed: int, moments: Ints | None, batches: Sequence[int]
+) -> Iterator[Floats]:
     """Yield random walks with the series' drift, and the size of each step in its place.
 
-    So they keep its volatility and its price grid. Whether a step is turned round depends on its
-    time, which keeps series that move together doing so.
+    So they keep its volatility and its price grid. Each batch is an array with so many rows.
+    Whether a step is turned round depends on its moment, which keeps pooled series that move
+    together doing so. Without `moments`, they are the series' own times.
     """
     present = np.isfinite(series.values)
     known = series.values[present]
@@ -49,15 +56,17 @@ def walks(series: Series, by_ratio: bool, seed: int) -> Iterator[Floats]:
     decimals, steps = decimals_of(known), np.diff(levels)
     relative = steps / local_scale(levels)[1:]
     keeps = 1 / (1 + np.exp(-_tilt(relative) * relative))
-    moments = series.stamps()[present][1:]
+    moments = (series.stamps() if moments is None else moments)[present][1:]
     if (moments[1:] <= moments[:-1]).any():
         moments = np.arange(len(steps))
-    for salt in _salts(seed):
-        turned = np.where(_uniform(moments, salt) < keeps, steps, -steps)
-        path = np.concatenate([levels[:1], turned]).cumsum()
-        path = np.exp(path) if by_ratio else path
-        made = series.values.copy()
-        made[present] = path if decimals is None else path.round(decimals)
+    rng = np.random.default_rng(seed)
+    for rows in batches:
+        turned = np.where(_uniform(moments, rng, rows) < keeps, steps, -steps)
+        paths = np.column_stack([np.full(rows, levels[0]), turned]).cumsum(1)
+        if by_ratio:  # a price must not be rounded to 0
+            paths = np.maximum(np.exp(paths), 0 if decimals is None else 10.0**-decimals)
+        made = np.tile(series.values, (rows, 1))
+        made[:, present] = paths if decimals is None else paths.round(decimals)
         yield made
 
 
@@ -73,58 +82,79 @@ def _tilt(steps: Floats) -> float:
     return tilt
 
 
-def _salts(seed: int) -> Iterator[int]:
-    rng = np.random.default_rng(seed)
-    while True:
-        yield int(rng.integers(2**63))
-
-
-def _uniform(moments: Ints, salt: int) -> Floats:
-    """Hash each moment with the salt to a number from 0 to 1, by SplitMix64's mixer."""
-    mixed = (moments.view(np.uint64) + np.uint64(salt)) * np.uint64(0x9E3779B97F4A7C15)
+def _uniform(moments: Ints, rng: np.random.Generator, rows: int) -> Floats:
+    """Hash each moment with each row's salt to a number from 0 to 1, by SplitMix64's mixer."""
+    salts = rng.integers(2**63, size=(rows, 1)).astype(np.uint64)
+    mixed = (moments.view(np.uint64) + salts) * np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
         mixed ^= mixed >> np.uint64(shift)
         mixed *= np.uint64(factor)
     return (mixed >> np.uint64(11)).view(np.int64).astype(np.float64) / 2**53
 
 
-def linear_processes(series: Series, seed: int) -> Iterator[Floats]:
+def linear_processes(
+    series: Series, by_ratio: bool, seed: int, moments: Ints | None, batches: Sequence[int]
+) -> Iterator[Floats]:
     """Yield the same values reordered with the same spectrum: IAAFT (Schreiber and Schmitz, 1996).
 
     So they keep its noise, its smoothness and its plain cycles. Its trend and its slowest waves
     stay in place, or the jump from its end to its start would pass for noise at every frequency.
     A long series is done in stretches, which keeps the cost linear. A few per cent at the end of
     each may be left out, for a length at which the Fourier transform is quick.
+    The arguments are those of `walks`.
     """
-    rng = np.random.default_rng([seed, zlib.crc32((series.key or "").encode())])
+    own_seed = [seed, zlib.crc32((series.key or "").encode())]
+    rng = np.random.default_rng(own_seed if moments is None else [seed, 1])
     present = np.flatnonzero(np.isfinite(series.values))
     stretches = np.array_split(present, -(-len(present) // _STRETCH))
     places = [stretch[: _quick_length(len(stretch))] for stretch in stretches]
-    makers = [_iaaft(series.values[own], rng) for own in places]
-    while True:
-        made = np.full(len(series.values), np.nan)
+    makers = [_Iaaft(series.values[own], by_ratio) for own in places]
+    for rows in batches:
+        made = np.full((rows, len(series.values)), np.nan)
+        turned = None if moments is None else _uniform(moments, rng, rows) < 0.5
         for own, maker in zip(places, makers, strict=True):
-            made[own] = next(maker)
+            noise = maker.shuffled(rng, rows) if turned is None else maker.shocks(turned[:, own])
+            made[:, own] = maker.fitted(noise)
         yield made
 
 
-def _iaaft(known: Floats, rng: np.random.Generator) -> Iterator[Floats]:
-    ordered, unit = np.sort(known), float(abs(known).max()) or 1.0
-    scaled, levels = known / unit, ordered / unit
-    trend = np.linspace(scaled[:_END].mean(), scaled[-_END:].mean(), len(known))
-    own = np.fft.rfft(scaled - trend)
-    spectrum, slow = abs(own), min(_SLOW_WAVES, 1 + len(known) // 128)
-    while True:
-        rest = rng.permutation(scaled - trend)
+class _Iaaft:
+    """Gives rows of noise the values and the spectrum of one stretch."""
+
+    def __init__(self, known: Floats, by_ratio: bool) -> None:
+        by_ratio = by_ratio and bool(known.min() > 0)
+        scaled = np.log(known) if by_ratio else known / (float(abs(known).max()) or 1.0)
+        self._ordered, self._levels = np.sort(known), np.sort(scaled)
+        self._trend = np.linspace(scaled[:_END].mean(), scaled[-_END:].mean(), len(known))
+        self._rest = scaled - self._trend
+        self._waves = np.fft.rfft(self._rest)
+        self._spectrum = abs(self._waves)
+
+    def shuffled(self, rng: np.random.Generator, rows: int) -> Floats:
+        return np.array([rng.permutation(self._rest) for _ in range(rows)])
+
+    def shocks(self, turned: Bools) -> Floats:
+        """Return what each value adds to the one before, turned round where the rows say so.
+
+        Series that are turned at the same moments stay about as alike as they were.
+        """
+        rest = self._rest - self._rest.mean()
+        memory = (rest[1:] * rest[:-1]).sum() / ((rest[:-1] ** 2).sum() or 1.0)
+        shocks = np.append(0.0, rest[1:] - memory * rest[:-1])
+        return np.where(turned, -shocks, shocks)
+
+    def fitted(self, rest: Floats) -> Floats:
+        rows, length = np.arange(len(rest))[:, None], rest.shape[1]
+        slow = min(_SLOW_WAVES, 1 + length // 128)
         for _ in range(_ROUNDS):
             waves = np.fft.rfft(rest)
-            waves *= spectrum / np.maximum(abs(waves), 1e-200)
-            waves[:slow] = own[:slow]
-            order = (np.fft.irfft(waves, len(rest)) + trend).argsort()
-            rest[order] = levels
-            rest -= trend
-        rest[order] = ordered
-        yield rest
+            waves *= self._spectrum / np.maximum(abs(waves), 1e-200)
+            waves[:, :slow] = self._waves[:slow]
+            order = (np.fft.irfft(waves, length) + self._trend).argsort()
+            rest[rows, order] = self._levels
+            rest -= self._trend
+        rest[rows, order] = self._ordered
+        return rest
 
 
 def _quick_length(most: int) -> int:

@@ -53,7 +53,9 @@ def answers(every: Sequence[Series], settings: Settings, terms: Terms) -> list[J
 
 def _end_of(series: Series, count: int) -> Series:
     times = None if series.times is None else series.times[-count:]
-    return Series(series.key, series.values[-count:], times)
+    cut = max(len(series.values) - count, 0)
+    closed_at = None if series.closed_at is None else series.closed_at[cut:]
+    return Series(series.key, series.values[cut:], times, 0, closed_at)
 
 
 def _answer(

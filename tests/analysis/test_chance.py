@@ -8,6 +8,11 @@ import walks
 from cases import walk
 
 from copstream import DataError, Miner, SettingsError, after, discover, mine
+from copstream.analysis import significance
+from copstream.analysis.pooling import common_clock
+from copstream.analysis.surrogates import linear_processes
+from copstream.analysis.surrogates import walks as random_walks
+from copstream.base.series import Series
 from copstream.mining.batch.codes import PatternCodes
 
 
@@ -103,6 +108,63 @@ def test_copies_of_one_walk_are_no_more_evidence_than_one():
         frame = pd.DataFrame(dict.fromkeys("abcdefgh", walk(seed, 500)))
         found.append(after(frame, value="*", pool=True, top=1).outcomes[0].p <= 0.05)
     assert sum(found) <= 1
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kept", [1, 0.5])
+def test_copies_with_other_stamps_are_no_more_evidence_than_one(kept):
+    found = []
+    for rng in map(np.random.default_rng, range(3)):
+        frame = walks.stamped(rng, walks.prices(rng, 400, 6, 1.0), kept)
+        found.append(after(frame, horizon=5, pool=True, top=1).outcomes[0].p <= 0.05)
+    assert sum(found) <= 1
+
+
+@pytest.mark.parametrize("make", [random_walks, linear_processes])
+def test_surrogates_move_together_as_their_series_do(make):
+    rng = np.random.default_rng(0)
+    one, other = rng.normal(size=(2, 1000))
+    times = np.arange(1000) * 60_000 + rng.integers(-1000, 1000, (3, 1000))
+    members = [
+        Series("a", one, times[0]),
+        Series("copy", one[100:], times[1, 100:]),
+        Series("other", other, times[2]),
+    ]
+    first, copy, unlike = (
+        np.diff(next(make(series, False, 0, ticks.moments(), [1]))[0, -900:])
+        for series, ticks in zip(members, common_clock(members), strict=True)
+    )
+    assert np.corrcoef(first, copy)[0, 1] > 0.7
+    assert abs(np.corrcoef(first, unlike)[0, 1]) < 0.15
+
+
+def test_the_clock_goes_on_where_the_longest_series_has_ended():
+    stamps = [0, 100, 200, 300], [202, 298, 400], [500, 600]
+    members = [Series(None, np.zeros(len(own)), np.array(own)) for own in stamps]
+    ticks = [each.of_values.tolist() for each in common_clock(members)]
+    assert ticks == [[0, 1, 2, 3], [2, 3, 4], [5, 6]]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("change", ["units", "percent"])
+def test_chance_on_a_price_is_the_same_for_any_seed_and_any_other_shapes(change):
+    values = 100 * np.exp(np.random.default_rng(3).normal(0.001, 0.05, 2000).cumsum())
+    settings = {"min_swing": "5%", "horizon": 10, "change": change}
+    found = [after(values, shape="double-top", seed=s, **settings).outcomes[0] for s in range(3)]
+    assert np.ptp([each.expected_mean for each in found]) < (found[0].high - found[0].low) / 10
+    among = after(values, shape=["rectangle", "double-top"], **settings).outcomes[1]
+    assert among.expected_mean == found[0].expected_mean
+    assert among.expected_share_up == found[0].expected_share_up
+
+
+@pytest.mark.parametrize("pool", [False, True])
+def test_batches_and_jobs_change_no_result(monkeypatch, pool):
+    rng = np.random.default_rng(0)
+    frame = walks.stamped(rng, walks.prices(rng, 250, 2, 0.5), 0.95)
+    settings = {"prefix": [1, 3, 2], "horizon": [2, "5m"], "pool": pool}
+    expected = after(frame, **settings, jobs=2).to_dataframe()
+    monkeypatch.setattr(significance, "_BATCH", 1)
+    pd.testing.assert_frame_equal(after(frame, **settings).to_dataframe(), expected)
 
 
 @pytest.mark.parametrize(

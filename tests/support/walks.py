@@ -1,6 +1,7 @@
 """Series with nothing to find, of the kinds that fool a careless test, and two with something."""
 
 import numpy as np
+import pandas as pd
 
 
 def _filtered(noise, keep):
@@ -52,3 +53,25 @@ def with_an_outcome(rng, n=4096):
             if len(turns) > 3 and turns[-4] < turns[-2] < turns[-3] < turns[-1]:
                 push = 5
     return np.array(values)
+
+
+def prices(rng, n, symbols=1, share=0.0, wild=False):
+    """Prices in columns, whose returns have a mean of 0 and this share of variance in common.
+
+    Wild ones have heavy tails, and a volatility that changes for all of them together.
+    """
+    shocks = rng.standard_t(3, (n, 1 + symbols)) if wild else rng.normal(size=(n, 1 + symbols))
+    steps = np.sqrt(share) * shocks[:, :1] + np.sqrt(1 - share) * shocks[:, 1:]
+    if wild:
+        steps *= 0.5 * np.exp(_filtered(rng.normal(0, 0.1, n), 0.98))[:, None]
+    return 100 * np.exp(0.01 * steps.cumsum(0))
+
+
+def stamped(rng, columns, kept=1.0):
+    """The columns as the rows of a frame. Each stamp is up to two seconds off its minute.
+
+    Each symbol keeps only a share of its rows, so that they may trade at different times.
+    """
+    minutes, symbols = np.nonzero(rng.random(columns.shape) < kept)
+    seconds = 1_700_000_040 + 60 * minutes + rng.uniform(-2, 2, len(minutes))
+    return pd.DataFrame({"key": symbols, "time": seconds, "value": columns[minutes, symbols]})

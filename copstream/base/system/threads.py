@@ -12,8 +12,8 @@ _LEAST_SHARE = 8  # chunks
 
 def map_chunks(job: Callable[[int], T], starts: range) -> list[T]:
     """Return `job` of each start, in order, using threads if there are many."""
-    count = min(os.cpu_count() or 1, _MOST_THREADS, len(starts) // _LEAST_SHARE)
-    if count < 2:
+    count = min(_MOST_THREADS, len(starts) // _LEAST_SHARE)
+    if count < 2 or (count := min(count, os.cpu_count() or 1)) < 2:
         return list(map(job, starts))
     from concurrent.futures import ThreadPoolExecutor
 

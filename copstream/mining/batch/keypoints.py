@@ -83,6 +83,8 @@ def _extract(series: Floats, detector: Detector, source: Ints | None, length: in
     """Marks and copies a chunk at a time. With a `source`, each NaN is a gap, and is kept."""
     lags: int | Ints = int(detector.lags)
     if isinstance(detector, SwingDetector):
+        if source is None and not np.isfinite(series).all():  # before the slow part
+            raise _MissingValueError
         mask, lags = _mark_swings(series, detector)
     else:
         mask = np.ones(len(series), bool)
