@@ -184,6 +184,8 @@ class Settings(msgspec.Struct, frozen=True):
 
     def origin_of(self, key: str | None) -> tuple[str | None, str | None]:
         """The name of the values that a series is mined from, and its size if there are several."""
+        if not self.has_sizes:
+            return key, None
         name, slash, size = (key or "").rpartition("/")
         source = name if slash else None
         return (source, size) if size in self.for_values(source).named_sizes() else (key, None)

@@ -16,7 +16,7 @@ from copstream.formats.cells.numbers import NumberParser, state_of
 from copstream.formats.cells.times import TimeParser
 from copstream.formats.columns import text_of
 from copstream.formats.fields import choose
-from copstream.formats.means import mean_of
+from copstream.formats.means import means_of
 from copstream.formats.options import ReadOptions
 from copstream.formats.text_input import SAMPLE_ROWS
 
@@ -61,7 +61,7 @@ def frame_records(frame: Any, options: ReadOptions) -> Records:
             raise DataError(f"the column {name}, {error}") from None
     for name, own in fields.means.items():
         gaps = list(numbers.missing_numbers)
-        read[name] = mean_of([np.where(np.isin(read[n], gaps), np.nan, read[n]) for n in own])
+        read[name] = means_of([np.where(np.isin(read[n], gaps), np.nan, read[n]) for n in own])
     values = [read[name] for name in fields.values]
     records = Records(np.stack(values, 1), columns=fields.columns, origin="row")
     records.places = np.arange(len(frame))

@@ -133,6 +133,7 @@ class Report:
             group["backtest"] = _backtest(series, settings, target)
         return {
             "key": series.key,
+            "zone": settings.day and str(settings.day.zone),
             "first": series.first,
             "values": len(values),
             "keypointCount": int(real.sum()),

@@ -9,6 +9,7 @@ import pytest
 
 import copstream
 from copstream.formats.frames import frame_records
+from copstream.formats.means import mean_of, means_of
 from copstream.formats.messages import MessageReader
 from copstream.formats.options import ReadOptions
 from copstream.formats.reader import Reader
@@ -28,7 +29,7 @@ def test_every_path_gives_the_same_mean(rows):
     frame = pd.DataFrame({"time": 1_700_000_000 + np.arange(rows), "bid": bids, "ask": bids + 0.25})
     frame = frame.round(2)
     frame.loc[2, "ask"] = math.nan
-    wanted = ((frame.bid + frame.ask) / 2).to_numpy()[:, None]
+    wanted = ((frame.bid + frame.ask) / 2).round(3).to_numpy()[:, None]
     texts = [frame.to_csv(index=False), frame.to_csv(index=False, sep=";", decimal=",")]
     texts += [frame.to_json(orient="records", lines=True), frame.to_json(orient="records")]
     for data in [*map(str.encode, texts[: 4 if rows == 5 else 2]), frame.to_parquet()]:
@@ -41,6 +42,15 @@ def test_beside_other_values_and_with_bad_cells():
     np.testing.assert_array_equal(values, [[2, 1], [np.nan, 2], [5, 4], [np.nan, np.nan], [6, 5]])
     assert len(rejects) == 1
     assert "'x'" in rejects[0]
+
+
+@pytest.mark.parametrize("places", [0, 2, 5, 8])
+def test_means_that_are_equal_in_decimals_are_equal(places):
+    rng = np.random.default_rng(places)
+    middles, spreads = rng.integers(-(10**9), 10**9, 2000), rng.integers(0, 1000, 2000)
+    bids, asks, wanted = ((middles + sign * spreads) / 10**places for sign in (-1, 1, 0))
+    assert means_of([bids, asks]).tolist() == wanted.tolist()
+    assert list(map(mean_of, zip(bids.tolist(), asks.tolist(), strict=True))) == wanted.tolist()
 
 
 def test_a_real_field_wins():

@@ -22,7 +22,7 @@ from copstream.formats.cells.numbers import PADDING, NumberParser
 from copstream.formats.cells.times import EPOCH_UNITS, TimeParser
 from copstream.formats.columns import text_of
 from copstream.formats.fields import Fields
-from copstream.formats.means import mean_of
+from copstream.formats.means import means_of
 from copstream.formats.tables.table import Table
 from copstream.formats.text import Block
 from copstream.formats.time_fields import TimeFields
@@ -121,7 +121,7 @@ def columns_to_records(
     }
     if any(column is None for column in read.values()):
         return None
-    read |= {name: mean_of([read[part] for part in own]) for name, own in fields.means.items()}
+    read |= {name: means_of([read[part] for part in own]) for name, own in fields.means.items()}
     values = [read[name] for name in fields.values]
     count = len(values[0])
     records = Records(

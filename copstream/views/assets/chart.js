@@ -46,9 +46,9 @@ function axisOf(line, range, id) {
   if (timed.length < 2) return { range: [...range], title: { text: "index", standoff: 4 } };
   const slots = Math.max(2, Math.floor(byId(id).clientWidth / 170)), step = (range[1] - range[0]) / slots;
   const ticks = Array.from({ length: slots }, (_, n) => timed.find(([x]) => x >= range[0] + (n + 0.3) * step)).filter(Boolean);
-  const span = Math.abs(timed.at(-1)[1] - timed[0][1]), [from, to] = span > 864e6 || timed.every(([, time]) => time % 864e5 === 0) ? [0, 10] : span > 6e5 ? [0, 16] : [11, span > 1e4 ? 19 : 23];
-  const ticktext = ticks.map(([, time]) => new Date(time).toISOString().slice(from, to).replace("T", " "));
-  return { range: [...range], tickvals: ticks.map(([x]) => x), ticktext, tickangle: 0, title: { text: "time (UTC)", standoff: 4 } };
+  const span = Math.abs(timed.at(-1)[1] - timed[0][1]), [from, to] = span > 864e6 || timed.every(([, time]) => clock().text(time).endsWith("00:00:00.000")) ? [0, 10] : span > 6e5 ? [0, 16] : [11, span > 1e4 ? 19 : 23];
+  const ticktext = ticks.map(([, time]) => clock().text(time).slice(from, to));
+  return { range: [...range], tickvals: ticks.map(([x]) => x), ticktext, tickangle: 0, title: { text: `time (${clock().zone})`, standoff: 4 } };
 }
 
 function heightOf(line) {
@@ -66,7 +66,7 @@ const label = (text, y, color, more) => ({ text, y, xref: "paper", x: 0, xanchor
 function lineTrace(line, width = 1.4) {
   return {
     name: "series", x: line.x, y: line.y, mode: "lines", line: { color: colour("line"), width },
-    text: line.time?.map((time) => (time === null ? "" : new Date(time).toISOString())),
+    text: line.time?.map((time) => (time === null ? "" : `${clock().text(time)} ${clock().zone}`)),
     hovertemplate: `%{y} at index %{x:,}${line.time ? "<br>%{text}" : ""}<extra></extra>`,
   };
 }

@@ -24,8 +24,29 @@ const note = (text) => element("p", { class: "muted" }, text);
 const chip = (text, tone = "") => element("span", { class: `chip ${tone}` }, text);
 const signed = (number) => (number === null ? "" : `${number < 0 ? "−" : "+"}${Number(Math.abs(number).toPrecision(3))}`);
 const nameOf = (key) => key ?? "no key";
+// The clock of the series that is shown: that of its zone, or UTC if the browser does not know it.
+const clocks = new Map();
+function clock() {
+  const zone = view.scene?.zone ?? "UTC";
+  if (!clocks.has(zone)) clocks.set(zone, clockIn(zone));
+  return clocks.get(zone);
+}
+function clockIn(zone) {
+  const utc = { zone: "UTC", text: (time) => new Date(time).toISOString().slice(0, -1).replace("T", " ") };
+  try {
+    if (zone === "UTC") return utc;
+    const format = new Intl.DateTimeFormat("en-US", { timeZone: zone.replace(/^UTC(?=[+-])/, ""), timeZoneName: "longOffset" });
+    const offset = (time) => {
+      const [, sign, hours = 0, minutes = 0] = format.format(time).match(/GMT(?:([+−-])(\d+):(\d+))?/);
+      return (sign === "+" ? 6e4 : -6e4) * (60 * hours + Number(minutes));
+    };
+    return { zone, text: (time) => utc.text(time + offset(time)) };
+  } catch {
+    return utc;
+  }
+}
 // Of an event.
-const moment = ({ time, index }) => (time ? `${time.slice(0, 19).replace("T", " ").replace(/ 00:00:00$/, "")} UTC` : `index ${count(index)}`);
+const moment = ({ time, index }) => (time ? `${clock().text(Date.parse(time)).slice(0, 19).replace(/ 00:00:00$/, "")} ${clock().zone}` : `index ${count(index)}`);
 const inPairs = (flat) => Array.from({ length: flat.length / 2 }, (_, n) => flat.slice(2 * n, 2 * n + 2));
 
 // Whether `data` differs from what the node was last given. The node remembers it.

@@ -174,6 +174,7 @@ class Dashboard(Sink):
             )
         return {
             "key": engine.key,
+            "zone": settings.day and str(settings.day.zone),
             "values": engine.index + 1,
             "keypointCount": engine.window.end - engine.window.start,
             "line": scene.points(indexes[kept], values[kept], times[kept]),
