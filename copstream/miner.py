@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from copstream.base.arrays import Ints
+from copstream.base.arrays import Floats, Ints
 from copstream.base.convert import (
     index_times,
     missing_error,
@@ -18,7 +18,9 @@ from copstream.base.convert import (
     untimed_error,
 )
 from copstream.base.patterns import Pattern
+from copstream.base.ranges import checked, outside
 from copstream.base.settings.changes import differences
+from copstream.base.settings.options import options_from
 from copstream.base.settings.table import DEFAULTS, names_of
 from copstream.base.shapes import describe
 from copstream.base.times import NO_TIME, to_time
@@ -46,6 +48,7 @@ from copstream.engine.replay import replay
 from copstream.errors import DataError, SettingsError
 from copstream.events import Event, ForecastEvent
 from copstream.formats.frames import is_frame, one_series
+from copstream.formats.options import ReadOptions
 from copstream.results import Cops, Occurrences, collect
 
 __all__ = ["Miner"]
@@ -114,7 +117,7 @@ class Miner:
         [CopSupport(pattern=(2, 1, 4, 3, 5), support=3, confidence=1.0)]
     """
 
-    __slots__ = ("__weakref__", "_engine", "_required_by", "_strict")
+    __slots__ = ("__weakref__", "_engine", "_has_warned", "_required_by", "_strict")
 
     def __init__(
         self,
@@ -189,6 +192,7 @@ class Miner:
 
     def _adopt(self, engine: Engine) -> None:
         self._engine = engine
+        self._has_warned = False  # of a value outside its range
         settings = engine.settings
         self._required_by = settings.needs_times or timed_rule(settings)
         self._strict = engine.finished or settings.missing == "error" or bool(self._required_by)
@@ -258,14 +262,59 @@ class Miner:
         self._engine.feed(value, stamp, events)
         return events
 
+    def update_range(
+        self, value: float | None, high: float | None, low: float | None, time: object = None
+    ) -> list[Event]:
+        """Take one value with its high and its low. It needs `min_swing`.
+
+        Args:
+            value: A number, such as a candle's close, or None where it is missing.
+            high: Highs are taken from this. For None, the value stands in.
+            low: Lows are taken from this.
+            time: A datetime, ISO 8601 text or an epoch. Without a zone it is in UTC.
+
+        Returns:
+            The events that the value caused, which are often none.
+
+        Raises:
+            DataError: As for `update`, or the high is under the low.
+            SettingsError: The miner has no `min_swing`.
+
+        Examples:
+            >>> miner = Miner(min_swing=5, emit="keypoint")
+            >>> _ = miner.update_range(100, 101, 99), miner.update_range(108, 112, 100)
+            >>> [event.value for event in miner.update_range(109, 110, 106)]
+            [112.0]
+        """
+        if (
+            type(value) is float
+            and type(high) is float
+            and type(low) is float
+            and -math.inf < low <= value <= high < math.inf
+        ):
+            stamp = NO_TIME if time is None else to_time(time)
+            if self._strict:
+                self._check_one(value, stamp)
+            events: list[Event] = []
+            self._engine.feed_range(value, high, low, stamp, events)
+            return events
+        return self.extend([value], None if time is None else [time], high=[high], low=[low])
+
     def extend(
-        self, values: Iterable[float | None], times: Iterable[object] | None = None
+        self,
+        values: Iterable[float | None],
+        times: Iterable[object] | None = None,
+        *,
+        high: Iterable[float | None] | str | None = None,
+        low: Iterable[float | None] | str | None = None,
     ) -> list[Event]:
         """Take many values, faster than `update` in a loop. If one is refused, none is taken.
 
         Args:
             values: A list, an array or a Series of numbers, or a DataFrame of one series.
             times: A time for each value. By default they are a pandas Series' DatetimeIndex.
+            high: A high for each value, or the name of the DataFrame's column of them.
+            low: The same for lows. A DataFrame's values are then in its column `close`.
 
         Returns:
             The events that `update` would have given.
@@ -279,11 +328,15 @@ class Miner:
         """
         engine = self._engine
         first = engine.index + 1
+        ranges = None
         if is_frame(values):
-            values, times = one_series(values, times)
+            columns = options_from(ReadOptions, {"high": high, "low": low})
+            values, times, ranges = one_series(values, times, columns)
         times = index_times(values) if times is None else times
         array = to_values(values, first)
         stamps = to_times(times, len(array), first)
+        if ranges is None and (high is not None or low is not None):
+            ranges = self._ranges(array, high, low)
         if self._strict:
             self._check_open()
             if engine.settings.missing == "error":
@@ -291,7 +344,7 @@ class Miner:
             if required_by := self._required_by:
                 refuse_untimed(array, stamps, required_by, first)
         events: list[Event] = []
-        for more in replay(engine, array, None if times is None else stamps):
+        for more in replay(engine, array, None if times is None else stamps, ranges):
             events += more
         return events
 
@@ -468,6 +521,20 @@ class Miner:
         arguments = self._engine.settings.arguments() | {"key": self.key}
         given = {name: value for name, value in arguments.items() if value != usual.get(name)}
         return f"Miner({', '.join(f'{name}={value!r}' for name, value in given.items())})"
+
+    def _ranges(self, values: Floats, high: Any, low: Any) -> Floats:
+        if high is None or low is None:
+            raise SettingsError("high and low go together")
+        first = self._engine.index + 1
+        highs, lows = to_values(high, first), to_values(low, first)
+        if not len(values) == len(highs) == len(lows):
+            raise DataError(
+                f"there are {len(values)} values, {len(highs)} highs and {len(lows)} lows"
+            )
+        places = np.arange(first, first + len(values))
+        ranges = checked(values, np.column_stack([highs, lows]), "index", places, self._has_warned)
+        self._has_warned |= bool(outside(values, ranges).any())
+        return ranges
 
     def _check_open(self) -> None:
         if self._engine.finished:

@@ -13,6 +13,7 @@ from copstream.analysis.inputs import batches_of, is_path, refuse_unfit
 from copstream.analysis.labels import Label, LabelPlacer, RowRange, read_labels, windows_in
 from copstream.base.arrays import Floats, Ints
 from copstream.base.convert import refuse_untimed, to_values
+from copstream.base.ranges import RANGE_COLUMNS, filled
 from copstream.base.records import Records
 from copstream.base.series import Series, groups_of
 from copstream.base.system.jobs import spread
@@ -126,7 +127,7 @@ class AlertTrial:
 
     def add(self, records: Records) -> None:
         self._firsts.update(records.first_indexes or {})
-        self._names_columns |= self._column is None and bool(records.columns)
+        self._names_columns |= self._column is None and bool(records.field_names)
         for key, rows in groups_of(records):
             self._batches.setdefault(key, []).append(records.rows(rows))
 
@@ -161,6 +162,9 @@ class AlertTrial:
             at = names.index(self._column if self._column in names else batches[0].columns[-1])
             marked, table = windows_in(table[:, at]), np.delete(table, at, 1)
             del names[at]
+        ranges = None
+        if tuple(names) == RANGE_COLUMNS:
+            names, table, ranges = [""], table[:, :1], filled(table[:, 0], table[:, 1:])
         if required_by := timed_rule(self._settings):
             refuse_untimed(whole.values, whole.stamps(), required_by)
         titles = Records(columns=tuple(names) * self._names_columns).series_names(key)
@@ -169,7 +173,8 @@ class AlertTrial:
             yield _Subject(key, whole, marked, (tuple(names), table))
         for title, values in zip(titles, table.T, strict=True):
             for name in self._settings.series_from(title):
-                yield _Subject(key, Series(name, values, whole.times, whole.first), marked, None)
+                series = Series(name, values, whole.times, whole.first, ranges=ranges)
+                yield _Subject(key, series, marked, None)
 
     def _result(self, series: Series, windows: list[RowRange], fired: Fired) -> AlertBacktest:
         by_rule = {self._tried[int(name or 0)]: alerts for name, alerts in fired.items()}
@@ -209,7 +214,11 @@ def _events_by_row(engine: Engine, series: Series) -> EventsByRow:
     """
     found, events = [], list[Event]()
     for row, pair in enumerate(zip(series.values.tolist(), series.stamps().tolist(), strict=True)):
-        engine.feed(pair[0], pair[1], events)
+        if series.ranges is None:
+            engine.feed(pair[0], pair[1], events)
+        else:
+            high, low = series.ranges[row].tolist()
+            engine.feed_range(pair[0], high, low, pair[1], events)
         if events:
             found.append((row, events))
             events = []

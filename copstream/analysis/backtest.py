@@ -84,6 +84,8 @@ def backtest(  # type: ignore[misc]
     time: str | None = None,
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
+    high: str | None = None,
+    low: str | None = None,
     jobs: int = 1,
     since: TimeLike = None,
     until: TimeLike = None,
@@ -102,6 +104,8 @@ def backtest(  # type: ignore[misc]
         time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
         value: Its column of values, several of them, or a pattern such as `"T_*"`.
         exclude: Columns that a pattern should leave out.
+        high: Its column of highs. With `low`, swings run between the two.
+        low: Its column of lows. `value` is then `close` by default.
         shape: A chart shape to look for, beside or in place of `prefix`: a name such as
             `"double-top"`, or `"NAME=DEFINITION"`.
         tolerance: How near two keypoints of a shape must be to count as level: an amount, or a
@@ -170,7 +174,7 @@ def backtest(  # type: ignore[misc]
         hours=hours,
         max_ranks=max_ranks,
     ).for_command("backtest")
-    columns = columns_named(key, time, value, exclude)
+    columns = columns_named(key, time, value, exclude, high, low)
     if labels is not None:
         found = score_alerts(
             values, times, columns, settings, labels, check_jobs(jobs), parse_range(since, until)
@@ -201,12 +205,18 @@ class Task(NamedTuple):
     def score(self) -> Any:
         series, settings = self.series, self.settings
         if self.ranks:
+            if series.ranges is not None:
+                raise SettingsError("the paper's test takes values alone, and no highs and lows")
             return paper_test(series.values, settings.prefixes[0], self.ranks, settings)
-        return evaluate(series.values, series.stamps(), settings, self.seed)
+        return evaluate(series.values, series.stamps(), settings, self.seed, series.ranges)
 
 
 def evaluate(
-    values: Floats, times: Ints, settings: Settings, seed: int = DEFAULTS["seed"]
+    values: Floats,
+    times: Ints,
+    settings: Settings,
+    seed: int = DEFAULTS["seed"],
+    ranges: Floats | None = None,
 ) -> Backtest:
     """Backtest one series.
 
@@ -215,7 +225,8 @@ def evaluate(
     settings = msgspec.structs.replace(
         settings, emit=("keypoint", "forecast"), model="adaptive", alerts=(), bars=None, rate=0
     )
-    full, alone = _replays(values, times, settings)
+    series = Series(None, values, times, ranges=ranges)
+    full, alone = _replays(series, settings)
     if len(full.outcomes) < LEAST_FORECASTS:
         raise DataError(
             f"the series is too short to score: it gives {len(full.outcomes)} forecasts after the "
@@ -224,7 +235,8 @@ def evaluate(
     gain, error = _gain(full, alone)
     informative = gain > max(_CRITICAL_T * error, _LEAST_GAIN)
     shuffled = shuffled_gain = None
-    noise, noise_alone = _replays(_shuffled(values, settings, seed), times, settings)
+    made = series.with_values(_shuffled(values, settings, seed), bool(settings.swing_percent))
+    noise, noise_alone = _replays(made, settings)
     if len(noise.outcomes) >= LEAST_FORECASTS:
         shuffled = noise.scores()
         shuffled_gain, shuffled_error = _gain(noise, noise_alone)
@@ -253,16 +265,13 @@ def _advice(settings: Settings) -> str:
     return "a forecast is made at each turn, so use more data or a smaller min_swing"
 
 
-def _replays(
-    values: Floats, times: Ints, settings: Settings
-) -> tuple[ScoredForecasts, ScoredForecasts]:
+def _replays(series: Series, settings: Settings) -> tuple[ScoredForecasts, ScoredForecasts]:
     """Replay the series with patterns, and then without."""
     swings_only = Engine(settings, None)
     assert swings_only.forecaster is not None
     swings_only.forecaster.predictors[0].swings_only = True
-    return judge_forecasts(Engine(settings, None), values, times), judge_forecasts(
-        swings_only, values, times
-    )
+    given = series.values, series.stamps(), series.ranges
+    return judge_forecasts(Engine(settings, None), *given), judge_forecasts(swings_only, *given)
 
 
 def _gain(full: ScoredForecasts, alone: ScoredForecasts) -> tuple[float, float]:

@@ -43,7 +43,9 @@ class CaseFinder:
 
     def cases(self, series: Series) -> Cases:
         """Return just those for which a run with the same settings would give a `match` alert."""
-        keypoints, locator = found = keypoints_of(series.values, self.settings)
+        keypoints, locator = found = keypoints_of(
+            series.values, self.settings, ranges=series.ranges
+        )
         if self.targets:
             starts = [find(keypoints, target) for target in self.targets]
             numbers: list[Ints] = [np.full(len(own), number) for number, own in enumerate(starts)]

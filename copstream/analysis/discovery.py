@@ -63,6 +63,8 @@ def discover(  # type: ignore[misc]
     time: str | None = None,
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
+    high: str | None = None,
+    low: str | None = None,
     jobs: int = 1,
     since: TimeLike = None,
     until: TimeLike = None,
@@ -95,6 +97,8 @@ def discover(  # type: ignore[misc]
         time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
         value: Its column of values, several of them, or a pattern such as `"T_*"`.
         exclude: Columns that a pattern should leave out.
+        high: Its column of highs. With `low`, swings run between the two.
+        low: Its column of lows. `value` is then `close` by default.
         since: Only the records from this time, or from that long ago, as in `"6h"`. A time without
             a zone is in UTC.
         until: Only the records before this time, or before that long ago.
@@ -127,7 +131,11 @@ def discover(  # type: ignore[misc]
         series=series,
     ).for_command("discover")
     every = series_of(
-        values, times, columns_named(key, time, value, exclude), settings, parse_range(since, until)
+        values,
+        times,
+        columns_named(key, time, value, exclude, high, low),
+        settings,
+        parse_range(since, until),
     )
     scales = scales_of(settings, keypoints, min_swing)
     found = discoveries(every, scales, study_of(seed, top, pool, jobs))
@@ -181,7 +189,7 @@ def _counts(
     counts = np.zeros((len(scales), len(rows), codes.count + 1))
     for own, scale in zip(counts, scales, strict=True):
         # Each row's keypoints end with a NaN, so no pattern runs on into the next row.
-        parts = [keypoints_of(series.values, scale).values for series in rows]
+        parts = [keypoints_of(each.values, scale, ranges=each.ranges).values for each in rows]
         offsets = np.repeat(np.arange(len(rows)) * own.shape[1], list(map(len, parts)))
         for _length, starts, numbers in codes.of(np.concatenate(parts)):
             own += np.bincount(offsets[starts] + numbers, minlength=own.size).reshape(own.shape)
@@ -233,7 +241,7 @@ def _finding(sample: Sample, candidate: _Candidate, p: float) -> Finding:
     _, scale, pattern, expected = candidate
     support, longer = 0, Counter[Pattern]()
     for series in sample.members:
-        keypoints = keypoints_of(series.values, scale).values
+        keypoints = keypoints_of(series.values, scale, ranges=series.ranges).values
         starts = find(keypoints, pattern)
         support += len(starts)
         for each, places in extensions(keypoints, pattern, starts, 1, scale.keep_ties):

@@ -59,6 +59,8 @@ def features(
     time: str | None = None,
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
+    high: str | None = None,
+    low: str | None = None,
     jobs: int = 1,
     since: TimeLike = None,
     until: TimeLike = None,
@@ -94,6 +96,8 @@ def features(
         time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
         value: Its column of values, several of them, or a pattern such as `"T_*"`.
         exclude: Columns that a pattern should leave out.
+        high: Its column of highs. With `low`, swings run between the two.
+        low: Its column of lows. `value` is then `close` by default.
         since: Only the records from this time, or from that long ago, as in `"6h"`. A time without
             a zone is in UTC.
         until: Only the records before this time, or before that long ago.
@@ -125,7 +129,7 @@ def features(
         series=series,
         period=period,
     ).for_command("features")
-    named = columns_named(key, time, value, exclude)
+    named = columns_named(key, time, value, exclude, high, low)
     batches = batches_of(values, times, named, parse_range(since, until))
     batches = [for_each_size(each, settings) for each in all_within_hours(batches, settings)]
     warn_of_idle_tables(settings, [key for each in batches if len(each) for key in each.keys])
@@ -194,7 +198,8 @@ class FeatureTable:
             engine, reader, places = self._engines[key]
             values = np.ascontiguousarray(series.values[rows])
             stamps = np.ascontiguousarray(series.stamps()[rows])
-            found, patterns[rows], known_at[rows] = reader.record(engine, values, stamps)
+            ranges = records.values[rows, 1:] if records.has_ranges else None
+            found, patterns[rows], known_at[rows] = reader.record(engine, values, stamps, ranges)
             numbers[rows if isinstance(rows, slice) else rows[:, None], places] = found
             indexes[rows] = self._counts[key] + np.arange(len(values))
             self._counts[key] += len(values)

@@ -18,13 +18,14 @@ from copstream.base.system.providers import provided
 from copstream.base.tables import Tabular
 from copstream.base.text import label
 from copstream.engine.selection import all_within_hours
-from copstream.engine.settings import Settings
+from copstream.engine.settings import NO_COUNTER, Settings
 from copstream.engine.unmatched import warn_of_idle_tables
 from copstream.errors import DataError, SettingsError
 from copstream.formats.frames import is_frame, to_records, to_series
 from copstream.formats.options import ReadOptions
 from copstream.formats.time_range import TimeRange
 from copstream.mining.stream.bars import Bars, bars_of
+from copstream.mining.stream.ranges import ranges_of_bars
 from copstream.mining.stream.rate import Rate, rates_of
 from copstream.results import ByKey
 
@@ -43,8 +44,10 @@ R = TypeVar("R", bound=Tabular)
 _NAMED = 3  # series that are passed over
 
 
-def columns_named(key: Any, time: Any, value: Any, exclude: Any) -> ReadOptions:
-    names = {"key": key, "time": time, "value": value, "exclude": exclude}
+def columns_named(
+    key: Any, time: Any, value: Any, exclude: Any, high: Any = None, low: Any = None
+) -> ReadOptions:
+    names = {"key": key, "time": time, "value": value, "exclude": exclude, "high": high, "low": low}
     texts = {name: str(each) if isinstance(each, int) else each for name, each in names.items()}
     return options_from(ReadOptions, texts)
 
@@ -60,6 +63,8 @@ def refuse_unfit(series: Series, settings: Settings) -> None:
 def in_bars(series: Series, settings: Settings) -> Series:
     """Return what is mined of a finished series: its rate and its bars, where these are set."""
     settings = settings.for_key(series.key)
+    if settings.rate and series.ranges is not None:
+        raise SettingsError(NO_COUNTER)
     if settings.rate and len(series.values):
         rate, stamps = Rate(settings.rate), series.stamps()
         rates = [
@@ -76,7 +81,12 @@ def in_bars(series: Series, settings: Settings) -> Series:
     ]
     parts.append(bars_of(bars, series.values[:0], stamps[:0], finish=True))
     values, times, closed_at = map(np.concatenate, zip(*parts, strict=True))
-    return Series(series.key, values, None if series.times is None else times, 0, closed_at)
+    ranges = series.ranges
+    if ranges is None and settings.has_range_bars:
+        ranges = np.column_stack([series.values, series.values])
+    if ranges is not None:  # `bars` is closed, and so as new
+        ranges = ranges_of_bars(bars, series.values, ranges, stamps)
+    return Series(series.key, values, None if series.times is None else times, 0, closed_at, ranges)
 
 
 def as_mined(every: Sequence[Series], settings: Settings) -> list[Series]:

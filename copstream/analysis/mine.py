@@ -25,7 +25,7 @@ from copstream.errors import SettingsError
 from copstream.formats.frames import is_frame
 from copstream.formats.time_range import TimeLike, parse_range
 from copstream.mining.batch.grow import OverfullError, find, grow
-from copstream.mining.batch.keypoints import Keypoints, extract
+from copstream.mining.batch.keypoints import Keypoints, extract, extract_from_ranges
 from copstream.results import Cops, DataFrameLike, collect
 
 __all__ = ["mine", "shapes"]
@@ -68,6 +68,8 @@ def mine(  # type: ignore[misc]
     time: str | None = None,
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
+    high: str | None = None,
+    low: str | None = None,
     max_ranks: int = DEFAULTS["max_ranks"],
     jobs: int = 1,
     since: TimeLike = None,
@@ -108,6 +110,8 @@ def mine(  # type: ignore[misc]
         time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
         value: Its column of values, several of them, or a pattern such as `"T_*"`.
         exclude: Columns that a pattern should leave out.
+        high: Its column of highs. With `low`, swings run between the two.
+        low: Its column of lows. `value` is then `close` by default.
         since: Only the records from this time, or from that long ago, as in `"6h"`. A time without
             a zone is in UTC.
         until: Only the records before this time, or before that long ago.
@@ -147,7 +151,11 @@ def mine(  # type: ignore[misc]
     ):
         values = to_values(values)  # whatever its index is, it plays no part
     every = series_of(
-        values, times, columns_named(key, time, value, exclude), settings, parse_range(since, until)
+        values,
+        times,
+        columns_named(key, time, value, exclude, high, low),
+        settings,
+        parse_range(since, until),
     )
     tasks = [(each.key, each._replace(times=None)) for each in every]
     results = spread(partial(_mine_series, settings), tasks, min(check_jobs(jobs), len(tasks)))
@@ -157,7 +165,7 @@ def mine(  # type: ignore[misc]
 
 def _mine_series(settings: Settings, series: Series) -> Cops:
     own = settings.for_key(series.key)
-    keypoints = keypoints_of(series.values, own, series.first)
+    keypoints = keypoints_of(series.values, own, series.first, series.ranges)
     return mine_keypoints(keypoints, only_target(own, "mine"), own)
 
 
@@ -182,9 +190,16 @@ def most_frequent(cops: Cops, top: int | None) -> Cops:
     return Cops(ranked[: check_int("top", top, 1)], **vars(cops))
 
 
-def keypoints_of(values: Floats, settings: Settings, first: int = 0) -> Keypoints:
+def keypoints_of(
+    values: Floats, settings: Settings, first: int = 0, ranges: Floats | None = None
+) -> Keypoints:
     """`first` is the index of the first value."""
-    keypoints = extract(values, settings.detector, settings.missing == "break")
+    breaks = settings.missing == "break"
+    if ranges is None:
+        keypoints = extract(values, settings.detector, breaks)
+    else:
+        settings.check_for_ranges()
+        keypoints = extract_from_ranges(values, ranges, settings.detector(), breaks)
     keypoints.locator.first = first
     return keypoints
 

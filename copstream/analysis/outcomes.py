@@ -83,6 +83,8 @@ def after(  # type: ignore[misc]
     time: str | None = None,
     value: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
+    high: str | None = None,
+    low: str | None = None,
     jobs: int = 1,
     since: TimeLike = None,
     until: TimeLike = None,
@@ -124,6 +126,8 @@ def after(  # type: ignore[misc]
         time: Its column of times. By default its DatetimeIndex, or a column with a usual name.
         value: Its column of values, several of them, or a pattern such as `"T_*"`.
         exclude: Columns that a pattern should leave out.
+        high: Its column of highs. With `low`, swings run between the two.
+        low: Its column of lows. `value` is then `close` by default.
         since: Only the records from this time, or from that long ago, as in `"6h"`. A time without
             a zone is in UTC.
         until: Only the records before this time, or before that long ago.
@@ -158,7 +162,11 @@ def after(  # type: ignore[misc]
     horizons, study = parse_horizons(horizon), study_of(seed, top, pool, jobs)
     terms = terms_of(change, delay, cost)
     every = series_of(
-        values, times, columns_named(key, time, value, exclude), settings, parse_range(since, until)
+        values,
+        times,
+        columns_named(key, time, value, exclude, high, low),
+        settings,
+        parse_range(since, until),
     )
     found = outcomes(every, settings, horizons, study, terms)
     return one_or_by_key({each.key: each for each in found})

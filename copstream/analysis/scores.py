@@ -70,7 +70,9 @@ def _tenths(stated: Floats, came_true: Bools) -> list[Tenth]:
     ]
 
 
-def judge_forecasts(engine: Engine, values: Floats, times: Ints) -> ScoredForecasts:
+def judge_forecasts(
+    engine: Engine, values: Floats, times: Ints, ranges: Floats | None = None
+) -> ScoredForecasts:
     """Replay the values, and pair each forecast with the next keypoint.
 
     A forecast across a gap is left out.
@@ -79,7 +81,7 @@ def judge_forecasts(engine: Engine, values: Floats, times: Ints) -> ScoredForeca
     gaps = np.cumsum(~np.isfinite(values) & engine.breaks)
     parts: list[Floats] = [np.empty((0, 2 * bands + 6))]
     waiting: ForecastEvent | None = None
-    for events in replay(engine, values, times):
+    for events in replay(engine, values, times, ranges):
         rows = []
         for event in events:
             if isinstance(event, ForecastEvent):

@@ -108,7 +108,7 @@ class _Baseline(NamedTuple):
         with np.errstate(all="ignore"):
             rows = [self.measure([series], ticks)]
             for batch in make(series, by_ratio, self.seed, moments, batches):
-                made = [series._replace(values=values) for values in batch]
+                made = [series.with_values(values, by_ratio) for values in batch]
                 rows.append(self.measure(made, ticks))
                 if self.tell:
                     self.tell(series, len(batch))

@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 
 from copstream.app.history import nothing_passed, open_finished
+from copstream.base.ranges import HIGH, LOW
 from copstream.base.records import Records
 from copstream.base.settings.options import flag_words
 from copstream.base.times import iso
@@ -30,6 +31,7 @@ from copstream.runtime.options import Options
 
 log = logging.getLogger("copstream")
 
+_TITLES = {"": "value", HIGH: "high", LOW: "low"}
 _SHOWN = 5  # records
 _MOST = 1_000_000  # records that are looked at
 _MOST_LIVE = 20
@@ -201,7 +203,9 @@ def _take(found: Inspection, records: Records) -> None:
     first = records.rows(slice(_SHOWN - len(found.records)))
     for row, values in enumerate(first.fields()):
         at = None if first.times is None else iso(int(first.times[row]))
-        known = {name or "value": v if math.isfinite(v) else None for name, v in values.items()}
+        known = {
+            _TITLES.get(name, name): v if math.isfinite(v) else None for name, v in values.items()
+        }
         found.records.append({"key": first.key(row), "time": at, "values": known})
 
 
@@ -210,6 +214,7 @@ def _fields(builder: RecordsBuilder) -> list[FieldSummary]:
     if chosen := builder.fields:
         roles = dict.fromkeys(chosen.time, "time") | {chosen.key: "key"}
         roles |= dict.fromkeys(chosen.values, "value")
+        roles |= zip(chosen.values[1:], ("high", "low") * chosen.has_ranges, strict=False)
     return _summaries(builder.sample, builder, roles)
 
 
@@ -235,7 +240,7 @@ def _flags(reading: Reading, builder: RecordsBuilder, given: ReadOptions) -> lis
     if fields:
         has_text = any(isinstance(cell, str) for cell in builder.sample.get(fields.numeric[0], ()))
         chosen |= {
-            "value": given.value if fields.matched else fields.values,
+            "value": given.value if fields.matched or fields.has_ranges else fields.values,
             "time": "+".join(fields.time) or "none",
             "time_format": parser.format or parser.order,
             "timezone": fields.zone or given.timezone,

@@ -120,6 +120,9 @@ class Run:
     ) -> None:
         self.options, self._event_loop = options, event_loop
         settings, running = options.settings, options.running
+        has_ranges = options.reading.range_fields or settings.has_range_bars
+        if has_ranges and all(each.keypoints != "swing" for each in settings.variants()):
+            settings.check_for_ranges()
         self.summary, self.stop = Summary(), stop
         with contextlib.ExitStack() as self._open:
             self.source = self._closing(open_any_source(source, options, stop))

@@ -153,7 +153,7 @@ def _columns(records: Records) -> list[tuple[tuple[Key, str], Floats, Ints]]:
     found = []
     for key, rows in groups_of(records):
         times = np.empty(0, np.int64) if records.times is None else records.times[rows]
-        for column, name in enumerate(records.columns or [""]):
+        for column, name in enumerate(records.field_names or [""]):
             values, own = records.values[rows, column], times
             if records.absent is not None:
                 present = ~records.absent[rows, column]

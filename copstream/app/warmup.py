@@ -160,7 +160,7 @@ class AfterHistory(RecordSource):
 def _renamed(records: Records, template: str) -> Records:
     """With {field}, each value becomes a record of its own, as when it has its own topic."""
     records.first_indexes = None  # under other names they are new series
-    fields = records.columns if "{field}" in template else ()
+    fields = records.field_names if "{field}" in template else ()
     names: list[str | None] = [
         PLACEHOLDER.sub(lambda found: {"key": key or "", "field": field}[found[1]], template)  # noqa: B023
         for key in records.keys

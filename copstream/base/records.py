@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from copstream.base.arrays import Bools, Floats, Ints
+from copstream.base.ranges import HIGH
 from copstream.base.times import iso
 
 
@@ -81,13 +82,31 @@ class Records:
     def key_codes(self) -> Ints:
         return np.zeros(len(self), np.int64) if self.codes is None else self.codes
 
+    @property
+    def has_ranges(self) -> bool:
+        """Whether its columns begin with `RANGE_COLUMNS`, which together are one series."""
+        return self.columns[:2] == ("", HIGH)
+
+    def ranges(self) -> Floats | None:
+        return self.values[:, 1:3] if self.has_ranges else None
+
+    @property
+    def field_names(self) -> tuple[str, ...]:
+        """The columns that each name a series."""
+        return () if self.has_ranges else self.columns
+
+    @property
+    def width(self) -> int:
+        """How many series a record has a value for."""
+        return len(self.field_names) or 1
+
     def series_names(self, key: str | None) -> list[str | None]:
         """Return the series that the values of a record with this key belong to."""
-        return [series_name(key, column) for column in self.columns] or [key]
+        return [series_name(key, column) for column in self.field_names] or [key]
 
     def one_value_each(self) -> "Records":
         """Return a batch with a record for each value, keyed by the name of its series."""
-        if not self.columns:
+        if not self.field_names:
             return self
         width = len(self.columns)
         long = Records(
@@ -179,8 +198,11 @@ class Records:
         fields = {
             "key": self.key(row),
             "time": None if self.times is None else iso(int(self.times[row])),
-            "value": dict(zip(self.columns, values, strict=True)) if self.columns else values[0],
+            "value": dict(zip(self.columns, values, strict=True))
+            if self.field_names
+            else values[0],
         }
+        fields |= {"high": values[1], "low": values[2]} if self.has_ranges else {}
         return msgspec.json.encode(fields).decode()
 
     def is_empty(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from copstream.base.arrays import Floats, Ints
 from copstream.base.convert import to_times
+from copstream.base.ranges import filled, moved_to
 from copstream.base.records import Records
 from copstream.base.times import NO_TIME
 
@@ -18,6 +19,17 @@ class Series(NamedTuple):
     first: int = 0  # the index of its first value, which a run may have given it
     # With bars: the time of the record that closed each. The last has none if it is still open.
     closed_at: Ints | None = None
+    ranges: Floats | None = None  # the high and the low of each value
+
+    def with_values(self, values: Floats, by_ratio: bool = False) -> "Series":
+        """Return a surrogate with these values, in which each bar keeps its wicks."""
+        ranges = (
+            None if self.ranges is None else moved_to(values, self.values, self.ranges, by_ratio)
+        )
+        return self._replace(values=values, ranges=ranges)
+
+    def ranges_in(self, part: slice) -> Floats | None:
+        return None if self.ranges is None else self.ranges[part]
 
     @property
     def settled(self) -> int:
@@ -48,9 +60,9 @@ class _Column:
         self._room[self.size : end] = items
         self.size = end
 
-    def fill_to(self, size: int) -> None:
-        """Pad a column of times with NO_TIME, for records that have none."""
-        self.add(np.full(size - self.size, NO_TIME))
+    def fill_to(self, size: int, blank: Any = NO_TIME) -> None:
+        """Pad the column, for records that have no time or no range."""
+        self.add(np.full(size - self.size, blank))
 
     def items(self) -> Any:
         return self._room[: self.size]
@@ -62,6 +74,7 @@ class SeriesBuilder:
     def __init__(self) -> None:
         self._values: dict[str | None, _Column] = defaultdict(lambda: _Column(np.float64))
         self._times: dict[str | None, _Column] = defaultdict(lambda: _Column(np.int64))
+        self._ranges: dict[str | None, _Column] = defaultdict(lambda: _Column(np.float64))
         self._firsts: dict[str | None, int] = {}
 
     def add(self, records: Records) -> None:
@@ -69,7 +82,11 @@ class SeriesBuilder:
         values, times = self._values, self._times
         records = records if records.absent is None else records.one_value_each()
         for key, rows in groups_of(records):
-            for name, column in zip(records.series_names(key), records.values[rows].T, strict=True):
+            if (ranges := records.ranges()) is not None:
+                self._ranges[key].fill_to(2 * values[key].size, np.nan)
+                self._ranges[key].add(ranges[rows].ravel())
+            columns = records.values[rows, : records.width].T
+            for name, column in zip(records.series_names(key), columns, strict=True):
                 if records.times is not None:
                     times[name].fill_to(values[name].size)
                     times[name].add(records.times[rows])
@@ -86,9 +103,17 @@ class SeriesBuilder:
                 column.items(),
                 times[name].items() if name in times else None,
                 self._firsts.get(name, 0),
+                ranges=self._ranges_of(name),
             )
             for name, column in values.items()
         ]
+
+    def _ranges_of(self, name: str | None) -> Floats | None:
+        if name not in self._ranges:
+            return None
+        values, column = self._values[name].items(), self._ranges[name]
+        column.fill_to(2 * len(values), np.nan)
+        return filled(values, column.items().reshape(-1, 2))
 
 
 def groups_of(records: Records) -> list[tuple[str | None, slice | Ints]]:

@@ -58,6 +58,8 @@ def _send(records: "Records", sink: "KafkaSink") -> None:
     from copstream.base.times import iso
 
     records = records.one_value_each()
-    for row, [value] in enumerate(records.values.tolist()):
+    names = ("value", "high", "low") if records.has_ranges else ("value",)
+    for row, values in enumerate(records.values.tolist()):
+        fields = dict(zip(names, values, strict=True))
         time = {} if records.times is None else {"time": iso(int(records.times[row]))}
-        sink.send((records.key(row) or "").encode(), msgspec.json.encode({"value": value, **time}))
+        sink.send((records.key(row) or "").encode(), msgspec.json.encode({**fields, **time}))

@@ -74,7 +74,7 @@ def mine(
 
     def prepare(series: "Series") -> "tuple[Keypoints, Sequence[Target | None]]":
         own = settings.for_key(series.key)
-        keypoints = keypoints_of(series.values, own, series.first)
+        keypoints = keypoints_of(series.values, own, series.first, series.ranges)
         last = [_latest(keypoints.values, latest, own)] if latest else []
         return keypoints, last or own.targets or [None]
 

@@ -18,11 +18,12 @@ from copstream.engine.forecast.forecaster import Forecaster
 from copstream.engine.forecast_event import forecast_event
 from copstream.engine.prefix import Dispatcher, PrefixTracker
 from copstream.engine.saved_alerts import set_known_at
-from copstream.engine.settings import AlertRule, Settings
+from copstream.engine.settings import NO_COUNTER, AlertRule, Settings
 from copstream.errors import SettingsError
 from copstream.events import Event, ForecastEvent, KeypointEvent, Wait
 from copstream.mining.stream.bars import Bars
 from copstream.mining.stream.calendar import Calendar
+from copstream.mining.stream.ranges import Ranges
 from copstream.mining.stream.rate import Rate
 from copstream.mining.stream.window import Window
 
@@ -54,6 +55,9 @@ class Engine:
         self.breaks: bool = settings.missing == "break"
         self.rate = Rate(settings.rate) if settings.rate else None
         self.bars = None if settings.bars is None else Bars(settings.bars, self.breaks)
+        self.ranges: Ranges | None = None  # from the first value that has a high and a low
+        if settings.has_range_bars:
+            self.use_ranges()
         self.adaptive: bool = settings.model == "adaptive"
         self.emits_keypoints = "keypoint" in settings.emit
         self.emits_cops = "cops" in settings.emit
@@ -110,13 +114,31 @@ class Engine:
         rate = self.rate
         if rate is not None:
             value = rate.of(value, time)
-        if self.bars is None and self.alerter is None:
+        if self.bars is None and self.alerter is None and self.ranges is None:
             self._mine(value, time, out)
         else:
             before: i64 = len(out)
             self._feed_bars_and_alerts(value, time, out)
             if self.bars is not None:
                 self._date(out, before)
+
+    def use_ranges(self) -> Ranges:
+        """Take highs and lows from now on. It raises `SettingsError` if the settings cannot."""
+        ranges = self.ranges
+        if ranges is None:
+            self.settings.check_for_ranges()
+            ranges = self.ranges = Ranges()
+        return ranges
+
+    def feed_range(
+        self, value: float, high: float, low: float, time: i64, out: list[Event]
+    ) -> None:
+        """`feed`, for a value with a high and a low, which are both NaN or both finite."""
+        if self.rate is not None:
+            raise SettingsError(NO_COUNTER)
+        ranges = self.use_ranges()
+        ranges.next_high, ranges.next_low = high, low
+        self.feed(value, time, out)
 
     def _date(self, out: list[Event], first: i64) -> None:
         """Say when these events became known, which is later than their bar's time."""
@@ -132,6 +154,8 @@ class Engine:
             alerter.arrive(value, time, self.received)
             if bars is not None:
                 alerter.check(self.index + 1, time, False, True, out)
+        if self.ranges is not None:
+            self.ranges.take(value)
         if bars is None:
             self._mine(value, time, out)
         elif bars.period == 0 and bars.add(value, time):
@@ -151,7 +175,13 @@ class Engine:
         if value - value != 0.0:
             self.gap(out)
             return
-        confirmed = self.detector.feed(value, self.index, time)
+        ranges = self.ranges
+        if ranges is None:
+            confirmed = self.detector.feed(value, self.index, time)
+        else:
+            ranges.close(value)
+            confirmed = self.detector.feed_range(value, ranges.high, ranges.low, self.index, time)
+            value = self.detector.tip
         if confirmed:
             self._confirm(value, out)
             if self.emits_cops or self.emits_forecasts:
@@ -165,6 +195,15 @@ class Engine:
         timed = len(times) > 0
         for place in range(len(values)):
             self.feed(values[place], times[place] if timed else _NO_TIME, out)
+
+    def feed_ranges(
+        self, value_array: Any, range_array: Any, time_array: Any, out: list[Event]
+    ) -> None:
+        """`feed_all`, with a row of a high and a low for each value."""
+        values, times, ends = floats(value_array), integers(time_array), floats(range_array.ravel())
+        for place in range(len(values)):
+            time = times[place] if len(times) > 0 else _NO_TIME
+            self.feed_range(values[place], ends[2 * place], ends[2 * place + 1], time, out)
 
     def gap(self, out: list[Event]) -> None:
         """Values are missing here."""

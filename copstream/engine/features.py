@@ -50,17 +50,22 @@ class FeatureReader:
         return list(self._add_row(engine, vec[float]()))
 
     def record(
-        self, engine: Engine, value_array: Any, time_array: Any
+        self, engine: Engine, value_array: Any, time_array: Any, range_array: Any = None
     ) -> tuple[Any, list[str | None], Any]:
         """Feed some values. Returns a row of `read`, the `pattern` and `mined_at` after each."""
         mined_at = vec[i64]()
         values, times = floats(value_array), integers(time_array)
+        ends = vec[float]() if range_array is None else floats(range_array.ravel())
         rows, pattern = vec[float](), self.pattern(engine)
         patterns: list[str | None] = []
         window, unused = engine.window, list[Event]()
         for place in range(len(values)):
             before = window.end + window.stretch_start
-            engine.feed(values[place], times[place], unused)
+            if len(ends) == 0:
+                engine.feed(values[place], times[place], unused)
+            else:
+                high, low = ends[2 * place], ends[2 * place + 1]
+                engine.feed_range(values[place], high, low, times[place], unused)
             is_new = window.end + window.stretch_start != before
             if is_new:
                 pattern = self.pattern(engine)

@@ -15,7 +15,7 @@ def within_hours(records: Records, settings: Settings) -> Records:
     """Filter the records outside their series' hours. Those without a time stay."""
     if records.times is None or not len(records) or not settings.hours_flags:
         return records
-    outside = np.zeros(records.values.shape, bool)
+    outside = np.zeros((len(records), records.width), bool)
     for key, rows in groups_of(records) if settings.series else [(None, slice(None))]:
         for column, name in enumerate(records.series_names(key)):
             if (own := settings.for_values(name)).hours is not None and own.day:

@@ -13,11 +13,12 @@ from copstream.base.shapes import Shape, Target, Tolerance, prefix_of
 from copstream.base.text import label, matches
 from copstream.base.times import format_duration
 from copstream.engine.mutes import Mute
-from copstream.errors import DataError
+from copstream.errors import DataError, SettingsError
 from copstream.mining.stream.bars import BarRule, format_bars
 from copstream.mining.stream.calendar import Day
 from copstream.mining.stream.keypoints import Detector, make_detector
 
+NO_COUNTER = "a counter has no highs and lows; leave out --rate, or --high and --low"
 EVENT_TYPES = ("keypoint", "cops", "forecast", "alert", "resolved")
 
 
@@ -248,6 +249,16 @@ class Settings(msgspec.Struct, frozen=True):
             f"{self.max_ranks:,}; try a higher --minsup than {self.minsup} or a lower --max-length "
             "or, with the memory for it, a higher --max-ranks"
         )
+
+    @property
+    def has_range_bars(self) -> bool:
+        return self.bars is not None and self.bars.aggregate == "range"
+
+    def check_for_ranges(self) -> None:
+        """Refuse these settings if they cannot mine highs and lows."""
+        if self.keypoints != "swing":
+            subject = "bars of range" if self.has_range_bars else "highs and lows"
+            raise SettingsError(f"{subject} need --min-swing, such as 0.5% or auto")
 
     def detector(self) -> Detector:
         return make_detector(self.keypoints, self.swing_amount, self.swing_share, self.swing_steps)

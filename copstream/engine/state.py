@@ -68,6 +68,7 @@ class MinerState(msgspec.Struct):
     move: float = 0.0
     before_glitch: tuple[float, float, float, float] | None = None
     rate: RateState | None = None
+    ranges: tuple[float, float, float] | None = None  # the open bar's high and low, and the tip
 
 
 def dump(engine: Engine) -> bytes:
@@ -171,6 +172,7 @@ def state_of(engine: Engine) -> MinerState:
         bars=None if engine.bars is None else engine.bars.save(),
         rate=None if engine.rate is None else engine.rate.save(),
         arrived=engine.arrived,
+        ranges=engine.ranges and (engine.ranges.top, engine.ranges.bottom, engine.detector.tip),
         recent=None if engine.forecaster is None else engine.forecaster.save_values(),
     )
 
@@ -231,6 +233,9 @@ def _rebuild(state: MinerState, settings: Settings, builder: EventBuilder) -> En
     engine.detector.move, engine.detector.before_glitch = state.move, state.before_glitch
     if engine.bars and state.bars:
         engine.bars.restore(state.bars)
+    if state.ranges:
+        ranges = engine.use_ranges()
+        ranges.top, ranges.bottom, engine.detector.tip = state.ranges
     if engine.rate and state.rate:
         engine.rate.restore(state.rate)
     engine.arrived = state.time if state.arrived is None else state.arrived

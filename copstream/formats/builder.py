@@ -93,6 +93,9 @@ class RecordsBuilder:
                 cells = self._with_means(cells, fields)
             # A device need not send every field. With none of them, the first is named as lacking.
             names = tuple(name for name in fields.values if name in cells) or fields.values
+            if fields.has_ranges:  # a high or a low may be missing, but all three make one value
+                cells = {**dict.fromkeys(fields.values[1:3]), **cells}
+                names, partly = fields.values, False
             if fields.label in names and (word := text_of(cells[names[-1]]).lower()) in _TRUTHS:
                 cells = {**cells, names[-1]: _TRUTHS[word]}
             try:
@@ -115,7 +118,7 @@ class RecordsBuilder:
                 self.reject(place, fault, record)
                 self.rejects[-1] = self.rejects[-1]._replace(is_partial=True)
             if fields.columns:
-                self.columns.append(names)
+                self.columns.append(fields.columns if fields.has_ranges else names)
             self.values += values
             self.ids += ids
             self.guesses.append(guess)

@@ -93,7 +93,9 @@ class Doubts:
         for column, values in zip(records.columns or [""], records.values.T, strict=True):
             if len(self._said) < 10 and (code := _code_among(values)) is not None:
                 text, row = f"{code:.10g}", int((values == code).argmax())
-                whose = f" of {column}" * bool(column)
+                whose = f" of {column.removeprefix('@') if records.has_ranges else column}" * bool(
+                    column
+                )
                 yield from self._once(
                     code,
                     f"{records.place(row)}: {text} lies far from the other values{whose}; "

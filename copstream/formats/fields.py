@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
+from copstream.base.ranges import RANGE_COLUMNS
 from copstream.base.settings.table import DEFAULTS
 from copstream.base.text import matches
 from copstream.errors import SettingsError
@@ -46,6 +47,7 @@ class Fields(NamedTuple):
     doubt: str = ""  # why a message has no `values`, though it holds numbers
     switches: tuple[str, ...] = ()  # the `values` in which true and on are 1, and false and off 0
     means: Mapping[str, tuple[str, ...]] = {}  # the fields of those `values` that are means
+    has_ranges: bool = False  # whether `values` begin with a value, its high and its low
 
     def parts(self, value: str) -> tuple[str, ...]:
         return self.means.get(value, (value,))
@@ -61,6 +63,8 @@ class Fields(NamedTuple):
 
     @property
     def columns(self) -> tuple[str, ...]:
+        if self.has_ranges:
+            return *RANGE_COLUMNS, *self.values[3:]
         return self.values if len(self.values) > 1 or self.matched else ()
 
     @property
@@ -102,6 +106,7 @@ def choose(
     columns = columns_of(sample, numbers)
     # A message must read the same whichever came before it, so its sample has no say.
     switches = tuple(n for n in values if origin == "message" or _may_be_switch(columns.get(n)))
+    values += tuple(map(find, options.range_fields, ("--high", "--low")))
     taken = (
         key,
         *(key.split("+") if key and origin != "table" else ()),
@@ -150,6 +155,7 @@ def choose(
         doubt,
         switches,
         means=means,
+        has_ranges=bool(options.range_fields),
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from copstream.base.arrays import Floats
 from copstream.base.convert import index_times, to_times, to_values
+from copstream.base.ranges import checked
 from copstream.base.records import Records
 from copstream.base.series import Series, SeriesBuilder
 from copstream.base.times import NO_TIME
@@ -104,9 +105,14 @@ def to_records(data: Any, times: Any, options: ReadOptions) -> Records:
     if is_frame(data):
         if times is not None:
             raise SettingsError("name a DataFrame's column of times with time=, and not times=")
-        return frame_records(data, options)
+        records = frame_records(data, options)
+        if (ranges := records.ranges()) is not None:
+            ranges[:] = checked(records.values[:, 0], ranges, records.origin, records.places)
+        return records
     if options != ReadOptions():
-        raise SettingsError("key, time, value and exclude name columns, so they need a DataFrame")
+        raise SettingsError(
+            "key, time, value, high, low and exclude name columns, so they need a DataFrame"
+        )
     values = to_values(data)
     records = Records(values[:, None], places=np.arange(0))
     if times is None:
@@ -128,10 +134,11 @@ def to_series(data: Any, times: Any, options: ReadOptions) -> list[Series]:
     return builder.series()
 
 
-def one_series(frame: Any, times: Any) -> tuple[Floats, Any]:
-    """The values and times of a DataFrame that must hold one series."""
-    every = to_series(frame, times, ReadOptions())
+def one_series(frame: Any, times: Any, options: ReadOptions) -> tuple[Floats, Any, Floats | None]:
+    """The values, times and ranges of a DataFrame that must hold one series."""
+    every = to_series(frame, times, options)
     if len(every) > 1:
         raise DataError(f"a Miner takes one series, and the DataFrame has {len(every)}; see run")
-    values, stamps = every[0][1:3] if every else (np.empty(0), None)
-    return values, None if stamps is None else stamps.view("datetime64[ns]")
+    series = every[0] if every else Series(None, np.empty(0), None)
+    stamps = None if series.times is None else series.times.view("datetime64[ns]")
+    return series.values, stamps, series.ranges

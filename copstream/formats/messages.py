@@ -43,7 +43,13 @@ class MessageReader(Documents):
         numbers = NumberParser(options.na, options.decimal or ".")
         super().__init__(options, RecordsBuilder(origin, numbers, time_parser))
         self.seen: list[Any] | None = None  # set it to a list to be given the first records
-        named = [*options.value_fields, *options.label_fields, options.time, options.records]
+        named = [
+            *options.value_fields,
+            *options.range_fields,
+            *options.label_fields,
+            options.time,
+            options.records,
+        ]
         self._follows_changes = not any("before" in (name or "").split(".") for name in named)
         self._mixed, self._told = mixed, False
         self._key_name = key_name if key_name in options.label_fields else None

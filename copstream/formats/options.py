@@ -36,6 +36,8 @@ class ReadOptions(msgspec.Struct, frozen=True):
     table: str | None = None
     header_line: int | None = None
     id: str | None = None
+    high: str | None = None
+    low: str | None = None
 
     def __post_init__(self) -> None:
         if self.format not in (None, *FORMATS):
@@ -53,11 +55,25 @@ class ReadOptions(msgspec.Struct, frozen=True):
             raise SettingsError("--header-line must be a line's number, or 0 for no header")
         if len(set(self.value)) < len(self.value):
             raise SettingsError("--value names one column twice")
+        if self.high is not None or self.low is not None:
+            self._settle_ranges()
         try:
             b"".decode(codecs.lookup(self.encoding or "utf-8").name)
             "".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):
             raise SettingsError(f"--encoding: {self.encoding!r} is not a known encoding") from None
+
+    def _settle_ranges(self) -> None:
+        if self.high is None or self.low is None:
+            raise SettingsError("--high and --low go together")
+        if len(self.value) > 1 or self.exclude or set("*?") & set("".join(self.value)):
+            raise SettingsError("--high and --low belong to one field, so give one --value")
+        if not self.value:
+            msgspec.structs.force_setattr(self, "value", ("close",))
+
+    @property
+    def range_fields(self) -> tuple[str, ...]:
+        return () if self.high is None or self.low is None else (self.high, self.low)
 
     @property
     def label(self) -> str | None:

@@ -103,6 +103,8 @@ class Loop:
         self._end_orphans()
         if not self.stop.is_set():
             self.reconciler.finish()
+        for pipeline in self.store.pipelines():
+            pipeline.intake.ranges.warn()
         if not self.store.durable:
             for pipeline in self.store.pipelines():
                 self._use(pipeline.drain())

@@ -55,7 +55,7 @@ def _end_of(series: Series, count: int) -> Series:
     times = None if series.times is None else series.times[-count:]
     cut = max(len(series.values) - count, 0)
     closed_at = None if series.closed_at is None else series.closed_at[cut:]
-    return Series(series.key, series.values[cut:], times, 0, closed_at)
+    return Series(series.key, series.values[cut:], times, 0, closed_at, series.ranges_in(slice(cut, None)))
 
 
 def _answer(
@@ -87,7 +87,10 @@ def _answer(
     ]
     marks = None
     if settings.targets and not is_asked:
-        target, keypoints = settings.targets[0], keypoints_of(whole.values, settings, whole.first)
+        target, keypoints = (
+            settings.targets[0],
+            keypoints_of(whole.values, settings, whole.first, whole.ranges),
+        )
         starts = find(keypoints.values, target)[-_MARKS:]
         pairs = keypoints.locator(np.column_stack([starts, starts + len(target) - 1]))
         marks = {"name": describe(target).partition(" ")[2], "pairs": pairs.ravel().tolist()}

@@ -95,7 +95,8 @@ class Report:
         engine = Engine(msgspec.structs.replace(settings, emit=emit, bars=None, rate=0), series.key)
         first = 0 if settings.alerts else max(len(series.values) - _REPLAYED, 0)
         engine.index = series.first + first - 1
-        for events in replay(engine, series.values[first:], series.stamps()[first:]):
+        ranges = series.ranges_in(slice(first, None))
+        for events in replay(engine, series.values[first:], series.stamps()[first:], ranges):
             self._board.take(events)
             self._board.take_ends(events, series.key)
             for event in events:
@@ -108,7 +109,7 @@ class Report:
 
     def _scene(self, series: Series, sharers: int, forecasts: Forecasts) -> scene.Json:
         settings, values = self.settings.for_key(series.key), series.values
-        keypoints = keypoints_of(values, settings, series.first)
+        keypoints = keypoints_of(values, settings, series.first, series.ranges)
         room, real = _POINTS // sharers, np.isfinite(keypoints.values[:-1])
         incidents = self._board.incidents(series.key, max(_ALERTS // sharers, 10))
         moments = [each["index"] for each in incidents][

@@ -3,6 +3,7 @@
 import random
 
 import numpy as np
+import pandas as pd
 import pytest
 from cases import walk
 
@@ -30,14 +31,32 @@ def drawn(seed):
     return rng, values, times, settings
 
 
-def alerts_of(values, times=None, **settings):
+def with_ranges(seed, rng, values, settings):
+    """Seeds from 16 have highs and lows, range bars, or both."""
+    if seed < 16:
+        return None
+    settings.pop("keypoints", None)
+    settings["min_swing"] = rng.choice([1.5, "auto:2"])
+    settings["bars"] = [None, "30s:range", "2:range", "30s", 2, None][seed % 6]
+    if seed % 6 in (1, 2):
+        return None
+    wicks = np.array([[rng.randrange(8), -rng.randrange(8)] for _ in values]) / 10
+    return np.array(values, float)[:, None] + wicks
+
+
+def alerts_of(values, times=None, ranges=None, **settings):
     miner = copstream.Miner(alerts=settings.pop("alerts", "match"), emit=(), **settings)
-    return miner.extend(values, times) + miner.finish()
+    return miner.extend(values, times, **ends(ranges, slice(len(values)))) + miner.finish()
 
 
-def cases_of(values, times, **given):
+def ends(ranges, part):
+    return {} if ranges is None else {"high": ranges[part, 0], "low": ranges[part, 1]}
+
+
+def cases_of(values, times, ranges=None, **given):
+    ranges = None if ranges is None else ranges[: len(values)]
     settings = make_settings(**given)
-    series = in_bars(Series(None, np.array(values, float), times * 10**9), settings)
+    series = in_bars(Series(None, np.array(values, float), times * 10**9, ranges=ranges), settings)
     cases = CaseFinder(settings, range(3, 4)).cases(series)
     names = [getattr(target, "name", "") for target in settings.targets]
     return sorted(
@@ -53,9 +72,10 @@ def cases_of(values, times, **given):
 
 
 @pytest.mark.parametrize("breakout", [False, True])
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(28))
 def test_a_cut_changes_nothing_before_it_and_cases_are_alerts(seed, breakout):
     rng, values, times, settings = drawn(seed)
+    settings["ranges"] = with_ranges(seed, rng, values, settings)
     settings["breakout"], rules = breakout, ["match", "surprise:4", "above:5"]
     alerts, cases = (
         alerts_of(values, times, alerts=rules, **settings),
@@ -85,15 +105,28 @@ def test_features_up_to_a_cut_are_the_whole_series(seed):
     assert (known.known_at[known.confirms] == known.time[known.confirms]).all()
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(18, 22))
+def test_features_of_highs_and_lows_up_to_a_cut_are_the_whole_series(seed):
+    rng, values, times, settings = drawn(seed)
+    given = ends(with_ranges(seed, rng, values, settings), slice(None))
+    frame, cut = pd.DataFrame({"time": times, "close": values, **given}), rng.randrange(50, 200)
+    settings |= {name: name for name in given}
+    whole = copstream.features(frame[:200], **settings)
+    assert copstream.features(frame[:cut], **settings).equals(whole[:cut])
+    assert whole.confirms.sum() > 5
+
+
+@pytest.mark.parametrize("seed", [*range(4), *range(18, 22)])
 def test_a_miner_that_is_restored_while_it_waits_for_a_breakout_goes_on_the_same(seed):
-    _, values, times, settings = drawn(seed)
+    rng, values, times, settings = drawn(seed)
+    ranges = with_ranges(seed, rng, values, settings)
     settings |= {"breakout": True, "alerts": {"rule": "match", "remind": 2}, "emit": "resolved"}
     steady, restored = copstream.Miner(**settings), copstream.Miner(**settings)
     for start in range(0, 300, 3):
         part = values[start : start + 3], times[start : start + 3]
         restored = copstream.Miner.from_bytes(restored.to_bytes())
-        assert restored.extend(*part) == steady.extend(*part)
+        given = ends(ranges, slice(start, start + 3))
+        assert restored.extend(*part, **given) == steady.extend(*part, **given)
 
 
 def test_the_last_value_completes_no_shape():

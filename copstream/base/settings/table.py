@@ -141,7 +141,7 @@ _ROWS = (
             _ANALYSES),
     _mining("bars", "SIZE[:HOW]",
             "One value for each period (1m) or count (100): the last, or the mean, max or min. "
-            "5m,1h makes a series of each.",
+            "range is the last, with its high and low. 5m,1h makes a series of each.",
             _ANALYSES),
     _mining("local", "ZONE", "The time zone of your day, which bars, hours and mutes follow.",
             _ANALYSES),
@@ -205,6 +205,10 @@ _ROWS = (
     _command("seed", "N", "The seed of the random series that stand for chance.",
              CHANCE, f"{_STUDIES} backtest", default=0, kind=int, least=0),
 
+    _reading("high", "FIELD", "Take highs from this field. It needs --low and --min-swing.",
+             RECORDS),
+    _reading("low", "FIELD", "Take lows from this field. --value is then close by default.",
+             RECORDS),
     _reading("exclude", "FIELD", "Leave this field out of the values.", RECORDS, repeated=True),
     _reading("where", "FIELD=VALUE", "Keep only such records.", RECORDS, repeated=True),
     _reading("key_from_file", None,

@@ -79,9 +79,9 @@ class FolderSource(RecordSource):
             records.origin = f"{self.name}, record"
             if self.choice.drops_times:
                 records.times = None
-            records.columns = tuple(
-                filter(None, map(self.choice.names.get, records.columns or [""]))
-            )
+            if not records.has_ranges:
+                names = map(self.choice.names.get, records.columns or [""])
+                records.columns = tuple(filter(None, names))
             yield records
 
     def _first_indexes(self) -> dict[Key, int]:

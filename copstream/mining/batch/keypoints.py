@@ -10,6 +10,7 @@ import numpy as np
 from copstream.base.arrays import CHUNK, Bools, Floats, Ints
 from copstream.base.system.threads import map_chunks
 from copstream.mining.stream.keypoints import Detector, LepDetector, SwingDetector, feed_all
+from copstream.mining.stream.ranges import swings_of
 
 _STRIDE = 4 * CHUNK  # so that threads seldom wait for the GIL
 
@@ -68,11 +69,28 @@ def extract(series: Floats, make: Callable[[], Detector], break_at_gaps: bool = 
         return _extract(series, make(), None, len(series))
     except _MissingValueError:
         present = np.isfinite(series)
+    source = _kept(present, break_at_gaps)
+    return _extract(np.where(present[source], series[source], np.nan), make(), source, len(series))
+
+
+def extract_from_ranges(
+    series: Floats, ranges: Floats, detector: Detector, break_at_gaps: bool
+) -> Keypoints:
+    """As `extract`, with highs and lows taken from the ranges."""
+    present = np.isfinite(series)
+    source = _kept(present, break_at_gaps)
+    values = np.where(present[source], series[source], np.nan)
+    found, levels = swings_of(detector, values, ranges[source])
+    values[found[:, 0]] = levels
+    mask, lags = _mask_and_lags(values, found)
+    return Keypoints(np.append(values[mask], np.nan), Locator(mask, source, lags, len(series)))
+
+
+def _kept(present: Bools, break_at_gaps: bool) -> Ints:
     keep = present.copy()
     if break_at_gaps:
         keep[1:] |= present[:-1]  # one NaN stays to stand for each gap
-    source = np.flatnonzero(keep)
-    return _extract(np.where(present[source], series[source], np.nan), make(), source, len(series))
+    return np.flatnonzero(keep)
 
 
 class _MissingValueError(Exception):
@@ -128,6 +146,10 @@ def _mark_swings(series: Floats, detector: Detector) -> tuple[Bools, Ints]:
     """
     parts = [feed_all(detector, series[at : at + CHUNK], at) for at in range(0, len(series), CHUNK)]
     found = np.concatenate([*parts, feed_all(detector, np.array([np.nan]), len(series))])
+    return _mask_and_lags(series, found)
+
+
+def _mask_and_lags(series: Floats, found: Ints) -> tuple[Bools, Ints]:
     mask = np.isnan(series)
     mask[found[:, 0]] = True
     lags = np.zeros(np.count_nonzero(mask), np.int64)

@@ -11,7 +11,7 @@ from copstream.base.times import NO_TIME, UNITS, format_duration
 from copstream.base.vectors import floats, integers
 from copstream.mining.stream.calendar import Calendar, Day
 
-AGGREGATES: Final = ("last", "mean", "max", "min")
+AGGREGATES: Final = ("last", "mean", "max", "min", "range")
 _MONDAY: Final = 4 * UNITS["d"]  # 1970 began on a Thursday
 
 BarsState = tuple[int, int, int, float, float]
@@ -93,7 +93,7 @@ class Bars:
         if value - value != 0.0:
             return
         self.usable += 1
-        if self.usable == 1 or self.aggregate == 0:
+        if self.usable == 1 or self.aggregate == 0 or self.aggregate == 4:
             self.level, self.error = value, 0.0
         elif self.aggregate == 1:
             total = self.level + (value - self.error)

@@ -1,5 +1,6 @@
 """The keypoint rules, one value at a time. Every operation is O(1)."""
 
+import math
 import sys
 from typing import Any, Final, final
 
@@ -44,6 +45,8 @@ class Detector:
         self.move = 0.0  # the last step that was not 0
         # If the last value may be a glitch: the value before it, and the three above at that one.
         self.before_glitch: tuple[float, float, float, float] | None = None
+        # With ranges: the last bar's high while rising, and its low while falling.
+        self.tip = math.nan
 
     def feed(self, value: float, index: i64, time: i64) -> bool:
         """Take a finite value, and say whether it confirms a keypoint."""
@@ -57,11 +60,19 @@ class Detector:
         self.low = self.high = value
         return self._confirm_last()
 
+    def feed_range(self, value: float, high: float, low: float, index: i64, time: i64) -> bool:
+        """As `feed`, for a value with a high and a low. Only the rule `swing` uses those."""
+        return self.feed(value, index, time)
+
     def close(self) -> bool:
         """End the stretch of values, and say whether that confirms its last one."""
         waiting = self.seen > 1 and self.lags
         self.seen = 0
-        return waiting and self._confirm_last()
+        if not (waiting and self._confirm_last()):
+            return False
+        if self.tip == self.tip:
+            self.value = self.extreme = self.tip
+        return True
 
     def _step(self) -> bool:
         return self._confirm_last()
@@ -121,6 +132,40 @@ class SwingDetector(Detector):
         self.amount = amount
         self.share = share
 
+    def feed_range(self, value: float, high: float, low: float, index: i64, time: i64) -> bool:
+        """A bar that extends the swing confirms no turn, for its high may have come last."""
+        self._measure(value)
+        self.seen += 1
+        self.last_index, self.last_time = index, time
+        if self.seen == 1:
+            self.last = self.tip = value
+            self.trend, self.high, self.low = 0, high, low
+            return self._confirm_last()
+        confirmed = False
+        if self.trend == 0:
+            self._seek_trend_in(high, low)
+        else:
+            takes_high = high > self.extreme if self.trend > 0 else low >= self.extreme
+            self.last = high if takes_high else low
+            confirmed = self._step()
+        self.last = value
+        self.tip = value if self.trend == 0 else high if self.trend > 0 else low
+        return confirmed
+
+    def _measure(self, value: float) -> None:
+        """Set the swing that holds for this value."""
+
+    def _seek_trend_in(self, high: float, low: float) -> None:
+        """As `_seek_trend`. Where a bar would do for either direction, the longer move wins."""
+        rises = high > self.high and high - self.low > self.amount + self.share * abs(self.low)
+        falls = low < self.low and self.high - low > self.amount + self.share * abs(self.high)
+        if rises or falls:
+            self.trend = 1 if rises and not (falls and self.high - low > high - self.low) else -1
+            self.last = self.low = high if self.trend > 0 else low
+            self._hold_last()
+        else:
+            self.high, self.low = max(self.high, high), min(self.low, low)
+
     def _step(self) -> bool:
         if self.trend == 0:
             self._seek_trend()
@@ -162,6 +207,10 @@ class AutoSwingDetector(SwingDetector):
         self.multiple = multiple
 
     def feed(self, value: float, index: i64, time: i64) -> bool:
+        self._measure(value)
+        return super().feed(value, index, time)
+
+    def _measure(self, value: float) -> None:
         last = self.last
         if self.before_glitch is not None:
             last = self._step_start(value, self.before_glitch)
@@ -176,7 +225,6 @@ class AutoSwingDetector(SwingDetector):
             self.steps = min(self.steps + 1.0, _STEPS_AVERAGED)
             self.mean_step += (step - self.mean_step) / self.steps
             self.amount = self.multiple * self.mean_step
-        return super().feed(value, index, time)
 
     def _step_start(self, value: float, before: tuple[float, float, float, float]) -> float:
         """Where the step to `value` starts. If the last value was a glitch, its step is undone."""

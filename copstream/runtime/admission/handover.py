@@ -34,7 +34,7 @@ class Handover:
             if (last := self._last.get(key)) is None:
                 continue
             times = records.times[rows]
-            limits = np.array([last.get(field, NO_TIME) for field in records.columns or [""]])
+            limits = np.array([last.get(field, NO_TIME) for field in records.field_names or [""]])
             is_over = np.maximum.accumulate(times) > max(last.values()) + self._margin
             repeated[rows] = (times[:, None] <= limits) & ((times != NO_TIME) & ~is_over)[:, None]
             if is_over[-1]:
@@ -45,7 +45,7 @@ class Handover:
         dropped = np.asarray(absent.all(1) & repeated.any(1))
         kept = records.without(dropped)
         kept.filtered += len(records) - len(kept)
-        if records.columns:
+        if records.field_names:
             kept.absent = absent[~dropped]
             kept.values[kept.absent] = np.nan
         return kept

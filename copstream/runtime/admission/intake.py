@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from copstream.base.arrays import Bools
+from copstream.base.ranges import CROSSED, crossed
 from copstream.base.records import Records, Reject
 from copstream.base.times import NO_TIME
 from copstream.engine.selection import within_hours
@@ -18,6 +19,7 @@ from copstream.runtime.admission.choices import Choices, SavedChoices
 from copstream.runtime.admission.handover import Handover, LastTimes
 from copstream.runtime.admission.idle import Idle, SavedIdle
 from copstream.runtime.admission.jumps import Jumps, SavedClock
+from copstream.runtime.admission.ranges import RangeCheck
 from copstream.runtime.admission.reorder import Reorder, SavedLane
 from copstream.runtime.admission.repeats import Repeats, SavedIds
 
@@ -64,6 +66,7 @@ class Intake:
         self.time_range = policy.time_range
         self.choices = Choices()
         self.repeats = Repeats()
+        self.ranges = RangeCheck()
         self.jumps = Jumps(policy.lateness)
         self.idle = Idle(policy.idle) if policy.idle else None
         self.summary = summary
@@ -80,6 +83,8 @@ class Intake:
             return records
         records = self.repeats.filter(_without(records, self.choices.hold(records)))
         records = self.handover.filter(records)
+        if (ranges := records.ranges()) is not None:
+            self.ranges.fill(records := reject(records, crossed(ranges), CROSSED))
         by_own_times = self.idle and not records.live and records.received is None
         if self.settings.needs_times or self.reorder or by_own_times:
             return self.jumps.screen(records)
@@ -221,7 +226,7 @@ class Intake:
         firsts = np.full(len(records.keys), len(codes))
         firsts[codes[::-1]] = np.arange(len(codes))[::-1]
         for code in firsts.argsort()[: np.count_nonzero(firsts < len(codes))]:
-            if (len(self.keys) + 1) * records.values.shape[1] <= self.max_keys:
+            if (len(self.keys) + 1) * records.width <= self.max_keys:
                 self.keys.add(records.keys[code])
         for code in np.flatnonzero(firsts < len(codes)).tolist():
             if records.keys[code] not in self.keys:

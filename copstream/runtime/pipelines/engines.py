@@ -56,15 +56,22 @@ class EnginesByKey:
         self._step_back_row: i64 = -1
         self._epoch: i64 = 0
         self._received = vec[i64]()
+        self._ranges = vec[float]()  # a high and a low for each row, or none
         self._causes: Any = ()  # the row of each event, if the batch has several keys
 
     def series(self) -> Collection[str | None]:
         return self.engines
 
     def mine(self, records: Records, epoch: int) -> list[Event]:
-        values = records.values.ravel()
+        values = records.values[:, 0].ravel()
         events = self.feed(
-            records.keys, records.codes, values, records.times, records.received, epoch
+            records.keys,
+            records.codes,
+            values,
+            records.times,
+            records.received,
+            epoch,
+            records.ranges(),
         )
         if self._step_back_row >= 0 and self._step_back is None:
             self._step_back = records.place(self._step_back_row)
@@ -269,6 +276,7 @@ class EnginesByKey:
         time_array: Any,
         received_array: Any,
         epoch: int,
+        range_array: Any = None,
     ) -> list[Event]:
         """The events of some rows, in the rows' order. All arrays but the values may be None.
 
@@ -278,6 +286,7 @@ class EnginesByKey:
         count: i64 = len(values)
         times = vec[i64]() if time_array is None else integers(time_array)
         self._received = vec[i64]() if received_array is None else integers(received_array)
+        self._ranges = vec[float]() if range_array is None else floats(range_array.ravel())
         self._step_back_row, self._epoch = -1, epoch
         out: list[Event] = []
         if code_array is None:
@@ -319,4 +328,8 @@ class EnginesByKey:
             engine.received = self._received[row]
             if engine.sequencer.epoch == 0:
                 engine.sequencer.epoch = self._epoch or engine.received
-        engine.feed(values[row], time, out)
+        if len(self._ranges) == 0:
+            engine.feed(values[row], time, out)
+        else:
+            high, low = self._ranges[2 * row], self._ranges[2 * row + 1]
+            engine.feed_range(values[row], high, low, time, out)

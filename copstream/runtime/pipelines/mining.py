@@ -252,7 +252,7 @@ class MiningPipeline(MiningSteps):
             for feed in saved.feeds:
                 if feed.keys:
                     self._epoch = feed.epoch
-                    self._local.feed(feed.keys, *feed.arrays(), feed.epoch)
+                    self._local.feed(feed.keys, *feed.arrays(), feed.epoch, feed.range_array())
                 else:
                     self._local.gap()
             self._local.unreplayable.clear()

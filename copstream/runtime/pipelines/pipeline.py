@@ -62,7 +62,7 @@ class Pipeline(ABC):
 
     def _admit(self, screened: Records) -> StepResults:
         reorder, idle = self.intake.reorder, self.intake.idle
-        room = self.intake.max_keys // screened.values.shape[1]
+        room = self.intake.max_keys // screened.width
         for silent, part in idle.cut(screened, room) if idle else [([], screened)]:
             if silent:
                 yield from self._forget(silent)

@@ -46,6 +46,7 @@ class Feed(msgspec.Struct, array_like=True):
     times: bytes | None = None
     received: bytes | None = None
     epoch: int = 0
+    ranges: bytes | None = None
 
     @classmethod
     def of(cls, records: Records, epoch: int) -> "Feed":
@@ -53,8 +54,17 @@ class Feed(msgspec.Struct, array_like=True):
             None if each is None else each.astype("<i8").tobytes()
             for each in (records.codes, records.times, records.received)
         )
-        return cls(
-            records.keys, codes, records.values.astype("<f8").tobytes(), times, received, epoch
+        values, ranges = (
+            None if each is None else each.astype("<f8").tobytes()
+            for each in (records.values[:, 0], records.ranges())
+        )
+        return cls(records.keys, codes, values or b"", times, received, epoch, ranges)
+
+    def range_array(self) -> Any:
+        if self.ranges is None:
+            return None
+        return (
+            np.frombuffer(self.ranges, "<f8").astype(np.float64).reshape(len(self.values) // 8, 2)
         )
 
     def arrays(self) -> tuple[Any, Any, Any, Any]:
@@ -95,7 +105,7 @@ class Unsaved:
         return self.room > 0 and self.seconds > 0
 
     def fed(self, records: Records, epoch: int, seconds: float) -> None:
-        self.room -= 16 * (2 * len(records) + len(records.keys))
+        self.room -= 16 * ((2 + records.has_ranges) * len(records) + len(records.keys))
         self.seconds -= seconds
         if self.is_kept:
             self.feeds.append(Feed.of(records, epoch))

@@ -81,7 +81,7 @@ class MiningSteps(Pipeline):
 
     def take(self, records: Records) -> list[Event]:
         records.received = self._received(records)
-        self._fields.update(dict.fromkeys(records.columns))
+        self._fields.update(dict.fromkeys(records.field_names))
         if self._keeper:
             self._keeper.add(records)
         events = self._local.take_farewells()

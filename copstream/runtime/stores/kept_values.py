@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from copstream.base.arrays import Ints
+from copstream.base.ranges import HIGH, LOW, RANGE_COLUMNS, filled
 from copstream.base.records import Records, series_name
 from copstream.base.times import NO_TIME
 from copstream.errors import StateError
@@ -41,6 +42,7 @@ class KeptValues:
         self._db, self._path = db, path
         self.series: dict[Key, KeptSeries] = {}  # by name, in the order in which they first came
         self._ids: dict[Key, int] = {}
+        self._ranges: dict[int, KeptSeries] = {}  # the highs and the lows, which are no series
         self._done = 0
         with damage_explained(path), db.transaction():
             value_tables.cut_back(db, mark.records)
@@ -48,9 +50,14 @@ class KeptValues:
             rows = db.execute("SELECT id, key, field, by_arrival FROM series ORDER BY id")
             for number, key, field, by_arrival in rows.fetchall():
                 field = field or mark.first_field
-                if extent := self._extent(number):  # a key that came again hides its earlier values
+                if not (extent := self._extent(number)):
+                    continue
+                kept = KeptSeries(key, field, *extent, bool(by_arrival))
+                if field in (HIGH, LOW):
+                    self._ranges[number] = kept
+                else:  # a key that came again hides its earlier values
                     self._ids[name := series_name(key, field)] = number
-                    self.series[name] = KeptSeries(key, field, *extent, bool(by_arrival))
+                    self.series[name] = kept
 
     def _extent(self, series: int) -> tuple[int, int, float, int] | None:
         db, own = self._db, f"{_CHUNKS} WHERE series = ?"
@@ -68,7 +75,8 @@ class KeptValues:
 
     def share(self) -> float:
         """Return how much `batches` has given."""
-        return self._done / max(sum(each.end - each.first for each in self.series.values()), 1)
+        every = [*self.series.values(), *self._ranges.values()]
+        return self._done / max(sum(each.end - each.first for each in every), 1)
 
     def batches(
         self, names: Collection[Key] | None = None, as_received: bool = False
@@ -82,6 +90,8 @@ class KeptValues:
             for name, each in self.series.items()
             if names is None or name in names
         }
+        keys = {each.key for each in chosen.values() if each.field is None}
+        chosen |= {number: each for number, each in self._ranges.items() if each.key in keys}
         self._done = 0
         with damage_explained(self._path):
             for _, rows in groupby(self._db.execute(f"{_CHUNKS} ORDER BY id"), lambda row: row[2]):
@@ -96,7 +106,8 @@ class KeptValues:
                     values = values.part(values.records.argsort(kind="stable"))
                     for part in _alike(values, chosen):
                         self._done += part.size
-                        yield _records(part, chosen, as_received)
+                        if len(records := _records(part, chosen, as_received)):
+                            yield records
 
     def close(self) -> None:
         self._db.close()
@@ -106,7 +117,9 @@ def _alike(values: Values, series: dict[int, KeptSeries]) -> Iterator[Values]:
     """Cut values into parts that each fit one batch: of one form, and not too wide."""
     ids, places = np.unique(values.series, return_inverse=True)
     own = [series[number] for number in ids.tolist()]
-    forms = np.array([2 * (each.field is None) + each.by_arrival for each in own])[places]
+    forms = np.array([2 * (each.field in (None, HIGH, LOW)) + each.by_arrival for each in own])[
+        places
+    ]
     rows = max(_MOST_CELLS // len({each.field for each in own}), 1)
     cuts = np.flatnonzero((np.diff(forms) != 0) | (np.diff(values.records // rows) != 0)) + 1
     for start, end in zip([0, *cuts], [*cuts, values.size], strict=True):
@@ -117,12 +130,15 @@ def _records(values: Values, series: dict[int, KeptSeries], as_received: bool) -
     ids, places = np.unique(values.series, return_inverse=True)
     own = [series[number] for number in ids.tolist()]
     keys, key_codes = _coded([each.key for each in own])
-    fields, field_codes = _coded([each.field for each in own])
+    has_ranges = any(each.field in (HIGH, LOW) for each in own)
+    leading: list[Key] = [None, HIGH, LOW] if has_ranges else []
+    fields, field_codes = _coded(leading + [each.field for each in own])
+    field_codes = field_codes[len(leading) :]
     numbers, firsts, rows = np.unique(values.records, return_index=True, return_inverse=True)
     records = Records(np.full((len(numbers), len(fields)), np.nan), keys=keys, places=numbers + 1)
     records.values[rows, field_codes[places]] = values.readings
     records.codes = key_codes[places[firsts]] if len(keys) > 1 else None
-    records.columns = tuple(filter(None, fields))
+    records.columns = RANGE_COLUMNS if has_ranges else tuple(filter(None, fields))
     if values.size < records.values.size:
         records.absent = np.ones(records.values.shape, bool)
         records.absent[rows, field_codes[places]] = False
@@ -131,6 +147,10 @@ def _records(values: Values, series: dict[int, KeptSeries], as_received: bool) -
         records.received = times
     else:
         records.times = times
+    if has_ranges and records.absent is not None:  # the oldest of the three need not go together
+        records = records.rows(~records.absent[:, 0])
+        records.values[:, 1:] = filled(records.values[:, 0], records.values[:, 1:])
+        records.absent = None
     return records
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from copstream.base.ranges import HIGH, LOW
 from copstream.base.records import Records, series_name
 from copstream.base.times import NO_TIME
 from copstream.engine.settings import Span
@@ -72,12 +73,14 @@ class RecentValues:
         value_tables.split_tail(db)
         self._in_tail = 0
         for number, key, field in db.execute("SELECT id, key, field FROM series ORDER BY id"):
-            if (name := series_name(key, field or first_field)) in counts:
+            if (name := series_name(key, field or first_field)) in counts or (
+                field in (HIGH, LOW) and key in counts
+            ):
                 self._ids[name] = number
         db.execute("UPDATE series SET is_gone = 1")
         db.executemany(
             "UPDATE series SET is_gone = 0, next_index = coalesce(?, next_index) WHERE id = ?",
-            ((counts[name], number) for name, number in self._ids.items()),
+            ((counts.get(name), number) for name, number in self._ids.items()),
         )
         self._first_indexes = {k: n for k, n in counts.items() if n and k not in self._ids}
         self._last_id = db.number("SELECT max(id) FROM series")
@@ -109,7 +112,7 @@ class RecentValues:
 
     def _ids_of(self, key: Key, records: Records) -> list[int]:
         ids = []
-        for field in records.columns or [None]:
+        for field in (None, HIGH, LOW) if records.has_ranges else records.columns or (None,):
             if (number := self._ids.get(name := series_name(key, field))) is None:
                 number = self._ids[name] = self._last_id = self._last_id + 1
                 by_arrival = records.times is None and records.received is not None
@@ -126,8 +129,9 @@ class RecentValues:
         """These series have ended. Their values stay, but a key that comes again starts anew."""
         for name in names:
             self._first_indexes.pop(name, None)
-            if name in self._ids:
-                self._gone.append(self._ids.pop(name))
+            for own in name, series_name(name, HIGH), series_name(name, LOW):
+                if own in self._ids:
+                    self._gone.append(self._ids.pop(own))
 
     def name_field(self, field: str) -> None:
         """Records had one value, and now have several. The one that they had is this field."""
