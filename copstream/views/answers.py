@@ -55,7 +55,9 @@ def _end_of(series: Series, count: int) -> Series:
     times = None if series.times is None else series.times[-count:]
     cut = max(len(series.values) - count, 0)
     closed_at = None if series.closed_at is None else series.closed_at[cut:]
-    return Series(series.key, series.values[cut:], times, 0, closed_at, series.ranges_in(slice(cut, None)))
+    return Series(
+        series.key, series.values[cut:], times, 0, closed_at, series.ranges_in(slice(cut, None))
+    )
 
 
 def _answer(
