@@ -57,7 +57,8 @@ class Engine:
         self.bars = None if settings.bars is None else Bars(settings.bars, self.breaks)
         self.ranges: Ranges | None = None  # from the first value that has a high and a low
         if settings.has_range_bars:
-            self.use_ranges()
+            settings.check_for_ranges()
+            self.ranges = Ranges()
         self.adaptive: bool = settings.model == "adaptive"
         self.emits_keypoints = "keypoint" in settings.emit
         self.emits_cops = "cops" in settings.emit
