@@ -18,7 +18,7 @@ from harness import Figure, figures, table
 
 import copstream
 
-TRIALS = int(os.environ.get("TRIALS") or 40)
+TRIALS = int(os.environ.get("TRIALS") or 25)
 LENGTH = 600
 
 

@@ -44,7 +44,8 @@ from copstream.results import DataFrameLike
 LEAST_CASES = 20
 _LENGTHS = range(3, 6)
 _MOST_BLOCKS = 256
-_POOLED_BLOCKS = 32  # these are kept apart until all series are added, which takes room
+# Few blocks hide a weak effect, but those of pooled series take room for each shape or pattern.
+_POOLED_BLOCKS, _FEW_POOLED_BLOCKS, _MANY_SUBJECTS = 128, 32, 200
 _PRIOR_CASES = 50  # cases of no effect, which shrink an estimate from few surrogate cases
 
 _Finders: TypeAlias = dict[str | None, CaseFinder]
@@ -244,7 +245,8 @@ def _sums(
         chosen = known[row_of, confirmed]
         row, at, group = row_of[chosen], confirmed[chosen], groups[chosen]
         if ticks:
-            blocks, block = _POOLED_BLOCKS, ticks.blocks(_POOLED_BLOCKS)[at]
+            blocks = _FEW_POOLED_BLOCKS if finder.count > _MANY_SUBJECTS else _POOLED_BLOCKS
+            block = ticks.blocks(blocks)[at]
         else:
             least = HORIZONS_A_BLOCK * _span(starts, ends, np.arange(length))
             blocks = int(np.clip(length // least, 1, _MOST_BLOCKS))
