@@ -29,6 +29,7 @@ BENCHMARKS = [
     "pages",
     "chance",
     "calibration",
+    "likeness",
     "forecasts",
     "surprise",
     "together",

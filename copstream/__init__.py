@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from copstream.analysis.backtest import backtest
     from copstream.analysis.discovery import discover
     from copstream.analysis.features import features
+    from copstream.analysis.finding import find
     from copstream.analysis.mine import mine, shapes
     from copstream.analysis.outcomes import after
     from copstream.app.run import run
@@ -29,7 +30,16 @@ if TYPE_CHECKING:
         ResolvedEvent,
         to_dataframe,
     )
-    from copstream.findings import AlertBacktest, Discovery, Finding, Outcome, Outcomes, RuleScore
+    from copstream.findings import (
+        AlertBacktest,
+        Case,
+        Cases,
+        Discovery,
+        Finding,
+        Outcome,
+        Outcomes,
+        RuleScore,
+    )
     from copstream.miner import Miner
     from copstream.ports import Batch, Sink, Source
     from copstream.results import (
@@ -53,6 +63,8 @@ __all__ = [
     "Backtest",
     "Batch",
     "ByKey",
+    "Case",
+    "Cases",
     "Cop",
     "Cops",
     "CopsEvent",
@@ -82,6 +94,7 @@ __all__ = [
     "backtest",
     "discover",
     "features",
+    "find",
     "mine",
     "run",
     "shapes",
@@ -94,13 +107,14 @@ _HOMES = {
     "errors": "CopstreamError DataError SettingsError StateError",
     "events": "AlertEvent CopsEvent Event ForecastEvent KeypointEvent ResolvedEvent to_dataframe",
     "results": "Backtest ByKey Cop Cops Occurrence Occurrences Scores Summary Tenth",
-    "findings": "AlertBacktest RuleScore Discovery Finding Outcome Outcomes",
+    "findings": "AlertBacktest Case Cases RuleScore Discovery Finding Outcome Outcomes",
     "ports": "Batch Sink Source",
     "miner": "Miner",
     "analysis.mine": "mine shapes",
     "analysis.backtest": "backtest",
     "analysis.discovery": "discover",
     "analysis.outcomes": "after",
+    "analysis.finding": "find",
     "analysis.features": "features",
     "app.run": "run",
     "app.streaming": "Stream stream",

@@ -18,6 +18,7 @@ __all__ = [
     "Interval",
     "KeypointEvent",
     "LevelAlert",
+    "LikeAlert",
     "MatchAlert",
     "NoDataAlert",
     "ResolvedEvent",
@@ -306,6 +307,26 @@ class MatchAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
     shape: str | None = None
     fields: list[str] | None = None
     breakout: str | None = None
+
+
+class LikeAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
+    """The newest values resemble an example.
+
+    Attributes:
+        distance: From the example. It is 0 for the same shape.
+        occurrence: The first and the last index of the stretch.
+        fields: Under `per = "device"`, the fields that are in trouble. Otherwise None.
+
+    Examples:
+        >>> hill = [0, 1, 3, 7, 9, 7, 3, 1, 0]
+        >>> miner = copstream.Miner(alerts={"rule": "like:hill:0.1", "example": hill}, emit=())
+        >>> [alert.occurrence for alert in miner.extend([5] * 9 + [5 + each for each in hill])]
+        [(9, 17)]
+    """
+
+    distance: float
+    occurrence: tuple[int, int]
+    fields: list[str] | None = None
 
 
 class LevelAlert(AlertEvent, frozen=True, gc=False, tag="alert"):

@@ -1,12 +1,24 @@
-"""What `discover`, `after` and a backtest of alerts return."""
+"""What `discover`, `find`, `after` and a backtest of alerts return."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import msgspec
 
-from copstream.base.patterns import Pattern
-from copstream.base.tables import Table, Tabular
+from copstream.base.patterns import Pattern, format_pattern
+from copstream.base.tables import Table, Tabular, make_frame
 from copstream.events import CopSupport
 
-__all__ = ["AlertBacktest", "Discovery", "Finding", "Outcome", "Outcomes", "RuleScore"]
+__all__ = [
+    "AlertBacktest",
+    "Case",
+    "Cases",
+    "Discovery",
+    "Finding",
+    "Outcome",
+    "Outcomes",
+    "RuleScore",
+]
 
 
 class Finding(msgspec.Struct, frozen=True):
@@ -69,8 +81,8 @@ class Outcome(msgspec.Struct, frozen=True):
     figures are None where there is no case.
 
     Attributes:
-        shape: The shape's name, or None for a pattern.
-        pattern: The pattern, or None for a shape.
+        shape: The shape's name, or None for a pattern or an example.
+        pattern: The pattern, or None for a shape or an example.
         horizon: A number of values, or a duration.
         cases: How many occurrences the series goes on from for that long.
         mean: Their mean change.
@@ -133,6 +145,123 @@ class Outcomes(Tabular, msgspec.Struct, frozen=True):
 
     def _rows(self) -> Table:
         return list(Outcome.__struct_fields__), list(map(msgspec.structs.astuple, self.outcomes))
+
+
+class Case(msgspec.Struct, frozen=True):
+    """One occurrence of a shape or a pattern, or one stretch that resembles an example.
+
+    Attributes:
+        key: The series' name, or None.
+        shape: The shape's name, or None.
+        pattern: The prefix's pattern, or None.
+        first: The index of its first keypoint, or of a stretch's first value.
+        last: That of its last.
+        confirmed_at: The index at which it became known, or None while it is forming.
+        first_time: The time at `first`, as ISO 8601 in UTC, or None.
+        last_time: The time at `last`.
+        known_at: The time of the record that made it known.
+        changes: For each horizon, the change from then, or None where the series ends first.
+        distance: From the example, if there is one.
+        breakout: With `breakout`, the way that the series left the shape: `up` or `down`.
+        forming: Whether its last turn is unconfirmed, so that it may yet come to nothing.
+
+    Examples:
+        >>> [case] = copstream.find([1, 9, 5, 9, 6, 4], shape="double-top", horizon=1)
+        >>> case.first, case.last, case.confirmed_at, case.changes
+        (1, 3, 4, {'1': -2.0})
+    """
+
+    key: str | None
+    shape: str | None
+    pattern: Pattern | None
+    first: int
+    last: int
+    confirmed_at: int | None
+    first_time: str | None
+    last_time: str | None
+    known_at: str | None
+    changes: dict[str, float | None]
+    distance: float | None = None
+    breakout: str | None = None
+    forming: bool = False
+
+
+class Cases(Tabular, msgspec.Struct, frozen=True):
+    """What `find` found, in all series. It can be used as the list of its cases.
+
+    Attributes:
+        cases: The newest first or, for an example, the closest first.
+        horizons: The keys of each case's `changes`.
+        total: How many cases of a shape or a pattern there are, before `top` cuts them.
+        by_chance: For an example, how many cases as close as the last a random series would have.
+        nearest: For an example, the distance of the closest stretch, even if it is not `within`.
+        prefix: The pattern of the example's keypoints, or None if they make none.
+        min_swing: The swing at which they make it, or None for the call's own keypoints.
+
+    Examples:
+        >>> found = copstream.find([1, 9, 5, 9, 6, 4], shape="double-top")
+        >>> len(found), found.to_dataframe().confirmed_at.tolist()
+        (1, [4])
+    """
+
+    cases: list[Case]
+    horizons: list[str]
+    total: int
+    by_chance: float | None = None
+    nearest: float | None = None
+    prefix: Pattern | None = None
+    min_swing: float | None = None
+
+    def __iter__(self) -> Iterator[Case]:
+        return iter(self.cases)
+
+    def __len__(self) -> int:
+        return len(self.cases)
+
+    def __getitem__(self, place: int) -> Case:
+        return self.cases[place]
+
+    def _columns(self) -> dict[str, Any]:
+        """As numpy arrays, with a column for each horizon."""
+        import numpy as np
+
+        from copstream.base.convert import to_times
+
+        columns: dict[str, Any] = {}
+        for name in Case.__struct_fields__:
+            cells = [getattr(case, name) for case in self.cases]
+            if name == "changes":
+                for key in self.horizons:
+                    columns[f"change_{key}"] = np.array([each[key] for each in cells], float)
+            elif name.endswith("_time") or name == "known_at":
+                columns[name] = to_times(cells, len(cells)).view("datetime64[ns]")
+            elif name in ("key", "shape", "pattern", "breakout"):
+                texts = [
+                    format_pattern(each) if isinstance(each, tuple) else each for each in cells
+                ]
+                columns[name] = np.array(texts, object)
+            else:
+                is_float = name == "distance" or None in cells
+                columns[name] = np.array(
+                    cells, bool if name == "forming" else float if is_float else int
+                )
+        return columns
+
+    def to_dataframe(self, library: str = "pandas") -> Any:
+        """Lay the cases out as a table, with a column such as `change_5` for each horizon.
+
+        Args:
+            library: `pandas` or `polars`, which must be installed.
+
+        Returns:
+            A DataFrame of that library, whose times are datetimes in UTC.
+
+        Examples:
+            >>> copstream.find([1, 9, 5, 9, 6, 4], shape="double-top").to_dataframe().change_1[0]
+            np.float64(-2.0)
+        """
+        columns = self._columns().items()
+        return make_frame({n: c.tolist() if c.dtype == object else c for n, c in columns}, library)
 
 
 class RuleScore(msgspec.Struct, frozen=True):

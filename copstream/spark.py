@@ -1,4 +1,4 @@
-"""copstream on Spark: `mine` for history, and `run` for Structured Streaming.
+"""copstream on Spark: `mine` and `find` for history, and `run` for Structured Streaming.
 
 Each key's rows are put in time order, and rows of one time in that of the column `order`, so the
 order in which Spark has them never matters. copstream must be installed on the executors.
@@ -12,7 +12,9 @@ import msgspec
 import numpy as np
 
 from copstream.analysis import mine as batch
+from copstream.analysis.inputs import in_bars
 from copstream.base.convert import to_times, to_values
+from copstream.base.series import Series
 from copstream.base.settings.changes import differences
 from copstream.base.settings.checks import check_choice
 from copstream.base.settings.table import DEFAULTS, SETTINGS, names_of
@@ -21,12 +23,19 @@ from copstream.base.text import label
 from copstream.base.times import NO_TIME
 from copstream.engine.arguments import PrefixLike, make_settings
 from copstream.errors import DataError, SettingsError, StateError
+from copstream.findings import Case
 from copstream.formats.cells.numbers import NumberParser
 from copstream.miner import Miner
 
-__all__ = ["mine", "run"]
+__all__ = ["find", "mine", "run"]
 
 log = logging.getLogger("copstream")
+
+_CASES = (
+    "key string, shape string, pattern array<int>, first long, last long, confirmed_at long, "
+    "first_time string, last_time string, known_at string, changes map<string, double>, "
+    "distance double, breakout string, forming boolean"
+)
 
 
 def mine(
@@ -90,6 +99,66 @@ def mine(
     schema = "key string, pattern array<int>, support long, confidence double, shape string"
     found = rows.applyInPandas(mine_one, schema)
     return found if has_shapes else found.drop("shape")
+
+
+def find(
+    df: Any,
+    key: str | None = None,
+    *,
+    time: str,
+    value: str,
+    order: str | None = None,
+    on_error: str = "stop",
+    **settings: Any,
+) -> Any:
+    """List the cases of a shape, a prefix or an example in each series of a DataFrame.
+
+    Args:
+        df: A Spark DataFrame. One series must fit in an executor's memory.
+        key: The column that names each row's series, or None for one series.
+        time: The column that puts the rows in order.
+        value: The column of numbers.
+        order: As for `mine`.
+        on_error: As for `mine`.
+        **settings: The other settings of `copstream.find`, but not those that name a DataFrame's
+            columns. `like` is the example's values, or a file of them that the driver can read.
+
+    Returns:
+        A DataFrame with the fields of `copstream.Case`, the closest or the newest first. Times are
+        ISO 8601 text, and `changes` is a map from each horizon.
+
+    Raises:
+        SettingsError: A setting or the example is wrong.
+
+    Examples:
+        >>> df = spark.createDataFrame(enumerate([1, 9, 5, 9, 6, 4]), "t long, v long")
+        >>> find(df, time="t", value="v", shape="double-top").first().confirmed_at
+        4
+    """
+    from copstream.analysis.finding import search_plan
+    from copstream.analysis.likeness import likeness_of
+    from copstream.analysis.search import CLOSEST, found_cases
+
+    like, within, any_size = (settings.pop(name, None) for name in ("like", "within", "any_size"))
+    likeness = likeness_of(like, within, bool(any_size), [])
+    own, search = search_plan(settings, likeness is not None)
+    given, search = own.arguments(), search._replace(jobs=1, counts_chance=False)
+    rows, in_micros = _select(df, key, time, value, order)
+    reading, pandas = _Reading.of(in_micros, on_error), require("pandas", "spark")
+
+    def find_in_one(keys: tuple[str | None], frame: Any) -> Any:
+        mining = make_settings(**given)
+        values, times = reading.in_order(frame, mining.for_key(_name(keys)).needs_times)
+        every = [in_bars(Series(_name(keys), values, times.view(np.int64)), mining)]
+        cases = msgspec.to_builtins(found_cases(every, mining, search, likeness).cases)
+        return pandas.DataFrame(cases, columns=list(Case.__struct_fields__), dtype=object)
+
+    found = rows.applyInPandas(find_in_one, _CASES)
+    sql = require("pyspark.sql.functions", "spark")
+    newest = sql.to_timestamp(sql.coalesce("known_at", "last_time")).desc()
+    found = found.orderBy(*["distance"] if likeness else [newest, sql.col("last").desc()], "key")
+    top = search.top or (CLOSEST if likeness and not within else None)
+    return found.limit(top) if top else found
 
 
 def run(

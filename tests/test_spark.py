@@ -6,6 +6,7 @@ import shutil
 import sys
 from importlib.util import find_spec
 
+import msgspec
 import pytest
 from cases import walk
 from real import absent
@@ -102,7 +103,7 @@ def test_run_equals_a_miner_across_a_restart(session, tmp_path):
 def test_docstring_examples(session):
     from copstream import spark
 
-    assert doctest.testmod(spark, extraglobs={"spark": session}) == (0, 4)
+    assert doctest.testmod(spark, extraglobs={"spark": session}) == (0, 6)
 
 
 def test_shapes_and_bars(session):
@@ -153,3 +154,21 @@ def test_each_series_takes_its_own_table(session):
     for key, prefix in ("a", "1,3,2"), ("b", "2,1,3"):
         wanted = [(cop.pattern, cop.support) for cop in copstream.mine(values, prefix, 1)]
         assert [(tuple(row.pattern), row.support) for row in found if row.key == key] == wanted
+
+
+@pytest.mark.parametrize(
+    "settings", [{"like": SERIES["a"][50:70], "top": 7}, {"shape": "double-top"}]
+)
+def test_find_gives_the_librarys_cases(session, settings):
+    df = session.createDataFrame(shuffled_rows(), SCHEMA)
+    found = [row.asDict() for row in copstream.spark.find(df, **COLUMNS, **settings).collect()]
+    cases = [
+        msgspec.structs.asdict(case) | {"key": key}
+        for key, values in SERIES.items()
+        for case in copstream.find(values, times=TIMES, **settings)
+    ]
+    if "like" in settings:
+        assert found == sorted(cases, key=lambda case: case["distance"])[:7]
+    else:
+        assert sorted(found, key=repr) == sorted(cases, key=repr) != []
+        assert [case["known_at"] for case in found] == sorted(c["known_at"] for c in cases)[::-1]

@@ -1,9 +1,11 @@
 """The moments at which shapes and patterns became known."""
 
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from copstream.analysis.likeness import Likeness, first_matches
 from copstream.analysis.mine import keypoints_of
 from copstream.base.arrays import Floats, Ints
 from copstream.base.series import Series
@@ -30,19 +32,44 @@ class Cases(NamedTuple):
 
 
 class CaseFinder:
-    """Finds occurrences of the targets or, without any, of every pattern of `lengths`."""
+    """Finds the cases of an example, or else of the targets, or else of every short pattern."""
 
-    def __init__(self, settings: Settings, lengths: range) -> None:
+    def __init__(
+        self, settings: Settings, lengths: range, likeness: Likeness | None = None
+    ) -> None:
         self.settings = settings
-        self.targets = settings.targets
+        self.targets = () if likeness else settings.targets
+        self.is_chosen = bool(likeness or self.targets)  # whether the user has named the subjects
+        self._likeness = likeness
         self._codes = PatternCodes(lengths, settings.keep_ties)
-        self.count = len(self.targets) or self._codes.count
+        self.count = 1 if likeness else len(self.targets) or self._codes.count
 
-    def subject(self, number: int) -> Target:
+    def subject(self, number: int) -> Target | None:
+        if self._likeness:
+            return None
         return self.targets[number] if self.targets else self._codes.pattern(number)
 
     def cases(self, series: Series) -> Cases:
-        """Return just those for which a run with the same settings would give a `match` alert."""
+        """Return just those of which a run with the same settings would alert."""
+        if self._likeness is None:
+            return self._of_keypoints(series)
+        matches = first_matches(series, self._likeness, self.settings.missing == "break")
+        firsts, lasts = (np.array([each[at] for each in matches], np.int64) for at in (1, 2))
+        return Cases(0 * lasts, lasts, 0 * lasts - 1, firsts, lasts, 0 * lasts)
+
+    def forming(self, series: Series) -> Cases:
+        """Return those that a move back would confirm now. `confirmed` is past the last value."""
+        known = series.values[np.isfinite(series.values)]
+        far = 1000 * (float(abs(known).max(initial=0)) + self.settings.swing_amount) or 1.0
+        found = []
+        for value in -min(far, sys.float_info.max), min(far, sys.float_info.max):
+            ranges = None if series.ranges is None else np.vstack([series.ranges, [value, value]])
+            longer = Series(series.key, np.append(series.values, value), None, ranges=ranges)
+            cases = self._of_keypoints(longer)
+            found.append(np.array(cases.part(cases.confirmed == len(series.values))))
+        return Cases(*np.unique(np.hstack(found), axis=1))
+
+    def _of_keypoints(self, series: Series) -> Cases:
         keypoints, locator = found = keypoints_of(
             series.values, self.settings, ranges=series.ranges
         )

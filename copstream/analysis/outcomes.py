@@ -13,6 +13,7 @@ from copstream.analysis.cases import CaseFinder
 from copstream.analysis.changes import Terms, parse_horizons, terms_of
 from copstream.analysis.inputs import FolderLike, columns_named, one_or_by_key, series_of
 from copstream.analysis.intervals import HORIZONS_A_BLOCK, interval
+from copstream.analysis.likeness import ExampleLike, Likeness, likeness_of
 from copstream.analysis.pooling import Ticks, common_clock
 from copstream.analysis.significance import (
     LEVEL_OF_P,
@@ -37,6 +38,7 @@ from copstream.engine.arguments import (
     make_settings,
 )
 from copstream.engine.settings import Settings, Span
+from copstream.errors import SettingsError
 from copstream.findings import Outcome, Outcomes
 from copstream.formats.time_range import TimeLike, parse_range
 from copstream.results import DataFrameLike
@@ -61,6 +63,9 @@ def after(  # type: ignore[misc]
     prefix: Prefixes = None,
     *,
     shape: ShapesLike = None,
+    like: ExampleLike = None,
+    within: float | None = None,
+    any_size: bool = False,
     horizon: HorizonsLike = DEFAULTS["horizon"],
     change: str = DEFAULTS["change"],
     delay: int = DEFAULTS["delay"],
@@ -101,6 +106,10 @@ def after(  # type: ignore[misc]
         prefix: A pattern, or a list of them. With no shape either, each pattern of 3 to 5
             keypoints that has 20 cases is measured, and the strongest come first.
         shape: A chart shape's name or `"NAME=DEFINITION"`, or a list of them.
+        like: An example in place of those, as for `find`. Its cases are those of which the rule
+            `like` would alert, so none is chosen with hindsight.
+        within: The distance from the example at which a stretch is a case. By default 0.3.
+        any_size: Also count stretches over three times taller or flatter than the example.
         horizon: How far to look: numbers of values, or durations such as `"1h"`.
         change: How changes are measured: `units`, `percent` or `log`.
         delay: Count changes from so many values after a case became known.
@@ -169,7 +178,10 @@ def after(  # type: ignore[misc]
         settings,
         parse_range(since, until),
     )
-    found = outcomes(every, settings, horizons, study, terms)
+    if like is not None and settings.targets:
+        raise SettingsError("give an example or shapes and prefixes, not both")
+    likeness = likeness_of(like, within, any_size, every, settings.local or "UTC")
+    found = outcomes(every, settings, horizons, study, terms, likeness)
     return one_or_by_key({each.key: each for each in found})
 
 
@@ -184,14 +196,19 @@ def pays(outcome: Outcome) -> bool:
 
 
 def outcomes(
-    every: Sequence[Series], settings: Settings, horizons: list[Span], study: Study, terms: Terms
+    every: Sequence[Series],
+    settings: Settings,
+    horizons: list[Span],
+    study: Study,
+    terms: Terms,
+    likeness: Likeness | None = None,
 ) -> list[Outcomes]:
     for series in every:
         terms.refuse_unfit(series, horizons)
     samples = samples_of(every, study.pool, settings)
     refuse_unlike(samples[0], settings, ("prefix", "shape", "ties"))
     own_settings = {series.key: settings.for_key(series.key) for series in every}
-    made = {each: CaseFinder(each, _LENGTHS) for each in set(own_settings.values())}
+    made = {each: CaseFinder(each, _LENGTHS, likeness) for each in set(own_settings.values())}
     finders = {key: made[each] for key, each in own_settings.items()}
     trial, rng = (
         Trial(samples, settings, study),
@@ -207,7 +224,7 @@ def outcomes(
         ranked = sorted(own, key=lambda each: (trial.p(each.scores), -each.scores.min()))
         best = [each if each.outcome.cases < LEAST_CASES else each.tested(trial) for each in ranked]
         best = best[: study.top]
-        if finders[sample.members[0].key].targets:
+        if finders[sample.members[0].key].is_chosen:
             best.sort(key=lambda each: each.place)
         found.append(Outcomes(sample.key, [each.outcome for each in best]))
     return found
@@ -326,7 +343,7 @@ def _measured(
             [_drift(s, horizon, terms) for s, _ in members], [len(c.subjects) for _, c in members]
         )
         usable = in_time[np.isfinite(every[in_time])]
-        is_listed = (tables[0, 0, number, :, 1] >= LEAST_CASES) | bool(finder.targets)
+        is_listed = (tables[0, 0, number, :, 1] >= LEAST_CASES) | finder.is_chosen
         for subject in np.flatnonzero(is_listed).tolist():
             own, target = scores[:, 0, number, subject].copy(), finder.subject(subject)
             rows = usable[subjects[usable] == subject]

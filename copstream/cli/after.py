@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from copstream.cli.find import refuse_both
 from copstream.cli.help import Command
 from copstream.cli.options import flag, flags_of, general_flags, with_options
 
@@ -21,6 +22,9 @@ def after(
     files: tuple[str, ...],
     options: "Options",
     horizon: str,
+    like: str | None,
+    within: float | None,
+    any_size: bool,
     change: str,
     delay: int,
     cost: str | None,
@@ -29,7 +33,7 @@ def after(
     seed: int,
     as_json: bool,
 ) -> None:
-    """Show what the series in FILE did after a shape or a prefix, or after each short pattern.
+    """Show what the series in FILE did after a shape, a prefix, an example or each short pattern.
 
     Changes count from the value that confirmed the last turn, when the shape could first be known.
 
@@ -37,6 +41,7 @@ def after(
     copstream after prices.csv --shape head-and-shoulders --min-swing auto
     """
     from copstream.analysis.changes import parse_horizons, terms_of
+    from copstream.analysis.likeness import likeness_of
     from copstream.analysis.outcomes import outcomes
     from copstream.analysis.significance import Study
     from copstream.app.history import read_history
@@ -47,11 +52,15 @@ def after(
 
     horizons, settings = parse_horizons(horizon), options.settings
     terms = terms_of(change, delay, cost)
+    refuse_both(like)
     every = read_history(files, options, progress)
+    likeness = likeness_of(
+        like, within, any_size, every, settings.local or options.reading.timezone
+    )
     is_summary = not as_json and not pool and len(every) > FEW_SERIES
     with reported_progress("comparing with chance") as done:
         study = Study(seed, None if is_summary else top, pool, options.running.jobs, done)
-        found = outcomes(every, settings, horizons, study, terms)
+        found = outcomes(every, settings, horizons, study, terms, likeness)
     if as_json:
         StdoutSink().write(found)
     elif is_summary:

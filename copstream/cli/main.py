@@ -16,6 +16,7 @@ from copstream.cli.backtest import backtest
 from copstream.cli.discover import discover
 from copstream.cli.features import features
 from copstream.cli.feed import feed
+from copstream.cli.find import find
 from copstream.cli.inspect import inspect
 from copstream.cli.logs import set_up_logs
 from copstream.cli.mine import mine
@@ -38,6 +39,7 @@ def build() -> str:
     commands=[
         inspect,
         discover,
+        find,
         after,
         shapes,
         mine,

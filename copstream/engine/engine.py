@@ -84,7 +84,7 @@ class Engine:
     def new_alerter(self, rules: list[AlertRule]) -> Alerter:
         context = RuleContext(self.detector, self.trackers, self.forecaster)
         context.in_bars, context.unit = self.bars is not None, self.settings.unit
-        context.breakouts = self.settings.breakout
+        context.breakouts, context.breaks_at_gaps = self.settings.breakout, self.breaks
         return Alerter(rules, self.settings, context, self.sequencer)
 
     def _new_forecaster(self, start: i64) -> Forecaster:

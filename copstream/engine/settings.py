@@ -50,6 +50,7 @@ class AlertRule(msgspec.Struct, frozen=True):
     per: str | None = None
     labels: tuple[tuple[str, str], ...] = ()
     muted_as: str | None = None  # its name to mutes, where a backtest has renamed it
+    example: tuple[float, ...] = ()  # for `like`
 
     def __str__(self) -> str:
         return f"{self.series}=" * bool(self.series) + ":".join([self.kind, *self.arguments])
@@ -80,6 +81,7 @@ class AlertRule(msgspec.Struct, frozen=True):
             "clear-for": self.clear_for and self.clear_for.argument(),
             "per": self.per,
             "labels": dict(self.labels),
+            "example": list(self.example),
         }
         given: dict[str, Any] = {name: value for name, value in more.items() if value}
         given |= {} if self.clear is None else {"clear": self.clear}

@@ -77,6 +77,11 @@ def _end(flag: str, given: object, zone: str, now: int) -> tuple[int | None, boo
         return None, False
     with contextlib.suppress(SettingsError):
         return now - parse_duration(given, flag), True
+    return parse_time(flag, given, zone, " or how long ago (6h)"), False
+
+
+def parse_time(flag: str, given: object, zone: str, other_forms: str = "") -> int:
+    """Parse a time that a flag gives. It is in `zone` if it names none."""
     text = given.isoformat() if isinstance(given, datetime.date) else str(given).strip()
     parser = TimeParser(None, zone)
     problem = ""
@@ -84,11 +89,11 @@ def _end(flag: str, given: object, zone: str, now: int) -> tuple[int | None, boo
     if not (text.lstrip("-").isdecimal() and len(text) < 8 and len(text) != 4):
         try:
             if isinstance(given, np.datetime64):
-                return to_time(given), False
+                return to_time(given)
             parser.learn([text], flag)
-            return parser.parse(text), False
+            return parser.parse(text)
         except (DataError, SettingsError):
             problem = "; write a date with its year first"
     raise SettingsError(
-        f"{flag} takes a time (2024-01-31T09:30) or how long ago (6h), not {text!r:.60}{problem}"
+        f"{flag} takes a time (2024-01-31T09:30){other_forms}, not {text!r:.60}{problem}"
     )

@@ -74,7 +74,7 @@ def _outcome_cells(outcome: Outcome, terms: Terms) -> list[str]:
     ends = [_change(end, terms, 2) for end in (outcome.low, outcome.high) if end is not None]
     shares = outcome.share_up, outcome.expected_share_up
     return [
-        outcome.shape or drawn(outcome.pattern or ()),
+        outcome.shape or (drawn(outcome.pattern) if outcome.pattern else "the example"),
         str(outcome.horizon),
         f"{outcome.cases:,}",
         _change(outcome.mean, terms),

@@ -39,6 +39,7 @@ def things():
     newer = b"\xff\xff" + miner.to_bytes()[10:]
     newer = b"COPM" + zlib.crc32(newer).to_bytes(4, "big") + newer
     return {
+        "cases": copstream.find([1, 9, 5, 9, 6, 4], shape="double-top"),
         "miner": miner,
         "events": [*examples.values(), surprise, stale],
         "cops": copstream.mine(WORKED, [2, 1, 4, 3], 3),

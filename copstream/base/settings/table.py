@@ -37,9 +37,10 @@ MOST_JOBS: Final = 256
 
 # Sets of commands.
 _STUDIES = "discover after"
-_OUTCOMES = "after report"
+_SEARCHES = "find after"
+_OUTCOMES = f"{_SEARCHES} report"
 _MINERS = "run mine backtest report"
-_TARGETED = f"{_MINERS} after features"
+_TARGETED = f"{_MINERS} {_SEARCHES} features"
 _ANALYSES = f"{_TARGETED} discover"
 _STREAMS = "run backtest report features"
 _READERS = f"{_ANALYSES} inspect feed"
@@ -120,12 +121,26 @@ _ROWS = (
     _command("sink", "WHERE", "{sinks}; alert=WHERE takes only alerts.",
              COMMON, "run", repeated=True),
     _command("horizon", "SIZES", "How far to look: numbers of values or durations, between commas.",
-             COMMON, "after", default=(1, 5, 20)),
+             COMMON, _SEARCHES, default=(1, 5, 20)),
+    _command("like", "EXAMPLE",
+             "Look for stretches like this: a file of one series, [KEY@]FROM..TO by times or "
+             "indexes, or [KEY@]last:N.", COMMON, _SEARCHES),
+    _command("within", "D", "Only cases within this distance of the example, such as 0.3.",
+             COMMON, _SEARCHES, kind=float),
+    _command("any_size", None, "Let cases be over three times taller or flatter than the example.",
+             COMMON, _SEARCHES),
+    _command("save_example", "FILE", "Write the example's values, for the alert like:FILE.",
+             COMMON, "find"),
+    _command("recent", "SIZE",
+             "Only cases that became known in their series' last so many values, or that duration.",
+             COMMON, "find"),
+    _command("forming", None, "List instead the shapes that a turn now would complete.",
+             COMMON, "find"),
     _running("serve", "HOST:PORT",
              "Serve the dashboard, /metrics and /healthz. PORT alone is on loopback.", COMMON),
     _running("state", "DIR", "Save the run in this folder, and resume from it.", COMMON),
     _command("top", "N", "Show only so many rows, the strongest.",
-             COMMON, f"{_STUDIES} mine backtest", kind=int, least=1),
+             COMMON, f"{_STUDIES} find mine backtest", kind=int, least=1),
 
     _mining("minsup", "N", "The fewest occurrences that count.",
             f"{_MINERS} discover", default=10, kind=int),
@@ -136,7 +151,7 @@ _ROWS = (
             "fifth of the shape's height.", _TARGETED, change="direct"),
     _mining("breakout", None,
             "Count a shape only once the series has broken out of it, and from that value.",
-            "run after report backtest", change="direct"),
+            f"run {_OUTCOMES} backtest", change="direct"),
     _mining("keypoints", "RULE", "lep, swing or none. It is lep unless --min-swing is given.",
             _ANALYSES),
     _mining("bars", "SIZE[:HOW]",
@@ -203,7 +218,7 @@ _ROWS = (
              CHANCE, _OUTCOMES),
     _command("pool", None, "Count all series as one sample.", CHANCE, _STUDIES),
     _command("seed", "N", "The seed of the random series that stand for chance.",
-             CHANCE, f"{_STUDIES} backtest", default=0, kind=int, least=0),
+             CHANCE, f"{_STUDIES} find backtest", default=0, kind=int, least=0),
 
     _reading("high", "FIELD", "Take highs from this field. It needs --low and --min-swing.",
              RECORDS),
@@ -281,7 +296,7 @@ _ROWS = (
     _running("outbox_mb", "MB", "The most that waits for each network sink.",
              OTHER, default=32.0, kind=float),
     _running("jobs", "N", "Spread the series over so many processes.",
-             OTHER, f"run mine backtest features {_STUDIES}", default=1, kind=int, least=1),
+             OTHER, f"run mine find backtest features {_STUDIES}", default=1, kind=int, least=1),
     _running("serve_host", "NAME", "One more host name that the server answers to.",
              OTHER, repeated=True),
 )

@@ -8,10 +8,11 @@ from typing import Any, Final, Literal, NamedTuple
 
 from copstream.base.settings.checks import check_choice, check_list, check_span, parse_labels
 from copstream.base.text import either, format_number
-from copstream.engine.alerts import level, match, stale, surprise, together
+from copstream.engine.alerts import level, like, match, stale, surprise, together
 from copstream.engine.alerts.incidents import Watch
 from copstream.engine.alerts.maintenance import Maintenance
 from copstream.engine.alerts.rule import Rule
+from copstream.engine.examples import read_example, usable_example
 from copstream.engine.mutes import Mute
 from copstream.engine.settings import AlertRule, Settings, Span
 from copstream.errors import SettingsError
@@ -22,7 +23,8 @@ from copstream.errors import SettingsError
 # source: it is about the whole source, and not about any series.
 # record: it judges all of a record's values at once, so it too is refused by a `Miner`.
 # learning: it is silent until it has seen enough values.
-Need = Literal["prefix", "swings", "clock", "source", "record", "learning"]
+# moment: each of its incidents is one occurrence, and no state that lasts.
+Need = Literal["prefix", "swings", "clock", "source", "record", "learning", "moment"]
 
 SEVERITIES: Final = ("critical", "error", "warning", "info")
 _KEYS: Final = (
@@ -36,6 +38,7 @@ _KEYS: Final = (
     "clear",
     "clear-for",
     "per",
+    "example",
 )
 
 
@@ -64,7 +67,8 @@ def sensitivity(arguments: list[str]) -> list[str]:
 
 
 RULES: Final = {
-    "match": RuleKind("", no_arguments, match.MatchRule, ("prefix",), "info"),
+    "match": RuleKind("", no_arguments, match.MatchRule, ("prefix", "moment"), "info"),
+    "like": RuleKind(":FILE[:D]", like.parse, like.LikeRule, ("learning", "moment"), "warning"),
     "surprise": RuleKind("[:S]", sensitivity, surprise.SurpriseRule, ("learning",), "warning"),
     "together": RuleKind(
         "[:S]", sensitivity, together.TogetherRule, ("record", "learning"), "warning"
@@ -101,7 +105,10 @@ def parse_rule(given: Any) -> AlertRule:
             raise SettingsError(f"an alert has no key {key!r}; it takes {', '.join(_KEYS)}")
     if "rule" not in table:
         raise SettingsError(f"an alert needs a rule: {usage()}")
-    pattern, named, text = str(table["rule"]).rpartition("=")
+    start, is_like, path = str(table["rule"]).partition("like:")  # a path may hold =
+    is_like = is_like * (start.rstrip()[-1:] in ("", "="))
+    pattern, named, text = (start if is_like else str(table["rule"])).rpartition("=")
+    text += is_like + path if is_like else ""
     if named and (not pattern or table.get("series") is not None):
         raise SettingsError(f"the alert {table['rule']!r} must name its series once, before the =")
     kind, arguments = _parse_condition(text.strip())
@@ -120,13 +127,14 @@ def parse_rule(given: Any) -> AlertRule:
         if per in (None, "series")
         else check_choice("an alert's per", per, ("device", "series")),
         parse_labels(table.get("labels"), "an alert's labels"),
+        example=_example(table.get("example"), kind, arguments),
     )
     needs = RULES[kind].needs
     if rule.series and "source" in needs:
         raise SettingsError(f"the alert {kind} is about the whole source; for a series use stale")
     if rule.per and ("source" in needs or "record" in needs):
         raise SettingsError(f"the alert {kind} is not about one field, so it takes no per")
-    if (rule.hold or rule.clear_for) and "prefix" in needs:
+    if (rule.hold or rule.clear_for) and "moment" in needs:
         raise SettingsError(
             f"the alert {kind} is about one moment, so it takes no for or clear-for"
         )
@@ -145,6 +153,16 @@ def _parse_condition(text: str) -> tuple[str, tuple[str, ...]]:
     except ValueError as error:
         way = f"{name}{kind.usage} with {error}"
         raise SettingsError(f"{text!r} is not an alert rule; give {way}") from None
+
+
+def _example(given: Any, kind: str, arguments: tuple[str, ...]) -> tuple[float, ...]:
+    """The rule holds the example's values, so that saved state and jobs need no file."""
+    if kind != "like":
+        if given is not None:
+            raise SettingsError(f"the alert {kind} takes no example")
+        return ()
+    values = read_example(arguments[0]).values if given is None else given
+    return tuple(usable_example(values, f"the example {arguments[0]}").tolist())
 
 
 def _clear(given: Any, kind: str, arguments: tuple[str, ...]) -> float | None:

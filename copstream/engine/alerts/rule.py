@@ -37,6 +37,7 @@ class RuleContext:
         self.in_bars = False
         self.unit = ""
         self.breakouts = False  # whether a shape counts only once the series has broken out of it
+        self.breaks_at_gaps = False
         self.is_ending = False  # whether the series' end, and no value, brings the call
         self.is_muted = False  # for the rule that is being asked
         self.names: list[str] = []  # for a rule that needs the `record`: its fields,
