@@ -22,6 +22,7 @@ __all__ = [
     "MatchAlert",
     "NoDataAlert",
     "ResolvedEvent",
+    "SeasonalAlert",
     "StaleAlert",
     "SurpriseAlert",
     "TogetherAlert",
@@ -392,6 +393,30 @@ class StaleAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
     fields: list[str] | None = None
 
 
+class SeasonalAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
+    """A value is unusual for its time of day and of the week. For a counter, these are rates.
+
+    Attributes:
+        signal: `sudden` for a jump, or `outside` for a level that has lasted.
+        last: The value.
+        expected: What was expected: the level before the jump, or that of a week ago.
+        low: The lowest value that would have been usual.
+        high: The highest.
+        fields: Under `per = "device"`, the fields that are in trouble. Otherwise None.
+
+    Examples:
+        >>> SeasonalAlert(None, 0, 9, None, "seasonal", "...", "outside", 3.0, 40.0, 31.0, 52.0).low
+        31.0
+    """
+
+    signal: str
+    last: float
+    expected: float
+    low: float
+    high: float
+    fields: list[str] | None = None
+
+
 class TogetherAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
     """A record's fields do not move together as usual. `key` and `index` are the record's.
 
@@ -399,6 +424,8 @@ class TogetherAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
         fields: Those to blame, the worst first.
         observed: How far the record is from the usual, as a squared Mahalanobis distance.
         limit: What that keeps within while all is well.
+        last: The value of the first of `fields`. For a counter it may be the rate a second.
+        expected: What that was expected to be, given the other fields.
 
     Examples:
         >>> TogetherAlert(None, 0, 512, None, "together", "...", ["flow"], 61.0, 38.0).fields
@@ -408,6 +435,8 @@ class TogetherAlert(AlertEvent, frozen=True, gc=False, tag="alert"):
     fields: list[str]
     observed: float
     limit: float
+    last: float | None = None
+    expected: float | None = None
 
 
 class NoDataAlert(AlertEvent, frozen=True, gc=False, tag="alert"):

@@ -51,3 +51,9 @@ def wall_time(day: datetime.date, seconds: int, zone: datetime.tzinfo) -> int:
 
 def local_day(time: int, zone: datetime.tzinfo) -> datetime.date:
     return (EPOCH + datetime.timedelta(seconds=time // SECOND)).astimezone(zone).date()
+
+
+def utc_offset(seconds: float, zone: datetime.tzinfo) -> float:
+    """The seconds by which the wall clock is ahead of UTC, so many seconds after 1970."""
+    offset = (EPOCH + datetime.timedelta(seconds=seconds)).astimezone(zone).utcoffset()
+    return offset.total_seconds() if offset else 0.0

@@ -51,6 +51,7 @@ class AlertRule(msgspec.Struct, frozen=True):
     labels: tuple[tuple[str, str], ...] = ()
     muted_as: str | None = None  # its name to mutes, where a backtest has renamed it
     example: tuple[float, ...] = ()  # for `like`
+    zone: str | None = None  # for `seasonal`, in place of `local`
 
     def __str__(self) -> str:
         return f"{self.series}=" * bool(self.series) + ":".join([self.kind, *self.arguments])
@@ -82,6 +83,7 @@ class AlertRule(msgspec.Struct, frozen=True):
             "per": self.per,
             "labels": dict(self.labels),
             "example": list(self.example),
+            "zone": self.zone,
         }
         given: dict[str, Any] = {name: value for name, value in more.items() if value}
         given |= {} if self.clear is None else {"clear": self.clear}

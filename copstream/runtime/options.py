@@ -195,6 +195,15 @@ def make_options(**keywords: Any) -> Options:
         ]
         keywords |= _with_zone_of_hours(keywords, reading.timezone)
     settings = make_settings(**{name: keywords[name] for name in ARGUMENTS if name in keywords})
+    if settings.local is None and reading.timezone != DEFAULTS["timezone"]:
+        timed = rules_that_need("times", settings.alerts)
+        rules = tuple(
+            msgspec.structs.replace(rule, zone=rule.zone or reading.timezone)
+            if rule in timed
+            else rule
+            for rule in settings.alerts
+        )
+        settings = msgspec.structs.replace(settings, alerts=rules)
     has_fields = len(reading.values) > 1 or any(map(is_pattern, reading.values))
     if rules_that_need("record", settings.alerts) and not has_fields:
         raise needs_fields_error()

@@ -128,7 +128,7 @@ def _net(found: Cases, every: Sequence[Series], search: Search) -> list[str]:
             mean = float(np.mean(changes))
             net = f"{abs(mean) - np.mean(costs):+.4g}"
             lines.append(
-                f"After {horizon}, {counted(len(changes), 'listed case')} changed by {mean:+.4g} on "
+                f"After {horizon}, {counted(len(changes), 'listed case')} moved {mean:+.4g} on "
                 f"average. Its size less costs is {net}."
             )
     return [*lines, *["`copstream after` says whether that is more than chance."] * bool(lines)]

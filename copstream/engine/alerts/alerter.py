@@ -7,7 +7,7 @@ from mypy_extensions import i64
 from copstream.base.times import LIMIT, NO_TIME
 from copstream.engine.alerts.incidents import Watch, sooner
 from copstream.engine.alerts.registry import new_watch, rules_that_need
-from copstream.engine.alerts.rule import RuleContext
+from copstream.engine.alerts.rule import RuleContext, Status
 from copstream.engine.alerts.sequencer import EventSequencer
 from copstream.engine.saved_alerts import AlerterState, Incident
 from copstream.engine.settings import AlertRule, Settings
@@ -46,7 +46,7 @@ class Alerter:
         if now > sequencer.time != no_time:
             self._elapsed = min(int(now) - int(sequencer.time), LIMIT)
         sequencer.own_time, sequencer.time = time, now
-        self.context.value, self.context.silent = value, 0.0
+        self.context.value, self.context.time, self.context.silent = value, now, 0.0
         self.is_live, self.was_silent = received != no_time, False
 
     def check(self, index: i64, time: i64, confirmed: bool, in_bar: bool, out: list[Event]) -> None:
@@ -97,6 +97,10 @@ class Alerter:
     def is_timing(self) -> bool:
         """Whether time has been counted by the clock that a replay would not count."""
         return any(watch.ticked > 0 for watch in self.watches)
+
+    def statuses(self) -> list[tuple[str, Status]]:
+        """Each rule's name and what it is doing, as of the newest value."""
+        return [(watch.spec.title, watch.status(self.sequencer.time)) for watch in self.watches]
 
     def open_incidents(self) -> list[Incident]:
         """But for those that are part of a device's."""

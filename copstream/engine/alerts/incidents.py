@@ -16,6 +16,7 @@ from copstream.engine.alerts.rule import (
     Finding,
     Rule,
     RuleContext,
+    Status,
 )
 from copstream.engine.alerts.sequencer import EventSequencer
 from copstream.engine.saved_alerts import Incident, WatchState
@@ -145,6 +146,11 @@ class Watch:
         if self.is_open or self.values > 0:
             self.waited, self.ticked = _added(self.waited, elapsed), 0
             self._send_if_due(context, sequencer, out)
+
+    def status(self, time: i64) -> Status:
+        if self.maintenance is not None and self.maintenance.time_left(time) > 0:
+            return "muted", "a maintenance window covers the series"
+        return self.rule.status()
 
     # Between values
 

@@ -15,6 +15,7 @@ from copstream.engine.alerts.rule import (
     Finding,
     Rule,
     RuleContext,
+    Status,
     is_new_value,
 )
 from copstream.engine.settings import AlertRule
@@ -82,6 +83,11 @@ class LikeRule(Rule):
 
     def recovery(self, context: RuleContext) -> str:
         return f"The stretch that resembled {self.name} has passed."
+
+    def status(self) -> Status:
+        if len(self.scanner.values()) < (least := self.scanner.example.lengths[0]):
+            return "learning", f"it needs {least:,} values"
+        return "watching", ""
 
     def save(self) -> list[list[float]]:
         distance, first, last = self.scanner.case

@@ -6,9 +6,11 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Final, Literal, NamedTuple
 
+from msgspec.structs import replace
+
 from copstream.base.settings.checks import check_choice, check_list, check_span, parse_labels
 from copstream.base.text import either, format_number
-from copstream.engine.alerts import level, like, match, stale, surprise, together
+from copstream.engine.alerts import level, like, match, seasonal, stale, surprise, together
 from copstream.engine.alerts.incidents import Watch
 from copstream.engine.alerts.maintenance import Maintenance
 from copstream.engine.alerts.rule import Rule
@@ -16,6 +18,7 @@ from copstream.engine.examples import read_example, usable_example
 from copstream.engine.mutes import Mute
 from copstream.engine.settings import AlertRule, Settings, Span
 from copstream.errors import SettingsError
+from copstream.formats.cells.zones import zone_of_flag
 
 # prefix: it is refused without one.
 # swings: the engine keeps a forecaster, even if it emits no forecasts.
@@ -24,7 +27,8 @@ from copstream.errors import SettingsError
 # record: it judges all of a record's values at once, so it too is refused by a `Miner`.
 # learning: it is silent until it has seen enough values.
 # moment: each of its incidents is one occurrence, and no state that lasts.
-Need = Literal["prefix", "swings", "clock", "source", "record", "learning", "moment"]
+# times: it goes by the time of day.
+Need = Literal["prefix", "swings", "clock", "source", "record", "learning", "moment", "times"]
 
 SEVERITIES: Final = ("critical", "error", "warning", "info")
 _KEYS: Final = (
@@ -39,6 +43,7 @@ _KEYS: Final = (
     "clear-for",
     "per",
     "example",
+    "zone",
 )
 
 
@@ -70,6 +75,9 @@ RULES: Final = {
     "match": RuleKind("", no_arguments, match.MatchRule, ("prefix", "moment"), "info"),
     "like": RuleKind(":FILE[:D]", like.parse, like.LikeRule, ("learning", "moment"), "warning"),
     "surprise": RuleKind("[:S]", sensitivity, surprise.SurpriseRule, ("learning",), "warning"),
+    "seasonal": RuleKind(
+        "[:S]", sensitivity, seasonal.SeasonalRule, ("learning", "times"), "warning"
+    ),
     "together": RuleKind(
         "[:S]", sensitivity, together.TogetherRule, ("record", "learning"), "warning"
     ),
@@ -127,6 +135,7 @@ def parse_rule(given: Any) -> AlertRule:
         if per in (None, "series")
         else check_choice("an alert's per", per, ("device", "series")),
         parse_labels(table.get("labels"), "an alert's labels"),
+        zone=_zone(table.get("zone"), kind),
         example=_example(table.get("example"), kind, arguments),
     )
     needs = RULES[kind].needs
@@ -153,6 +162,14 @@ def _parse_condition(text: str) -> tuple[str, tuple[str, ...]]:
     except ValueError as error:
         way = f"{name}{kind.usage} with {error}"
         raise SettingsError(f"{text!r} is not an alert rule; give {way}") from None
+
+
+def _zone(given: Any, kind: str) -> str | None:
+    if given is not None and "times" not in RULES[kind].needs:
+        raise SettingsError(f"the alert {kind} does not go by the time of day, so it takes no zone")
+    if given is not None:
+        zone_of_flag(str(given))
+    return None if given is None else str(given)
 
 
 def _example(given: Any, kind: str, arguments: tuple[str, ...]) -> tuple[float, ...]:
@@ -203,6 +220,8 @@ def rules_that_need(need: Need, rules: Iterable[AlertRule]) -> list[AlertRule]:
 def timed_rule(settings: Settings) -> str | None:
     """What keeps the alerts from being judged without the values' times, if anything does."""
     for rule in settings.alerts:
+        if "times" in RULES[rule.kind].needs:
+            return f"the alert {rule.kind}"
         waits = rule.hold.duration or rule.remind.duration
         if rule.clear_for.duration or (waits and "clock" not in RULES[rule.kind].needs):
             return f"the duration in the alert {rule.name or rule}"
@@ -219,7 +238,8 @@ def follows_clock(settings: Settings) -> bool:
 
 def new_watch(rule: AlertRule, key: str | None, settings: Settings) -> Watch:
     kind = RULES[rule.kind]
-    watch = Watch(rule, kind.make(rule), rule.severity or kind.severity, "clock" in kind.needs)
+    zoned = replace(rule, zone=rule.zone or settings.local) if "times" in kind.needs else rule
+    watch = Watch(rule, kind.make(zoned), rule.severity or kind.severity, "clock" in kind.needs)
     watch.labels = settings.labels_of(key) | dict(rule.labels) or None
     if mutes := mutes_for(rule, key, settings.mutes):
         watch.maintenance = Maintenance(mutes)

@@ -1,12 +1,13 @@
 """What a rule sees of a series, and what it may do."""
 
 import math
-from typing import Any, Final, final
+from typing import Any, Final, Literal, final
 
 from librt.vecs import vec
 from mypy_extensions import i64
 
 from copstream.base.text import format_number
+from copstream.base.times import NO_TIME
 from copstream.engine.forecast.forecaster import Forecaster
 from copstream.engine.prefix import PrefixTracker
 from copstream.engine.settings import AlertRule
@@ -16,6 +17,9 @@ from copstream.mining.stream.window import Window
 
 # The class of an alert, its sentence and its evidence. The engine adds the rest.
 Finding = tuple[type[AlertEvent], str, tuple[Any, ...]]
+
+# What a rule is doing and, unless it is simply watching, why.
+Status = tuple[Literal["learning", "watching", "silent", "muted"], str]
 
 # A rule's verdicts.
 FINE: Final[i64] = 0
@@ -34,6 +38,7 @@ class RuleContext:
         self.window = trackers[0].tree.window if trackers else Window(0, 0)
         self._forecaster = forecaster
         self.value = math.nan  # the newest usable one, even if its bar is still open
+        self.time: i64 = NO_TIME  # its own, or else that of its arrival
         self.in_bars = False
         self.unit = ""
         self.breakouts = False  # whether a shape counts only once the series has broken out of it
@@ -91,6 +96,13 @@ class Rule:
     def recovery_by_time(self, context: RuleContext) -> str:
         """The same after `calm_time`. The newest value may already be new trouble."""
         return self.recovery(context)
+
+    def status(self) -> Status:
+        return "watching", ""
+
+    def expectation(self) -> float:
+        """The value that it expects now, or NaN."""
+        return math.nan
 
     def save(self) -> list[list[float]]:
         return []

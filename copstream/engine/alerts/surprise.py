@@ -5,7 +5,9 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
+from copstream.base.times import NO_TIME
 from copstream.engine.alerts import signals
+from copstream.engine.alerts.counter import CounterRate
 from copstream.engine.alerts.extremes import Peak, Range, score_of
 from copstream.engine.alerts.measures import Average, Bends
 from copstream.engine.alerts.novelty import Novelty
@@ -16,11 +18,12 @@ from copstream.engine.alerts.rule import (
     Finding,
     Rule,
     RuleContext,
+    Status,
     is_new_value,
 )
 from copstream.engine.forecast.swings import finite
 from copstream.engine.settings import AlertRule
-from copstream.mining.stream.keypoints import SwingDetector
+from copstream.mining.stream.keypoints import Detector, LepDetector, SwingDetector
 
 _WARM_VALUES: Final = 300.0
 _WARM_DRIFT: Final = 384.0
@@ -46,6 +49,13 @@ class SurpriseRule(Rule):
         super().__init__(rule)
         self.threshold = 1.0 / float(rule.arguments[0]) if rule.arguments else 1.0
         self.pauses_when_muted = True
+        self.counter = CounterRate()
+        self.time: i64 = NO_TIME  # of the last value
+        self._forget()
+
+    def _forget(self) -> None:
+        self.of_rate: Detector = LepDetector(True)  # a counter has no turns, but its rate has
+        self.is_warm = False
         self.score = 0.0  # the highest of the signals', at the newest value
         self.evidence: list[float] = []  # of the episode under way, as `finding_of` takes it
         self.values = Range(16, 0.3, 0.05)
@@ -68,7 +78,22 @@ class SurpriseRule(Rule):
     def check(self, context: RuleContext, confirmed: bool) -> i64:
         if not is_new_value(context):
             return NO_NEWS
-        detector = context.detector
+        detector, before = context.detector, self.time
+        self.time, seconds = detector.last_time, 1.0
+        if self.time != NO_TIME and before != NO_TIME:
+            seconds = (float(self.time) - float(before)) / 1e9
+        value = self.counter.take(detector.last, seconds)
+        if self.counter.has_changed:
+            self._forget()
+        if not self.counter.is_counter:
+            return self._judge(detector, confirmed, context.window.end >= _WARM_KEYPOINTS)
+        if math.isnan(value):
+            return NO_NEWS
+        confirmed = self.of_rate.feed(value, 0, 0)
+        self.changes += float(confirmed)
+        return self._judge(self.of_rate, confirmed, self.changes >= _WARM_KEYPOINTS)
+
+    def _judge(self, detector: Detector, confirmed: bool, has_turned: bool) -> i64:
         value = detector.last
         if self.changes < _WARM_KEYPOINTS and isinstance(detector, SwingDetector):
             direction = float(value > self.last) - float(value < self.last)
@@ -83,10 +108,10 @@ class SurpriseRule(Rule):
         if detector.seen == 1:  # no swing or wait spans a gap
             self.turn, self.turned_at = value, self.seen
         elif confirmed and detector.lags:
-            self._turn(context)
-        has_turned = context.window.end >= _WARM_KEYPOINTS
+            self._turn(detector)
         has_varied = has_turned or self.changes >= _WARM_KEYPOINTS
         is_warm = self.seen > _WARM_VALUES and (has_varied or self.values.width() == 0.0)
+        self.is_warm = is_warm
         # A far spike would set records that hide all else, so only the level learns of it.
         is_spike = is_warm and self.values.clipped(value, _SPIKE) != value
         tame = self.bends.last if is_spike and self.bends.count > 0.0 else value
@@ -100,7 +125,7 @@ class SurpriseRule(Rule):
         # These start later than `seen` in a state of format 1.
         self._judge_shapes(tame, is_warm and self.bends.count > _WARM_VALUES)
         if detector.seen > 1 and not detector.lags:
-            self._turn(context)
+            self._turn(detector)
         clipped = self.values.clipped(value, 1.0) if is_warm else value
         self.values.add(clipped, self.seen, self.oldest)
         if self.seen > self.calm_at:
@@ -108,20 +133,34 @@ class SurpriseRule(Rule):
         return TROUBLE if self.evidence else NO_NEWS
 
     def findings(self, context: RuleContext) -> list[Finding]:
-        return [signals.finding_of(self.evidence)] if self.evidence else []
+        if len(self.evidence) == 0:
+            return []
+        kind, message, evidence = signals.finding_of(self.evidence)
+        if self.counter.is_counter:
+            step = "value" if self.time == NO_TIME else "second"
+            message += f" These figures are the counter's increase a {step}."
+        return [(kind, message, evidence)]
+
+    def status(self) -> Status:
+        if self.is_warm:
+            return "watching", "it judges the counter's rate" * self.counter.is_counter
+        if self.seen <= _WARM_VALUES:
+            return "learning", f"it needs {_WARM_VALUES:.0f} values"
+        return "learning", f"it needs {_WARM_KEYPOINTS} turns"
 
     def recovery(self, context: RuleContext) -> str:
         return f"Nothing unusual has shown for {_CALM:.0f} values."
 
     def skip(self) -> None:
         self.turn, self.turned_at = math.nan, -1.0
+        self.counter.skip()
         for novelty in self.novelties:
             novelty.skip()
 
-    def _turn(self, context: RuleContext) -> None:
-        turn = context.detector.value
+    def _turn(self, detector: Detector) -> None:
+        turn = detector.value
         if math.isnan(self.turn):  # the first turn after a mute may lie within it
-            is_doubtful = self.turned_at < 0.0 and context.detector.lags
+            is_doubtful = self.turned_at < 0.0 and detector.lags
             self.turn, self.turned_at = math.nan if is_doubtful else turn, self.seen
             return
         swing = abs(finite(turn - self.turn))
@@ -186,13 +225,19 @@ class SurpriseRule(Rule):
         ]
         for novelty in self.novelties:
             rows += novelty.save()
-        return rows
+        # A time is kept in two parts, for a float would round it.
+        time = [float(self.time >> 32), float(self.time & 0xFFFFFFFF), float(self.is_warm)]
+        of_rate = self.of_rate
+        turns = [float(of_rate.seen), float(of_rate.trend), of_rate.last, of_rate.extreme]
+        return [*rows, self.counter.save(), time + turns]
 
     def restore(self, state: list[list[float]]) -> None:
         fresh = self.save()
         if len(state) == _ROWS_OF_FORMAT_1:
             state = _from_format_1(state)
             state += fresh[len(state) :]
+        if len(state) == len(fresh) - 2:  # format 2 knew no counters
+            state = state + fresh[-2:]
         if len(state) != len(fresh):
             raise ValueError("the memory of the alert surprise is incomplete")
         rows = iter(state)
@@ -210,6 +255,11 @@ class SurpriseRule(Rule):
         self.bends.restore(rows)
         for novelty in self.novelties:
             novelty.restore(rows)
+        self.counter.restore(next(rows))
+        of_rate = self.of_rate
+        high, low, is_warm, seen, trend, of_rate.last, of_rate.extreme = next(rows)
+        self.time, self.is_warm = (int(high) << 32) + int(low), is_warm > 0.0
+        of_rate.seen, of_rate.trend = int(seen), int(trend)
 
 
 def _from_format_1(state: list[list[float]]) -> list[list[float]]:

@@ -1,79 +1,33 @@
 """The rule `together`: a record's fields no longer move as they usually do with one another.
 
-Each field is reduced to its smoothed surprise, given its own last value. The measure is the squared
-Mahalanobis distance of those surprises, which is about chi-squared while all is well.
+An incident is open while either of two measures holds one. `Surprises` judges each record, and
+`Relations` the means of ten minutes.
 """
 
 import math
 from typing import Final, final
 
-from librt.vecs import vec
 from mypy_extensions import i64
 
-from copstream.base.vectors import zeros
-from copstream.engine.alerts.rule import FINE, TROUBLE, Finding, Rule, RuleContext
-from copstream.engine.forecast.swings import finite
+from copstream.base.text import format_number
+from copstream.base.times import NO_TIME
+from copstream.engine.alerts.ceiling import Ceiling
+from copstream.engine.alerts.relations import Relations
+from copstream.engine.alerts.rule import FINE, TROUBLE, Finding, Rule, RuleContext, Status
+from copstream.engine.alerts.surprises import MEMORY, WARM, Surprises
 from copstream.engine.settings import AlertRule
 from copstream.events import TogetherAlert
 
 MOST_FIELDS: Final = 256
-_MEMORY: Final = 4000.0  # records
-_SETTLING: Final = 30.0  # records before the surprises are learnt from
-_WARM: Final = 300.0
-_INVERT_EVERY: Final = 32.0
-_RIDGE: Final = 0.05  # keeps fields that are all but copies of each other from ruling the measure
-_CLIP: Final = 2.5  # times a surprise's usual size, so that no single value is an alert
-_FARTHEST: Final = 50.0  # deviations that are learnt from, so that one spike leaves little trace
-_HUGE: Final = 1e60  # in a field's unit; squares of it are still in range
-_REST: Final = 12.0
-_LONGEST: Final = 600.0  # records, after which a lasting change is taken as the new normal
-
-
-@final
-class Field:
-    """Its values are counted from the first one, in units of the first change."""
-
-    def __init__(self) -> None:
-        self.origin = self.unit = self.count = 0.0
-        self.mean = self.variance = self.covariance = self.square = 0.0
-        self.previous = self.smooth = 0.0
-
-    def take(self, value: float, learning: bool) -> None:
-        surprise = 0.0 if math.isnan(value) else self._surprise(value, learning)
-        self.smooth += (surprise - self.smooth) / 4.0
-
-    def _surprise(self, value: float, learning: bool) -> float:
-        if self.count == 0.0:
-            self.origin = value
-        if self.unit == 0.0:
-            self.unit = abs(finite(value - self.origin))
-        level = 0.0 if self.unit == 0.0 else finite(value - self.origin) / self.unit
-        reach = _HUGE
-        if self.count > _SETTLING and self.variance > 0.0:
-            reach = min(_FARTHEST * math.sqrt(self.variance), reach)
-        now, before = min(max(level - self.mean, -reach), reach), self.previous - self.mean
-        self.previous = self.mean + now
-        memory = min(max(self.covariance / self.variance, 0.0), 1.0) if self.variance > 0.0 else 0.0
-        surprise = now - memory * before
-        if learning:
-            self.count += 1.0
-            weight = 1.0 / min(self.count, _MEMORY)
-            self.mean += weight * now
-            self.variance += weight * (now * now - self.variance)
-            self.covariance += weight * (now * before - self.covariance)
-            self.square += weight * (surprise * surprise - self.square)
-        bound = _CLIP * math.sqrt(self.square)
-        return min(max(surprise, -bound), bound)
-
-    def save(self) -> list[float]:
-        scale = [self.origin, self.unit, self.count]
-        moments = [self.mean, self.variance, self.covariance, self.square]
-        return [*scale, *moments, self.previous, self.smooth]
-
-    def restore(self, state: list[float]) -> None:
-        self.origin, self.unit, self.count = state[:3]
-        self.mean, self.variance, self.covariance, self.square = state[3:7]
-        self.previous, self.smooth = state[7:]
+_CALM_BELOW: Final = 2.0  # the sensitivity from which there is no ceiling and no wait
+_DAY: Final = 86_400.0  # seconds
+_UNTIMED_DAY: Final = 10_000.0  # records
+_SPARSE: Final = 1200.0  # seconds for the first records, beyond which they cannot show all habits
+_WAIT: Final = 3 * _DAY
+_OVER_CEILING: Final = 1.5
+_HOPELESS: Final = 3.0  # limits. If normal running reaches so far, the quick measure tells nothing.
+_FORMAT: Final = 3.0
+_OF_FORMAT_2: Final = 6  # numbers in the first row of the memory
 
 
 @final
@@ -81,128 +35,139 @@ class TogetherRule(Rule):
     def __init__(self, rule: AlertRule) -> None:
         super().__init__(rule)
         self.sees_each_value = True
-        self.deviations = 1.0 + 2.5 / (float(rule.arguments[0]) if rule.arguments else 1.0)
+        self.sensitivity = float(rule.arguments[0]) if rule.arguments else 1.0
+        self.deviations = 1.0 + 2.5 / self.sensitivity
         self._forget(0)
 
     def _forget(self, width: i64) -> None:
-        self.fields: list[Field] = [Field() for _ in range(width)]
-        self.moments: vec[float] = zeros(width * width)
-        self.weights: vec[float] = zeros(width * width)  # the inverse of the moments
-        self.count = self.varying = self.measure = 0.0
-        self.lasted = self.average = self.resting = 0.0  # of the episode
+        self.quick = Surprises(width)
+        self.relations = Relations(width, self.sensitivity)
+        self.ceiling = Ceiling()
+        self.time = math.nan  # of the last record, in seconds
+        self.records = self.age = 0.0  # since it began to learn; the age is in seconds
+        self.day = 0.0  # the share of it that has passed
+        self.is_sparse = False
 
     def check(self, context: RuleContext, confirmed: bool) -> i64:
-        values = context.fields
-        if len(values) != len(self.fields):  # a new field
+        values, learning = context.fields, not context.is_muted
+        if len(values) != len(self.quick.fields):  # a new field
             self._forget(len(values))
-        learning = self.lasted == 0.0
-        for place in range(len(values)):
-            self.fields[place].take(values[place], learning and not context.is_muted)
-        self.measure = 0.0
-        for place in range(len(values)):
-            self.measure += self.fields[place].smooth * self._pull(place)
-        if self.lasted >= _LONGEST:
-            self._forget(len(values))
-        elif learning:
-            self.resting = max(self.resting - 1.0, 0.0)
-            is_ready = self.count > _WARM and self.resting == 0.0 and self.varying > 0.0
-            if is_ready and self.measure > self._limit(self.deviations):
-                self.lasted, self.average = 1.0, self.measure
-            elif not context.is_muted:
-                self._learn()
-        elif self.measure < max(self._limit(1.0), 0.4 * self.average):
-            self.lasted, self.resting = 0.0, _REST + 1.0
-        elif not context.is_muted:
-            self.lasted += 1.0
-            self.average += (self.measure - self.average) / min(self.lasted, 100.0)
-        return FINE if self.lasted == 0.0 else TROUBLE
+        time = math.nan if context.time == NO_TIME else float(context.time) / 1e9
+        seconds = self._pass_time(time, learning)
+        quick = self.quick
+        quick.measure_record(values, learning)
+        if learning:
+            self.ceiling.take(quick.measure * float(quick.count > WARM), seconds, quick.lasted > 0)
+        if quick.has_lasted():
+            self.quick = Surprises(len(values))
+        else:
+            quick.judge(self._limit(), learning)
+        if not math.isnan(time):
+            self.relations.take(values, time, learning)
+        return TROUBLE if self.quick.lasted > 0.0 or self.relations.blamed >= 0 else FINE
 
-    def _pull(self, row: i64) -> float:
-        width: i64 = len(self.fields)
-        total = 0.0
-        for column in range(width):
-            total += self.weights[row * width + column] * self.fields[column].smooth
-        return total
+    def _pass_time(self, time: float, learning: bool) -> float:
+        """Return the seconds since the last record. A jump of the clock counts as a day at most."""
+        seconds = min(time - self.time, _DAY) if time > self.time else 0.0
+        self.time = time
+        if not learning:
+            return seconds
+        self.records, self.age = self.records + 1.0, self.age + seconds
+        if self.records == WARM:
+            self.is_sparse = self.age >= _SPARSE
+        self.day += 1.0 / _UNTIMED_DAY if math.isnan(time) else seconds / _DAY
+        if self.day >= 1.0:
+            self.day = 0.0
+            self.ceiling.start_day()
+            self.relations.start_day()
+        return seconds
 
-    def _limit(self, deviations: float) -> float:
-        """Chi-squared's quantile, by Wilson and Hilferty's cube."""
-        spread = 2.0 / (9.0 * self.varying)
-        root = 1.0 - spread + deviations * math.sqrt(spread)
-        return self.varying * root * root * root
+    def _is_waiting(self) -> bool:
+        return self.sensitivity < _CALM_BELOW and self.is_sparse and self.age < _WAIT
 
-    def _learn(self) -> None:
-        self.count += 1.0
-        if self.count <= _SETTLING:
-            return
-        width: i64 = len(self.fields)
-        weight = 1.0 / min(self.count - _SETTLING, _MEMORY)
-        for row in range(width):
-            for column in range(width):
-                product = self.fields[row].smooth * self.fields[column].smooth
-                at = row * width + column
-                self.moments[at] += weight * (product - self.moments[at])
-        if self.count % _INVERT_EVERY == 0.0:
-            self._invert(width)
-
-    def _invert(self, width: i64) -> None:
-        """As correlations, by Gauss and Jordan in place. A constant field gets no weight."""
-        scales, table = zeros(width), self.weights
-        self.varying = 0.0
-        for row in range(width):
-            if self.moments[row * width + row] > 1e-200:
-                scales[row] = 1.0 / math.sqrt(self.moments[row * width + row])
-                self.varying += 1.0
-        for at in range(width * width):
-            table[at] = self.moments[at] * scales[at // width] * scales[at % width]
-        for row in range(width):
-            table[row * width + row] = 1.0 + _RIDGE
-        for pivot in range(width):
-            factor = 1.0 / table[pivot * width + pivot]
-            table[pivot * width + pivot] = 1.0
-            for column in range(width):
-                table[pivot * width + column] *= factor
-            for row in range(width):
-                if row != pivot:
-                    factor = table[row * width + pivot]
-                    table[row * width + pivot] = 0.0
-                    for column in range(width):
-                        table[row * width + column] -= factor * table[pivot * width + column]
-        for at in range(width * width):
-            table[at] *= scales[at // width] * scales[at % width]
+    def _limit(self) -> float:
+        """What the quick measure must pass to open an incident, which may be infinity."""
+        if not self.quick.is_ready() or self._is_waiting():
+            return math.inf
+        limit, height = self.quick.limit(self.deviations), self.ceiling.height
+        if self.sensitivity >= _CALM_BELOW:
+            return limit
+        return max(limit, _OVER_CEILING * height) if height < _HOPELESS * limit else math.inf
 
     def findings(self, context: RuleContext) -> list[Finding]:
-        """A field's share of the blame is what the measure would lose without it."""
-        width: i64 = len(self.fields)
-        shares: list[tuple[float, str, float]] = []
-        for place in range(width):
-            own, pull = self.weights[place * width + place], self._pull(place)
-            if own > 0.0:
-                shares.append((pull / own * pull, context.names[place], pull))
-        shares.sort(reverse=True)
-        blamed = [each for each in shares[:3] if each[0] >= shares[0][0] / 2.0]
-        ways = [f"{name} is too {'high' if pull > 0.0 else 'low'}" for _, name, pull in blamed]
-        limit = self._limit(self.deviations)
+        if self.relations.blamed >= 0:
+            return [self._of_relations(context.names[self.relations.blamed])]
+        quick, blamed = self.quick, self.quick.blamed()
+        if len(blamed) == 0:
+            return []
+        names = [context.names[place] for place, _ in blamed]
+        ways = [f"{context.names[at]} is too {'high' if high else 'low'}" for at, high in blamed]
+        last, expected = quick.last_and_expected(blamed[0][0], blamed[0][1])
+        if not math.isnan(
+            value := context.fields[blamed[0][0]] if len(context.fields) > 0 else math.nan
+        ):
+            last = value
+        limit = self._limit() if self._limit() < math.inf else quick.limit(self.deviations)
         message = (
             f"The fields do not move together as usual: {' and '.join(ways)}, given the rest and "
-            f"the last {min(self.count, _MEMORY):,.0f} records ({self.measure:.0f} against a limit "
-            f"of {limit:.0f})."
+            f"the last {min(quick.count, MEMORY):,.0f} records. {names[0]} is at "
+            f"{format_number(last)}, where about {format_number(expected)} was expected."
         )
-        return [(TogetherAlert, message, ([name for _, name, _ in blamed], self.measure, limit))]
+        return [(TogetherAlert, message, (names, quick.measure, limit, last, expected))]
+
+    def _of_relations(self, name: str) -> Finding:
+        relations = self.relations
+        channel = relations.channels[relations.blamed]
+        subject = f"the rate a second of {name}" if channel.counter.is_counter else name
+        last, expected = channel.last, channel.expected
+        message = (
+            f"The fields do not move together as usual: {name} is too "
+            f"{'high' if last > expected else 'low'}, given the rest. Over ten minutes {subject} "
+            f"was at {format_number(last)}, where about {format_number(expected)} was expected."
+        )
+        observed, limit = channel.held() ** 2, (relations.scale * channel.limit()) ** 2
+        return TogetherAlert, message, ([name], observed, limit, last, expected)
 
     def recovery(self, context: RuleContext) -> str:
-        if self.count <= 1.0:
+        if self.quick.count <= 1.0:
             return "The change has lasted, or a field is new, so the usual is being learnt afresh."
         return "The fields move together as usual again, or far more nearly so."
 
+    def status(self) -> Status:
+        quick, has_relations = self.quick, self.relations.is_ready()
+        if self._limit() < math.inf:
+            is_due = not has_relations and not math.isnan(self.time)
+            return "watching", "for quick changes only, until it has had four days" * is_due
+        if has_relations and any(each.is_missed() for each in self.relations.channels):
+            return "silent", "a field has dropped out"
+        if has_relations:
+            return "watching", "for lasting changes only"
+        if quick.count <= WARM:
+            return "learning", f"it needs {WARM:.0f} records"
+        if quick.varying == 0.0:
+            return "silent", "no field varies"
+        if math.isnan(self.time):
+            return "silent", "normal running has spikes beyond its limit; together:2 pages on them"
+        return "learning", "it needs about four days of records"
+
     def save(self) -> list[list[float]]:
-        counts = [self.count, self.varying, self.measure, self.lasted, self.average, self.resting]
-        return [counts, list(self.moments), list(self.weights), *[f.save() for f in self.fields]]
+        width = float(len(self.quick.fields))
+        own = [width, self.time, self.records, self.age, self.day, float(self.is_sparse), _FORMAT]
+        return [own, self.ceiling.save(), *self.quick.save(), *self.relations.save()]
 
     def restore(self, state: list[list[float]]) -> None:
-        self._forget(len(state) - 3)
-        if not len(state[1]) == len(state[2]) == len(self.moments):
-            raise ValueError("the moments of the rule together do not fit its fields")
-        self.count, self.varying, self.measure, self.lasted, self.average, self.resting = state[0]
-        self.moments, self.weights = vec[float](state[1]), vec[float](state[2])
-        for field, saved in zip(self.fields, state[3:], strict=True):
-            field.restore(saved)
+        """Format 2 has only the memory of the quick measure."""
+        rows = iter(state)
+        if len(state[0]) == _OF_FORMAT_2:
+            self._forget(len(state) - 3)
+            self.quick.restore(rows)
+            self.records = self.quick.count
+            return
+        if not 0 <= state[0][0] <= MOST_FIELDS or len(state) != 8 + 5 * int(state[0][0]):
+            raise ValueError("the memory of the rule together does not fit its fields")
+        self._forget(int(state[0][0]))
+        self.time, self.records, self.age, self.day, is_sparse = next(rows)[1:6]
+        self.is_sparse = is_sparse > 0.0
+        self.ceiling.restore(next(rows))
+        self.quick.restore(rows)
+        self.relations.restore(rows)

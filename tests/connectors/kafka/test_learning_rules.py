@@ -19,7 +19,7 @@ def test_a_group_that_stops_within_the_trouble_goes_on_the_same(topics):
     frame = pd.DataFrame({"x": day, "y": -day}) + rng.normal(0, 0.1, (1000, 2))
     frame.loc[900:929, "x"] += HILL
     frame = frame.assign(time=times, key="pump")
-    rules = [{"rule": "like:hill", "example": HILL}]
+    rules = [{"rule": "like:hill", "example": HILL}, "seasonal", "together"]
     options, sink = {"value": ["x", "y"], "alerts": rules, "emit": "resolved"}, ListSink()
     for part in frame[:915], frame[915:]:
         for record in part.to_dict("records"):
