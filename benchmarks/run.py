@@ -33,6 +33,7 @@ BENCHMARKS = [
     "forecasts",
     "surprise",
     "together",
+    "paging",
     "paper",
 ]
 PAGE = ROOT / "docs/performance.md"

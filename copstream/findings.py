@@ -264,8 +264,17 @@ class Cases(Tabular, msgspec.Struct, frozen=True):
         return make_frame({n: c.tolist() if c.dtype == object else c for n, c in columns}, library)
 
 
-class RuleScore(msgspec.Struct, frozen=True):
-    """How alert rules did against known incidents.
+class _Pages(msgspec.Struct, frozen=True, kw_only=True):
+    """These are given by name, so they come last and the other fields keep their places."""
+
+    pages: int | None = None
+    pages_a_week: float | None = None
+
+
+class RuleScore(_Pages, frozen=True):
+    """How often alert rules paged, and how they did against known incidents.
+
+    Without labels there are no incidents, so every alert counts as false.
 
     Attributes:
         rule: The rule's name, or the rule as it is written.
@@ -275,6 +284,8 @@ class RuleScore(msgspec.Struct, frozen=True):
         median_delay: The values from an incident's start to its first alert, or None if none came.
         median_delay_seconds: The same in seconds, where the series has times.
         false_alerts_a_day: Where the series has times.
+        pages: How many alerts opened, true or false. It is None in a result of an earlier release.
+        pages_a_week: The same for each week from the first time to the last, if there are times.
 
     Examples:
         >>> found = copstream.backtest([1, 1, 9, 9], alerts="above:5", labels=[0, 1, 1, 1])

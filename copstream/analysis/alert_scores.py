@@ -1,4 +1,4 @@
-"""How alert rules would have done against known incidents."""
+"""How alert rules would have done: how often they page, and which incidents they catch."""
 
 import logging
 import os
@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from copstream.analysis.inputs import batches_of, is_path, refuse_unfit
+from copstream.analysis.inputs import batches_of, is_path, refuse_unfit, refuse_untimed_alerts
 from copstream.analysis.labels import Label, LabelPlacer, RowRange, read_labels, windows_in
 from copstream.base.arrays import Floats, Ints
-from copstream.base.convert import refuse_untimed, to_values
+from copstream.base.convert import to_values
 from copstream.base.ranges import RANGE_COLUMNS, filled
 from copstream.base.records import Records
 from copstream.base.series import Series, groups_of
 from copstream.base.system.jobs import spread
 from copstream.base.times import NO_TIME, SECOND, UNITS
 from copstream.engine.alerts.joint import JointAlerts
-from copstream.engine.alerts.registry import RULES, rules_that_need, timed_rule
+from copstream.engine.alerts.registry import RULES, rules_that_need
 from copstream.engine.devices import DeviceIncidents
 from copstream.engine.engine import Engine
 from copstream.engine.saved_alerts import FieldNews
@@ -104,7 +104,7 @@ def _device_events(
 class AlertTrial:
     """Scores alert rules.
 
-    `labels` are known incidents, or the name of the column that marks them.
+    `labels` are known incidents, or the name of the column that marks them. There may be none.
     """
 
     def __init__(self, settings: Settings, labels: list[Label] | str, options: ReadOptions) -> None:
@@ -114,7 +114,7 @@ class AlertTrial:
         self._as_given = settings
         self._given = [rule for rule in settings.alerts if rule not in by_clock]
         if not self._given:
-            raise SettingsError("--labels needs an --alert to score")
+            raise SettingsError("backtest needs an --alert that it can score")
         self._tried = list(dict.fromkeys(v for rule in self._given for v in _variants(rule)))
         # Each is named by its place, which tells their alerts apart.
         named = tuple(_named(rule, place) for place, rule in enumerate(self._tried))
@@ -165,8 +165,7 @@ class AlertTrial:
         ranges = None
         if tuple(names) == RANGE_COLUMNS:
             names, table, ranges = [""], table[:, :1], filled(table[:, 0], table[:, 1:])
-        if required_by := timed_rule(self._settings):
-            refuse_untimed(whole.values, whole.stamps(), required_by)
+        refuse_untimed_alerts(whole, self._settings)
         titles = Records(columns=tuple(names) * self._names_columns).series_names(key)
         whole = whole._replace(first=min(self._firsts.get(title, 0) for title in titles))
         if rules_that_need("record", self._given) or any(rule.per for rule in self._given):
@@ -234,12 +233,14 @@ def _score(rule: str, alerts: list[int], windows: list[RowRange], times: Ints | 
         caught += [(first, row) for row in rows[within][:1].tolist()]
     false = int((~inside).sum())
     delay = float(np.median([row - first for first, row in caught])) if caught else None
-    seconds = a_day = None
+    seconds = a_day = a_week = None
     if times is not None and (times != NO_TIME).all():
         waits = [(int(times[row]) - int(times[first])) / SECOND for first, row in caught]
         days = (int(times.max()) - int(times.min())) / UNITS["d"]
         seconds, a_day = float(np.median(waits)) if waits else None, false / days if days else None
-    return RuleScore(rule, len(windows), len(caught), false, delay, seconds, a_day)
+        a_week = 7 * len(alerts) / days if days else None
+    figures = len(windows), len(caught), false, delay, seconds, a_day
+    return RuleScore(rule, *figures, pages=len(alerts), pages_a_week=a_week)
 
 
 def score_alerts(
@@ -253,7 +254,7 @@ def score_alerts(
 ) -> list[AlertBacktest]:
     """Score alerts for the library.
 
-    `labels` is a DataFrame's column, a flag for each value, or pairs.
+    `labels` is a DataFrame's column, a flag for each value, pairs, or None.
     """
     flags = None
     if isinstance(labels, str) and is_frame(data):
@@ -261,7 +262,7 @@ def score_alerts(
     elif isinstance(labels, str | os.PathLike):
         labels = read_labels(os.fspath(labels))
     else:
-        items = list(labels)
+        items = [] if labels is None else list(labels)
         if items and not isinstance(items[0], list | tuple):
             if is_frame(data) or is_path(data) or len(items) != len(data):
                 raise DataError("give a label for each value, or name a DataFrame's column of them")

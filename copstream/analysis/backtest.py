@@ -131,7 +131,8 @@ def backtest(  # type: ignore[misc]
         context: Without a prefix, forecasts follow so many of the last keypoints.
         period: The length of the cycle that forecasts use: a number of values, a duration such as
             `"1d"`, or `"none"`. By default it is searched for.
-        alerts: Rules to score against `labels`, in place of the forecasts.
+        alerts: Rules to try in place of the forecasts. Their pages are counted, and scored
+            against `labels` if there are any.
         mute: Maintenance windows, in which no alert opens: dictionaries of `series` and `name`,
             and either `from` and `until`, or weekly `days` and `hours`.
         local: The time zone of your day, such as `"Europe/Berlin"`, which bars, hours and mutes
@@ -147,7 +148,7 @@ def backtest(  # type: ignore[misc]
 
     Returns:
         The scores of the model and its rivals, and a verdict on whether patterns tell anything.
-        With `labels`, an `AlertBacktest`.
+        With `alerts`, an `AlertBacktest`.
         For a DataFrame with a key or several columns of values, a `ByKey` of them.
 
     Raises:
@@ -175,13 +176,11 @@ def backtest(  # type: ignore[misc]
         max_ranks=max_ranks,
     ).for_command("backtest")
     columns = columns_named(key, time, value, exclude, high, low)
-    if labels is not None:
+    if labels is not None or settings.alerts:
         found = score_alerts(
             values, times, columns, settings, labels, check_jobs(jobs), parse_range(since, until)
         )
         return one_or_by_key({each.key: each for each in found})
-    if settings.alerts:
-        raise SettingsError("alerts need labels, the incidents to score them against")
     only_target(settings, "backtest")
     seed = check_int("seed", seed, 0)
     every = series_of(values, times, columns, settings, parse_range(since, until))

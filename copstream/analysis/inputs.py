@@ -17,6 +17,7 @@ from copstream.base.system.jobs import spread
 from copstream.base.system.providers import provided
 from copstream.base.tables import Tabular
 from copstream.base.text import label
+from copstream.engine.alerts.registry import rules_that_need, timed_rule
 from copstream.engine.selection import all_within_hours
 from copstream.engine.settings import NO_COUNTER, Settings
 from copstream.engine.unmatched import warn_of_idle_tables
@@ -57,6 +58,14 @@ def refuse_unfit(series: Series, settings: Settings) -> None:
     if settings.missing == "error":
         refuse_missing(series.values)
     if required_by := settings.needs_times:
+        refuse_untimed(series.values, series.stamps(), required_by)
+
+
+def refuse_untimed_alerts(series: Series, settings: Settings) -> None:
+    """Raise an error if the rules need times that the series lacks."""
+    if required_by := timed_rule(settings):
+        if rules_that_need("times", settings.alerts) and series.times is None:
+            raise SettingsError(f"{required_by} needs times; name their field with --time")
         refuse_untimed(series.values, series.stamps(), required_by)
 
 

@@ -165,6 +165,7 @@ class Run:
     def run(self) -> None:
         self.loop.run()
         self.supervisor.check_patterns()
+        self.supervisor.log_statuses(again=True)
         flags = list(
             filter(None, [str(self.options.time_range), self.options.settings.hours_flags])
         )

@@ -1,4 +1,4 @@
-"""What a state folder says of its run: the series, the incidents, and whether it goes on."""
+"""What a state folder says of its run: its series, rules and incidents, and if it goes on."""
 
 import logging
 import math
@@ -15,6 +15,7 @@ from copstream.errors import StateError
 from copstream.results import Summary
 from copstream.runtime.admission.intake import Policy
 from copstream.runtime.pipelines.mining import MiningPipeline
+from copstream.runtime.pipelines.rule_status import RuleStatus
 from copstream.runtime.pipelines.saved import settings_in
 from copstream.runtime.stores.folder import (
     Checkpoint,
@@ -54,6 +55,7 @@ class Status(msgspec.Struct):
     running: bool | None
     series: list[SeriesStatus]
     incidents: list[IncidentStatus]
+    rules: list[RuleStatus]
 
 
 def read_status(path: str | os.PathLike[str]) -> Status:
@@ -74,7 +76,7 @@ def read_status(path: str | os.PathLike[str]) -> Status:
             incidents.append(
                 IncidentStatus(each.id, key, each.name, each.severity, alert.message, alert.time)
             )
-    return Status(is_locked(folder), list(series.values()), incidents)
+    return Status(is_locked(folder), list(series.values()), incidents, pipeline.rule_statuses())
 
 
 def restored_pipeline(folder: Path) -> MiningPipeline:

@@ -1,4 +1,4 @@
-"""Looks after a run's rules between batches: reloads, and patterns that match nothing."""
+"""Looks after a run's rules between batches: reloads, what they do, and idle patterns."""
 
 import logging
 import math
@@ -8,19 +8,23 @@ from collections.abc import Callable
 import msgspec
 
 from copstream.base.settings.changes import differences
-from copstream.base.text import label
+from copstream.base.text import label, printable
 from copstream.engine.learning import changes_for
 from copstream.engine.settings import Settings
 from copstream.engine.unmatched import warn_of_idle_rules, warn_of_idle_tables
 from copstream.errors import CopstreamError, SettingsError
 from copstream.runtime.loop import Loop
 from copstream.runtime.options import Options
+from copstream.runtime.pipelines.rule_status import status_lines
 from copstream.runtime.stores.store import StateStore
 from copstream.views.text import counted
 
 log = logging.getLogger("copstream")
 
 _PATIENCE = 10.0  # seconds from the first series, before a pattern is said to match nothing
+_LOOK_EVERY = 5.0  # seconds between two looks at what the rules are doing
+_SAY_EVERY = 60.0  # seconds, at least, between two reports of that
+_WORK_TO_LOOK = 100  # looking may take a hundredth of the time at most
 
 
 class Supervisor:
@@ -36,6 +40,8 @@ class Supervisor:
         self.settings = for_sinks(options.settings)
         self._read_again: Callable[[], Options] | None = None
         self._check_at: float | None = None  # infinite once the patterns have been checked
+        self._look_at = time.monotonic() + _LOOK_EVERY
+        self._said: dict[str, str] = {}  # the last line about each rule
 
     def ask_for_reload(self, read: Callable[[], Options]) -> None:
         """It only leaves a note, so a signal's handler may call it."""
@@ -52,6 +58,24 @@ class Supervisor:
             self._check_at = time.monotonic() + _PATIENCE
         if self._check_at is not None and time.monotonic() > self._check_at:
             self.check_patterns()
+
+        if time.monotonic() > self._look_at:
+            self.log_statuses()
+
+    def log_statuses(self, again: bool = False) -> None:
+        """Log a count for each rule whose count has changed or, with `again`, for all."""
+        started = time.monotonic()
+        statuses = [each for one in self._store.pipelines() for each in one.rule_statuses()]
+        lines, said = status_lines(statuses, self.settings), self._said
+        news = [line for name, line in lines.items() if again or said.get(name) != line]
+        if ended := said.keys() - lines.keys():
+            names = sorted(ended & {each.name for each in statuses})
+            news += [f"the alert {printable(name)}: all watching" for name in names]
+        for line in news:
+            log.info("%s", line)
+        self._said, now = lines, time.monotonic()
+        least = _SAY_EVERY if news else _LOOK_EVERY
+        self._look_at = now + max(least, _WORK_TO_LOOK * (now - started))
 
     def check_patterns(self) -> None:
         settings = self.settings

@@ -39,8 +39,8 @@ def backtest(
 ) -> None:
     """Replay FILE, and score each forecast before the miner learns from its outcome.
 
-    Ends with a verdict: do patterns tell anything about this series? With --labels it scores
-    alert rules instead.
+    Ends with a verdict: do patterns tell anything about this series? With --alert it counts
+    each rule's pages instead, and with --labels also what they caught.
     """
     from copstream.analysis.backtest import Task
     from copstream.analysis.inputs import each_usable
@@ -54,12 +54,13 @@ def backtest(
     from copstream.views.text import FEW_SERIES
 
     settings = options.settings
-    if labels is not None:
+    # Rules from a config file are there for other commands.
+    alerts_from = click.get_current_context().get_parameter_source("alerts")
+    if labels is not None or alerts_from == ParameterSource.COMMANDLINE:
+        if paper:
+            raise SettingsError("--paper tests forecasts, so it takes no --alert or --labels")
         _score_alerts(files, options, labels, top, as_json)
         return
-    # Rules from a config file are there for other commands.
-    if click.get_current_context().get_parameter_source("alerts") == ParameterSource.COMMANDLINE:
-        raise SettingsError("--alert needs --labels, the incidents to score it against")
     if paper and (not prefix or settings.shapes):
         raise SettingsError(
             "--paper needs a --prefix" + ", and takes no --shape" * bool(settings.shapes)
@@ -112,7 +113,7 @@ def _paper_fields(prefix: object, methods: dict[str, Any]) -> dict[str, Any]:
 
 
 def _score_alerts(
-    files: tuple[str, ...], options: "Options", labels: str, top: int | None, as_json: bool
+    files: tuple[str, ...], options: "Options", labels: str | None, top: int | None, as_json: bool
 ) -> None:
     import os
 
@@ -126,11 +127,11 @@ def _score_alerts(
     from copstream.formats.options import LabelledReadOptions
     from copstream.views.alert_scores import alert_lines
 
-    is_file = os.path.isfile(labels) or labels.lower().endswith(".csv")
-    trial = AlertTrial(
-        options.settings, read_labels(labels) if is_file else labels, options.reading
-    )
-    if not is_file:
+    if labels is None or os.path.isfile(labels) or labels.lower().endswith(".csv"):
+        known = [] if labels is None else read_labels(labels)
+        trial = AlertTrial(options.settings, known, options.reading)
+    else:
+        trial = AlertTrial(options.settings, labels, options.reading)
         reading = LabelledReadOptions(**msgspec.structs.asdict(options.reading), labels=labels)
         options = options._replace(reading=reading)
     read_records(files, options, trial.add, progress)
@@ -139,4 +140,4 @@ def _score_alerts(
     if as_json:
         StdoutSink().write(results)
     else:
-        print("\n".join(alert_lines(results, top)))
+        print("\n".join(alert_lines(results, top, labels is not None)))

@@ -14,11 +14,12 @@ if TYPE_CHECKING:
 @click.command(cls=Command, short_help="List the series and incidents of a run's state folder.")
 @click.argument("state", metavar="STATE", envvar="COPSTREAM_STATE")
 @flag("--top", "N", "Show only so many rows of each table.", type=click.IntRange(1))
-@flag("--json", None, "Print one object, with every series and incident.", "as_json")
+@flag("--json", None, "Print one object, with every series, rule and incident.", "as_json")
 @general_flags
 def status(state: str, top: int | None, as_json: bool) -> None:
     """List each series of the folder STATE and its incidents, the open ones first.
 
+    It says whether each alert rule is learning, watching, silent or muted, and why.
     It shows the run as of its last checkpoint, and works while the run goes on.
     """
     from copstream.app.status import read_status
@@ -34,6 +35,7 @@ def status(state: str, top: int | None, as_json: bool) -> None:
 
 def _blocks(found: "Status", most: int) -> list[list[str]]:
     from copstream.base.text import format_number
+    from copstream.runtime.pipelines.rule_status import STATES
     from copstream.views.text import counted
 
     troubled = [each.key for each in found.incidents if each.resolved is None]
@@ -55,8 +57,13 @@ def _blocks(found: "Status", most: int) -> list[list[str]]:
         [e.opened or "", e.resolved or "open", e.key or "", e.name, e.severity, e.message]
         for e in found.incidents
     ]
+    rules = [
+        [each.key or "", each.name, each.state, each.reason]
+        for each in sorted(found.rules, key=lambda each: STATES.index(each.state))
+    ]
     tables = [
         _table(["series", "values", "kept", "last", "time"], series, "<>>><", most),
+        _table(["series", "rule", "state", "why"], rules, "<<<<", most),
         _table(
             ["opened", "resolved", "series", "alert", "severity", "message"],
             incidents,

@@ -7,13 +7,12 @@ import numpy as np
 
 from copstream.analysis.backtest import evaluate
 from copstream.analysis.changes import Terms
+from copstream.analysis.inputs import refuse_untimed_alerts
 from copstream.analysis.mine import keypoints_of, mine_keypoints, most_frequent
-from copstream.base.convert import refuse_untimed
 from copstream.base.records import Records
 from copstream.base.series import Series
 from copstream.base.shapes import Target
 from copstream.base.times import to_time
-from copstream.engine.alerts.registry import timed_rule
 from copstream.engine.engine import Engine
 from copstream.engine.replay import replay
 from copstream.engine.settings import Settings
@@ -89,8 +88,7 @@ class Report:
     def _replay(self, series: Series) -> tuple[Engine, Forecasts]:
         """Replay a series, put its alerts on the board, and return each target's last forecast."""
         settings, forecasts = self.settings.for_key(series.key), {}
-        if required_by := timed_rule(settings):
-            refuse_untimed(series.values, series.stamps(), required_by)
+        refuse_untimed_alerts(series, settings)
         emit = "forecast", "alert", "resolved"
         engine = Engine(msgspec.structs.replace(settings, emit=emit, bars=None, rate=0), series.key)
         first = 0 if settings.alerts else max(len(series.values) - _REPLAYED, 0)

@@ -81,6 +81,6 @@ def test_a_wrong_label_is_named(folder, text, message):
 
 
 def test_a_wrong_call_is_named():
-    assert "needs --labels" in copstream(*FLAGS, status=2).err
+    assert "pages a week" in copstream(*FLAGS).out
     assert "--labels: there is no column" in copstream(*FLAGS, "--labels", "x", status=2).err
     assert "needs an --alert" in copstream("backtest", "in.csv", "--labels", "fault", status=2).err

@@ -22,6 +22,7 @@ from copstream.engine.saved_alerts import FieldNews
 from copstream.engine.settings import Settings
 from copstream.events import Event
 from copstream.runtime.pipelines.engines_port import WithoutCops, continue_numbers
+from copstream.runtime.pipelines.rule_status import RuleStatus, statuses_of
 from copstream.runtime.pipelines.timers import Timers
 
 FINISHED_AT_ONCE: Final = 8  # series
@@ -180,6 +181,13 @@ class EnginesByKey:
             for tracker in engine.trackers:
                 if len(found) < most and not tracker.tree.frequent():
                     found.append(WithoutCops(engine.key, tracker.target, engine.keypoints()))
+        return found
+
+    def rule_statuses(self) -> list[RuleStatus]:
+        found: list[RuleStatus] = []
+        for engine in self.engines.values():
+            if engine.alerter is not None:
+                found += statuses_of(engine.alerter)
         return found
 
     def alerters(self) -> Iterator[Alerter]:

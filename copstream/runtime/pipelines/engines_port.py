@@ -9,6 +9,7 @@ from copstream.base.shapes import Target
 from copstream.engine.alerts.sequencer import EventSequencer
 from copstream.engine.settings import Settings
 from copstream.events import Event
+from copstream.runtime.pipelines.rule_status import RuleStatus
 
 
 class WithoutCops(NamedTuple):
@@ -64,6 +65,8 @@ class Engines(Protocol):
         """The place of the first record whose time went back, if there has been one."""
 
     def without_cops(self, most: int) -> list[WithoutCops]: ...
+
+    def rule_statuses(self) -> list[RuleStatus]: ...
 
 
 def continue_numbers(sequencer: EventSequencer, first_seq: int, epoch: int) -> None:

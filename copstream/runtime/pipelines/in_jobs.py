@@ -17,6 +17,7 @@ from copstream.events import Event
 from copstream.results import Summary
 from copstream.runtime.pipelines.engines import FINISHED_AT_ONCE, EnginesByKey, slot_of
 from copstream.runtime.pipelines.engines_port import WithoutCops
+from copstream.runtime.pipelines.rule_status import RuleStatus
 
 _AHEAD = 3  # rounds
 _encode_lines = msgspec.json.Encoder().encode_lines
@@ -148,6 +149,12 @@ class EnginesInJobs:
         found = [each for number in jobs for each in self._ask(number, "without_cops", most)]
         places = {key: place for place, key in enumerate(self._homes)}
         return sorted(found, key=lambda each: places[each.key])[:most]
+
+    def rule_statuses(self) -> list[RuleStatus]:
+        jobs = range(self._jobs.count)
+        found = [each for number in jobs for each in self._ask(number, "rule_statuses")]
+        places = {key: place for place, key in enumerate(self._homes)}
+        return sorted(found, key=lambda each: places[each.key])
 
     def _job_of(self, key: str | None) -> int:
         return self._slots.setdefault(slot_of(key), len(self._slots) % self._jobs.count)

@@ -17,6 +17,7 @@ from copstream.engine.saved_alerts import FieldNews, Incident, JointState, set_k
 from copstream.engine.settings import AlertRule, Settings
 from copstream.events import AlertEvent, Event
 from copstream.runtime.pipelines.engines_port import continue_numbers
+from copstream.runtime.pipelines.rule_status import RuleStatus, statuses_of
 from copstream.runtime.pipelines.timers import Timers
 
 
@@ -132,6 +133,10 @@ class JointAlertsByKey:
     def open_incidents(self) -> Iterator[tuple[str | None, Incident]]:
         for joint in [self.source] * self.judges_source + list(self.by_key.values()):
             yield from ((joint.sequencer.key, each) for each in _incidents_of(joint))
+
+    def rule_statuses(self) -> list[RuleStatus]:
+        joints = [self.source] * self.judges_source + list(self.by_key.values())
+        return [each for joint in joints for each in statuses_of(joint.alerter)]
 
     def wait(self, seconds: float, out: list[Event]) -> list[Alerter]:
         """Let so much time pass. Returns the alerters whose incidents have changed."""

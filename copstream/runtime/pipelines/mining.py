@@ -18,6 +18,7 @@ from copstream.runtime.admission.intake import Policy
 from copstream.runtime.pipelines.engines_port import Engines
 from copstream.runtime.pipelines.first_field import FirstField
 from copstream.runtime.pipelines.pipeline import StepResult, StepResults, ValueKeeper
+from copstream.runtime.pipelines.rule_status import RuleStatus, status_lines
 from copstream.runtime.pipelines.saved import (
     Changes,
     Key,
@@ -93,7 +94,14 @@ class MiningPipeline(MiningSteps):
         self._history = None
         self.require_snapshot()
         log.info("history: %s; %s series", history.account(), f"{len(self.series()):,}")
+        for line in status_lines(self.rule_statuses(), self.settings).values():
+            log.info("%s", line)
         return self._engines.announce() + self._joint.announce()
+
+    def rule_statuses(self) -> list[RuleStatus]:
+        if not self.settings.alerts:
+            return []
+        return self._joint.rule_statuses() + self._engines.rule_statuses()
 
     def listen(self, seconds: float) -> StepResults:
         return iter(()) if self._history else super().listen(seconds)

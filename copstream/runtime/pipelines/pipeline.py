@@ -13,6 +13,7 @@ from copstream.events import Event
 from copstream.results import Summary
 from copstream.runtime.admission.intake import Intake, Policy
 from copstream.runtime.pipelines.engines_port import WithoutCops
+from copstream.runtime.pipelines.rule_status import RuleStatus
 from copstream.runtime.pipelines.slices import Slicer
 
 
@@ -137,6 +138,10 @@ class Pipeline(ABC):
 
     def open_incidents(self) -> Iterator[tuple[str | None, Incident]]:
         yield from ()
+
+    def rule_statuses(self) -> list[RuleStatus]:
+        """What each rule is doing for each key. Call it between batches, in the loop's thread."""
+        return []
 
     def without_cops(self, most: int) -> list[WithoutCops]:
         """The first few targets that have no COPs in their series' window."""
