@@ -7,10 +7,10 @@ import msgspec
 
 from copstream.base.text import printable
 from copstream.engine.alerts.alerter import Alerter
+from copstream.engine.alerts.registry import rules_that_need
 from copstream.engine.settings import Settings
 
 STATES = ("silent", "learning", "muted", "watching")  # those that need a look come first
-_LEARNERS = ("surprise", "seasonal", "together", "like")
 
 
 class RuleStatus(msgspec.Struct, frozen=True):
@@ -29,7 +29,7 @@ def status_lines(statuses: Iterable[RuleStatus], settings: Settings) -> dict[str
     counts: dict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
     for each in statuses:
         counts[each.name][each.state, each.reason] += 1
-    learners = {rule.title for rule in settings.alerts if rule.kind in _LEARNERS}
+    learners = {rule.title for rule in rules_that_need("learning", settings.alerts)}
     lines = {}
     for name, own in counts.items():
         if name in learners or set(own) != {("watching", "")}:
