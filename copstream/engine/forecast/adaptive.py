@@ -9,8 +9,16 @@ from mypy_extensions import i64
 from copstream.base.vectors import zeros
 from copstream.engine.forecast.bands import edges_of
 from copstream.engine.forecast.contexts import DEPTHS, Contexts
-from copstream.engine.forecast.mixer import FROM_SWINGS, INPUTS, Mixer
-from copstream.engine.forecast.moment import Moment
+from copstream.engine.forecast.mixer import (
+    FROM_SWINGS,
+    INPUTS,
+    PHASE,
+    Mixer,
+    corrected_input,
+    logistic,
+    phase_input,
+)
+from copstream.engine.forecast.moment import AS_IT_WAS, CORRECTED, Moment
 from copstream.engine.forecast.odds import BandOdds
 from copstream.engine.forecast.swings import Swings, finite
 from copstream.mining.stream.matcher import CompiledTarget
@@ -73,10 +81,14 @@ class Predictor:
         runs = swings.runs.size if done <= 0.0 else swings.runs.beyond(done, False)
         scaled = swings.scaled.size if done <= 0.0 else swings.scaled.beyond(done / unit, False)
         ends = swings.ends.size if self.every_value else swings.ends.beyond(sign * reached, False)
-        inputs = odds.inputs = zeros(odds.steps * INPUTS)
+        has_cycle = len(self.moment.runs) > 0
+        inputs = odds.inputs = zeros(odds.steps * (INPUTS + i64(has_cycle)))
         behind = i64(0) if self.every_value or done == 0.0 else odds.passed(reached)
         known, moment = len(odds.keys), self.moment
-        cycles = moment.runs_beyond(done, False)
+        cycles = moment.runs_beyond(AS_IT_WAS, done, False) if has_cycle else 0.0
+        corrected = cycles
+        if has_cycle and done > 0.0:
+            corrected = moment.runs_beyond(CORRECTED, done, False)
         for step in range(odds.steps):
             if step < behind:
                 odds.chances[step] = 1.0
@@ -98,10 +110,20 @@ class Predictor:
                     break
                 inputs[first + FROM_SWINGS + depth] = evidence
             odds.depths = append(odds.depths, known)
-            cycles_on = moment.runs_beyond(distance, strictly)
             mixer = self._mixer(known)
-            odds.chances[step] = mixer.chance(inputs, step, moment.recent, cycles_on, cycles)
-            cycles = cycles_on
+            log_odds = mixer.log_odds(inputs, step, moment.recent)
+            if has_cycle:
+                chance = logistic(log_odds)
+                if cycles > 0.0:
+                    further = moment.runs_beyond(AS_IT_WAS, distance, strictly)
+                    inputs[first + PHASE] = phase_input(chance, further, cycles)
+                    cycles = further
+                if corrected > 0.0:
+                    further = moment.runs_beyond(CORRECTED, distance, strictly)
+                    inputs[corrected_input(inputs, step)] = phase_input(chance, further, corrected)
+                    corrected = further
+                log_odds = mixer.with_cycle(log_odds, inputs, step)
+            odds.chances[step] = logistic(log_odds)
         if self.every_value:
             level = swings.runs.beyond(0.0, False) - swings.runs.beyond(0.0, True)
             odds.stays = float(level) / float(swings.runs.size + 1)
@@ -138,10 +160,12 @@ class Predictor:
 
     def learn(self, odds: BandOdds, value: float) -> None:
         """Update the weights and the interval from the keypoint that came."""
-        passed = odds.passed(value)
+        passed, has_cycle = odds.passed(value), len(odds.inputs) > odds.steps * INPUTS
         for step in range(min(passed + 1, odds.steps)):
             error = (1.0 if step < passed else 0.0) - odds.chances[step]
-            self._mixer(odds.depths[step]).learn(odds.inputs, step, self.moment.recent, error)
+            self._mixer(odds.depths[step]).learn(
+                odds.inputs, step, self.moment.recent, error, has_cycle
+            )
         if odds.has_interval and odds.trend != 0:
             missed = 0.0 if odds.low <= value <= odds.high else 1.0
             self.share = min(max(self.share + _LEVEL_RATE * (missed - (1.0 - LEVEL)), 0.6), 1.5)

@@ -1,5 +1,6 @@
 """The series' own cycle, and what the series did at the same phase before."""
 
+import math
 from typing import Final, final
 
 import numpy as np
@@ -7,9 +8,9 @@ from librt.vecs import append, vec
 from mypy_extensions import i64
 
 from copstream.base.vectors import floats, integers
-from copstream.engine.forecast.moment import Moment
+from copstream.engine.forecast.moment import FIELDS, WEIGHT, Moment
 from copstream.engine.forecast.period import find_period, has_faded
-from copstream.engine.forecast.swings import finite
+from copstream.engine.forecast.swings import LARGEST, finite
 from copstream.engine.settings import Settings
 
 _CYCLES: Final = 14
@@ -17,6 +18,11 @@ _SEARCHED: Final = 4096  # the newest values
 _FIRST_REVIEW: Final = 128  # values; reviews then thin out to one in `_REVIEW_EVERY`
 _REVIEW_EVERY: Final = 2048
 _MOST_KEPT: Final = 131_072
+_COMPARED: Final = 8  # a cycle is compared with the present at 1, 2, 4 and 8 values back
+_UNDONE: Final = 0.5  # the share of a departure from an earlier cycle that is expected to fade
+_FLOOR: Final = 0.3  # of the mean mismatch, so that no cycle takes all the weight
+_UNLIKE: Final = 1e100  # a greater mismatch could overflow
+_UNKNOWN: Final = 4.0  # one that cannot be measured counts as a usual step at each of the four
 
 CycleState = tuple[int, int, bytes, bytes]
 
@@ -94,7 +100,11 @@ class Cycle:
         return i64(0) if place < 0 else len(self.values) - 1 - place
 
     def recall(self, moment: Moment, trend: i64, mean_step: float) -> None:
-        """Note how far and how long the series ran toward `trend` from this phase of each cycle."""
+        """Note how far and how long the series ran toward `trend` from this phase of each cycle.
+
+        A cycle weighs more the more its last values resemble the present ones. So working days
+        speak for a working day, and a day that was upset speaks for none.
+        """
         length = self.length()
         if length == 0:
             return
@@ -102,8 +112,14 @@ class Cycle:
         least = settings.swing_amount + settings.swing_steps * mean_step
         share = settings.swing_percent / 100.0
         every_value, turns_at_flat = settings.keypoints == "none", settings.keypoints == "lep"
-        runs, waits = vec[float](capacity=_CYCLES), vec[i64](capacity=_CYCLES)
+        unit = mean_step if mean_step > 0.0 else 1.0
+        newest: i64 = len(values) - 1
+        now = values[newest]
+        over_1, over_2 = now - values[max(newest - 1, 0)], now - values[max(newest - 2, 0)]
+        over_4, over_8 = now - values[max(newest - 4, 0)], now - values[max(newest - 8, 0)]
+        runs, waits = vec[float](capacity=FIELDS * _CYCLES), vec[i64](capacity=_CYCLES)
         before: i64 = -1
+        mismatches = 0.0
         for cycles in range(1, _CYCLES + 1):
             start = self._place(cycles)
             if start < 0:
@@ -111,16 +127,34 @@ class Cycle:
             if start == before:  # a whole cycle is missing
                 continue
             before, turn = start, start + i64(every_value)
+            then, peak = values[start], values[turn]
             for place in range(start + 1, start if every_value else start + length + 1):
-                ahead = sign * (values[place] - values[turn])
+                value = values[place]
+                ahead = sign * (value - peak)
                 if ahead > 0.0:
-                    turn = place
-                elif turns_at_flat or -ahead > least + share * abs(values[turn]):
+                    turn, peak = place, value
+                elif turns_at_flat or -ahead > least + share * abs(peak):
                     break
                 elif ahead == 0.0:
                     turn = place
-            runs = append(runs, finite(sign * (values[turn] - values[start])))
+            run = corrected = sign * (peak - then)
+            mismatch = math.inf
+            if start >= _COMPARED:
+                one = (over_1 - (then - values[start - 1])) / unit
+                two = (over_2 - (then - values[start - 2])) / unit
+                four = (over_4 - (then - values[start - 4])) / unit
+                eight = (over_8 - (then - values[start - 8])) / unit
+                mismatch = one * one + two * two + four * four + eight * eight
+                corrected -= sign * _UNDONE * 0.25 * (one + two + four + eight) * unit
+            if not (mismatch < _UNLIKE and abs(corrected) <= LARGEST):  # too early, or overflowed
+                run = corrected = finite(run)
+                mismatch = _UNKNOWN
+            runs = append(runs, run)
+            runs = append(runs, corrected if every_value or corrected > 0.0 else 0.0)
+            runs = append(runs, mismatch)
+            mismatches += mismatch
             waits = append(waits, turn - start)
+        _weigh(runs, mismatches)
         moment.runs, moment.waits = runs, waits
 
     def save(self) -> CycleState:
@@ -143,3 +177,15 @@ class Cycle:
             self.period = state[1]
         if self.duration > 0:
             self.times = integers(times)
+
+
+def _weigh(runs: vec[float], mismatches: float) -> None:
+    """Replace each cycle's mismatch by its weight. They add up to the effective number of cases."""
+    total, squares = 0.0, 0.0
+    floor = _FLOOR * FIELDS * mismatches / float(max(len(runs), 1)) + 1e-9
+    for place in range(WEIGHT, len(runs), FIELDS):
+        weight = runs[place] = 1.0 / (runs[place] + floor)
+        total += weight
+        squares += weight * weight
+    for place in range(WEIGHT, len(runs), FIELDS):
+        runs[place] *= total / squares

@@ -9,6 +9,12 @@ from mypy_extensions import i64
 from copstream.engine.forecast.swings import finite
 
 RECENT: Final = 5  # three steps, and the distances from two means
+# What `Moment.runs` holds of each cycle: its run, that run corrected for how the series now
+# stands against its last values, and the number of cases that the cycle counts as.
+AS_IT_WAS: Final = 0
+CORRECTED: Final = 1
+WEIGHT: Final = 2
+FIELDS: Final = 3
 _SHORT_RATE: Final = 2 / 11  # of a mean that follows about 10 values
 _LONG_RATE: Final = 2 / 51
 
@@ -28,11 +34,14 @@ class Moment:
         if len(self.runs) > 0:
             self.runs, self.waits = vec[float](), vec[i64]()
 
-    def runs_beyond(self, distance: float, strictly: bool) -> i64:
-        count: i64 = 0
-        for run in self.runs:
-            count += i64(run > distance) if strictly else i64(run >= distance)
-        return count
+    def runs_beyond(self, field: i64, distance: float, strictly: bool) -> float:
+        """Return the weight of the cycles that ran as far as `distance`, or `strictly` past it."""
+        runs, cases = self.runs, 0.0
+        for first in range(0, len(runs), FIELDS):
+            run = runs[first + field]
+            if run > distance or (run == distance and not strictly):
+                cases += runs[first + WEIGHT]
+        return cases
 
     def save(self) -> MomentState:
         return list(self.recent), list(self.runs), [int(wait) for wait in self.waits]
@@ -40,7 +49,12 @@ class Moment:
     def restore(self, state: MomentState) -> None:
         if len(state[0]) != RECENT:
             raise ValueError("its recent steps do not fit")
-        self.recent, self.runs = vec[float](state[0]), vec[float](state[1])
+        runs = state[1]
+        if len(runs) == len(state[2]):  # format 2 has only the runs as they were
+            runs = [number for run in runs for number in (run, run, 1.0)]
+        if len(runs) != FIELDS * len(state[2]) or min(runs[WEIGHT::FIELDS], default=0.0) < 0.0:
+            raise ValueError("its earlier cycles do not fit")
+        self.recent, self.runs = vec[float](state[0]), vec[float](runs)
         self.waits = vec[i64](state[2])
 
 

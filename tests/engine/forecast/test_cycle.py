@@ -2,6 +2,9 @@ import numpy as np
 import pytest
 
 from copstream import DataError, Miner, SettingsError, backtest
+from copstream.engine.arguments import make_settings
+from copstream.engine.forecast.cycle import Cycle
+from copstream.engine.forecast.moment import AS_IT_WAS, CORRECTED, FIELDS, WEIGHT, Moment
 from copstream.engine.forecast.period import find_period
 
 
@@ -35,6 +38,33 @@ def test_a_cycle_sharpens_the_bands_and_the_wait():
     assert found.log_loss < none.log_loss - 0.1
     assert found.wait_loss < none.wait_loss
     assert found.wait_coverage >= 0.87
+
+
+def test_earlier_cycles_weigh_by_their_likeness_to_the_present():
+    busy, quiet = np.random.default_rng(2).normal(size=(2, 24))
+    cycle, moment = Cycle(make_settings(period=24)), Moment()
+    for value in np.concatenate([busy, quiet, busy, busy, quiet[:12] + 100]):
+        cycle.add(float(value), 0)
+    cycle.recall(moment, 1, 1.0)
+    weights = list(moment.runs)[WEIGHT::FIELDS]  # the newest cycle is first
+    assert weights[2] > 4 * max(weights[0], weights[1], weights[3])
+    assert 1 < sum(weights) < 4
+
+
+def test_unweighted_runs_of_older_state_count_once_each():
+    moment = Moment()
+    moment.restore(([0.0] * 5, [1.0, 3.0, 5.0], [1, 2, 3]))
+    assert [moment.runs_beyond(field, 3.0, False) for field in (AS_IT_WAS, CORRECTED)] == [2, 2]
+    with pytest.raises(ValueError, match="earlier cycles"):
+        moment.restore(([0.0] * 5, [1.0, 3.0], [1]))
+
+
+@pytest.mark.parametrize("size", [4e307, 1e-320])
+def test_a_cycle_of_extreme_values_gives_probabilities(size):
+    miner = Miner(emit="forecast", period=24)
+    events = miner.extend(np.clip(cyclic(200), -4, 4) * size)
+    assert all(sum(band.probability for band in e.bands) == pytest.approx(1) for e in events)
+    assert Miner.from_bytes(miner.to_bytes()).forecast() == miner.forecast()
 
 
 def test_a_duration_is_the_values_that_it_spans():
