@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     )
 
 keep_former_paths()
+provide("database_batches", "connectors.addresses:database_batches")
 provide("kept_batches", "connectors.files.state_folder:kept_batches")
 
 __all__ = [

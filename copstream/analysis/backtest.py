@@ -87,6 +87,9 @@ def backtest(  # type: ignore[misc]
     high: str | None = None,
     low: str | None = None,
     jobs: int = 1,
+    query: str | None = None,
+    step: str | None = None,
+    table: str | None = None,
     since: TimeLike = None,
     until: TimeLike = None,
     mute: TablesLike = (),
@@ -96,8 +99,8 @@ def backtest(  # type: ignore[misc]
     """Replay a series, and score each forecast before the miner learns from its outcome.
 
     Args:
-        values: A list, an array or a Series of numbers, a DataFrame of pandas or polars, or
-            the path of a state folder.
+        values: A list, an array or a Series of numbers, a DataFrame of pandas or polars,
+            the path of a state folder, or the address of a database.
         prefix: Score only the forecasts that follow this pattern. Without one, all are scored.
         times: A time for each value. By default they are a pandas Series' DatetimeIndex.
         key: The DataFrame's column that names each row's series. By default one called `key`.
@@ -141,6 +144,9 @@ def backtest(  # type: ignore[misc]
         labels: Known incidents: a flag for each value that is not 0 during one, the name of such
             a column, (start, end) pairs of indexes or times, or the path of a CSV of those.
         seed: Of the shuffled series that the real one is compared with.
+        query: What to ask a database, in PromQL, InfluxQL or SQL.
+        step: The time between the values of a PromQL query. By default a minute.
+        table: A table of an SQL database, in place of a query.
         since: Only the records from this time, or from that long ago, as in `"6h"`. A time without
             a zone is in UTC.
         until: Only the records before this time, or before that long ago.
@@ -175,7 +181,9 @@ def backtest(  # type: ignore[misc]
         hours=hours,
         max_ranks=max_ranks,
     ).for_command("backtest")
-    columns = columns_named(key, time, value, exclude, high, low)
+    columns = columns_named(
+        key, time, value, exclude, high, low, query=query, step=step, table=table
+    )
     if labels is not None or settings.alerts:
         found = score_alerts(
             values, times, columns, settings, labels, check_jobs(jobs), parse_range(since, until)

@@ -66,6 +66,9 @@ def discover(  # type: ignore[misc]
     high: str | None = None,
     low: str | None = None,
     jobs: int = 1,
+    query: str | None = None,
+    step: str | None = None,
+    table: str | None = None,
     since: TimeLike = None,
     until: TimeLike = None,
 ) -> Any:
@@ -75,8 +78,8 @@ def discover(  # type: ignore[misc]
     with its own values and spectrum. A finding must beat both.
 
     Args:
-        values: A list, an array or a Series of numbers, a DataFrame of pandas or polars, or
-            the path of a state folder.
+        values: A list, an array or a Series of numbers, a DataFrame of pandas or polars,
+            the path of a state folder, or the address of a database.
         minsup: The fewest occurrences of a finding.
         min_swing: The one swing to try. By default 1, 3 and 9 mean steps are each tried.
         keypoints: The rule that finds turning points: `lep`, `swing` or `none`.
@@ -99,6 +102,9 @@ def discover(  # type: ignore[misc]
         exclude: Columns that a pattern should leave out.
         high: Its column of highs. With `low`, swings run between the two.
         low: Its column of lows. `value` is then `close` by default.
+        query: What to ask a database, in PromQL, InfluxQL or SQL.
+        step: The time between the values of a PromQL query. By default a minute.
+        table: A table of an SQL database, in place of a query.
         since: Only the records from this time, or from that long ago, as in `"6h"`. A time without
             a zone is in UTC.
         until: Only the records before this time, or before that long ago.
@@ -133,7 +139,7 @@ def discover(  # type: ignore[misc]
     every = series_of(
         values,
         times,
-        columns_named(key, time, value, exclude, high, low),
+        columns_named(key, time, value, exclude, high, low, query=query, step=step, table=table),
         settings,
         parse_range(since, until),
     )

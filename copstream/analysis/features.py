@@ -62,6 +62,9 @@ def features(
     high: str | None = None,
     low: str | None = None,
     jobs: int = 1,
+    query: str | None = None,
+    step: str | None = None,
+    table: str | None = None,
     since: TimeLike = None,
     until: TimeLike = None,
 ) -> Any:
@@ -71,8 +74,8 @@ def features(
     columns.
 
     Args:
-        values: A list, an array or a Series of numbers, a DataFrame of pandas or polars, or
-            the path of a state folder.
+        values: A list, an array or a Series of numbers, a DataFrame of pandas or polars,
+            the path of a state folder, or the address of a database.
         prefix: Patterns that each get a column, true while the newest keypoints make them.
         shape: Chart shapes that do. With no prefix either, every named shape does.
         window: The keypoints that the forecasts learn from.
@@ -98,6 +101,9 @@ def features(
         exclude: Columns that a pattern should leave out.
         high: Its column of highs. With `low`, swings run between the two.
         low: Its column of lows. `value` is then `close` by default.
+        query: What to ask a database, in PromQL, InfluxQL or SQL.
+        step: The time between the values of a PromQL query. By default a minute.
+        table: A table of an SQL database, in place of a query.
         since: Only the records from this time, or from that long ago, as in `"6h"`. A time without
             a zone is in UTC.
         until: Only the records before this time, or before that long ago.
@@ -129,7 +135,7 @@ def features(
         series=series,
         period=period,
     ).for_command("features")
-    named = columns_named(key, time, value, exclude, high, low)
+    named = columns_named(key, time, value, exclude, high, low, query=query, step=step, table=table)
     batches = batches_of(values, times, named, parse_range(since, until))
     batches = [for_each_size(each, settings) for each in all_within_hours(batches, settings)]
     warn_of_idle_tables(settings, [key for each in batches if len(each) for key in each.keys])
@@ -144,10 +150,10 @@ def features(
             for name, rows in groups_of(records) if settings.series else [(None, slice(None))]:
                 refuse_unfit(Series(name, values_read[rows], stamps[rows]), settings)
             add(records)
-    table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     places = np.concatenate([records.places for records in batches])
     order = places.argsort(kind="stable")
-    columns = {name: cells[order] for name, cells in table.items()}
+    columns = {name: cells[order] for name, cells in joined.items()}
     library = library_of(values)
     frame = make_frame(
         {n: c.tolist() if c.dtype == object else c for n, c in columns.items()}, library

@@ -59,6 +59,9 @@ def find(
     exclude: str | Sequence[str] | None = None,
     high: str | None = None,
     low: str | None = None,
+    query: str | None = None,
+    step: str | None = None,
+    table: str | None = None,
     since: TimeLike = None,
     until: TimeLike = None,
     jobs: int = 1,
@@ -66,8 +69,8 @@ def find(
     """List each case of a shape, a prefix or an example, with what followed it.
 
     Args:
-        values: A list, an array or a Series of numbers, a DataFrame of pandas or polars, or
-            the path of a state folder.
+        values: A list, an array or a Series of numbers, a DataFrame of pandas or polars,
+            the path of a state folder, or the address of a database.
         prefix: A pattern, or a list of them.
         shape: A chart shape's name or `"NAME=DEFINITION"`, or a list of them.
         like: An example, in place of those: its values, the path of a file of one series, or a
@@ -101,6 +104,9 @@ def find(
         exclude: Columns that a pattern should leave out.
         high: Its column of highs. With `low`, swings run between the two.
         low: Its column of lows. `value` is then `close` by default.
+        query: What to ask a database, in PromQL, InfluxQL or SQL.
+        step: The time between the values of a PromQL query. By default a minute.
+        table: A table of an SQL database, in place of a query.
         since: Only the records from this time, or from that long ago, as in `"6h"`.
         until: Only the records before this time, or before that long ago.
         jobs: How many processes share the series. The result is the same.
@@ -136,7 +142,7 @@ def find(
     }
     own |= {"horizon": horizon, "change": change, "delay": delay}
     settings, search = search_plan(mining | own, like is not None)
-    named = columns_named(key, time, value, exclude, high, low)
+    named = columns_named(key, time, value, exclude, high, low, query=query, step=step, table=table)
     every = series_of(values, times, named, settings, parse_range(since, until))
     likeness = likeness_of(like, within, any_size, every, settings.local or "UTC")
     return found_cases(every, settings, search, likeness)

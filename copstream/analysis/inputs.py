@@ -46,9 +46,11 @@ _NAMED = 3  # series that are passed over
 
 
 def columns_named(
-    key: Any, time: Any, value: Any, exclude: Any, high: Any = None, low: Any = None
+    key: Any, time: Any, value: Any, exclude: Any, high: Any = None, low: Any = None, **query: Any
 ) -> ReadOptions:
+    """`query` holds the keywords for a database."""
     names = {"key": key, "time": time, "value": value, "exclude": exclude, "high": high, "low": low}
+    names |= query
     texts = {name: str(each) if isinstance(each, int) else each for name, each in names.items()}
     return options_from(ReadOptions, texts)
 
@@ -111,13 +113,22 @@ def is_path(data: object) -> bool:
     return isinstance(data, str | os.PathLike)
 
 
+def _refuse_query(data: Any, columns: ReadOptions) -> None:
+    if (columns.query or columns.step or columns.table) and not is_path(data):
+        raise SettingsError("query, step and table are for the address of a database")
+
+
 def batches_of(data: Any, times: Any, columns: ReadOptions, time_range: TimeRange) -> list[Records]:
-    """Return the records within the range. Only a state folder gives several batches."""
+    """Return the records within the range. A list or a DataFrame gives one batch."""
     batches: list[Records]
+    _refuse_query(data, columns)
     if is_path(data):
         if times is not None:
-            raise SettingsError("a state folder has its own times, so it takes no times=")
-        batches = provided("kept_batches")(os.fspath(data), columns, time_range)
+            raise SettingsError(
+                "a state folder or a database has its own times, so it takes no times="
+            )
+        reader = "database_batches" if "://" in os.fspath(data) else "kept_batches"
+        batches = provided(reader)(os.fspath(data), columns, time_range)
     else:
         batches = [to_records(data, times, columns)]
         if not is_frame(data):
@@ -140,6 +151,7 @@ def series_of(
             builder.add(records)
         every = builder.series()
     else:
+        _refuse_query(data, columns)
         every = to_series(data, times, columns)
     warn_of_idle_tables(settings, [series.key for series in every])
     for series in every:

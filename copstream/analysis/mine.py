@@ -72,14 +72,17 @@ def mine(  # type: ignore[misc]
     low: str | None = None,
     max_ranks: int = DEFAULTS["max_ranks"],
     jobs: int = 1,
+    query: str | None = None,
+    step: str | None = None,
+    table: str | None = None,
     since: TimeLike = None,
     until: TimeLike = None,
 ) -> Any:
     """Find the frequent continuations (COPs) of a prefix in a finished series.
 
     Args:
-        values: A list, an array or a Series of numbers, a DataFrame of pandas or polars, or
-            the path of a state folder.
+        values: A list, an array or a Series of numbers, a DataFrame of pandas or polars,
+            the path of a state folder, or the address of a database.
         prefix: The pattern to start from, as ranks or values: `[1, 3, 2, 4]` or `"1,3,2,4"`.
             Without one, all frequent patterns are found.
         shape: A chart shape to look for, beside or in place of `prefix`: a name such as
@@ -112,6 +115,9 @@ def mine(  # type: ignore[misc]
         exclude: Columns that a pattern should leave out.
         high: Its column of highs. With `low`, swings run between the two.
         low: Its column of lows. `value` is then `close` by default.
+        query: What to ask a database, in PromQL, InfluxQL or SQL.
+        step: The time between the values of a PromQL query. By default a minute.
+        table: A table of an SQL database, in place of a query.
         since: Only the records from this time, or from that long ago, as in `"6h"`. A time without
             a zone is in UTC.
         until: Only the records before this time, or before that long ago.
@@ -153,7 +159,7 @@ def mine(  # type: ignore[misc]
     every = series_of(
         values,
         times,
-        columns_named(key, time, value, exclude, high, low),
+        columns_named(key, time, value, exclude, high, low, query=query, step=step, table=table),
         settings,
         parse_range(since, until),
     )

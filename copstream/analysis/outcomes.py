@@ -92,6 +92,9 @@ def after(  # type: ignore[misc]
     high: str | None = None,
     low: str | None = None,
     jobs: int = 1,
+    query: str | None = None,
+    step: str | None = None,
+    table: str | None = None,
     since: TimeLike = None,
     until: TimeLike = None,
 ) -> Any:
@@ -101,8 +104,8 @@ def after(  # type: ignore[misc]
     moment at which the shape could be known.
 
     Args:
-        values: A list, an array or a Series of numbers, a DataFrame of pandas or polars, or
-            the path of a state folder.
+        values: A list, an array or a Series of numbers, a DataFrame of pandas or polars,
+            the path of a state folder, or the address of a database.
         prefix: A pattern, or a list of them. With no shape either, each pattern of 3 to 5
             keypoints that has 20 cases is measured, and the strongest come first.
         shape: A chart shape's name or `"NAME=DEFINITION"`, or a list of them.
@@ -138,6 +141,9 @@ def after(  # type: ignore[misc]
         exclude: Columns that a pattern should leave out.
         high: Its column of highs. With `low`, swings run between the two.
         low: Its column of lows. `value` is then `close` by default.
+        query: What to ask a database, in PromQL, InfluxQL or SQL.
+        step: The time between the values of a PromQL query. By default a minute.
+        table: A table of an SQL database, in place of a query.
         since: Only the records from this time, or from that long ago, as in `"6h"`. A time without
             a zone is in UTC.
         until: Only the records before this time, or before that long ago.
@@ -174,7 +180,7 @@ def after(  # type: ignore[misc]
     every = series_of(
         values,
         times,
-        columns_named(key, time, value, exclude, high, low),
+        columns_named(key, time, value, exclude, high, low, query=query, step=step, table=table),
         settings,
         parse_range(since, until),
     )

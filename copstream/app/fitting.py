@@ -9,6 +9,7 @@ import msgspec
 from copstream.app.sources import files_of
 from copstream.base.times import format_duration
 from copstream.connectors.addresses import Address, split_types
+from copstream.connectors.databases.polling import PollingSource
 from copstream.connectors.files.frame import FrameSource
 from copstream.connectors.files.outputs import refuse_overwriting
 from copstream.connectors.files.source import FileSource
@@ -41,7 +42,9 @@ def refuse_misfits(source: RecordSource, sinks: Sequence[Sink | Address], option
         raise SettingsError(
             "in a --group the topic holds the history, so --history takes a duration, as in 14d"
         )
-    if running.jobs > 1 and not isinstance(source, FileSource | FolderSource | FrameSource):
+    if running.jobs > 1 and not isinstance(
+        source, FileSource | FolderSource | FrameSource | PollingSource
+    ):
         raise SettingsError("--jobs is for files and DataFrames; Kafka's workers take --group")
     if running.jobs > 1 and (running.state or running.serve):
         flag = "--state" if running.state else "--serve"

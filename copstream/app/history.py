@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing
+from typing import TYPE_CHECKING
 
 from copstream.analysis.inputs import as_mined
 from copstream.base.records import Records
@@ -13,7 +14,7 @@ from copstream.connectors.files.outputs import refuse_overwriting
 from copstream.connectors.files.sink import FileSink
 from copstream.connectors.files.source import FileSource
 from copstream.connectors.files.state_folder import FolderSource, state_folder_in
-from copstream.connectors.registry import is_address
+from copstream.connectors.registry import is_address, is_database
 from copstream.engine.unmatched import warn_of_idle_tables
 from copstream.errors import DataError, SettingsError
 from copstream.results import Summary
@@ -23,6 +24,9 @@ from copstream.runtime.options import Options
 from copstream.runtime.pipelines.pipeline import ForwardingPipeline
 from copstream.runtime.stores.store import MemoryStore
 
+if TYPE_CHECKING:
+    from copstream.connectors.databases.polling import PollingSource
+
 log = logging.getLogger("copstream")
 
 # Takes a label, and a function that tells the share of the work that is done.
@@ -31,7 +35,18 @@ Progress = Callable[[str, Callable[[], float | None]], AbstractContextManager[No
 
 def open_finished(
     paths: Sequence[str], options: Options, speed: float | None = None
-) -> FileSource | FolderSource:
+) -> "FileSource | FolderSource | PollingSource":
+    if any(map(is_address, paths)):
+        from copstream.connectors.addresses import open_database
+
+        if not all(map(is_database, paths)):
+            raise SettingsError(
+                "this command takes files and databases; feeds are for copstream run"
+            )
+        return open_database(paths, options)
+    for name in "query", "step":
+        if getattr(options.reading, name) is not None and not options.config:
+            raise SettingsError(f"--{name} is for databases only")
     if folder := state_folder_in(paths):
         return FolderSource(folder, options.reading, options.time_range, speed)
     return FileSource(paths, options.reading, speed=speed)
@@ -57,8 +72,8 @@ def read_records(
     """
     running, summary = options.running, Summary()
     rejects = os.fspath(running.rejects or "")
-    if any(map(is_address, [*paths, rejects])):
-        raise SettingsError("this command takes files; addresses are for copstream run")
+    if is_address(rejects):
+        raise SettingsError("this command keeps rejects in a file; addresses are for copstream run")
     source = open_finished(paths, options, running.speed)
     pipeline = ForwardingPipeline(options.settings, options.policy(live=False), summary, use)
     with ExitStack() as stack, closing(source), progress("reading", source.share):

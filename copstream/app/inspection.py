@@ -96,7 +96,7 @@ def inspect_files(
             for records in batches:
                 if isinstance(source, FolderSource):
                     _describe_folder(found, source, records)
-                else:
+                elif isinstance(source, FileSource):
                     _describe_file(found, source)
                 options.time_range.refuse_untimed(records)
                 _take(found, options.time_range.filter(records))

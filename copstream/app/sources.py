@@ -12,7 +12,7 @@ from copstream.connectors.addresses import Address, await_source, refuse_foreign
 from copstream.connectors.files.frame import FrameSource
 from copstream.connectors.files.paths import matching
 from copstream.connectors.files.state_folder import FolderSource, state_folder_in
-from copstream.connectors.registry import is_address
+from copstream.connectors.registry import is_address, is_database
 from copstream.errors import CopstreamError, SettingsError
 from copstream.formats.frames import is_frame
 from copstream.formats.options import ReadOptions
@@ -63,6 +63,8 @@ def open_history(history: History, options: Options) -> RecordSource:
         own |= {"time": None}
     given = {name: None if value == "" else value for name, value in history.reading.items()}
     paths = history.source if isinstance(history.source, list | tuple) else [history.source]
+    if not any(isinstance(path, str) and is_database(path) for path in paths):
+        own |= {"query": None, "step": None} | ({"table": None} if own.get("query") else {})
     try:
         if folder := state_folder_in(
             [os.fspath(p) for p in paths if isinstance(p, str | os.PathLike)]

@@ -29,9 +29,9 @@ def inspect(source: tuple[str, ...], options: "Options", as_json: bool, wait: st
     from copstream.base.text import printable
     from copstream.base.times import SECOND, parse_duration
     from copstream.connectors.files.sink import StdoutSink
-    from copstream.connectors.registry import is_address
+    from copstream.connectors.registry import is_address, is_database
 
-    if any(map(is_address, source)):
+    if any(map(is_address, source)) and not any(map(is_database, source)):
         found, error = inspect_feed(source, options, parse_duration(wait, "--wait") / SECOND)
     else:
         found, error = inspect_files(source, options)

@@ -107,9 +107,12 @@ def run(
 
 def _share_of(source: object) -> Callable[[], float | None] | None:
     """Return what tells how much has been read, for a source whose end is known."""
+    from copstream.connectors.databases.polling import PollingSource
     from copstream.connectors.files.source import FileSource
     from copstream.connectors.files.state_folder import FolderSource
 
+    if isinstance(source, PollingSource):
+        return None if source.is_live else source.share
     if isinstance(source, FolderSource) or (isinstance(source, FileSource) and source.size):
         return source.share
     return None

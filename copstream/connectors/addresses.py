@@ -1,25 +1,41 @@
 """Opens the sources and sinks that addresses name."""
 
+import contextlib
 import os
 import re
 import threading
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
+from copstream.base.records import Records
 from copstream.base.system.lazy import load
 from copstream.connectors.endpoint import DownError, Endpoint
 from copstream.connectors.files.sink import FileSink, StdoutSink
 from copstream.connectors.files.source import FileSource
 from copstream.connectors.files.state_folder import FolderSource, state_folder_in
-from copstream.connectors.registry import APPRISE, CONNECTORS, FILE_FLAGS, is_address
+from copstream.connectors.registry import (
+    APPRISE,
+    CONNECTORS,
+    FILE_FLAGS,
+    SQL,
+    is_address,
+    is_database,
+)
+from copstream.engine.arguments import make_settings
 from copstream.engine.settings import EVENT_TYPES
-from copstream.errors import SettingsError
+from copstream.errors import DataError, SettingsError
+from copstream.formats.options import ReadOptions
+from copstream.formats.time_range import TimeRange
 from copstream.ports import Sink
 from copstream.runtime.delivery.sender import Sender
 from copstream.runtime.delivery.transport import Transport
 from copstream.runtime.options import Options, RunOptions
 from copstream.runtime.outage import Outage
 from copstream.runtime.source import RecordSource
+
+if TYPE_CHECKING:
+    from copstream.connectors.databases.polling import PollingSource
 
 Address = str | os.PathLike[str]
 
@@ -34,6 +50,9 @@ def open_source(addresses: Sequence[Address], options: Options) -> RecordSource:
     paths, running = [os.fspath(address) for address in addresses], options.running
     if len(set(map(is_address, paths))) != 1:
         raise SettingsError("give files, or one address, as the source")
+    if is_database(paths[0]):
+        return open_database(paths, options)
+    refuse_query(options)
     if not is_address(paths[0]):
         refuse_foreign_flags(running, "files")
         if folder := state_folder_in(paths):
@@ -53,6 +72,40 @@ def open_source(addresses: Sequence[Address], options: Options) -> RecordSource:
     refuse_foreign_flags(running, endpoint.connector.title)
     source: RecordSource = load(__package__, endpoint.connector.source)(endpoint, options)
     return source
+
+
+def open_database(paths: Sequence[str], options: Options) -> "PollingSource":
+    """A connector's function is called with the `Endpoint`, or SQLAlchemy's URL, and `Options`."""
+    from copstream.connectors.databases.polling import PollingSource
+
+    if len(paths) > 1 or options.reading.key_from_file:
+        raise SettingsError("give one database as the source, and no --key-from-file")
+    refuse_foreign_flags(options.running, "Prometheus")  # all databases take the same
+    if paths[0].lower().startswith(SQL):
+        database = load(__package__, "sql.database:open_database")(paths[0][len(SQL) :], options)
+    else:
+        endpoint = Endpoint.parse(paths[0])
+        database = load(__package__, str(endpoint.connector.source))(endpoint, options)
+    return PollingSource(database, options)
+
+
+def database_batches(address: str, columns: ReadOptions, time_range: TimeRange) -> list[Records]:
+    """Read a whole range, for the library's analyses."""
+    if not is_database(address):
+        raise SettingsError("this function takes the address of a database; feeds are for run")
+    options = Options(make_settings(), columns, RunOptions(), time_range=time_range)
+    with contextlib.closing(open_database([address], options)) as source:
+        batches = [records for records in source.read(None) if not records.is_empty()]
+    for reject in (reject for records in batches for reject in records.rejects):
+        raise DataError(f"{reject.place}: {reject.reason}")
+    return batches
+
+
+def refuse_query(options: Options) -> None:
+    """For a source that is no database. With --history, these flags may be for that."""
+    for name in "query", "step":
+        if getattr(options.reading, name) is not None and not options.running.history:
+            raise SettingsError(f"--{name} is for databases only")
 
 
 def await_source(
@@ -88,7 +141,8 @@ def refuse_foreign_flags(options: RunOptions, kind: str | None) -> None:
     for only, names in flags.items():
         for name in names:
             if getattr(options, name) and name not in flags.get(kind or "", ()):
-                raise SettingsError(f"--{name.replace('_', '-')} is for {only} only")
+                takers = "files and databases" if name == "follow" else only
+                raise SettingsError(f"--{name.replace('_', '-')} is for {takers} only")
 
 
 def split_types(address: Address) -> tuple[frozenset[str] | None, str]:
@@ -117,6 +171,8 @@ def open_sink(address: Address, options: Options, source: RecordSource) -> Sink:
         sink = StdoutSink() if where == "-" else FileSink(where, append=bool(options.running.group))
     elif where.lower().startswith(APPRISE):
         sink = load(__package__, "notify.sink:Apprise")(where[len(APPRISE) :])
+    elif where.lower().startswith(SQL):
+        sink = load(__package__, "sql.sink:open_sink")(where[len(SQL) :])
     elif opener := (endpoint := Endpoint.parse(where)).connector.sink:
         sink = load(__package__, opener)(
             replace(endpoint, options=options.running.kafka_option), source

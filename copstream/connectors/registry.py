@@ -22,9 +22,11 @@ class Connector(NamedTuple):
     many_hosts: bool = False
     many_topics: bool = False  # whether several addresses on one server make one source
     is_server: bool = True  # if not, the host is a name for a library, with no port and no TLS
+    is_database: bool = False  # if so, `source` returns a `Database`, and it takes --query
 
 
 FILE_FLAGS = ("speed", "follow")
+DATABASE_FLAGS = ("follow",)
 
 CONNECTORS = (
     Connector(
@@ -58,6 +60,22 @@ CONNECTORS = (
     Connector(
         "ccxt", "ccxt", (1, 1), "exchanges.source:open_source", has_topics=True, is_server=False
     ),
+    Connector(
+        "Prometheus",
+        "prometheus+http",
+        (9090, 443),
+        "prometheus.database:open_database",
+        flags=DATABASE_FLAGS,
+        is_database=True,
+    ),
+    Connector(
+        "InfluxDB",
+        "influxdb+http",
+        (8086, 8086),
+        "influxdb.database:open_database",
+        flags=DATABASE_FLAGS,
+        is_database=True,
+    ),
     Connector("webhook", "http", (80, 443), sink="webhook.sink:open_sink"),
     Connector("Slack", "slack+http", (80, 443), sink="webhook.sink:open_sink"),
     Connector("PagerDuty", "pagerduty+http", (80, 443), sink="webhook.pagerduty:open_sink"),
@@ -67,10 +85,17 @@ CONNECTORS = (
 )
 
 APPRISE = "apprise+"  # before a URL of that library, which need not have a host or a port
+SQL = "sql+"  # before a URL of SQLAlchemy's
 
 SCHEMES = {
     each.scheme + tls: each for each in CONNECTORS for tls in ("", "s")[: 1 + each.is_server]
 }
+
+
+def is_database(text: str) -> bool:
+    """Return whether the text is the address of a source that answers queries."""
+    scheme = text.partition("://")[0].lower() if "://" in text else ""
+    return scheme.startswith(SQL) or (scheme in SCHEMES and SCHEMES[scheme].is_database)
 
 
 def is_address(text: str) -> bool:

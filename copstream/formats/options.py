@@ -36,6 +36,8 @@ class ReadOptions(msgspec.Struct, frozen=True):
     table: str | None = None
     header_line: int | None = None
     id: str | None = None
+    query: str | None = None
+    step: str | None = None
     high: str | None = None
     low: str | None = None
 

@@ -52,6 +52,7 @@ class RunOptions(msgspec.Struct, frozen=True):
     state: str | os.PathLike[str] | None = None
     speed: float | None = None
     follow: bool = False
+    poll: str | datetime.timedelta = DEFAULTS["poll"]
     group: str | None = None
     stop_at_end: bool = False
     from_latest: bool = False

@@ -26,10 +26,23 @@ PAST: Final = "Past and present"
 CHANCE: Final = "Comparing with chance"
 RECORDS: Final = "Choosing records"
 READING: Final = "Reading files and messages"
+DATABASES: Final = "Databases"
 KAFKA: Final = "Kafka"
 FEEDS: Final = "WebSocket and MQTT"
 OTHER: Final = "Other"
-GROUPS: Final = (COMMON, PATTERNS, EVENTS, PAST, CHANCE, RECORDS, READING, KAFKA, FEEDS, OTHER)
+GROUPS: Final = (
+    COMMON,
+    PATTERNS,
+    EVENTS,
+    PAST,
+    CHANCE,
+    RECORDS,
+    READING,
+    DATABASES,
+    KAFKA,
+    FEEDS,
+    OTHER,
+)
 
 PING_EVERY: Final = "15s"
 AUTO_SWING: Final = 3.0  # mean steps
@@ -255,16 +268,22 @@ _ROWS = (
     _reading("encoding", "NAME",
              "The encoding of text that is not UTF-8 and has no byte-order mark.", READING),
     _reading("sheet", "NAME", "The sheet of a workbook.", READING),
-    _reading("table", "NAME", "The table to read, by name or number, where a file has several.",
+    _reading("table", "NAME", "The table to read, by name or number, of a file or a database.",
              READING),
     _reading("member", "PATTERN", "Read only these files of an archive.", READING, repeated=True),
     _running("on_error", "ACTION", "For a malformed record: stop (default for files) or skip.",
              READING, _READERS, choices=("stop", "skip")),
     _running("rejects", "PATH", "Skip malformed records, and keep them here with the reason.",
              READING, _READERS),
-    _running("follow", None, "Wait for the file to grow.", READING),
+    _running("follow", None, "Wait for the file to grow, or for a database's new rows.", READING),
     _running("speed", "X", "Replay by the records' times, X times as fast.",
              READING, "run feed", kind=float),
+
+    _reading("query", "TEXT", "What to ask a database, in PromQL, InfluxQL or SQL.", DATABASES),
+    _reading("step", "DURATION", "The time between the values of a PromQL query; 1m if not given.",
+             DATABASES),
+    _running("poll", "DURATION", "How often --follow asks a database for new rows.",
+             DATABASES, default="10s"),
 
     _running("group", "NAME", "Share a Kafka topic among workers, with their state in Kafka.",
              KAFKA),

@@ -1,0 +1,1 @@
+"""What the sources that answer queries share: their interface, and one polling loop."""
