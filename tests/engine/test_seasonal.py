@@ -139,7 +139,7 @@ def test_a_counter_is_judged_by_its_rate(rule):
     assert "counter" in alerts[-1].message
 
 
-def pump(days=9, seed=0):
+def pump(days=11, seed=0):
     """It starts with an inrush each morning and stops each evening."""
     rng, times = np.random.default_rng(seed), MONDAY + np.arange(0, days * DAY, 300)
     hours = times % DAY / HOUR
@@ -153,9 +153,9 @@ def pump(days=9, seed=0):
 
 
 def pages(frame, rule="together", **options):
-    """Those after the first four days, in which it has seen too few starts to know them all."""
+    """Those after the first six days, in which it has seen too few starts to know them all."""
     events = events_of(frame, value="*", alerts=rule, emit=(), window=10, **options)
-    return [each for each in events if each.time > "2024-03-08"]
+    return [each for each in events if each.time > "2024-03-10"]
 
 
 def test_daily_starts_a_constant_and_a_field_that_drops_out_page_nobody():

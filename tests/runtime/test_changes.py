@@ -44,7 +44,7 @@ def restarted(folder, rows, cut, before, after, **more):
         ({}, {"alerts": ["above:75:1", "surprise"]}),
         (
             {"value": ["temp", "flow"]},
-            {"value": ["temp", "flow"], "alerts": ["above:75:1", "together"]},
+            {"value": ["temp", "flow"], "alerts": ["above:75:1", "together:2"]},
         ),
         ({"emit": "keypoint,resolved", "alerts": []}, {"alerts": []}),
     ],
@@ -54,7 +54,7 @@ def test_what_is_added_goes_on_as_if_it_had_always_been_there(tmp_path, before, 
     changed = restarted(tmp_path / "changed", rows, 1300, BASE | before, BASE | after)
     always = restarted(tmp_path / "always", rows, 1300, BASE | after, BASE | after)
     assert without_seq(changed) == without_seq(always)
-    for rule in {"surprise", "together"} & set(after.get("alerts", ())):
+    for rule in {"surprise", "together"} & {each.split(":")[0] for each in after.get("alerts", ())}:
         assert any(event.type == "alert" and event.rule == rule for event in changed)
 
 

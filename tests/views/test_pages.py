@@ -74,7 +74,7 @@ def rig():
     table = rng.normal(size=(900, 1)) + rng.normal(size=(900, 4)) / 10
     table[600:660, 1] -= 2
     table[890:, 3] += 50
-    rows = (f"{1_700_000_000 + 60 * n},{','.join(map(str, row))}" for n, row in enumerate(table))
+    rows = (f"{1_700_000_000 + 3 * n},{','.join(map(str, row))}" for n, row in enumerate(table))
     return lines([f"time,a,{MARKUP},b,c", *rows])
 
 

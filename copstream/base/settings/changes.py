@@ -36,10 +36,14 @@ def _shown(value: Any) -> str:
     return "not given" if absent else msgspec.json.encode(value).decode()
 
 
+def _names(given: Any) -> set[str]:
+    return set(map(str, given)) if isinstance(given, list | tuple) else set()
+
+
 def added_fields(saved: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
     """Return whether --value and --exclude now give more fields, and all that they gave before."""
     values, left_out = (
-        [set(each.get(name) or ()) for each in (saved, now)] for name in ("value", "exclude")
+        [_names(each.get(name)) for each in (saved, now)] for name in ("value", "exclude")
     )
     had_names = bool(values[0] or left_out[0]) and bool(values[1] or left_out[1])
     is_same = values[0] == values[1] and left_out[0] == left_out[1]
