@@ -21,6 +21,7 @@ BENCHMARKS = [
     "batch",
     "commands",
     "files",
+    "databases",
     "months",
     "keeping",
     "group",

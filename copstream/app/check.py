@@ -17,7 +17,7 @@ from copstream.connectors.endpoint import Endpoint
 from copstream.connectors.files.frame import FrameSource
 from copstream.connectors.files.sink import StdoutSink
 from copstream.connectors.redaction import one_line
-from copstream.connectors.registry import APPRISE, is_address
+from copstream.connectors.registry import APPRISE, SQL, is_address
 from copstream.errors import CopstreamError, DataError, SettingsError, StateError
 from copstream.ports import Sink, Source
 from copstream.results import Summary
@@ -224,4 +224,4 @@ def _name(given: object) -> str:
         return str(text)
     with contextlib.suppress(SettingsError):
         return str(Endpoint.parse(text))
-    return APPRISE[:-1] * text.lower().startswith(APPRISE)
+    return next((each[:-1] for each in (APPRISE, SQL) if text.lower().startswith(each)), "")

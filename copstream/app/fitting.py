@@ -79,6 +79,8 @@ def refuse_unmade_events(sinks: Sequence[Sink], settings: Settings) -> None:
 def refuse_pager_for_rejects(sink: Sink | None) -> None:
     if isinstance(sink, Sender) and sink.transport.tracks_incidents:
         raise SettingsError(f"{sink} takes only alerts, so it cannot keep the rejects")
+    if isinstance(sink, Sender) and not sink.transport.keeps_rejects:
+        raise SettingsError(f"{sink} takes only events, so it cannot keep the rejects")
 
 
 def saved_settings(options: Options, policy: Policy) -> dict[str, Any]:

@@ -186,6 +186,8 @@ def open_sink(address: Address, options: Options, source: RecordSource) -> Sink:
             types = _OF_INCIDENTS
         # Even a digest of a short password would give it away.
         without_login = re.sub(r"://[^/]*@", "://", os.fspath(address), count=1)
+        if sink.identity:
+            without_login = os.fspath(address).removesuffix(where) + sink.identity
         sink = Sender(sink, without_login, options.running.outbox_mb * 1e6)
     sink.types = types or sink.types
     return sink

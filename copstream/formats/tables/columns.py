@@ -10,7 +10,7 @@ import pyarrow as pa
 from copstream.base.records import Records
 from copstream.errors import CopstreamError, DataError, SettingsError
 from copstream.formats.builder import RecordsBuilder
-from copstream.formats.fields import listed
+from copstream.formats.fields import Fields, listed
 from copstream.formats.options import ReadOptions
 from copstream.formats.tables.arrow import columns_to_records
 from copstream.formats.text_input import SAMPLE_ROWS
@@ -40,12 +40,16 @@ def read_columns(
         typed = all(isinstance(column, pa.Array) for column in columns.values())
         records = columns_to_records(columns, fields, builder, row) if typed else None
         if records is None:
-            for offset, cells in enumerate(zip(*map(_cells, columns.values()), strict=True)):
-                record = dict(zip(columns, cells, strict=True))
-                builder.add(row + offset, record, fields, ",".join(map(str, cells)))
-            records = builder.take()
+            records = row_by_row(columns, fields, builder, row)
         row += _length(columns)
         yield records
+
+
+def row_by_row(columns: Columns, fields: Fields, builder: RecordsBuilder, first: int) -> Records:
+    for row, cells in enumerate(zip(*map(_cells, columns.values()), strict=True), first):
+        record = dict(zip(columns, cells, strict=True))
+        builder.add(row, record, fields, ",".join(map(str, cells)))
+    return builder.take()
 
 
 def flattened(batch: Any) -> Columns:

@@ -45,6 +45,8 @@ class Transport(ABC):
     name: str  # for logs and metrics, so without secrets
     types: frozenset[str] | None = None  # the events that it takes unless the user names others
     tracks_incidents = False  # if so, it takes alerts with their resolutions, and nothing else
+    keeps_rejects = True  # whether it can be the sink of --rejects
+    identity: str | None = None  # across runs, if its address less the login may hold a secret
     batch = 500  # events that it is offered at once
     pause = 0.0  # seconds between two sends
     refresh_every: float | None = None  # seconds
