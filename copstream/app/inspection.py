@@ -15,8 +15,7 @@ from copstream.base.records import Records
 from copstream.base.settings.options import flag_words
 from copstream.base.times import iso
 from copstream.connectors.addresses import open_source
-from copstream.connectors.files.account import Reading
-from copstream.connectors.files.source import FileSource
+from copstream.connectors.files.account import Reading, ReadingReporter
 from copstream.connectors.files.state_folder import FolderSource
 from copstream.errors import CopstreamError, DataError
 from copstream.formats.builder import RecordsBuilder
@@ -87,6 +86,7 @@ def inspect_files(
 ) -> tuple[Inspection, CopstreamError | None]:
     """With the error that would stop a run, for the fields help to put that right."""
     found, source, error = Inspection(), open_finished(paths, options), None
+    account = getattr(getattr(source, "database", source), "account", None)
     try:
         with (
             _collecting(found.doubts),
@@ -96,8 +96,8 @@ def inspect_files(
             for records in batches:
                 if isinstance(source, FolderSource):
                     _describe_folder(found, source, records)
-                elif isinstance(source, FileSource):
-                    _describe_file(found, source)
+                elif account:
+                    _describe_fields(found, account)
                 options.time_range.refuse_untimed(records)
                 _take(found, options.time_range.filter(records))
                 if found.read >= _MOST and (found.records or not options.time_range.flag):
@@ -107,11 +107,7 @@ def inspect_files(
             found.doubts.append(nothing_passed(options))
     except CopstreamError as failure:
         error = failure
-    if (
-        isinstance(source, FileSource)
-        and not found.fields
-        and (builder := source.reader.carried.builder)
-    ):
+    if account and not found.fields and (builder := account.reader.carried.builder):
         found.fields = _fields(builder)
     return found, error
 
@@ -188,11 +184,11 @@ def _describe_folder(found: Inspection, source: FolderSource, records: Records) 
         )
 
 
-def _describe_file(found: Inspection, source: FileSource) -> None:
-    builder = source.reader.carried.builder
-    if found.reading is None and (reading := source.account.reading) and builder:
+def _describe_fields(found: Inspection, account: ReadingReporter) -> None:
+    builder = account.reader.carried.builder
+    if found.reading is None and (reading := account.reading) and builder:
         found.reading, found.fields = reading, _fields(builder)
-        found.flags = _flags(reading, builder, source.reader.options)
+        found.flags = _flags(reading, builder, account.reader.options)
 
 
 def _take(found: Inspection, records: Records) -> None:

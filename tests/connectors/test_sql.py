@@ -89,7 +89,10 @@ def test_a_file_and_both_databases_give_the_same_events(server, tmp_path):
     ]
     sqlite = sqlite_of(tmp_path / "in.db", spelt[::-1], "time, room, value")
     file, settings = csv_of(tmp_path / "in.csv", rows), {"key": "room", "emit": "keypoint"}
-    for more in {"min_swing": 5}, {"since": rows[999][0], "until": rows[1500][0], "where": "room=é1"}:
+    for more in (
+        {"min_swing": 5},
+        {"since": rows[999][0], "until": rows[1500][0], "where": "room=é1"},
+    ):
         expected = in_order(events_of(file, **settings, **more))
         assert len(expected) > 50
         assert in_order(events_of(server.url, table='a "b" %', **settings, **more)) == expected
@@ -114,14 +117,21 @@ def test_a_range_is_exact_for_each_type_of_time(server, time, settings):
     query = f"""SELECT {time} AS time, n AS value FROM generate_series(9, 1, -1) n,
         LATERAL (SELECT '2024-02-29 00:00Z'::timestamptz + n * interval '1d' AS t) x
         WHERE ':a%' LIKE '%:a_' -- a comment"""
-    found = values_of(server.url, query=query, since="2024-03-03", until="2024-03-06", **settings)
+    found = values_of(
+        server.url, query=query, since="2024-03-03T00:00Z", until="2024-03-06T00:00Z", **settings
+    )
     assert found == [3, 4, 5]
 
 
 def test_rows_of_one_time_keep_the_order_of_writing_or_are_doubted(tmp_path, caplog):
     url = sqlite_of(tmp_path / "in.db", [(1_700_000_000, value) for value in (5, 1, 9, 2)])
     assert values_of(url) == [5, 1, 9, 2]
-    assert values_of(url, query="SELECT rowid AS id, * FROM readings;", value="value") == [5, 1, 9, 2]
+    assert values_of(url, query="SELECT rowid AS id, * FROM readings;", value="value") == [
+        5,
+        1,
+        9,
+        2,
+    ]
     assert "true order" not in caplog.text
     values_of(url, query="SELECT * FROM readings")
     assert "true order is unknown" in caplog.text
@@ -131,6 +141,22 @@ def test_the_doubts_of_a_file_are_raised(tmp_path, caplog):
     rows = [(time.isoformat(), key, value) for time, key, value in readings(30, 2)]
     values_of(sqlite_of(tmp_path / "in.db", rows, "time, room, value"))
     assert "give --key room" in caplog.text
+
+
+def test_inspect_shows_the_columns_also_when_it_must_ask(tmp_path):
+    url = sqlite_of(tmp_path / "in.db", [("2024-03-01", 1.5, 2.5)], "time, north, south")
+    assert "Read as SQL" in command("inspect", url, "--value", "south").out
+    assert "north" in command("inspect", url, status=2).out
+
+
+def test_history_comes_from_another_database_or_from_the_own_past(server, tmp_path):
+    url = sqlite_of(tmp_path / "in.db", [(f"2024-03-0{day}", day) for day in (1, 2)])
+    (tmp_path / "in.csv").write_text("time,value\n2024-03-02,2\n2024-03-03,3\n")
+    [only] = events_of(tmp_path / "in.csv", history=url, **EVERY)
+    assert (only["index"], only["value"]) == (2, 3)
+    query = "SELECT now() - n * interval '1d' AS time, n AS value FROM generate_series(1, 9) n"
+    summary = copstream.run(server.url, kept := Kept(), query=query, history="60h", **EVERY)
+    assert (summary.series, kept.events) == (1, [])
 
 
 def test_rows_without_a_usable_time_are_rejected(server):
@@ -156,7 +182,9 @@ def test_rows_without_a_usable_time_are_rejected(server):
         ({"query": "SELECT '1/13/2024' AS time, 1 AS value"}, "cannot order"),
         ({"table": "public.three", "rejects": "sql+sqlite:///r.db#r"}, "cannot keep the rejects"),
         (
-            {"query": "SELECT to_timestamp(n) AS time, 1 / (n - 5000) AS value FROM generate_series(1, 6000) n"},
+            {
+                "query": "SELECT to_timestamp(n) AS time, 1 / (n - 5000) AS value FROM generate_series(1, 6000) n"
+            },
             "division by zero",
         ),
     ],
@@ -261,7 +289,9 @@ def test_a_table_of_the_user_must_fit_and_an_unfit_event_goes_alone(server):
 @pytest.mark.long
 def test_following_survives_a_late_commit_a_restart_and_a_kill(server, tmp_path):
     rows, late = readings(400, 2), (START, "late", 7.0)
-    server.execute("CREATE TABLE live (time timestamptz, room text, value float, UNIQUE (time, room))")
+    server.execute(
+        "CREATE TABLE live (time timestamptz, room text, value float, UNIQUE (time, room))"
+    )
     insert = "INSERT INTO live VALUES (%s, %s, %s) ON CONFLICT DO NOTHING"
     allowed = threading.Semaphore(0)
 

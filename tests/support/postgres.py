@@ -17,7 +17,9 @@ PASSWORD = "s3cr/et#pa55"
 
 def postgres_programs():
     """The folder of the server's programs, which Debian keeps off the PATH."""
-    found = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default="")
+    found = shutil.which("initdb") or max(
+        Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=""
+    )
     return Path(found).resolve().parent if found else None
 
 

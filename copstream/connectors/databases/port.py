@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 from copstream.base.records import Records
+from copstream.connectors.files.account import ReadingReporter
 
 
 class Database(ABC):
@@ -20,6 +21,7 @@ class Database(ABC):
     settles_in = 0  # nanoseconds: its rows for the time since then may still change, or be hidden
     has_one_row_a_time = False  # for each key, so that one with another value is no new row
     hint = ""  # says what to check when the query matches nothing
+    account: ReadingReporter | None = None  # if its fields are chosen as those of a file are
 
     @abstractmethod
     def rows(self, since: int | None, until: int) -> Iterator[Records]:

@@ -39,7 +39,7 @@ class Reading(msgspec.Struct, frozen=True):
 
 class ReadingReporter:
     def __init__(self, reader: Reader) -> None:
-        self._reader = reader
+        self.reader = reader
         self._doubts = Doubts()
         self._origin = ""
         self._told: set[str] = set()
@@ -52,29 +52,29 @@ class ReadingReporter:
         doubts = self._doubts.of_batch(records) if len(records) else iter(())
         if records.origin != self._origin:
             self._origin, name = records.origin, records.origin.rpartition(",")[0]
-            builder = self._reader.carried.builder
+            builder = self.reader.carried.builder
             self.reading = self._reading(records, builder)
             # Files that are read alike are reported once.
             if str(self.reading) not in self._told and len(self._told) < 5:
                 self._told.add(str(self.reading))
                 log.info("%s: %s", name, self.reading)
             if builder:
-                is_keyed = self._reader.options.key is not None
+                is_keyed = self.reader.options.key is not None
                 doubts = itertools.chain(self._doubts.of_input(name, builder, is_keyed), doubts)
         for doubt in doubts:
             log.warning("%s", doubt)
 
     def _reading(self, records: Records, builder: RecordsBuilder | None) -> Reading:
-        kind, fields = self._reader.carried.format, builder and builder.fields
+        kind, fields = self.reader.carried.format, builder and builder.fields
         has_keys = any(key is not None for key in records.keys)
         own_key = (
-            "by file" if self._reader.options.key_from_file else "as stated" if has_keys else None
+            "by file" if self.reader.options.key_from_file else "as stated" if has_keys else None
         )
         if not builder or not fields:
             times = ("as stated",) * (records.times is not None)
-            return Reading(kind, time=times, key=own_key, zone=self._reader.time_parser.zone_name)
+            return Reading(kind, time=times, key=own_key, zone=self.reader.time_parser.zone_name)
         first = fields.times.join([next(iter(builder.sample.get(n, ())), "") for n in fields.time])
-        zone = fields.zone or self._reader.options.timezone
+        zone = fields.zone or self.reader.options.timezone
         return Reading(
             kind,
             fields.values,

@@ -66,7 +66,7 @@ class SqlDatabase(Database):
         reader = Reader(options)
         reader.time_parser = parser
         reader.carried.builder, reader.carried.format = self._builder, "SQL"
-        self.reader, self.reporter = reader, ReadingReporter(reader)
+        self.account: ReadingReporter = ReadingReporter(reader)
         self._plan: _Plan | None = None
         self._doubts_ties = False
 
@@ -82,7 +82,7 @@ class SqlDatabase(Database):
                     outside |= records.times < since
                 records = records.without(outside) if outside.any() else records
                 self._look_for_ties(records)
-            self.reporter.take(records)
+            self.account.take(records)
             yield records
 
     def _fetch(self, since: int | None, until: int) -> Iterator[Rows]:
@@ -128,7 +128,9 @@ class SqlDatabase(Database):
         if self._plan:
             return self._plan
         relation, primary = self._relation(connection)
-        result = connection.execute(sa.select(sa.text("*")).select_from(relation).limit(SAMPLE_ROWS))
+        result = connection.execute(
+            sa.select(sa.text("*")).select_from(relation).limit(SAMPLE_ROWS)
+        )
         names = list(result.keys())
         types = dict(zip(names, (each[1] for each in result.cursor.description), strict=True))
         if not (rows := result.all()):
