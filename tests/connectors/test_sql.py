@@ -149,14 +149,16 @@ def test_inspect_shows_the_columns_also_when_it_must_ask(tmp_path):
     assert "north" in command("inspect", url, status=2).out
 
 
-def test_history_comes_from_another_database_or_from_the_own_past(server, tmp_path):
+def test_history_comes_from_another_database_or_from_the_own_past(server, tmp_path, caplog):
     url = sqlite_of(tmp_path / "in.db", [(f"2024-03-0{day}", day) for day in (1, 2)])
     (tmp_path / "in.csv").write_text("time,value\n2024-03-02,2\n2024-03-03,3\n")
     [only] = events_of(tmp_path / "in.csv", history=url, **EVERY)
     assert (only["index"], only["value"]) == (2, 3)
-    query = "SELECT now() - n * interval '1d' AS time, n AS value FROM generate_series(1, 9) n"
-    summary = copstream.run(server.url, kept := Kept(), query=query, history="60h", **EVERY)
+    server.execute("""CREATE TABLE past AS
+        SELECT now() - n * interval '1d' AS time, n AS value FROM generate_series(1, 9) n""")
+    summary = copstream.run(server.url, kept := Kept(), table="past", history="60h", **EVERY)
     assert (summary.series, kept.events) == (1, [])
+    assert "start again" not in caplog.text  # as they do for the rows that are read twice
 
 
 def test_rows_without_a_usable_time_are_rejected(server):
@@ -183,7 +185,8 @@ def test_rows_without_a_usable_time_are_rejected(server):
         ({"table": "public.three", "rejects": "sql+sqlite:///r.db#r"}, "cannot keep the rejects"),
         (
             {
-                "query": "SELECT to_timestamp(n) AS time, 1 / (n - 5000) AS value FROM generate_series(1, 6000) n"
+                "query": "SELECT to_timestamp(n) AS time, 1 / (n - 5000) AS value "
+                "FROM generate_series(1, 6000) n"
             },
             "division by zero",
         ),

@@ -187,6 +187,8 @@ class PollingSource(RecordSource):
         if len(self._rejected) > _MOST_REJECTS:
             self._rejected.clear()
         self._rejected.update((each.reason, each.record) for each in records.rejects)
+        if self.database.account:
+            self.database.account.take(records)
         if not records.is_empty():
             records.position, records.piped = cursor.saved, self.is_live
             records.is_history = is_history

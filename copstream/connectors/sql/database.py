@@ -66,7 +66,7 @@ class SqlDatabase(Database):
         reader = Reader(options)
         reader.time_parser = parser
         reader.carried.builder, reader.carried.format = self._builder, "SQL"
-        self.account: ReadingReporter = ReadingReporter(reader)
+        self.account = ReadingReporter(reader)
         self._plan: _Plan | None = None
         self._doubts_ties = False
 
@@ -82,7 +82,6 @@ class SqlDatabase(Database):
                     outside |= records.times < since
                 records = records.without(outside) if outside.any() else records
                 self._look_for_ties(records)
-            self.account.take(records)
             yield records
 
     def _fetch(self, since: int | None, until: int) -> Iterator[Rows]:
