@@ -12,7 +12,7 @@ from copstream.connectors.addresses import Address, await_source, refuse_foreign
 from copstream.connectors.files.frame import FrameSource
 from copstream.connectors.files.paths import matching
 from copstream.connectors.files.state_folder import FolderSource, state_folder_in
-from copstream.connectors.registry import is_address, is_database
+from copstream.connectors.registry import is_address, is_database, takes_flag
 from copstream.errors import CopstreamError, SettingsError
 from copstream.formats.frames import is_frame
 from copstream.formats.options import ReadOptions
@@ -65,6 +65,8 @@ def open_history(history: History, options: Options) -> RecordSource:
     paths = history.source if isinstance(history.source, list | tuple) else [history.source]
     if not any(isinstance(path, str) and is_database(path) for path in paths):
         own |= {"query": None, "step": None} | ({"table": None} if own.get("query") else {})
+    for address in (path for path in paths if isinstance(path, str)):
+        own = {name: value for name, value in own.items() if takes_flag(address, name)}
     try:
         if folder := state_folder_in(
             [os.fspath(p) for p in paths if isinstance(p, str | os.PathLike)]

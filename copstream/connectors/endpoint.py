@@ -142,12 +142,12 @@ class Endpoint:
         name = unquote(user) or self.secret("USERNAME")
         return (name, unquote(password) or self.secret("PASSWORD") or "") if name else None
 
-    def authorization(self) -> dict[str, str]:
+    def authorization(self, token_kind: str = "Bearer") -> dict[str, str]:
         """Return the Authorization header. A login in the address takes precedence over a token."""
         if not self.login and (token := self.secret("TOKEN")):
             if not (token.isascii() and token.isprintable()):
                 raise SettingsError(f"{self.variable('TOKEN')} holds characters that no token has")
-            return {"Authorization": f"Bearer {token}"}
+            return {"Authorization": f"{token_kind} {token}"}
         if credentials := self.credentials():
             login = base64.b64encode(":".join(credentials).encode()).decode()
             return {"Authorization": f"Basic {login}"}

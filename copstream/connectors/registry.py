@@ -23,6 +23,7 @@ class Connector(NamedTuple):
     many_topics: bool = False  # whether several addresses on one server make one source
     is_server: bool = True  # if not, the host is a name for a library, with no port and no TLS
     is_database: bool = False  # if so, `source` returns a `Database`, and it takes --query
+    reading: tuple[str, ...] = ()  # the flags of reading that it takes, if not all
 
 
 FILE_FLAGS = ("speed", "follow")
@@ -65,6 +66,7 @@ CONNECTORS = (
         "prometheus+http",
         (9090, 443),
         "prometheus.database:open_database",
+        reading=("query", "step", "key", "where", "timezone"),
         flags=DATABASE_FLAGS,
         is_database=True,
     ),
@@ -73,6 +75,18 @@ CONNECTORS = (
         "influxdb+http",
         (8086, 8086),
         "influxdb.database:open_database",
+        reading=(
+            "query",
+            "key",
+            "where",
+            "timezone",
+            "value",
+            "exclude",
+            "high",
+            "low",
+            "na",
+            "labels",
+        ),
         flags=DATABASE_FLAGS,
         is_database=True,
     ),
@@ -96,6 +110,12 @@ def is_database(text: str) -> bool:
     """Return whether the text is the address of a source that answers queries."""
     scheme = text.partition("://")[0].lower() if "://" in text else ""
     return scheme.startswith(SQL) or (scheme in SCHEMES and SCHEMES[scheme].is_database)
+
+
+def takes_flag(address: str, name: str) -> bool:
+    """Return whether this flag of reading may apply to the source at the address."""
+    connector = SCHEMES.get(address.partition("://")[0].lower()) if "://" in address else None
+    return not (connector and connector.reading) or name in connector.reading
 
 
 def is_address(text: str) -> bool:

@@ -101,7 +101,7 @@ class PollingSource(RecordSource):
     def check(self, position: Any) -> str:
         since, until = self._resumed(position).since, self._until()
         if self.database.needs_since and since is not None:
-            since = min(since, until - 3600 * SECOND)
+            since = min(since, until - max(3600 * SECOND, self.database.step))
         try:
             first = next(filter(len, self.database.rows(since, until)), None)
         finally:

@@ -19,6 +19,7 @@ class Database(ABC):
     identity: str  # tells this source's saved position from another's; it is stored, so no secret
     needs_since = False  # whether it cannot give all of its past
     settles_in = 0  # nanoseconds: its rows for the time since then may still change, or be hidden
+    step = 0  # nanoseconds between its rows, if they lie on a grid
     has_one_row_a_time = False  # for each key, so that one with another value is no new row
     hint = ""  # says what to check when the query matches nothing
     account: ReadingReporter | None = None  # if its fields are chosen as those of a file are

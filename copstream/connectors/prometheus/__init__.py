@@ -1,0 +1,1 @@
+"""Prometheus, and the servers that answer its queries, as a source."""
