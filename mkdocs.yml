@@ -20,5 +20,5 @@ nav:
       [walkthrough-prices.md, walkthrough-sensors.md, walkthrough-paper.md, settings.md, concepts.md]
   - Use:
       [commands.md, history.md, find.md, timeline.md, shapes.md, forecasts.md, alerts.md, choosing-rules.md, views.md, library.md, api.md, events.md]
-  - Connect: [input.md, formats.md, tables.md, feeds.md, kafka.md, delivery.md, production.md, service.md]
+  - Connect: [input.md, formats.md, tables.md, feeds.md, databases.md, kafka.md, delivery.md, production.md, service.md]
   - Inside: [performance.md, architecture.md, development.md]

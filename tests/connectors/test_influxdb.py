@@ -62,7 +62,7 @@ def test_tags_choose_and_name_series(server):
         ("SELECT temp FROM iar", {}, "matches nothing"),
         ("SELECT * FROM air", {"value": "tmep"}, "its fields are .*temp"),
         ("SELECT * FROM air", {}, "say which field"),
-        ("SELECT temp FROM nowhere.air", {}, "retention policy not found"),
+        ("SELECT max(temp, 1, 2) FROM air GROUP BY time(1m)", {}, "invalid number of arguments"),
         ("SELECT temp, FROM air", {}, "error parsing query"),
         ("SELECT temp FROM air", {"step": "1m"}, "--step does not apply"),
         ("SELECT temp INTO copy FROM air", {}, "one SELECT"),
@@ -109,6 +109,11 @@ def test_following_outlasts_a_restart_of_the_server_and_a_kill(server, tmp_path)
     whole = command("run", *source).events
     assert len(found) == 65
     assert found == sorted((e["key"], e["index"], e["time"], e["value"]) for e in whole)
+
+
+def test_a_mistyped_database_is_no_success(server):
+    with pytest.raises(copstream.DataError, match="database not found|names of the database"):
+        rows_of(f"{server.address}s", query="SELECT temp FROM air")
 
 
 def chunk(partial=False, **more):

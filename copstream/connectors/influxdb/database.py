@@ -19,6 +19,7 @@ from copstream.errors import DataError, SettingsError
 from copstream.formats.builder import RecordsBuilder
 from copstream.formats.cells.numbers import NumberParser
 from copstream.formats.cells.times import TimeParser
+from copstream.formats.columns import text_of
 from copstream.formats.fields import Fields, listed
 from copstream.runtime.options import Options
 
@@ -61,7 +62,7 @@ def series_key(measurement: str, tags: dict[str, str]) -> str:
 
 class InfluxDB(HttpDatabase[list[_Series]]):
     token_kind = "Token"
-    hint = "check the names of its measurement and fields, whose case matters"
+    hint = "check the names of the database, measurement and fields, whose case matters"
     too_much = ("max-select-point", "max-select-buckets", "file limit", "Parquet files")
     passing = ("timeout", "interrupted", "shutdown", "is closed", "max-concurrent-queries")
     width = UNITS["h"]
@@ -127,6 +128,9 @@ class InfluxDB(HttpDatabase[list[_Series]]):
             numeric = set(fields.numeric)
             for time, key, cells in self._points(page):
                 if numeric.isdisjoint(cells):
+                    continue
+                if any(text_of(cells.get(n)) not in texts for n, texts in fields.where.items()):
+                    builder.filtered += 1
                     continue
                 name = self.chosen_key(cells, key) if self.reading.key else key
                 builder.add(time, cells, fields, f"{key} {time}", name, time)
