@@ -73,7 +73,7 @@ def read_records(
     running, summary = options.running, Summary()
     rejects = os.fspath(running.rejects or "")
     if is_address(rejects):
-        raise SettingsError("this command keeps rejects in a file; addresses are for copstream run")
+        raise SettingsError("this command takes files for --rejects; addresses are for run")
     source = open_finished(paths, options, running.speed)
     pipeline = ForwardingPipeline(options.settings, options.policy(live=False), summary, use)
     with ExitStack() as stack, closing(source), progress("reading", source.share):

@@ -111,8 +111,8 @@ def test_following_outlasts_a_restart_of_the_server_and_a_kill(server, tmp_path)
     assert found == sorted((e["key"], e["index"], e["time"], e["value"]) for e in whole)
 
 
-def test_a_mistyped_database_is_no_success(server):
-    with pytest.raises(copstream.DataError, match="database not found|names of the database"):
+def test_an_error_inside_a_success_is_shown(server):
+    with pytest.raises(copstream.DataError, match="database not found: plants"):
         rows_of(f"{server.address}s", query="SELECT temp FROM air")
 
 

@@ -1,6 +1,5 @@
 """Asks InfluxQL through /query, which versions 1, 2 and 3 of InfluxDB all have."""
 
-import contextlib
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -85,10 +84,9 @@ class InfluxDB(HttpDatabase[list[_Series]]):
 
     def earliest(self) -> int | None:
         if self._first is None:
-            with contextlib.suppress(ValueError):  # there is none
-                found = self._select(self._statement.for_first_point(), _DAWN, -_DAWN)
-                first = min(row[0] for series in found for row in series.values)
-                self._first = first - first % (self.step or 1)
+            found = self._select(self._statement.for_first_point(), _DAWN, -_DAWN)
+            if times := [row[0] for series in found for row in series.values]:
+                self._first = min(times) - min(times) % (self.step or 1)
         return self._first
 
     def rows(self, since: int | None, until: int) -> Iterator[Records]:
