@@ -270,7 +270,7 @@ def score_alerts(
         if any(not isinstance(item, list | tuple) or len(item) not in (2, 3) for item in items):
             raise DataError("each label must be (start, end) or (start, end, key)")
         labels = [Label(f"label {n}", *[*item, None][:3]) for n, item in enumerate(items, 1)]
-    batches = all_within_hours(batches_of(data, times, columns, time_range), settings)
+    batches = all_within_hours(batches_of(data, times, columns, time_range, settings), settings)
     if flags is not None:
         windows = windows_in(flags[batches[0].places])
         labels = [Label(f"label {n}", *window, None) for n, window in enumerate(windows, 1)]

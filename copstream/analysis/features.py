@@ -136,7 +136,7 @@ def features(
         period=period,
     ).for_command("features")
     named = columns_named(key, time, value, exclude, high, low, query=query, step=step, table=table)
-    batches = batches_of(values, times, named, parse_range(since, until))
+    batches = batches_of(values, times, named, parse_range(since, until), settings)
     batches = [for_each_size(each, settings) for each in all_within_hours(batches, settings)]
     warn_of_idle_tables(settings, [key for each in batches if len(each) for key in each.keys])
     parts: list[dict[str, Any]] = []

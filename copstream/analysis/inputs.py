@@ -118,7 +118,9 @@ def _refuse_query(data: Any, columns: ReadOptions) -> None:
         raise SettingsError("query, step and table are for the address of a database")
 
 
-def batches_of(data: Any, times: Any, columns: ReadOptions, time_range: TimeRange) -> list[Records]:
+def batches_of(
+    data: Any, times: Any, columns: ReadOptions, time_range: TimeRange, settings: Settings
+) -> list[Records]:
     """Return the records within the range. A list or a DataFrame gives one batch."""
     batches: list[Records]
     _refuse_query(data, columns)
@@ -127,8 +129,10 @@ def batches_of(data: Any, times: Any, columns: ReadOptions, time_range: TimeRang
             raise SettingsError(
                 "a state folder or a database has its own times, so it takes no times="
             )
-        reader = "database_batches" if "://" in os.fspath(data) else "kept_batches"
-        batches = provided(reader)(os.fspath(data), columns, time_range)
+        if "://" in (path := os.fspath(data)):
+            batches = provided("database_batches")(path, columns, time_range, settings)
+        else:
+            batches = provided("kept_batches")(path, columns, time_range)
     else:
         batches = [to_records(data, times, columns)]
         if not is_frame(data):
@@ -147,7 +151,9 @@ def series_of(
 ) -> list[Series]:
     if is_path(data) or time_range.flag or settings.hours_flags:
         builder = SeriesBuilder()
-        for records in all_within_hours(batches_of(data, times, columns, time_range), settings):
+        for records in all_within_hours(
+            batches_of(data, times, columns, time_range, settings), settings
+        ):
             builder.add(records)
         every = builder.series()
     else:

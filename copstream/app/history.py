@@ -14,7 +14,7 @@ from copstream.connectors.files.outputs import refuse_overwriting
 from copstream.connectors.files.sink import FileSink
 from copstream.connectors.files.source import FileSource
 from copstream.connectors.files.state_folder import FolderSource, state_folder_in
-from copstream.connectors.registry import is_address, is_database
+from copstream.connectors.registry import has_past, is_address
 from copstream.engine.unmatched import warn_of_idle_tables
 from copstream.errors import DataError, SettingsError
 from copstream.results import Summary
@@ -39,7 +39,7 @@ def open_finished(
     if any(map(is_address, paths)):
         from copstream.connectors.addresses import open_database
 
-        if not all(map(is_database, paths)):
+        if not all(map(has_past, paths)):
             raise SettingsError(
                 "this command takes files and databases; feeds are for copstream run"
             )

@@ -156,7 +156,12 @@ class Run:
                 from copstream.views.serve.service import Service
 
                 service = self._closing(
-                    Service(str(running.serve), running.serve_host, bool(settings.targets))
+                    Service(
+                        str(running.serve),
+                        running.serve_host,
+                        bool(settings.targets),
+                        running.metrics_series,
+                    )
                 )
                 self.loop.onlookers += service.sinks
                 service.watch(self.loop)

@@ -12,7 +12,7 @@ from copstream.connectors.addresses import Address, await_source, refuse_foreign
 from copstream.connectors.files.frame import FrameSource
 from copstream.connectors.files.paths import matching
 from copstream.connectors.files.state_folder import FolderSource, state_folder_in
-from copstream.connectors.registry import is_address, is_database, takes_flag
+from copstream.connectors.registry import has_past, is_address, takes_flag
 from copstream.errors import CopstreamError, SettingsError
 from copstream.formats.frames import is_frame
 from copstream.formats.options import ReadOptions
@@ -63,7 +63,7 @@ def open_history(history: History, options: Options) -> RecordSource:
         own |= {"time": None}
     given = {name: None if value == "" else value for name, value in history.reading.items()}
     paths = history.source if isinstance(history.source, list | tuple) else [history.source]
-    if not any(isinstance(path, str) and is_database(path) for path in paths):
+    if not any(isinstance(path, str) and has_past(path) for path in paths):
         own |= {"query": None, "step": None} | ({"table": None} if own.get("query") else {})
     for address in (path for path in paths if isinstance(path, str)):
         own = {name: value for name, value in own.items() if takes_flag(address, name)}
@@ -85,7 +85,8 @@ def open_history(history: History, options: Options) -> RecordSource:
         raise type(error)(f"history: {error}") from None
     if source.is_live:
         source.close()
-        raise SettingsError("history must come to an end, so it cannot be a live source")
+        advice = "; for its candles, give --since" * has_past(str(paths[0]))
+        raise SettingsError(f"history must come to an end, so it cannot be a live source{advice}")
     return source
 
 

@@ -29,9 +29,12 @@ def inspect(source: tuple[str, ...], options: "Options", as_json: bool, wait: st
     from copstream.base.text import printable
     from copstream.base.times import SECOND, parse_duration
     from copstream.connectors.files.sink import StdoutSink
-    from copstream.connectors.registry import is_address, is_database
+    from copstream.connectors.registry import has_past, is_address, is_database
 
-    if any(map(is_address, source)) and not any(map(is_database, source)):
+    has_start = options.time_range.since is not None
+    if any(map(is_address, source)) and not any(
+        map(has_past if has_start else is_database, source)
+    ):
         found, error = inspect_feed(source, options, parse_duration(wait, "--wait") / SECOND)
     else:
         found, error = inspect_files(source, options)

@@ -19,11 +19,11 @@ from copstream.connectors.registry import (
     CONNECTORS,
     FILE_FLAGS,
     SQL,
+    has_past,
     is_address,
     is_database,
 )
-from copstream.engine.arguments import make_settings
-from copstream.engine.settings import EVENT_TYPES
+from copstream.engine.settings import EVENT_TYPES, Settings
 from copstream.errors import DataError, SettingsError
 from copstream.formats.options import ReadOptions
 from copstream.formats.time_range import TimeRange
@@ -50,7 +50,7 @@ def open_source(addresses: Sequence[Address], options: Options) -> RecordSource:
     paths, running = [os.fspath(address) for address in addresses], options.running
     if len(set(map(is_address, paths))) != 1:
         raise SettingsError("give files, or one address, as the source")
-    if is_database(paths[0]):
+    if is_database(paths[0]) or asks_for_past(paths[0], options):
         return open_database(paths, options)
     refuse_query(options)
     if not is_address(paths[0]):
@@ -74,6 +74,12 @@ def open_source(addresses: Sequence[Address], options: Options) -> RecordSource:
     return source
 
 
+def asks_for_past(path: str, options: Options) -> bool:
+    """Whether a feed's past is to be read in place of the feed. --since may be for --history."""
+    has_start = options.time_range.since is not None and not options.running.history
+    return has_past(path) and (has_start or options.running.follow)
+
+
 def open_database(paths: Sequence[str], options: Options) -> "PollingSource":
     """A connector's function is called with the `Endpoint`, or SQLAlchemy's URL, and `Options`."""
     from copstream.connectors.databases.polling import PollingSource
@@ -85,15 +91,18 @@ def open_database(paths: Sequence[str], options: Options) -> "PollingSource":
         database = load(__package__, "sql.database:open_database")(paths[0][len(SQL) :], options)
     else:
         endpoint = Endpoint.parse(paths[0])
-        database = load(__package__, str(endpoint.connector.source))(endpoint, options)
+        opener = endpoint.connector.past or endpoint.connector.source
+        database = load(__package__, str(opener))(endpoint, options)
     return PollingSource(database, options)
 
 
-def database_batches(address: str, columns: ReadOptions, time_range: TimeRange) -> list[Records]:
+def database_batches(
+    address: str, columns: ReadOptions, time_range: TimeRange, settings: Settings
+) -> list[Records]:
     """Read a whole range, for the library's analyses."""
-    if not is_database(address):
+    if not has_past(address):
         raise SettingsError("this function takes the address of a database; feeds are for run")
-    options = Options(make_settings(), columns, RunOptions(), time_range=time_range)
+    options = Options(settings, columns, RunOptions(), time_range=time_range)
     with contextlib.closing(open_database([address], options)) as source:
         batches = [records for records in source.read(None) if not records.is_empty()]
     for reject in (reject for records in batches for reject in records.rejects):

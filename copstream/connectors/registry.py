@@ -24,6 +24,7 @@ class Connector(NamedTuple):
     is_server: bool = True  # if not, the host is a name for a library, with no port and no TLS
     is_database: bool = False  # if so, `source` returns a `Database`, and it takes --query
     reading: tuple[str, ...] = ()  # the flags of reading that it takes, if not all
+    past: str | None = None  # of a feed: the function that returns its past as a `Database`
 
 
 FILE_FLAGS = ("speed", "follow")
@@ -59,7 +60,13 @@ CONNECTORS = (
         flags=("subscribe", "ping", "ping_every", "login", "login_ok"),
     ),
     Connector(
-        "ccxt", "ccxt", (1, 1), "exchanges.source:open_source", has_topics=True, is_server=False
+        "ccxt",
+        "ccxt",
+        (1, 1),
+        "exchanges.source:open_source",
+        has_topics=True,
+        is_server=False,
+        past="exchanges.candles:open_database",
     ),
     Connector(
         "Prometheus",
@@ -116,6 +123,12 @@ def takes_flag(address: str, name: str) -> bool:
     """Return whether this flag of reading may apply to the source at the address."""
     connector = SCHEMES.get(address.partition("://")[0].lower()) if "://" in address else None
     return not (connector and connector.reading) or name in connector.reading
+
+
+def has_past(text: str) -> bool:
+    """Return whether the text is the address of a database, or of a feed whose past is like one."""
+    connector = SCHEMES.get(text.partition("://")[0].lower()) if "://" in text else None
+    return is_database(text) or bool(connector and connector.past)
 
 
 def is_address(text: str) -> bool:

@@ -59,6 +59,7 @@ class RunOptions(msgspec.Struct, frozen=True):
     subscribe: tuple[str, ...] = ()
     serve: str | None = None
     serve_host: tuple[str, ...] = ()
+    metrics_series: int = DEFAULTS["metrics_series"]
     outbox_mb: float = DEFAULTS["outbox_mb"]
     ping: str | None = None
     ping_every: str | datetime.timedelta | None = None
@@ -96,6 +97,7 @@ class RunOptions(msgspec.Struct, frozen=True):
             raise SettingsError(
                 "--login and --login-ok, a part of the answer that accepts it, go together"
             )
+        check_int("--metrics-series", self.metrics_series, 0, 10**6)
         check_int("--jobs", self.jobs, 1, MOST_JOBS)
         if self.start_time() is not None and self.from_latest:
             raise SettingsError("give --from-time or --from-latest, not both")

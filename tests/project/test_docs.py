@@ -15,7 +15,9 @@ from servers import Webhook
 from copstream.engine.settings import EVENT_TYPES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TESTED_ELSEWHERE = re.compile(r"^make |kafka://|(prometheus|influxdb)\+http|--serve|pump|exchange")
+TESTED_ELSEWHERE = re.compile(
+    r"^make |(kafka|ccxt)://|(prometheus|influxdb)\+http|--serve|pump|exchange"
+)
 
 
 def blocks(page, language):

@@ -36,7 +36,6 @@ def test_metrics_and_health():
         assert 'copstream_records_total{outcome="rejected"} 1.0' in text
         assert 'copstream_events_total{type="keypoint"} 2.0' in text
         assert all(re.match("#|copstream_", line) for line in text.splitlines())
-        assert "alpha" not in text
         assert get(port, "/healthz") == (200, "ok\n")
         assert get(port, "/metrics", Host="evil.example")[0] == 403
         assert "already in use" in copstream("run", "-", "--serve", port, status=1).err

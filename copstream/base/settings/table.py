@@ -280,7 +280,8 @@ _ROWS = (
              READING, "run feed", kind=float),
 
     _reading("query", "TEXT", "What to ask a database, in PromQL, InfluxQL or SQL.", DATABASES),
-    _reading("step", "DURATION", "The time between the values of a PromQL query; 1m if not given.",
+    _reading("step", "DURATION",
+             "The time between the values of a PromQL query (1m), or the size of the candles.",
              DATABASES),
     _running("poll", "DURATION", "How often --follow asks a database for new rows.",
              DATABASES, default="10s"),
@@ -316,6 +317,8 @@ _ROWS = (
              OTHER, default=32.0, kind=float),
     _running("jobs", "N", "Spread the series over so many processes.",
              OTHER, f"run mine find backtest features {_STUDIES}", default=1, kind=int, least=1),
+    _running("metrics_series", "N", "The most series whose own figures /metrics gives.",
+             OTHER, default=1000, kind=int, least=0),
     _running("serve_host", "NAME", "One more host name that the server answers to.",
              OTHER, repeated=True),
 )

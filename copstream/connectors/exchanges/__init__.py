@@ -1,1 +1,1 @@
-"""The trades of crypto exchanges, by the ccxt library."""
+"""The trades and candles of crypto exchanges, by the ccxt library."""

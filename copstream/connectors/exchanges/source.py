@@ -1,29 +1,28 @@
 """An exchange's trades, with a series for each symbol."""
 
-import json
 import logging
 import secrets
 from collections.abc import Iterator
 from typing import Any
-from urllib.parse import unquote
 
 import msgspec
 
 from copstream.base.records import Records
+from copstream.base.system.lazy import load
 from copstream.base.times import NO_TIME
 from copstream.connectors.endpoint import Endpoint
-from copstream.connectors.exchanges.watcher import Break, Trades, Watcher, errors
+from copstream.connectors.exchanges.address import Address, errors
+from copstream.connectors.exchanges.watcher import Break, Trades, Watcher
 from copstream.connectors.files.chunks import IDLE
-from copstream.connectors.redaction import Redactor
-from copstream.errors import CopstreamError, SettingsError, StateError
+from copstream.errors import CopstreamError, StateError
 from copstream.formats.messages import MessageReader
+from copstream.formats.time_range import TimeRange
+from copstream.runtime.history_options import parse_history
 from copstream.runtime.options import Options
 from copstream.runtime.outage import Outage
 from copstream.runtime.source import RecordSource
 
 log = logging.getLogger("copstream")
-
-_LOGINS = ("apiKey", "secret", "password", "uid", "token", "privateKey", "login")
 
 
 class ExchangeSource(RecordSource):
@@ -37,14 +36,8 @@ class ExchangeSource(RecordSource):
     reader: MessageReader
 
     def __init__(self, endpoint: Endpoint, options: Options) -> None:
-        symbols = [each.strip() for each in unquote(endpoint.path[1:]).split(",") if each.strip()]
-        if not symbols or endpoint.login:
-            raise SettingsError("write ccxt://EXCHANGE/SYMBOL,SYMBOL, as in ccxt://kraken/BTC/USD")
         given = options.reading
-        if given.records or given.format:
-            raise SettingsError(
-                "ccxt finds the trades itself, so it takes no --records or --format"
-            )
+        self._address = address = Address(endpoint, given)
         reading = msgspec.structs.replace(
             given,
             value=given.value or ("price",),
@@ -54,17 +47,19 @@ class ExchangeSource(RecordSource):
         )
         self.endpoint, self.timed = endpoint, options.needs_times
         self.reader = MessageReader(f"{endpoint}, trade", reading)
-        self._name = f"ccxt://{endpoint.hosts[0][0].lower()}"
-        config = _config(endpoint)
-        self._redact = Redactor("", [str(config[name]) for name in _LOGINS if name in config])
-        self._watcher = Watcher(endpoint.hosts[0][0].lower(), symbols, config)
+        self.position = self._name = f"ccxt://{address.exchange}"
+        self._start = NO_TIME  # the trades before it have been counted in candles
+        self._watcher = Watcher(address.exchange, address.symbols, address.config)
         self._outage = Outage(endpoint)
         self._count = 0
         self._run = secrets.token_hex(4)
 
     def read(self, position: Any) -> Iterator[Records]:
-        if position not in (None, self._name):
+        name, _, start = str(position or self._name).partition(" from ")
+        if name != self._name:
             raise StateError(f"the state was saved from another source than {self._name}")
+        if start:
+            self.start_at(int(start))
         self._watcher.start()
         while True:
             try:
@@ -82,7 +77,7 @@ class ExchangeSource(RecordSource):
                     log.info("listening to %s", self.endpoint)
                 else:
                     self._wait_out(item)
-                yield Records(gap=(item or position) is not None, position=self._name)
+                yield Records(gap=(item or position) is not None, position=self.position)
             yield self._taken()
 
     def _add(self, message: Trades) -> None:
@@ -97,7 +92,13 @@ class ExchangeSource(RecordSource):
     def _taken(self) -> Records:
         records = self.reader.builder.take()
         records.live = True
-        return records
+        return self.after_start(records)
+
+    def start_at(self, time: int) -> None:
+        self._start, self.position = time, f"{self._name} from {time}"
+
+    def after_start(self, records: Records) -> Records:
+        return records if self._start == NO_TIME else TimeRange(self._start).filter(records)
 
     def _wait_out(self, broken: Break) -> None:
         """Back off after an error.
@@ -106,30 +107,19 @@ class ExchangeSource(RecordSource):
         """
         if not self._count and not isinstance(broken.error, errors.NetworkError | OSError):
             raise self._failure(broken.error)
-        broken.pause.append(self._outage.failed(self._explain(broken.error)))
+        broken.pause.append(self._outage.failed(self._address.explain(broken.error)))
 
     def _failure(self, error: Exception) -> CopstreamError:
-        return CopstreamError(f"cannot read {self.endpoint}: {self._explain(error)}")
-
-    def _explain(self, error: Exception) -> str:
-        cause = f" ({error.__cause__})" if error.__cause__ else ""
-        return self._redact(f"{type(error).__name__}: {error}{cause}")
+        return CopstreamError(f"cannot read {self.endpoint}: {self._address.explain(error)}")
 
     def close(self) -> None:
         self._watcher.close()
 
 
-def _config(endpoint: Endpoint) -> dict[str, Any]:
-    try:
-        config = json.loads(endpoint.secret("CONFIG") or "{}")
-    except ValueError:
-        config = None
-    if not isinstance(config, dict):
-        raise SettingsError(
-            f"{endpoint.variable('CONFIG')} must be a JSON object of ccxt's settings"
-        )
-    return config
-
-
 def open_source(endpoint: Endpoint, options: Options) -> ExchangeSource:
+    if (history := parse_history(options.running.history)) and history.duration:
+        source: ExchangeSource = load(__package__, "past:TradesAfterCandles")(
+            endpoint, options, history.duration
+        )
+        return source
     return ExchangeSource(endpoint, options)

@@ -1,18 +1,17 @@
 """Keeps ccxt watching an exchange's trades, and hands on each one that it parses."""
 
 import asyncio
-import difflib
 import time
 from collections.abc import Sequence
 from itertools import takewhile
 from typing import Any, NamedTuple
 
 from copstream.base.system.extras import require
+from copstream.connectors.exchanges.address import errors, hint, known_symbols
 from copstream.connectors.listener import Listener
 from copstream.errors import SettingsError
 
 ccxt = require("ccxt.pro", "ccxt")
-errors = require("ccxt.base.errors", "ccxt")
 
 _FIELDS = ("symbol", "id", "timestamp", "price", "amount", "side")
 _TRADE_BYTES = 500
@@ -37,13 +36,8 @@ class Break(NamedTuple):
 
 def exchange_class(name: str) -> Any:
     if name not in ccxt.exchanges:
-        raise SettingsError(f"ccxt streams no exchange {name!r}{_hint(name, ccxt.exchanges)}")
+        raise SettingsError(f"ccxt streams no exchange {name!r}{hint(name, ccxt.exchanges)}")
     return getattr(ccxt, name)
-
-
-def _hint(wrong: str, right: Sequence[str]) -> str:
-    alike = difflib.get_close_matches(wrong, right, 3, 0.5)
-    return f"; did you mean {' or '.join(alike)}?" if alike else ""
 
 
 def _in_order(trades: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -69,6 +63,7 @@ class Watcher(Listener[Trades | Break | None]):
         self._kind, self._symbols, self._config = exchange_class(name), symbols, config
         self._newest: dict[str, Any] = {}  # the last trade taken from each cache
         self._broken = asyncio.Event()
+        self.connected_at = 0  # when the newest connection opened, or 0 while there is none
 
     def _exchange(self) -> Any:
         exchange = self._kind(self._config)
@@ -93,13 +88,18 @@ class Watcher(Listener[Trades | Break | None]):
 
             return call
 
+        def on_connected(*arguments: Any, original: Any = exchange.on_connected) -> None:
+            original(*arguments)
+            self.connected_at = time.time_ns()
+
         setattr(exchange, entry, on_message)
+        exchange.on_connected = on_connected
         exchange.on_close, exchange.on_error = ended(on_close), ended(on_error)
         return exchange
 
     def _fail(self, error: Exception) -> None:
         if not self._broken.is_set():
-            self._error = error
+            self._error, self.connected_at = error, 0
             self._broken.set()
 
     def _collect(self, caches: dict[str, Any]) -> None:
@@ -118,7 +118,7 @@ class Watcher(Listener[Trades | Break | None]):
         exchange = self._exchange()
         try:
             await exchange.load_markets()
-            symbols = dict.fromkeys(self._known(exchange, symbol) for symbol in self._symbols)
+            symbols = known_symbols(exchange, self._symbols)
             self.put(None)
             while True:
                 self._broken.clear()
@@ -145,13 +145,6 @@ class Watcher(Listener[Trades | Break | None]):
         """
         if "handle" in context and isinstance(error := context.get("exception"), Exception):
             self._fail(error)
-
-    def _known(self, exchange: Any, symbol: str) -> str:
-        try:
-            return str(exchange.market(symbol)["symbol"])
-        except errors.BadSymbol:
-            hint = _hint(symbol.upper(), exchange.symbols)
-            raise SettingsError(f"{exchange.id} has no symbol {symbol!r}{hint}") from None
 
     async def _watch(self, exchange: Any, symbol: str) -> None:
         try:

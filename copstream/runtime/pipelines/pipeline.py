@@ -46,6 +46,10 @@ class Pipeline(ABC):
         self.slicer = Slicer(policy.jobs)
 
     @property
+    def in_history(self) -> bool:
+        return False
+
+    @property
     def engines(self) -> Mapping[str | None, Engine]:
         """Those that are in this process, by key."""
         return {}
@@ -137,6 +141,10 @@ class Pipeline(ABC):
         return self.engines
 
     def open_incidents(self) -> Iterator[tuple[str | None, Incident]]:
+        yield from ()
+
+    def joint_incidents(self) -> Iterator[tuple[str | None, Incident]]:
+        """Those of devices and of the whole source, which no engine holds."""
         yield from ()
 
     def rule_statuses(self) -> list[RuleStatus]:

@@ -208,6 +208,9 @@ class MiningSteps(Pipeline):
         for alerter in self._local.alerters():
             yield from ((alerter.sequencer.key, each) for each in alerter.open_incidents())
 
+    def joint_incidents(self) -> Iterator[tuple[str | None, Incident]]:
+        return self._joint.open_incidents()
+
     def without_cops(self, most: int) -> list[WithoutCops]:
         return self._engines.without_cops(most)
 

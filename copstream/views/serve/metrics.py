@@ -1,9 +1,12 @@
-"""/metrics and /healthz. No metric has a label for each key."""
+"""/metrics and /healthz. Keys and values are data, so only a trusted caller gets them."""
 
+import logging
+import math
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
+from types import SimpleNamespace
 from typing import Any
 
 from copstream.base.system.extras import require
@@ -13,12 +16,21 @@ from copstream.ports import Sink
 from copstream.runtime.delivery.sender import Sender
 from copstream.runtime.loop import Loop
 from copstream.runtime.outage import ongoing
+from copstream.views.serve.figures import SeriesFigures
+
+log = logging.getLogger("copstream")
 
 _prometheus = require("prometheus_client", "serve")
 _families = require("prometheus_client.core", "serve")
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _STUCK_AFTER = 60.0  # seconds
+_OF_SERIES = {
+    "value": "The newest value that was mined.",
+    "surprise_score": "How unusual that value is. By default the rule surprise alerts at 1.",
+    "expected": "The value that the rule seasonal expects.",
+    "incidents_open": "Incidents that are open.",
+}
 
 
 class Metrics(Sink):
@@ -26,8 +38,10 @@ class Metrics(Sink):
 
     types = frozenset(EVENT_TYPES)
 
-    def __init__(self) -> None:
+    def __init__(self, most_series: int) -> None:
         self.loop: Loop | None = None
+        self.figures = SeriesFigures(most_series)
+        self._warns = most_series > 0
         self._events = Counter(dict.fromkeys(EVENT_TYPES, 0))
         self._registry = _prometheus.CollectorRegistry()
         self._registry.register(self)
@@ -36,8 +50,32 @@ class Metrics(Sink):
     def write(self, events: Sequence[Event]) -> None:
         self._events.update([event.type for event in events])
 
-    def exposition(self) -> bytes:
-        return bytes(_prometheus.generate_latest(self._registry))
+    def exposition(self, shows_series: bool) -> bytes:
+        of_series = SimpleNamespace(collect=lambda: self._of_series(shows_series))
+        return b"".join(map(_prometheus.generate_latest, (self._registry, of_series)))
+
+    def _of_series(self, shows_series: bool) -> Iterator[Any]:
+        by_key, left_out = self.figures.latest
+        gauge = _families.GaugeMetricFamily
+        family = gauge(
+            "copstream_series_left_out",
+            "Series whose own figures are not here: over --metrics-series, or for lack of a token.",
+            labels=["reason"],
+        )
+        family.add_metric(["limit"], left_out)
+        family.add_metric(["token"], 0 if shows_series else len(by_key))
+        yield family
+        if not shows_series:
+            return
+        if left_out and self._warns:
+            self._warns = False
+            log.warning("/metrics leaves out %s series; see --metrics-series", f"{left_out:,}")
+        for name, text in _OF_SERIES.items():
+            family = gauge(f"copstream_{name}", text, labels=["key"])
+            for key, figures in by_key.items():
+                if not math.isnan(level := getattr(figures, name)):
+                    family.add_metric([key], level)
+            yield family
 
     def collect(self) -> Iterator[Any]:
         if (loop := self.loop) is None:

@@ -39,10 +39,14 @@ class Response(NamedTuple):
 
 
 class Route(NamedTuple):
-    """A handler for a path. A `private` one shows data, so off loopback it needs the token."""
+    """A handler for a path. A `private` one shows data, so off loopback it needs the token.
+
+    `trusted` answers in place of `answer` for a caller who may see data.
+    """
 
     answer: Callable[[Mapping[str, str]], Response]
     private: bool = False
+    trusted: Callable[[Mapping[str, str]], Response] | None = None
 
 
 def _is_ip(host: str) -> bool:
@@ -122,18 +126,23 @@ class Server:
         host = re.sub(r":\d*$", "", request.headers.get("Host", "")).strip("[]").lower()
         if (route.private or self.is_local) and host not in self.names and not _is_ip(host):
             return Response(b"This host name is not allowed; see --serve-host.\n", status=403)
-        if route.private and (self.token or not self.is_local):
+        is_trusted = self._is_trusted(request)
+        if route.private and not is_trusted:
             if not self.token:
                 return Response(
                     b"Off loopback the dashboard needs COPSTREAM_SERVE_TOKEN set.\n", status=403
                 )
-            bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
-            given = arguments.get("token") or bearer
-            if not hmac.compare_digest(given.encode(errors="replace"), self.token.encode()):
-                return Response(b"Add ?token= and the token to the address.\n", status=401)
+            return Response(b"Add ?token= and the token to the address.\n", status=401)
         if route.private and self._streams >= MOST_STREAMS:
             return Response(b"Too many dashboards are open.\n", status=503)
-        return route.answer(arguments)
+        return (route.trusted if is_trusted and route.trusted else route.answer)(arguments)
+
+    def _is_trusted(self, request: Any) -> bool:
+        if not self.token:
+            return self.is_local
+        bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
+        given = request.query_params.get("token") or bearer
+        return hmac.compare_digest(given.encode(errors="replace"), self.token.encode())
 
     def close(self) -> None:
         self._server.should_exit = True
