@@ -1,6 +1,7 @@
 """Prometheus 2 and VictoriaMetrics themselves, and a stand-in for version 3 and for failures."""
 
 import logging
+import threading
 import time
 
 import numpy as np
@@ -88,6 +89,22 @@ def test_it_is_history_for_a_source_with_other_flags(address, tmp_path):
 def test_bad_input_is_named(address, flags, words):
     with pytest.raises(copstream.CopstreamError, match=words):
         rows_of(address, **ASKED | flags)
+
+
+def test_following_warns_of_no_rows_only_once_a_step_has_passed(caplog):
+    stop = threading.Event()
+
+    def answer(_):
+        if "matches nothing" in caplog.text:
+            stop.set()
+        return 200, {"status": "success", "data": {"result": []}}
+
+    with StandIn(answer) as server:
+        start = time.time()
+        flags = {"query": "tmep", "step": "300ms", "poll": "10ms", "follow": True, "stop": stop}
+        rows_of(f"prometheus+{server.url}", **flags)
+    (warning,) = [record for record in caplog.records if "matches nothing" in record.message]
+    assert warning.created > start + 0.3
 
 
 def matrix(values, **more):

@@ -140,14 +140,18 @@ class PollingSource(RecordSource):
             self._query(cursor, handover, is_history=True)
             cursor.saved = msgspec.structs.replace(cursor.saved, history_until=None)
             self._put(Records(ends_history=True, position=cursor.saved))
-        is_first = True
+        is_first, has_warned = True, False
         while not self._closing.is_set():
             self._query(cursor, until := self._until(), is_again=not is_first)
-            if is_first and not self._has_rows and not self._closing.is_set():
-                if not self.is_live:
-                    raise DataError(self._nothing(cursor.saved.since, until))
-                log.warning("%s; waiting for rows", self._nothing(cursor.saved.since, until))
-                self._put(Records(position=cursor.saved))
+            if not (self._has_rows or has_warned or self._closing.is_set()):
+                since = cursor.saved.since
+                if not self.is_live or until == self._range.until:
+                    raise DataError(self._nothing(since, until))
+                # A run that starts at the present has no row before its first step.
+                if has_warned := since is None or until - since > self.database.step:
+                    log.warning("%s; waiting for rows", self._nothing(since, until))
+                if is_first:
+                    self._put(Records(position=cursor.saved))
             if not self.is_live or until == self._range.until:
                 return
             self._is_current, is_first = True, False
