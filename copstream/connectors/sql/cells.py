@@ -22,10 +22,10 @@ from copstream.formats.tables.columns import row_by_row
 
 
 def to_records(
-    rows: Sequence[Sequence[Any]], fields: Fields, builder: RecordsBuilder, first_place: int
+    cells: Sequence[list[Any]], fields: Fields, builder: RecordsBuilder, first_place: int
 ) -> Records:
-    """Each row has the cells of `fields.used`."""
-    columns = {name: [row[place] for row in rows] for place, name in enumerate(fields.used)}
+    """`cells` has a list for each of `fields.used`."""
+    columns = dict(zip(fields.used, cells, strict=True))
     arrays = {name: _array(name, each, fields, builder) for name, each in columns.items()}
     records = None
     if all(array is not None for array in arrays.values()):

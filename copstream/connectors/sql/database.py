@@ -30,12 +30,13 @@ from copstream.runtime.options import Options
 
 log = logging.getLogger("copstream")
 
-_CELLS = 65_536  # in a batch
+_CELLS = 131_072  # in a batch
+_FETCHED = 2048  # rows at once; more would live long enough to keep the garbage collector busy
 _COUNTERS = ("id", "seq")
 # PostgreSQL's date, timestamp and timestamptz. As text they are quicker, and may be infinite.
 _TIME_TYPES = (1082, 1114, 1184)
 
-Rows = Sequence[Sequence[Any]]
+Batch = list[list[Any]]  # the cells of each column
 
 
 class _Plan(NamedTuple):
@@ -72,10 +73,10 @@ class SqlDatabase(Database):
 
     def rows(self, since: int | None, until: int) -> Iterator[Records]:
         place = 1
-        for rows in self._fetch(since, until):
+        for batch in self._fetch(since, until):
             assert self._plan
-            records = to_records(rows, self._plan.fields, self._builder, place)
-            place += len(rows)
+            records = to_records(batch, self._plan.fields, self._builder, place)
+            place += len(batch[0])
             if records.times is not None:
                 outside = records.times >= until
                 if since is not None:
@@ -84,16 +85,15 @@ class SqlDatabase(Database):
                 self._look_for_ties(records)
             yield records
 
-    def _fetch(self, since: int | None, until: int) -> Iterator[Rows]:
+    def _fetch(self, since: int | None, until: int) -> Iterator[Batch]:
         """One statement gives the whole range, so that no row falls between two pages."""
         with contextlib.ExitStack() as stack:
             connection = stack.enter_context(self._connection())
             if (plan := self._planned(connection)) is None:
                 return
             select = plan.select.where(*plan.moments.within(since, until))
-            count = max(_CELLS // len(plan.fields.used), 1)
-            result = connection.execute(select.execution_options(yield_per=count))
-            batches = stack.enter_context(result).partitions(count)
+            result = connection.execute(select.execution_options(yield_per=_FETCHED))
+            batches = _batches(stack.enter_context(result).partitions(_FETCHED))
             if self._url.path and connection.scalar(sa.text("PRAGMA journal_mode")) != "wal":
                 yield from _spooled(batches)  # for its writers must wait while it is read
             else:
@@ -219,12 +219,25 @@ def _times_as_text(connection: Any, _: object) -> None:
     connection.commit()
 
 
-def _spooled(batches: Iterable[Rows]) -> Iterator[Rows]:
+def _batches(parts: Iterable[Sequence[Sequence[Any]]]) -> Iterator[Batch]:
+    batch: Batch = []
+    for rows in parts:
+        batch = batch or [[] for _ in rows[0]]
+        for place, column in enumerate(batch):
+            column += [row[place] for row in rows]
+        if len(batch) * len(batch[0]) >= _CELLS:
+            yield batch
+            batch = []
+    if batch:
+        yield batch
+
+
+def _spooled(batches: Iterable[Batch]) -> Iterator[Batch]:
     """Take all the batches before the first is given."""
     with tempfile.TemporaryFile() as file:
         count = 0
-        for rows in batches:
-            pickle.dump(list(map(tuple, rows)), file)
+        for batch in batches:
+            pickle.dump(batch, file)
             count += 1
         file.seek(0)
         for _ in range(count):
