@@ -31,7 +31,7 @@ def refuse_misfits(source: RecordSource, sinks: Sequence[Sink | Address], option
     inputs = source.paths if isinstance(source, FileSource | FolderSource) else []
     outputs = [s for s in (*sinks, running.rejects) if s and not isinstance(s, Sink)]
     written = [split_types(output)[1] for output in outputs]
-    refuse_overwriting([*inputs, *files_of(history)], written, options)
+    refuse_overwriting([*getattr(source, "paths", ()), *files_of(history)], written, options)
     if inputs and running.kafka_option and not any("kafka" in str(o).lower() for o in outputs):
         raise SettingsError("--kafka-option needs a Kafka topic as the source or as a sink")
     if history and history.duration and not source.reads_own_history:

@@ -232,7 +232,9 @@ def _summaries(
 def _flags(reading: Reading, builder: RecordsBuilder, given: ReadOptions) -> list[str]:
     """The given ones, and one for each choice that was made."""
     parser, fields = builder.time_parser, builder.fields
-    chosen: dict[str, Any] = {"format": reading.format, "header_line": builder.header_line}
+    chosen: dict[str, Any] = {"header_line": builder.header_line}
+    if reading.format != "SQL":
+        chosen["format"] = reading.format
     if fields:
         has_text = any(isinstance(cell, str) for cell in builder.sample.get(fields.numeric[0], ()))
         chosen |= {

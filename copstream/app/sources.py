@@ -12,7 +12,7 @@ from copstream.connectors.addresses import Address, await_source, refuse_foreign
 from copstream.connectors.files.frame import FrameSource
 from copstream.connectors.files.paths import matching
 from copstream.connectors.files.state_folder import FolderSource, state_folder_in
-from copstream.connectors.registry import has_past, is_address, takes_flag
+from copstream.connectors.registry import database_files, has_past, is_address, takes_flag
 from copstream.errors import CopstreamError, SettingsError
 from copstream.formats.frames import is_frame
 from copstream.formats.options import ReadOptions
@@ -95,4 +95,5 @@ def files_of(history: History | None) -> list[str]:
     given = history.source if history else []
     patterns = given if isinstance(given, list | tuple) else [given]
     names = [os.fspath(each) for each in patterns if isinstance(each, str | os.PathLike)]
-    return [path for name in names if not is_address(name) for path in matching(name)]
+    files = [path for name in names if not is_address(name) for path in matching(name)]
+    return files + database_files(names)

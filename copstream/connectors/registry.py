@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 
@@ -143,3 +144,9 @@ def is_address(text: str) -> bool:
     return bool(re.search(rf"(?i)^({schemes})//|{login}|{query}", text)) and not os.path.exists(
         text
     )
+
+
+def database_files(addresses: Iterable[str]) -> list[str]:
+    """Return the files of the SQLite databases among these addresses."""
+    found = (re.fullmatch(r"(?i)sql\+sqlite[+\w]*:///(.+)", each) for each in addresses)
+    return [match[1] for match in found if match]

@@ -145,7 +145,9 @@ def test_the_doubts_of_a_file_are_raised(tmp_path, caplog):
 
 def test_inspect_shows_the_columns_also_when_it_must_ask(tmp_path):
     url = sqlite_of(tmp_path / "in.db", [("2024-03-01", 1.5, 2.5)], "time, north, south")
-    assert "Read as SQL" in command("inspect", url, "--value", "south").out
+    shown = command("inspect", url, "--value", "south").out
+    assert "Read as SQL" in shown
+    assert shown.splitlines()[-1] == "--value south --time time"
     assert "north" in command("inspect", url, status=2).out
 
 
@@ -159,6 +161,16 @@ def test_history_comes_from_another_database_or_from_the_own_past(server, tmp_pa
     summary = copstream.run(server.url, kept := Kept(), table="past", history="60h", **EVERY)
     assert (summary.series, kept.events) == (1, [])
     assert "start again" not in caplog.text  # as they do for the rows that are read twice
+
+
+def test_no_output_overwrites_the_database_that_is_read(tmp_path):
+    url = sqlite_of(path := tmp_path / "in.db", [("2024-03-01", 1)])
+    assert "already an input" in command("mine", url, "--rejects", path, status=2).err
+    file = csv_of(tmp_path / "in.csv", readings(2, 1))
+    for source, history in (url, None), (file, url):
+        with pytest.raises(CopstreamError, match="already an input"):
+            copstream.run(source, path, history=history)
+    assert values_of(url) == [1]
 
 
 def test_rows_without_a_usable_time_are_rejected(server):

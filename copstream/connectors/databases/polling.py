@@ -16,6 +16,7 @@ from copstream.connectors.databases.cursor import Cursor, Position
 from copstream.connectors.databases.port import Database
 from copstream.connectors.endpoint import DownError
 from copstream.connectors.files.chunks import IDLE
+from copstream.connectors.registry import database_files
 from copstream.errors import CopstreamError, DataError, SettingsError, StateError
 from copstream.runtime.history_options import parse_history
 from copstream.runtime.options import Options
@@ -35,7 +36,7 @@ class PollingSource(RecordSource):
 
     def __init__(self, database: Database, options: Options) -> None:
         self.database, self.name = database, database.name
-        self.paths: list[str] = []
+        self.paths = database_files([self.name])
         running, self._range = options.running, options.time_range
         self.is_live, self.ends_series = running.follow, not running.follow
         self._waits = bool(running.follow or running.state)  # through an outage
