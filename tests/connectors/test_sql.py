@@ -16,8 +16,12 @@ from postgres import PASSWORD, Postgres
 from servers import Certificates
 
 import copstream
+from copstream.connectors.endpoint import DownError
+from copstream.connectors.sql.database import SqlDatabase
 from copstream.connectors.sql.sink import open_sink
+from copstream.connectors.sql.url import Url
 from copstream.errors import CopstreamError
+from copstream.formats.options import ReadOptions
 from copstream.runtime.delivery.transport import RefusedError, UnavailableError
 
 START = dt.datetime(2024, 3, 1, tzinfo=dt.UTC)
@@ -207,6 +211,18 @@ def test_rows_without_a_usable_time_are_rejected(server):
 def test_bad_input_is_named(server, settings, message):
     with pytest.raises(CopstreamError, match=message):
         values_of(server.url, **settings)
+
+
+def test_an_answer_that_is_cut_off_is_an_outage(server):
+    query = "SELECT to_timestamp(n) AS time, n AS value FROM generate_series(1, 70000) n"
+    with contextlib.closing(SqlDatabase(Url(server.url[4:]), ReadOptions(query=query))) as database:
+        batches = database.rows(None, 10**18)
+        next(batches)
+        server.stop()
+        server.start()
+        with pytest.raises(DownError):
+            list(batches)
+        assert sum(map(len, database.rows(None, 10**18))) == 70_000
 
 
 def test_a_mistyped_path_and_a_check_create_nothing(server, tmp_path):

@@ -92,6 +92,9 @@ class SqlDatabase(Database):
             if (plan := self._planned(connection)) is None:
                 return
             select = plan.select.where(*plan.moments.within(since, until))
+            if self._engine.driver == "psycopg":
+                yield from _from_psycopg(connection, select, _CELLS // len(plan.fields.used))
+                return
             result = connection.execute(select.execution_options(yield_per=_FETCHED))
             batches = _batches(stack.enter_context(result).partitions(_FETCHED))
             if self._url.path and connection.scalar(sa.text("PRAGMA journal_mode")) != "wal":
@@ -217,6 +220,19 @@ def _times_as_text(connection: Any, _: object) -> None:
         connection.adapters.register_loader(kind, connection.adapters.get_loader(25, 0))  # text's
     connection.execute("SET DateStyle = ISO")
     connection.commit()
+
+
+def _from_psycopg(connection: Any, select: Any, count: int) -> Iterator[Batch]:
+    """Fetch through the driver's own cursor, which spares an object for each row."""
+    compiled, failure = select.compile(connection), connection.dialect.loaded_dbapi.Error
+    try:
+        with connection.connection.cursor("copstream") as cursor:
+            cursor.execute(str(compiled), compiled.params)
+            while rows := cursor.fetchmany(count):
+                yield [[row[place] for row in rows] for place in range(len(rows[0]))]
+    except failure as error:
+        connection.invalidate()
+        raise sa.exc.DBAPIError.instance(None, None, error, failure) from None
 
 
 def _batches(parts: Iterable[Sequence[Sequence[Any]]]) -> Iterator[Batch]:
