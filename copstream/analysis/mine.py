@@ -23,6 +23,7 @@ from copstream.engine.arguments import (
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
 from copstream.formats.frames import is_frame
+from copstream.formats.indexes import doubt_index
 from copstream.formats.time_range import TimeLike, parse_range
 from copstream.mining.batch.grow import OverfullError, find, grow
 from copstream.mining.batch.keypoints import Keypoints, extract, extract_from_ranges
@@ -155,6 +156,7 @@ def mine(  # type: ignore[misc]
     if is_plain and all(
         each is None for each in (times, since, until, settings.needs_times or None)
     ):
+        doubt_index(values)
         values = to_values(values)  # whatever its index is, it plays no part
     every = series_of(
         values,

@@ -102,7 +102,9 @@ class RecordsBuilder:
                 values = [self.numbers.parse(cells[name]) for name in names] or [math.nan]
             except DataError:
                 names, values, fault = self._look_closer(names, cells, fields, partly)
-            if fields.key is not None:
+            if fields.key_parts:
+                key = "/".join([key_of(cells[name]) for name in fields.key_parts])
+            elif fields.key is not None:
                 key = key_of(cells[fields.key])
             ids = [] if fields.id is None else [_id_of(cells[fields.id])]
             if parts := fields.time:
@@ -184,7 +186,7 @@ class RecordsBuilder:
         """Take all of the records, or raise `DataError` or return false and take none."""
         if fields.columns or fields.doubt or fields.id is not None or len(fields.time) > 1:
             return False
-        if fields.means:
+        if fields.means or fields.key_parts:
             return False
         values = columns[fields.values[0]]
         if self.numbers.missing_numbers or set(map(type, values)) != {float}:

@@ -48,6 +48,13 @@ class Fields(NamedTuple):
     switches: tuple[str, ...] = ()  # the `values` in which true and on are 1, and false and off 0
     means: Mapping[str, tuple[str, ...]] = {}  # the fields of those `values` that are means
     has_ranges: bool = False  # whether `values` begin with a value, its high and its low
+    key_parts: tuple[str, ...] = ()  # the columns of a table that `key` joins
+    is_guessed: bool = False  # whether no option names the value
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The fields that the key is read from."""
+        return self.key_parts or (() if self.key is None else (self.key,))
 
     def parts(self, value: str) -> tuple[str, ...]:
         return self.means.get(value, (value,))
@@ -69,7 +76,7 @@ class Fields(NamedTuple):
 
     @property
     def used(self) -> list[str]:
-        named = [name for name in (self.key, self.id) if name is not None]
+        named = [name for name in (*self.keys, self.id) if name is not None]
         return list(dict.fromkeys([*self.numeric, *self.time, *named, *self.where]))
 
 
@@ -87,7 +94,8 @@ def choose(
 
     if options.id is not None and origin == "table":
         raise SettingsError("--id is for JSON records, and this input is a table")
-    key = None if options.key is None else find(options.key, "--key")
+    key_parts = _key_parts(sample, options.key) if origin == "table" else ()
+    key = "+".join(key_parts) or (None if options.key is None else find(options.key, "--key"))
     where = {find(name, "--where"): values for name, values in options.conditions.items()}
     label = None if options.label is None else find(options.label, "--labels")
     patterns = [name for name in options.values if is_pattern(name, sample)]
@@ -109,7 +117,7 @@ def choose(
     values += tuple(map(find, options.range_fields, ("--high", "--low")))
     taken = (
         key,
-        *(key.split("+") if key and origin != "table" else ()),
+        *(key.split("+") if key and origin != "table" else key_parts),
         label,
         options.id,
         *where,
@@ -134,7 +142,7 @@ def choose(
         values = _matching(values, patterns, rest, options, origin)
     if origin == "message":  # a greeting's only number is often the id of its connection
         rest = {name: each for name, each in rest.items() if not _ID.search(name)}
-    doubt = ""
+    doubt, is_guessed = "", not values
     try:
         values = values or (_usual_value(rest, list(sample), origin),)
     except _UnsureError as error:
@@ -156,7 +164,16 @@ def choose(
         switches,
         means=means,
         has_ranges=bool(options.range_fields),
+        key_parts=key_parts,
+        is_guessed=is_guessed,
     )
+
+
+def _key_parts(sample: Sample, key: str | None) -> tuple[str, ...]:
+    """The columns of `a+b`, unless one has that very name."""
+    if not key or "+" not in key or key.strip().casefold() in map(str.casefold, sample):
+        return ()
+    return tuple(_find(sample, part, "--key") for part in key.split("+"))
 
 
 def _may_be_switch(column: Column | None) -> bool:

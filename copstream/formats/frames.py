@@ -6,26 +6,29 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from copstream.base.arrays import Floats
+from copstream.base.arrays import Floats, Ints
 from copstream.base.convert import index_times, to_times, to_values
 from copstream.base.ranges import checked
 from copstream.base.records import Records
 from copstream.base.series import Series, SeriesBuilder
 from copstream.base.times import NO_TIME
-from copstream.errors import DataError, SettingsError
+from copstream.errors import CopstreamError, DataError, SettingsError
 from copstream.formats.cells.numbers import NumberParser, state_of
 from copstream.formats.cells.times import TimeParser
 from copstream.formats.columns import text_of
-from copstream.formats.fields import choose
+from copstream.formats.doubts import Doubts
+from copstream.formats.fields import Fields, choose
+from copstream.formats.indexes import doubt_index, flattened, written_times
 from copstream.formats.means import means_of
 from copstream.formats.options import ReadOptions
 from copstream.formats.text_input import SAMPLE_ROWS
+from copstream.formats.time_fields import TimeFields
 
 log = logging.getLogger("copstream")
 
 
 def is_frame(data: object) -> bool:
-    return any(kind.__name__ == "DataFrame" for kind in type(data).__mro__)
+    return any(kind.__name__ in ("DataFrame", "LazyFrame") for kind in type(data).__mro__)
 
 
 def library_of(data: object) -> str:
@@ -38,6 +41,9 @@ def frame_records(frame: Any, options: ReadOptions) -> Records:
     Columns are found as in a file. Besides, one called `key` is the key, and a DatetimeIndex is
     the times.
     """
+    frame = frame.collect() if type(frame).__name__ == "LazyFrame" else frame
+    count, has_time = len(frame), options.time is not None
+    frame, options = flattened(frame, options)
     labels = {str(label): label for label in frame.columns}
     if len(labels) < len(frame.columns):
         raise DataError("two columns of the DataFrame have one name")
@@ -76,15 +82,43 @@ def frame_records(frame: Any, options: ReadOptions) -> Records:
             records.times, times = np.array(parser.parse_all(cells), np.int64), None
     if times is not None:
         records.times = to_times(times, len(frame))
+    elif not fields.time and not has_time:
+        try:
+            records.times = written_times(frame, options)
+        except CopstreamError as error:
+            log.warning("the index is not read as times, so the rows keep their order: %s", error)
     if fields.key is not None:
         codes: dict[str | None, int] = {}
-        keys = (text_of(cell) or None for cell in _cells(frame[labels[fields.key]]))
+        texts_of = (map(text_of, _cells(frame[labels[name]])) for name in fields.keys)
+        keys = ("/".join(row) or None for row in zip(*texts_of, strict=True))
         records.codes = np.array([codes.setdefault(name, len(codes)) for name in keys], np.int64)
         records.keys = list(codes)
     wanted = np.ones(len(frame), bool)
     for name, texts in fields.where.items():
         wanted &= [text_of(cell) in texts for cell in _cells(frame[labels[name]])]
-    return _in_time_order(records.rows(wanted))
+    records = _in_time_order(records.rows(wanted))
+    first = records.places[:SAMPLE_ROWS].copy()
+    records.places %= max(count, 1)  # where columns were stacked
+    if len(records):
+        _doubt(frame, first, records, fields, numbers)
+    return records
+
+
+def _doubt(
+    frame: Any, first: Ints, records: Records, fields: Fields, numbers: NumberParser
+) -> None:
+    """`first` are the earliest rows, in which series that follow one another meet."""
+    head = frame.iloc[first] if hasattr(frame, "iloc") else frame[first]
+    sample = {str(label): _cells(head[label]) for label in head.columns}
+    if records.times is not None and not fields.time:
+        sample["the index"] = records.times[: len(first)].tolist()
+        fields = fields._replace(times=TimeFields(("the index",)))
+    doubts = Doubts(of_frame=True)
+    for doubt in (
+        *doubts.of_input("the DataFrame", sample, fields, numbers, fields.key is not None),
+        *doubts.of_batch(records),
+    ):
+        log.warning("%s", doubt)
 
 
 def _cells(column: Any) -> list[Any]:
@@ -117,8 +151,7 @@ def to_records(data: Any, times: Any, options: ReadOptions) -> Records:
     records = Records(values[:, None], places=np.arange(0))
     if times is None:
         times = index_times(data)
-        if times is not None and times[0] > times[-1]:
-            log.warning("the Series runs newest first, and is taken as it is; see sort_index()")
+        doubt_index(data)
     if times is not None:
         records.times = to_times(times, len(values))
     return records

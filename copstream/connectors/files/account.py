@@ -58,9 +58,10 @@ class ReadingReporter:
             if str(self.reading) not in self._told and len(self._told) < 5:
                 self._told.add(str(self.reading))
                 log.info("%s: %s", name, self.reading)
-            if builder:
+            if builder and builder.fields:
                 is_keyed = self.reader.options.key is not None
-                doubts = itertools.chain(self._doubts.of_input(name, builder, is_keyed), doubts)
+                read = builder.sample, builder.fields, builder.numbers
+                doubts = itertools.chain(self._doubts.of_input(name, *read, is_keyed), doubts)
         for doubt in doubts:
             log.warning("%s", doubt)
 

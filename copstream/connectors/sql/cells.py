@@ -35,7 +35,7 @@ def to_records(
 
 def _array(name: str, cells: list[Any], fields: Fields, builder: RecordsBuilder) -> Any:
     """None if the cells must be read one by one."""
-    kinds, is_label = set(map(type, cells)), name == fields.key or name in fields.where
+    kinds, is_label = set(map(type, cells)), name in fields.keys or name in fields.where
     if kinds == {str}:
         if name in fields.time and not is_label:
             return _timestamps(_texts(cells), builder.time_parser)

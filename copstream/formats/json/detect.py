@@ -3,8 +3,11 @@
 import re
 
 from copstream.errors import DataError
+from copstream.formats.cells.numbers import is_number
 from copstream.formats.json.documents import parse
 from copstream.formats.json.nested import tables_in
+from copstream.formats.json.paths import flatten
+from copstream.formats.options import ReadOptions
 from copstream.formats.text_input import TextInput, UndecidedError
 
 
@@ -23,6 +26,8 @@ def _kind(text: TextInput) -> str | None:
         return None
     if start in ("{", "["):  # printed with indents
         return "json"
+    if len(filled) > 1 and not options.records and _is_only_series(_container(start), options):
+        return "json"
     if re.search(r"\.(jsonl|ndjson)\b", text.name):
         return "jsonl"
     if len(filled) > 1:  # one bad first line does not make it a document
@@ -37,6 +42,17 @@ def _kind(text: TextInput) -> str | None:
             raise UndecidedError
         return "json"
     return "json" if final and (start[0] == "[" or options.records) else "jsonl"
+
+
+def _is_only_series(document: object, options: ReadOptions) -> bool:
+    """Whether a line is one piece of a database's answer, with nothing to read as a record."""
+    if not isinstance(document, dict) or not any(
+        isinstance(n, list | dict) for n in document.values()
+    ):
+        return False
+    from copstream.formats.json.series import is_answer
+
+    return not any(map(is_number, flatten(document).values())) and is_answer(document, options)
 
 
 def _container(line: str) -> object:

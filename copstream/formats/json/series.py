@@ -59,11 +59,13 @@ def keyed(
     first = list(islice(found, 2))
     seen: Counter[str] = Counter()
     asked = {options.key, *options.conditions}
+    unfinished = None  # the series that the next piece of the answer may go on with
     for line, (labels, points) in chain(first, found):
         short = {path.rpartition(".")[2]: cell for path, cell in labels.items()}
         texts = {name: cell for name, cell in short.items() if isinstance(cell, str)}
         name = ",".join(map("=".join, sorted(texts.items())))
-        seen[name] += 1
+        seen[name] += unfinished != (whose := (name, labels.get("statement_id")))
+        unfinished = whose if labels.get("partial") is True else None
         key = name if name and seen[name] == 1 else f"{name}#{seen[name]}"
         shown = {name: cell for name, cell in (short | labels).items() if name in asked}
         for point in points:

@@ -33,7 +33,7 @@ _NO_MARK = "\x01"
 
 def read_block(block: Block, table: Table) -> Records | None:
     fields, layout, builder = table.fields, table.layout, table.builder
-    roles = len(fields.numeric) + len(fields.time) + len(fields.where) + (fields.key is not None)
+    roles = len(fields.numeric) + len(fields.time) + len(fields.where) + len(fields.keys)
     if (
         table.delimiter == " "
         or table.rejoins
@@ -116,6 +116,8 @@ def _time_type(first: bytes, time_parser: TimeParser) -> Any:
 def columns_to_records(
     columns: Mapping[str, Any], fields: Fields, builder: RecordsBuilder, first_place: int
 ) -> Records | None:
+    if fields.key_parts:
+        return None
     read: dict[str, Any] = {
         name: _values(columns[name], builder.numbers) for name in fields.numeric
     }

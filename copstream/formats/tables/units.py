@@ -117,7 +117,7 @@ class Units:
         fields = self.fields
         if any(cells[name].strip(PADDING) not in wanted for name, wanted in fields.where.items()):
             return None
-        return "" if fields.key is None else cells[fields.key].strip(PADDING)
+        return "/".join([cells[name].strip(PADDING) for name in fields.keys])
 
     def converted(self, cells: Mapping[str, str]) -> Mapping[str, object]:
         """The record, with numbers for the cells that have units. Raises `DataError`."""
