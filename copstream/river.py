@@ -19,9 +19,10 @@ from copstream.miner import Miner
 __all__ = ["PatternFeatures", "StepSurprise"]
 
 if TYPE_CHECKING:
-    from river import base
+    from river import base, compose
 else:
     base = require("river.base", "river")
+    compose = require("river.compose", "river")
 
 
 def _series_in(x: Mapping[Any, Any], on: Any) -> dict[Any, float]:
@@ -44,6 +45,9 @@ class PatternFeatures(base.Transformer):  # type: ignore[misc]
 
     A feature is named `FIELD_FEATURE`, and is left out while it is not known. The current pattern
     is a feature of its own, such as `price_pattern_1,3,2,4`, with the value 1.
+
+    In a pipeline, a record has the same features in training as in prediction: those from before
+    its own value, or under `compose.learn_during_predict()`, those from after it.
 
     Args:
         on: The one field to follow. By default every numeric field is followed.
@@ -86,26 +90,37 @@ class PatternFeatures(base.Transformer):  # type: ignore[misc]
         shape = self.shape if self.shape is None or isinstance(self.shape, str) else (*self.shape,)
         return _feature_parts(shape, self.tolerance, self.min_swing, self.window, self.context)
 
-    def learn_one(self, x: dict[Any, Any]) -> None:
+    @property
+    def _supervised(self) -> bool:
+        """A pipeline updates a supervised step after it has transformed, as prediction needs."""
+        return not getattr(compose.Pipeline, "_LEARN_UNSUPERVISED_DURING_PREDICT", False)
+
+    def learn_one(self, x: dict[Any, Any], y: Any = None) -> None:
         """Take the next value of each series.
 
         Args:
             x: One record.
+            y: The target, which pipelines pass. It is not used.
         """
         _learn(self._miners, self._parts()[1], _series_in(x, self.on))
 
     def transform_one(self, x: dict[Any, Any]) -> dict[Any, Any]:
         """Describe the series that a record holds. It changes nothing.
 
+        A series that is still new is described as if it had learnt the record.
+
         Args:
-            x: One record. Only the names of its fields count.
+            x: One record. Of series that have been learnt, only the names count.
 
         Returns:
             The features that are known.
         """
-        reader, found = self._parts()[0], dict[str, float]()
-        for field in filter(x.__contains__, self._miners):
-            engine = self._miners[field]._engine
+        (reader, settings), found = self._parts(), dict[str, float]()
+        miners = {field: miner for field, miner in self._miners.items() if field in x}
+        new = {name: value for name, value in _series_in(x, self.on).items() if name not in miners}
+        _learn(miners, settings, new)  # some models fix their features at the first record
+        for field, miner in miners.items():
+            engine = miner._engine
             pairs = zip(reader.names, reader.read(engine), strict=True)
             found |= {f"{field}_{name}": value for name, value in pairs if not math.isnan(value)}
             if pattern := reader.pattern(engine):

@@ -82,6 +82,14 @@ def _okx(connection, number, batches):
         connection.send(json.dumps({"arg": topic, "data": [trade | {"instId": topic["instId"]}]}))
 
 
+def hyperliquid_message(trades):
+    rows = [
+        {"coin": "AAA", "side": "A", "px": str(price), "sz": str(size), "time": at, "tid": n}
+        for n, at, price, size in trades
+    ]
+    return json.dumps({"channel": "trades", "data": rows})
+
+
 # How each speaks, its name for AAA/USD, and where ccxt looks up its address.
 EXCHANGES = {
     "htx": (_htx, "aaausd", lambda url: {"api": {"spot": {"public": url}}}),

@@ -1,1 +1,1 @@
-"""Processes, threads, imports and secrets."""
+"""Processes, threads, files, imports and secrets."""

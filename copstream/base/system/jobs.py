@@ -19,6 +19,7 @@ from typing import IO, Any, Self, TypeVar
 
 from copstream.base.settings.checks import check_int
 from copstream.base.settings.table import MOST_JOBS
+from copstream.base.system import files
 from copstream.errors import CopstreamError
 
 S = TypeVar("S")
@@ -27,6 +28,7 @@ T = TypeVar("T")
 log = logging.getLogger("copstream")
 
 _NAMED = 5
+_NEW_PROCESS_GROUP = 0x200  # subprocess names it only on Windows
 _CLOSED = object()
 _START = (
     "import sys; sys.path[:] = sys.argv[1:]; from copstream.base.system.jobs import serve; serve()"
@@ -43,7 +45,9 @@ class _Job:
             [sys.executable, "-P", "-c", _START, *sys.path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            start_new_session=True,  # Ctrl-C is for the parent to handle
+            # Ctrl-C is for the parent to handle. Windows ignores the first of these two.
+            start_new_session=True,
+            creationflags=_NEW_PROCESS_GROUP if files.PLATFORM == "win32" else 0,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         )
         _enlarge_pipe(self.process.stdout)

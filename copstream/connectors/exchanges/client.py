@@ -67,7 +67,9 @@ class Client:
             except Exception as error:
                 reason = self._address.explain(error)[:1000]
                 message = f"cannot read {self._name}: {reason}"
-                if not isinstance(error, errors.NetworkError | OSError) or _REFUSAL.search(reason):
+                if not isinstance(error, errors.OperationFailed | OSError) or _REFUSAL.search(
+                    reason
+                ):
                     raise CopstreamError(message) from None
                 if not pauses:
                     raise DownError(message, reason) from None

@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -23,6 +24,9 @@ from copstream.runtime.outage import Outage
 from copstream.runtime.source import RecordSource
 
 log = logging.getLogger("copstream")
+
+MOST_REFUSALS = 8
+_REFUSALS_COUNT_FOR = 300.0  # seconds
 
 
 class ExchangeSource(RecordSource):
@@ -52,6 +56,7 @@ class ExchangeSource(RecordSource):
         self._watcher = Watcher(address.exchange, address.symbols, address.config)
         self._outage = Outage(endpoint)
         self._count = 0
+        self._refused_at: list[float] = []
         self._run = secrets.token_hex(4)
 
     def read(self, position: Any) -> Iterator[Records]:
@@ -84,6 +89,9 @@ class ExchangeSource(RecordSource):
         self._outage.over()
         for trade in message.trades:
             self._count += 1
+            if trade["price"] == 0 and not trade["amount"]:  # a marker, as Binance's futures send
+                self.reader.builder.filtered += 1
+                continue
             trade["id"] = trade["id"] or f"{self._run}-{self._count}"  # never a duplicate
             trade["timestamp"] = trade["timestamp"] or message.arrived // 10**6
             arrived = message.arrived if self.timed else NO_TIME
@@ -103,10 +111,17 @@ class ExchangeSource(RecordSource):
     def _wait_out(self, broken: Break) -> None:
         """Back off after an error.
 
-        An error before the first trade is fatal, unless it is a network error.
+        An error before the first trade is fatal, unless it is one that passes. Later, a request
+        or login that is refused again and again is fatal, even while other symbols still trade.
         """
-        if not self._count and not isinstance(broken.error, errors.NetworkError | OSError):
+        if not self._count and not isinstance(broken.error, errors.OperationFailed | OSError):
             raise self._failure(broken.error)
+        if isinstance(broken.error, errors.BadRequest | errors.AuthenticationError):
+            now = time.monotonic()
+            recent = [at for at in self._refused_at if now - at < _REFUSALS_COUNT_FOR]
+            self._refused_at = [*recent, now]
+            if len(self._refused_at) >= MOST_REFUSALS:
+                raise self._failure(broken.error)
         broken.pause.append(self._outage.failed(self._address.explain(broken.error)))
 
     def _failure(self, error: Exception) -> CopstreamError:

@@ -15,6 +15,7 @@ ccxt = require("ccxt.pro", "ccxt")
 
 _FIELDS = ("symbol", "id", "timestamp", "price", "amount", "side")
 _TRADE_BYTES = 500
+_HASHED_IDS = ("hyperliquid",)  # whose ids are numbers, but say nothing of the order
 
 
 class Trades(NamedTuple):
@@ -40,12 +41,12 @@ def exchange_class(name: str) -> Any:
     return getattr(ccxt, name)
 
 
-def _in_order(trades: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _in_order(trades: list[dict[str, Any]], ids_rise: bool) -> list[dict[str, Any]]:
     """Sort trades oldest first.
 
     Some exchanges send them newest first, and several in one millisecond.
     """
-    if all(str(trade["id"]).isdecimal() for trade in trades):
+    if ids_rise and all(str(trade["id"]).isdecimal() for trade in trades):
         return sorted(trades, key=lambda trade: (trade["timestamp"] or 0, int(trade["id"])))
     times = [trade["timestamp"] or 0 for trade in trades]
     return trades[::-1] if times[0] > times[-1] else trades
@@ -61,6 +62,7 @@ class Watcher(Listener[Trades | Break | None]):
     def __init__(self, name: str, symbols: Sequence[str], config: dict[str, Any]) -> None:
         super().__init__("ccxt")
         self._kind, self._symbols, self._config = exchange_class(name), symbols, config
+        self._ids_rise = name not in _HASHED_IDS
         self._newest: dict[str, Any] = {}  # the last trade taken from each cache
         self._broken = asyncio.Event()
         self.connected_at = 0  # when the newest connection opened, or 0 while there is none
@@ -109,7 +111,8 @@ class Watcher(Listener[Trades | Break | None]):
                 self._newest[name] = cache[-1]
                 fresh = list(takewhile(lambda trade: trade is not newest, reversed(cache)))  # noqa: B023
                 trades = [{field: each.get(field) for field in _FIELDS} for each in fresh[::-1]]
-                self.put(Trades(_in_order(trades), time.time_ns()), _TRADE_BYTES * len(trades))
+                trades = _in_order(trades, self._ids_rise)
+                self.put(Trades(trades, time.time_ns()), _TRADE_BYTES * len(trades))
         while self.is_full:  # blocking the loop is the only backpressure
             time.sleep(0.01)
 

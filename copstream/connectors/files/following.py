@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Generator
 from typing import IO
 
+from copstream.base.system.files import open_shared
 from copstream.connectors.files.anchors import Visit, checksum_of
 from copstream.connectors.files.chunks import IDLE
 from copstream.formats.options import MAX_RECORD
@@ -73,7 +74,7 @@ class Follower:
         """Whether the file that now has the name starts with all that has been read."""
         size, grown_at, path = 0, time.monotonic(), self._visit.path
         while not size or time.monotonic() - grown_at < _COPYING:
-            with contextlib.suppress(FileNotFoundError), open(path, "rb") as new:
+            with contextlib.suppress(FileNotFoundError), open_shared(path) as new:
                 if (now := os.fstat(new.fileno()).st_size) != size:
                     size, grown_at = now, time.monotonic()
                 if not self._head.startswith(_read_at(new, 0, len(self._head))):

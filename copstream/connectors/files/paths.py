@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import IO
 
+from copstream.base.system.files import open_shared
 from copstream.errors import DataError
 from copstream.formats.containers import natural_order
 
@@ -22,7 +23,7 @@ def name_of(path: str) -> str:
 def open_input(path: str) -> IO[bytes]:
     if path == "-" and sys.stdin is None:
         raise DataError("standard input is closed")
-    return open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-")
+    return open(sys.stdin.fileno(), "rb", closefd=False) if path == "-" else open_shared(path)
 
 
 def expand(pattern: str) -> list[str]:

@@ -10,6 +10,7 @@ from typing import IO, Any
 
 import msgspec
 
+from copstream.base.system.files import open_shared, sync, try_lock
 from copstream.connectors.files.chunks import is_regular
 from copstream.connectors.files.outputs import identity_of
 from copstream.errors import CopstreamError, StateError
@@ -53,8 +54,8 @@ class FileSink(Sink):
 
     def _open(self) -> IO[bytes]:
         mode = "ab" if identity_of(self.path) is None else "a+b"
-        file: IO[bytes] = open(self.path, mode, buffering=0)  # noqa: SIM115
-        if is_regular(file) and not _lock(file):
+        file = open_shared(self.path, mode, buffering=0)
+        if is_regular(file) and not try_lock(file):
             file.close()
             raise CopstreamError(
                 f"{self.path} is in use by another run; stop that one, or give each its own file"
@@ -76,7 +77,7 @@ class FileSink(Sink):
     def _follow_rotation(self) -> None:
         status = os.fstat(self._file.fileno())
         if identity_of(self.path) != (status.st_dev, status.st_ino):
-            os.fsync(self._file.fileno())
+            sync(self._file.fileno())
             old, self._file = self._file, self._open()
             old.close()
         elif status.st_size >= self.length:
@@ -109,7 +110,7 @@ class FileSink(Sink):
     def flush(self) -> None:
         self.write(())
         if self._rewinds and self._synced != self.length:
-            os.fsync(self._file.fileno())
+            sync(self._file.fileno())
             self._synced = self.length
 
     def mark(self) -> tuple[int, int]:
@@ -141,15 +142,3 @@ class FileSink(Sink):
 
     def close(self) -> None:
         self._file.close()
-
-
-def _lock(file: IO[bytes]) -> bool:
-    """False if another has it. Where files cannot be locked, none has."""
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            return not isinstance(error, BlockingIOError)
-    return True

@@ -1,10 +1,10 @@
 """Keeps a key and `seq` from standing for two events, where a crash loses input for good."""
 
 import logging
-import os
 from pathlib import Path
 from typing import Any
 
+from copstream.base.system.files import sync_folder
 from copstream.runtime.pipelines.mining import MiningPipeline
 from copstream.runtime.stores.store import StateStore
 
@@ -39,12 +39,7 @@ class CrashMarker:
         if self._path and not self._is_set:
             self._path.touch()
             self._is_set = True
-            if os.name == "posix":
-                folder = os.open(self._path.parent, os.O_RDONLY)
-                try:
-                    os.fsync(folder)
-                finally:
-                    os.close(folder)
+            sync_folder(self._path.parent)
 
     def clear(self) -> None:
         if self._path and self._is_set:

@@ -11,6 +11,7 @@ from copstream.errors import CopstreamError
 _LARGEST_BATCH = 4_000_000  # bytes
 # With these settings a write survives a kill at once, and a power cut after `sync`.
 _SCHEMA = """
+PRAGMA fullfsync = ON;
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = NORMAL;
 CREATE TABLE IF NOT EXISTS events (id INTEGER PRIMARY KEY, body BLOB NOT NULL);

@@ -12,6 +12,7 @@ from typing import Any, Protocol
 
 from copstream.base.envelope import seal
 from copstream.base.settings.changes import added_fields
+from copstream.base.system.files import sync, sync_folder
 from copstream.errors import CopstreamError
 from copstream.runtime.options import Keeping
 from copstream.runtime.pipelines.mining import MiningPipeline
@@ -195,7 +196,7 @@ class CheckpointStore(RecordingStore):
             with new.open("wb") as file:
                 file.write(data)
                 file.flush()
-                os.fsync(file.fileno())
+                sync(file.fileno())
             if self._newest_is_good:
                 self._newest.replace(self._previous)
             new.replace(self._newest)
@@ -221,12 +222,3 @@ class CheckpointStore(RecordingStore):
     def close(self) -> None:
         super().close()
         self._lock.release()
-
-
-def sync_folder(folder: Path) -> None:
-    if os.name == "posix":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

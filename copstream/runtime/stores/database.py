@@ -23,6 +23,7 @@ class Database:
         connection = sqlite3.connect(path, timeout=2.0, isolation_level=None)
         with contextlib.ExitStack() as failing:
             failing.callback(connection.close)
+            connection.execute("PRAGMA fullfsync = ON")  # only macOS heeds it
             if _version(connection, path) == 0:
                 connection.executescript(
                     "PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; BEGIN;"

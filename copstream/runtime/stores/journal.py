@@ -1,7 +1,6 @@
 """The changes since a checkpoint, appended to a file that belongs to it."""
 
 import logging
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,6 +8,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from copstream.base.envelope import NewerStateError, seal, unseal
+from copstream.base.system.files import sync
 from copstream.errors import StateError
 from copstream.runtime.pipelines.saved import Changes
 from copstream.runtime.stores.mark import RecorderMark
@@ -64,5 +64,5 @@ class Journal:
             file.truncate(self.size)
             file.write(len(data).to_bytes(_HEADER, "big") + data)
             file.flush()
-            os.fsync(file.fileno())
+            sync(file.fileno())
         self.size += _HEADER + len(data)

@@ -1,6 +1,5 @@
 """The events that a stream had made, but not yet given, when its consumer left."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,9 +7,9 @@ import msgspec
 
 from copstream import events as kinds
 from copstream.base.envelope import seal, unseal
+from copstream.base.system.files import sync, sync_folder
 from copstream.errors import CopstreamError, StateError
 from copstream.events import Event
-from copstream.runtime.stores.checkpoint import sync_folder
 
 _MARK, _VERSION = b"COPU", 1
 
@@ -53,5 +52,5 @@ class Unread:
         with new.open("wb") as file:
             file.write(seal(_MARK, _VERSION, _Saved(rows)))
             file.flush()
-            os.fsync(file.fileno())
+            sync(file.fileno())
         new.replace(self._path)
