@@ -174,13 +174,18 @@ class Cluster:
             return admin.cluster_id()
 
     def ensure(self, name: str, partitions: int, like: str | None = None, **settings: str) -> Topic:
-        """Create a topic if it is missing, with the replication settings of the topic `like`."""
+        """Create a topic if it is missing, with the replication settings of the topic `like`.
+
+        Writers that are made afterwards send batches that fit the topic.
+        """
         with self.starting() as admin:
             model = admin.topic(like) if like else None
             if (topic := admin.topic(name)) is None:
                 if like and (needed := settings_of(admin, like).get("min.insync.replicas")):
                     settings["min.insync.replicas"] = needed
                 topic = _made(admin, name, partitions, model.replicas if model else -1, settings)
+            if limit := settings_of(admin, name).get("max.message.bytes"):
+                self.client.fit_batches(int(limit))
         if model and topic.replicas < model.replicas:
             log.warning(
                 "%s has fewer replicas (%d) than the input (%d), so the loss of a broker can lose "

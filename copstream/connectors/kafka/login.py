@@ -11,6 +11,7 @@ from copstream.errors import CopstreamError, SettingsError
 
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")
 _READ_AGAIN = 60.0  # seconds, for a token in a file
+_ASK_AGAIN = 5.0  # seconds, after the issuer has failed
 
 
 class _Grant(msgspec.Struct):
@@ -49,14 +50,28 @@ class Login:
         return "SASL_" * bool(self.mechanism) + ("SSL" if self.endpoint.has_tls else "PLAINTEXT")
 
     def token(self) -> tuple[str, float]:
-        """Return the OAuth token and its expiry time."""
+        """Return the OAuth token and its expiry time, until which it serves if renewal fails."""
         if given := self.endpoint.secret("TOKEN"):
             self._token, self._expires_at = given, time.time() + _READ_AGAIN
         elif time.time() >= self._renew_at:
-            grant = self._ask()
+            try:
+                grant = self._ask()
+            except CopstreamError:
+                if time.time() >= self._expires_at:
+                    raise
+                self._renew_at = min(time.time() + _ASK_AGAIN, self._expires_at)
+                return self._token, self._expires_at
             self._token, self._expires_at = grant.access_token, time.time() + grant.expires_in
             self._renew_at = time.time() + grant.expires_in / 2
         return self._token, self._expires_at
+
+    def token_at_any_rate(self) -> tuple[str, float]:
+        """Return a token for a callback that must not fail, even one that has expired."""
+        try:
+            token, expires_at = self.token()
+        except CopstreamError:
+            token, expires_at = self._token, 0.0
+        return token, max(expires_at, time.time() + _ASK_AGAIN)
 
     def _ask(self) -> _Grant:
         """Request a token by OAuth's client credentials flow."""

@@ -55,6 +55,7 @@ class TopicSource(RecordSource):
         self.running = options.running
         self.decoder = Decoder(options, len(cluster.topics) > 1)
         self.reader = self.decoder.shown
+        cluster.client.reads_schema_headers = self.decoder.registry is not None
         self.outage = Outage(cluster.endpoint)
         self.lookout = Lookout(cluster)
         self._first_ends = dict(self.lookout.ends)

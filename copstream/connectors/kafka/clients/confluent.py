@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import Future
 from functools import partial
@@ -58,6 +58,7 @@ def _translated() -> Iterator[None]:
 
 class Client(port.Client):
     def _make(self, kind: Any, own: dict[str, Any]) -> Any:
+        self._require_token()
         login, endpoint = self.login, self.login.endpoint
         config: dict[str, Any] = {
             "bootstrap.servers": ",".join(self.servers()),
@@ -76,7 +77,7 @@ class Client(port.Client):
             "error_cb": lambda error: log.warning("%s", error.str()),
         }
         if login.mechanism == "OAUTHBEARER":
-            config["oauth_cb"] = lambda _: login.token()
+            config["oauth_cb"] = lambda _: login.token_at_any_rate()
         else:
             config |= {"sasl.username": login.user, "sasl.password": login.password}
         if endpoint.has_tls:
@@ -111,7 +112,7 @@ class Client(port.Client):
             "queued.min.messages": 20_000,
             "queued.max.messages.kbytes": 16_384,
         }
-        return _Reader(self._make(kafka.Consumer, own), offsets)
+        return _Reader(self._make(kafka.Consumer, own), offsets, self.reads_schema_headers)
 
     def member(
         self, group: str, topics: list[str], session_ms: int, tell: Callable[[Term | None], None]
@@ -134,7 +135,7 @@ class Client(port.Client):
             "message.timeout.ms": None if transactional_id else 0,
             "request.timeout.ms": _TIMEOUT_MS,
             "message.max.bytes": 1 << 25,
-            "batch.size": 1 << 18,
+            "batch.size": self.batch_bytes,
             "linger.ms": 2,
             "retry.backoff.ms": 20,
             "queue.buffering.max.messages": 0,
@@ -236,7 +237,8 @@ def _checked(partitions: list[Any]) -> list[Any]:
 
 
 class _Reader(port.Reader):
-    def __init__(self, consumer: Any, offsets: Mapping[Place, int]) -> None:
+    def __init__(self, consumer: Any, offsets: Mapping[Place, int], reads_headers: bool) -> None:
+        self._reads_headers = reads_headers
         self._consumer, self._positions = consumer, dict(offsets)
         consumer.assign([TopicPartition(*place, offset) for place, offset in offsets.items()])
 
@@ -265,6 +267,9 @@ class _Reader(port.Reader):
             )
             for place, each in by_place.items()
         }
+        if self._reads_headers:
+            for each, fetched in zip(by_place.values(), found.values(), strict=True):
+                port.with_schema_headers(fetched, list(map(kind.headers, each)))
         self._positions |= ends
         for place, fetched in found.items():
             self._positions[place] = max(self._positions[place], fetched.offsets[-1] + 1)
@@ -309,17 +314,24 @@ class _Writer(port.Writer):
     def __init__(self, producer: Any, make_packing: Callable[[], Any] | None) -> None:
         self._producer, self._make_packing = producer, make_packing
         self._answers: list[ClientError | None] = []
+        # librdkafka never splits a batch that is too large, so its messages are sent again alone.
+        self._refused: deque[tuple[int, Message]] = deque()
 
     def send(self, message: Message) -> None:
-        answers, number = self._answers, len(self._answers)
+        self._send(len(self._answers), message, is_alone=False)
+        self._answers.append(None)
+
+    def _send(self, number: int, message: Message, is_alone: bool) -> None:
+        answers, refused = self._answers, self._refused
 
         def note(error: Any, _: Any) -> None:
-            if error:
+            if error and error.code() == KafkaError.MSG_SIZE_TOO_LARGE and not is_alone:
+                refused.append((number, message))
+            elif error:
                 answers[number] = _client_error(error)
 
         with _translated():
             self._produce(message, on_delivery=note)
-        answers.append(None)
 
     def _produce(self, message: Message, **more: Any) -> None:
         topic, value, key, partition, headers = message
@@ -328,9 +340,14 @@ class _Writer(port.Writer):
         self._producer.produce(topic, value, key, -1 if partition is None else partition, **more)
 
     def answers(self, seconds: float) -> list[ClientError | None] | None:
-        with _translated():
-            if self._producer.flush(seconds):
-                return None
+        deadline = time.monotonic() + seconds
+        while True:
+            with _translated():
+                if self._producer.flush(max(deadline - time.monotonic(), 0)):
+                    return None
+            if not self._refused:
+                break
+            self._send(*self._refused.popleft(), is_alone=True)
         answers, self._answers = self._answers, []
         return answers
 
@@ -368,6 +385,10 @@ class _Writer(port.Writer):
         within(seconds + 1, work)  # some of these calls take no time-out
 
     def close(self) -> None:
-        """Release the producer on another thread, because freeing it joins its threads."""
+        """Release the producer on another thread, because freeing it joins its threads.
+
+        confluent-kafka inverts `blocking`. With False, `purge` waits for every broker's thread
+        and holds the GIL meanwhile, so that no time-out on another thread can end the wait.
+        """
         held, self._producer = [self._producer], None
-        abandon(lambda: held.pop().purge(blocking=False))
+        abandon(lambda: held.pop().purge(blocking=True))

@@ -5,10 +5,11 @@ import queue
 import re
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from copstream.connectors.kafka.login import Login
+from copstream.connectors.kafka.web import ServiceDownError
 
 T = TypeVar("T")
 
@@ -36,6 +37,22 @@ class Fetched(NamedTuple):
 
     def part(self, start: int, end: int | None = None) -> "Fetched":
         return Fetched._make(column[start:end] for column in self)
+
+
+def with_schema_headers(
+    fetched: Fetched, headers: Sequence[Sequence[tuple[str, bytes | None]] | None]
+) -> Fetched:
+    """Put the schema ids that messages carry in headers before their keys and values.
+
+    Such a header holds the very bytes that Confluent's framing otherwise puts there.
+    """
+    for row, each in enumerate(headers):
+        if each:
+            named = dict(each)
+            for name, column in ("key", fetched.keys), ("value", fetched.values):
+                if (frame := named.get(f"__{name}_schema_id")) and column[row] is not None:
+                    column[row] = frame + (column[row] or b"")
+    return fetched
 
 
 class Message(NamedTuple):
@@ -204,6 +221,20 @@ class Client(ABC):
         self, servers: Callable[[], list[str]], login: Login, options: Mapping[str, str]
     ) -> None:
         self.servers, self.login, self.options = servers, login, options
+        self.batch_bytes = 1 << 18
+        self.reads_schema_headers = False  # whether readers apply `with_schema_headers`
+
+    def fit_batches(self, limit: int) -> None:
+        """Keep later writers' batches within a topic's max.message.bytes."""
+        self.batch_bytes = min(self.batch_bytes, max(limit * 9 // 10, 1))
+
+    def _require_token(self) -> None:
+        """Make an issuer that is down an outage, which a client would take for a wrong login."""
+        if self.login.mechanism == "OAUTHBEARER":
+            try:
+                self.login.token()
+            except ServiceDownError as error:
+                raise ClientError("no token", f"the token has expired: {error}") from None
 
     @abstractmethod
     def admin(self) -> Admin: ...

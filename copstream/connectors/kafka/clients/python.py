@@ -24,7 +24,7 @@ from copstream.connectors.kafka.clients.port import (
     within,
 )
 from copstream.connectors.kafka.login import Login
-from copstream.errors import SettingsError
+from copstream.errors import CopstreamError, SettingsError
 
 T = TypeVar("T")
 
@@ -61,7 +61,10 @@ class _Tokens(AbstractTokenProvider):  # type: ignore[misc]
         self._login = login
 
     def token(self) -> str:
-        return self._login.token()[0]
+        try:
+            return self._login.token()[0]
+        except CopstreamError as error:  # the client tries a failed connection again
+            raise errors.KafkaConnectionError(str(error)) from None
 
 
 class Client(port.Client):
@@ -72,6 +75,7 @@ class Client(port.Client):
         self._given = dict(_option(name, text) for name, text in options.items())
 
     def _make(self, kind: Any, **own: Any) -> Any:
+        self._require_token()
         login = self.login
         config = {
             "bootstrap_servers": self.servers(),
@@ -105,7 +109,7 @@ class Client(port.Client):
             max_poll_records=port.POLL,
             fetch_max_wait_ms=100,
         )
-        return _Reader(consumer, offsets)
+        return _Reader(consumer, offsets, self.reads_schema_headers)
 
     def member(
         self, group: str, topics: list[str], session_ms: int, tell: Callable[[Term | None], None]
@@ -134,11 +138,14 @@ class Client(port.Client):
             transaction_timeout_ms=30_000,
             delivery_timeout_ms=2**31 - 1,
             max_block_ms=_TIMEOUT_MS,
-            batch_size=1 << 18,
+            batch_size=self.batch_bytes,
             linger_ms=2,
             retry_backoff_ms=20,  # a transaction often has to wait for the last one to settle
             max_request_size=1 << 25,
+            **({} if transactional_id else {"max_in_flight_requests_per_connection": 1}),
         )
+        if transactional_id is None:
+            python_internals.outlive_large_messages(producer)
         return _Writer(producer)
 
 
@@ -223,8 +230,8 @@ class _Admin(port.Admin):
 
 
 class _Reader(port.Reader):
-    def __init__(self, consumer: Any, offsets: Mapping[Place, int]) -> None:
-        self._consumer = consumer
+    def __init__(self, consumer: Any, offsets: Mapping[Place, int], reads_headers: bool) -> None:
+        self._consumer, self._reads_headers = consumer, reads_headers
         consumer.assign([TopicPartition(*place) for place in offsets])
         for place, offset in offsets.items():
             consumer.seek(TopicPartition(*place), offset)
@@ -233,10 +240,16 @@ class _Reader(port.Reader):
         with _translated():
             batches = self._consumer.poll(1000 * seconds)
         return {
-            Place(*partition): Fetched._make(list(map(column, messages)) for column in _COLUMNS)
+            Place(*partition): self._fetched(messages)
             for partition, messages in batches.items()
             if messages
         }
+
+    def _fetched(self, messages: list[Any]) -> Fetched:
+        fetched = Fetched._make(list(map(column, messages)) for column in _COLUMNS)
+        if self._reads_headers:
+            return port.with_schema_headers(fetched, [each.headers for each in messages])
+        return fetched
 
     def position(self, place: Place) -> int:
         with _translated():
@@ -289,6 +302,8 @@ class _Writer(port.Writer):
                 self._producer.flush(seconds)
             except errors.KafkaTimeoutError:
                 return None
+            except errors.UnknownError:  # a batch that it waited for has been split in two
+                continue
         futures, self._unanswered = self._unanswered, []
         return [_client_error(future.exception) if future.failed() else None for future in futures]
 

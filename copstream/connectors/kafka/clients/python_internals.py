@@ -3,6 +3,7 @@
 from typing import Any
 
 import google_crc32c
+from kafka.errors import MessageSizeTooLargeError
 from kafka.net.inet import KafkaNetSocket
 from kafka.record import default_records
 
@@ -39,6 +40,24 @@ def compress_next(producer: Any, wanted: bool) -> None:
     A large message always starts a batch, and a batch keeps the codec that it started with.
     """
     producer._accumulator.config["compression_attrs"] = _GZIP * wanted
+
+
+def outlive_large_messages(producer: Any) -> None:
+    """Have a message that is too large fail alone, and not with all that follow it.
+
+    The broker has not used its sequence number, so the next message takes that. This is sound only
+    with one request in flight.
+    """
+    manager = producer._transaction_manager
+    classify = manager.classify_batch_error
+
+    def classify_mildly(error: Any, batch: Any, **more: Any) -> Any:
+        if not isinstance(error, MessageSizeTooLargeError):
+            return classify(error, batch, **more)
+        manager.set_sequence_number(batch.topic_partition, batch.records.base_sequence)
+        return manager.ERROR_CLASS_RETRIABLE  # which fails the batch, and changes nothing else
+
+    manager.classify_batch_error = classify_mildly
 
 
 def stop_sending(producer: Any) -> None:

@@ -1,1 +1,1 @@
-"""Messages in Confluent's framing: a zero, the id of a schema in four bytes, and the content."""
+"""Messages in Confluent's framing: 0 and a schema's id, or 1 and its GUID, then the content."""

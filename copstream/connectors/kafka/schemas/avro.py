@@ -1,11 +1,13 @@
 """Avro, by fastavro."""
 
+import decimal
 import io
 import json
 from collections.abc import Callable
 from typing import Any
 
 import fastavro
+import msgspec
 
 
 def reader(parts: dict[str, str]) -> Callable[[bytes], Any]:
@@ -14,7 +16,16 @@ def reader(parts: dict[str, str]) -> Callable[[bytes], Any]:
     The last is the messages' schema, and the others are its references.
     """
     named: dict[str, Any] = {}
-    schema = [fastavro.parse_schema(json.loads(text), named) for text in parts.values()][-1]
+    given = [json.loads(text, object_hook=_without_default) for text in parts.values()]
+    schema = [fastavro.parse_schema(each, named) for each in given][-1]
+    top = given[-1] if isinstance(given[-1], dict) else {"type": given[-1]}
+    if top["type"] == "bytes":  # which Confluent's serializers write without a length
+        if top.get("logicalType") != "decimal":
+            return msgspec.Raw
+        exponent = -top.get("scale", 0)
+        return lambda data: decimal.Decimal(
+            f"{int.from_bytes(data, 'big', signed=True)}e{exponent}"
+        )
 
     def read(data: bytes) -> Any:
         stream = io.BytesIO(data)
@@ -24,3 +35,8 @@ def reader(parts: dict[str, str]) -> Callable[[bytes], Any]:
         return record
 
     return read
+
+
+def _without_default(part: dict[str, Any]) -> dict[str, Any]:
+    """A registry may hold invalid defaults, and reading by the writer's schema needs none."""
+    return {name: each for name, each in part.items() if name != "default"}
