@@ -142,7 +142,6 @@ class Client(port.Client):
             linger_ms=2,
             retry_backoff_ms=20,  # a transaction often has to wait for the last one to settle
             max_request_size=1 << 25,
-            **({} if transactional_id else {"max_in_flight_requests_per_connection": 1}),
         )
         if transactional_id is None:
             python_internals.outlive_large_messages(producer)

@@ -45,8 +45,8 @@ def compress_next(producer: Any, wanted: bool) -> None:
 def outlive_large_messages(producer: Any) -> None:
     """Have a message that is too large fail alone, and not with all that follow it.
 
-    The broker has not used its sequence number, so the next message takes that. This is sound only
-    with one request in flight.
+    The broker has not used its sequence number, so the next message takes that. This is sound
+    because an idempotent producer has only one batch of a partition in flight.
     """
     manager = producer._transaction_manager
     classify = manager.classify_batch_error
