@@ -14,6 +14,7 @@ from copstream.formats.cells.zones import stated_zone
 from copstream.formats.columns import Column, Sample, columns_of, mostly
 from copstream.formats.means import check_parts, parts_of
 from copstream.formats.options import ReadOptions
+from copstream.formats.time_doubts import warn_of_unread
 from copstream.formats.time_fields import TIME_NAMES, TimeFields, find_time, named_time, with_zone
 
 log = logging.getLogger("copstream")
@@ -137,6 +138,8 @@ def choose(
     if time.names and options.timezone == DEFAULTS["timezone"]:
         zone = stated_zone(" ".join(time.names), above)
         time = time if zone or "%" in (options.time_format or "") else with_zone(time, columns)
+        if origin != "message":
+            warn_of_unread(time, columns, above, zone)
     rest = {name: each for name, each in rest.items() if name not in time.names}
     if patterns or options.exclude:
         values = _matching(values, patterns, rest, options, origin)

@@ -14,6 +14,7 @@ from copstream.formats.cells.times import (
     EPOCH_UNITS,
     YEAR_ALONE,
     TimeParser,
+    are_months,
     fits,
     has_zone,
     is_date,
@@ -43,8 +44,12 @@ _PERIODS = {
     "quarter's code": ("period", r"Q0?[1-4]", "{}-Q{}"),
     "month's code": ("period", r"M[01]\d", "{}M{:02}"),
 }
-_CLOCK_NAMES = ("time", "hhmm", "hhmmss", "hrmn", "zeit", "uhrzeit", "heure", "ora", "hora")
+CLOCK_NAMES = ("time", "hhmm", "hhmmss", "hrmn", "zeit", "uhrzeit", "heure", "ora", "hora")
 _ZONE_NAMES = ("tz", "tzcd", "timezone", "zone", "utcoffset")
+OFFSET_NAME = re.compile(r"(?:utc|gmt|tz|timezone|zone)offset.*|offset(?:from|to)?(?:utc|gmt)")
+_HOURS_EAST = ("utcoffset", "gmtoffset", "utcoffsethours", "gmtoffsethours", "offsetfromutc")
+_HOURS = r"[-+]?(?:0?\d|1[0-4])(?:[.,](?:0+|50*|750*))?"
+_OFFSET = r"Z|[-+](?:0?\d|1[0-4]):(?:00|30|45)|[-+](?:0\d|1[0-4])(?:00|30|45)"
 _DAY = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
 _SHORT_DAY = r"\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
 _NOT_TIMES = re.compile(r"id$|seq|count|total|vol|num|serial|bytes|energy|cap$")
@@ -98,8 +103,22 @@ def _joined(parts: dict[str, str]) -> str:
             if len(digits) > width:
                 raise ValueError(digits)
             clock = f"{digits[:2]}:{digits[2:4]}:{digits[4:6] or '00'}.{digits[6:] or '0'}"
-    zone = parts.get("zone", "")
+    zone = _usual_zone(parts.get("zone", ""))
     return " ".join(filter(None, [date, clock or "00:00" * (bool(zone) and ":" not in date), zone]))
+
+
+def _usual_zone(text: str) -> str:
+    """A zone's cell as it may stand after a time.
+
+    >>> _usual_zone("-3.5"), _usual_zone("+5:30"), _usual_zone("Tokyo Standard Time")
+    ('-03:30', '+05:30', 'Asia/Tokyo')
+    """
+    if not text or text[0].isalpha() or text[0] == "(":
+        return str(find_zone(text) or text) if " " in text else text
+    if re.fullmatch(_HOURS, text):
+        minutes = round(60 * float(text.replace(",", ".")))
+        return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
+    return f"{text[0]}0{text[1:]}" if text[2:3] == ":" else text
 
 
 def named_time(
@@ -145,7 +164,7 @@ def _clock_part(column: Column, is_named: bool) -> str | None:
     if column.kind == "time of day":
         return "clock"
     is_hour = column.word in _PARTS["hour"].split()
-    if not (is_named or is_hour or column.word in _CLOCK_NAMES) or not column.all_match(r"\d{1,9}"):
+    if not (is_named or is_hour or column.word in CLOCK_NAMES) or not column.all_match(r"\d{1,9}"):
         return None
     width = max(map(len, column.texts))
     part, size = next(
@@ -196,7 +215,9 @@ def _candidates(
             and not each.all_match(r"(19|20)\d\d(0\d|1[0-2])")
         ):
             yield _with_clock(each, columns, "short day")
-        elif is_named and each.kind != "time of day" and (time_format or each.kind == "number"):
+        elif (
+            numeric > 1 and not _NOT_TIMES.search(each.word) and are_months(each.texts, each.name)
+        ) or (is_named and each.kind != "time of day" and (time_format or each.kind == "number")):
             yield TimeFields((each.name,), ("date",))
         elif (
             numeric > 1
@@ -280,6 +301,22 @@ def find_time(
     return best.fields, rivals
 
 
+def _holds_zones(column: Column) -> bool:
+    """Bare numbers count only as hours from UTC: minutes are written with either sign."""
+    if column.word in _HOURS_EAST and column.all_match(_HOURS):
+        return True
+    is_named = column.word == "offset" or OFFSET_NAME.fullmatch(column.word)
+    if is_named and column.all_match(_OFFSET):
+        return True
+    if column.word not in _ZONE_NAMES or not column.filled:
+        return False
+    return all(find_zone(t) and not re.fullmatch(r"[-+]\d{3}", t) for t in set(column.texts))
+
+
+def names_a_clock(word: str) -> bool:
+    return word in (*TIME_NAMES, *CLOCK_NAMES, "clock", "timeofday", *_PARTS["hour"].split())
+
+
 def with_zone(time: TimeFields, columns: Mapping[str, Column]) -> TimeFields:
     """Adds the field that names each record's zone, where its times name none."""
     if not time.parts or "zone" in time.parts or time.names[0] not in columns:
@@ -288,6 +325,6 @@ def with_zone(time: TimeFields, columns: Mapping[str, Column]) -> TimeFields:
     if len(first) < len(time.names) or has_zone(cell := time.join(first)) or not is_date(cell):
         return time
     for each in columns.values():
-        if each.word in _ZONE_NAMES and each.filled and all(map(find_zone, set(each.texts))):
+        if _holds_zones(each):
             return TimeFields((*time.names, each.name), (*time.parts, "zone"))
     return time

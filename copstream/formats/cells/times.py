@@ -53,7 +53,10 @@ _WRITTEN = re.compile(
     r"\s*(?P<utc>z|utc|gmt)?(?P<offset>[-+]\d\d(?::?\d\d)?)?",
     re.IGNORECASE,
 )
-_CLOCK_ALONE = re.compile(_CLOCK, re.IGNORECASE)
+_CLOCK_ALONE = re.compile(
+    rf"{_CLOCK}|\d\d?:\d\d:\d\d:(?:\d{{3}}){{1,3}}(?: ?[ap]m)?", re.IGNORECASE
+)
+_MONTHS_NAME = re.compile(r"month|period|monat|^(?:y+[-_]?m+|mois|mese?)$", re.IGNORECASE)
 _MONTH_ALONE = re.compile(r"\d{4}-\d\d")
 
 
@@ -87,6 +90,16 @@ def has_zone(cell: object) -> bool:
 def is_day_number(cell: object) -> bool:
     """As 20240131 is."""
     return len(str(cell)) == 8 and bool(_COMPACT.fullmatch(str(cell)))
+
+
+def are_months(cells: list[str], name: str) -> bool:
+    """As 202401 is, under a name for months, or else running on from December to January."""
+    if not cells or not all(re.fullmatch(_SHORT_DATES["%Y%m"], cell) for cell in cells):
+        return False
+    if _MONTHS_NAME.search(name):
+        return True
+    steps = [abs(int(b) - int(a)) for a, b in itertools.pairwise(cells) if a != b]
+    return bool(name) and 89 in steps and steps.count(1) + steps.count(89) > 0.8 * len(steps)
 
 
 def fits(cell: object, time_format: str | None) -> bool:
@@ -287,10 +300,12 @@ def _format_shown_by(cells: list[str], name: str, doubts: list[str]) -> str | No
         for time_format, form in _SHORT_DATES.items():
             if all_match(form):
                 return time_format
+    if are_months(cells, name):
+        return "%Y%m"
     if all_match(_SHORT_DATES["%Y%m%d%H"]) and not re.search("epoch|unix", name, re.IGNORECASE):
         return "%Y%m%d%H"  # as seconds they would all lie in the 2030s
     if all_match(_SERIAL):
-        if re.search("date|stamp", name, re.IGNORECASE):
+        if re.search("date|stamp", name, re.IGNORECASE) or _are_parts_of_days(cells):
             doubts.append(
                 f"{name!r} is read as spreadsheet dates; for seconds give --time-format s"
             )
@@ -304,9 +319,22 @@ def _format_shown_by(cells: list[str], name: str, doubts: list[str]) -> str | No
     return None
 
 
+def _are_parts_of_days(cells: list[str]) -> bool:
+    """Whether numbers are odd as seconds, but as days all fall on whole seconds."""
+    days = [float(cell.replace(",", ".")) for cell in cells]
+    if len(set(days)) < 3 or all(abs(day - round(day, 4)) < 1e-7 for day in days):
+        return False
+    seconds = [day * 86_400 for day in days]
+    step = min(round(abs(b - a)) for a, b in itertools.pairwise(seconds) if a != b)
+    is_frames = step in (720, 1440, 2880)  # as seconds, 120, 60 or 30 to each
+    return not is_frames and all(abs(each - round(each)) < 0.05 for each in seconds)
+
+
 def _year_first(cells: list[str], name: str, doubts: list[str]) -> str | None:
     """For dates such as 24/03/14, whose year may be at either end."""
-    if not cells or not all(re.fullmatch(r"\d\d[-/](0\d|1[0-2])[-/][0-3]\d\b.*", c) for c in cells):
+    if not cells or not all(
+        re.fullmatch(r"\d\d[-/.](0\d|1[0-2])[-/.][0-3]\d\b.*", c) for c in cells
+    ):
         return None
     firsts, thirds, rests = (
         {cell[part] for cell in cells} for part in (slice(2), slice(6, 8), slice(8, None))
@@ -315,6 +343,8 @@ def _year_first(cells: list[str], name: str, doubts: list[str]) -> str | None:
         return None  # the day is the one that changes more
     if max(firsts) > "31":
         return "year-first"
+    if len(thirds) == len(firsts) and cells[0][2] == ".":
+        return None  # between dots the year is usually last, and nothing here speaks against it
     if len(thirds) > len(firsts) and len(rests) > 1:  # from one hour to the next is not a year
         doubts.append(f"{name!r} is read with the year first; else give --time-format day-first")
         return "year-first"

@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 
 from copstream.errors import DataError, SettingsError
+from copstream.formats.cells.windows_zones import LABEL, NAME, region_of_label, region_of_name
 
 _OFFSET = r"[-+]\d\d?(?::?\d\d)?"
 _REGION = r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}"
@@ -64,12 +65,14 @@ _NAMES = "|".join([*_BY_SEASON, *_ABBREVIATIONS.keys() - {"Z"}, *_SHARED])
 _NAMES = "|".join(sorted(_NAMES.split("|"), key=lambda name: (-len(name), name)))
 ZONE = rf"(?:(?:UTC|GMT) ?{_OFFSET}|(?:{_NAMES})(?![A-Za-z/])|{_REGION})"
 _IN_TEXT = re.compile(rf"(?<![A-Za-z/]){ZONE}|(?<![A-Za-z])(?i:utc)(?![A-Za-z])")
+# A season's name, or any name before minutes from UTC, as in (Hora central)(360).
+_UNKNOWN_IN_NAME = re.compile(r"(?:Standard|Daylight|Summer) Time|\)\(-?[1-9]\d{1,2}\)")
 _ANNOUNCED = re.compile(r"time.?zone|\btz\b|utc.?offset", re.IGNORECASE)
 
 
 @functools.lru_cache(256)
 def find_zone(name: str) -> dt.tzinfo | None:
-    """From a name such as Europe/Rome, an offset, or an abbreviation."""
+    """From a name such as Europe/Rome, an offset, an abbreviation or a name from Windows."""
     import zoneinfo
 
     if name.upper() in ("UTC", "Z"):
@@ -81,6 +84,10 @@ def find_zone(name: str) -> dt.tzinfo | None:
             return dt.timezone(size if offset[1][0] == "+" else -size)
         if name in _ABBREVIATIONS:
             return dt.timezone(dt.timedelta(hours=_ABBREVIATIONS[name]))
+        if label := LABEL.fullmatch(name):
+            name = region_of_label(label) or name
+        elif NAME.fullmatch(name):
+            name = region_of_name(name) or name
         return zoneinfo.ZoneInfo(_BY_SEASON.get(name, name))
     return None
 
@@ -109,14 +116,39 @@ def zoned(moment: dt.datetime, name: str, usual: dt.tzinfo) -> dt.datetime:
 
 def stated_zone(header: str, above: Sequence[Sequence[str]] = ()) -> str | None:
     """In the name of the times' field, or after or under a word such as "timezone" above it."""
-    texts = [header]
+    for place, text in enumerate([header, *_announced(above)]):
+        if (label := LABEL.search(text)) and (region := region_of_label(label)):
+            return region
+        name = NAME.search(text)
+        region = region_of_name(name[0]) if name else None
+        rest = text.replace(name[0], " ") if name and region else text
+        found = _IN_TEXT.search(rest) or (re.search(r"[-+]\d\d:\d\d", rest) if place else None)
+        if found and find_zone(found[0]):
+            return found[0]
+        if region:
+            return region
+    return None
+
+
+def unread_zone(header: str, above: Sequence[Sequence[str]]) -> str | None:
+    """Text that speaks of a zone, where `stated_zone` finds none or may miss its summer time."""
+    texts, zone = _announced(above), stated_zone(header, above)
+    if zone is None:
+        texts = [header] * bool(_UNKNOWN_IN_NAME.search(header)) + texts
+        return next((text.strip(" :=") for text in texts if re.search(r"[^\W0]", text)), None)
+    if zone == "UTC" or "/" in zone:
+        return None
+    return next((text.strip(" :=") for text in texts if LABEL.search(text)), None)
+
+
+def _announced(above: Sequence[Sequence[str]]) -> list[str]:
+    texts = []
     for number, row in enumerate(above):
         for column, cell in enumerate(row):
             if announced := _ANNOUNCED.search(cell):
                 under = above[number + 1][column : column + 1] if above[number + 1 :] else ()
-                texts += [cell[announced.end() :], *row[column + 1 : column + 2], *under]
-    for place, text in enumerate(texts):
-        found = _IN_TEXT.search(text) or (re.search(r"[-+]\d\d:\d\d", text) if place else None)
-        if found and find_zone(found[0]):
-            return found[0]
-    return None
+                own = [cell[announced.end() :], *row[column + 1 : column + 2]]
+                whole = ", ".join([own[0], *row[column + 1 :]])  # a label's commas may have cut it
+                is_label = any(map(LABEL.search, own))
+                texts += [whole.lstrip(", ")] if is_label else [*own, *under]
+    return texts

@@ -63,10 +63,29 @@ def first_record(rows: Sequence[Row], body: Body, numbers: NumberParser, known: 
     """Find the first record's place. `known` are simplified names that only a header holds."""
     records = (n for n in body.places if _is_record(rows[n], body, numbers, known))
     places = list(islice(records, _SMALL_TABLE + 1)) or body.places[:1]
+    start = 0
     for count, place in enumerate(places[1:], 1):
-        if _starts_another_table(rows, places[:count], place, body):
-            return place
-    return places[0]
+        # A preamble may have several blocks, but each after the first must be unlike the records.
+        if start and _is_alike(rows[places[count - 1]], body):
+            break
+        if _starts_another_table(rows, places[start:count], place, body):
+            start = count
+    return places[start]
+
+
+def end_of_preamble(rows: Sequence[Row], body: Body, numbers: NumberParser, first: int) -> int:
+    """The place after the last row above `first` that is a record of some other table."""
+    others = (n for n in body.places if n < first and _is_record(rows[n], body, numbers, set()))
+    return max(others, default=-1) + 1
+
+
+def _is_alike(row: Row, body: Body) -> bool:
+    """Whether it has the body's width and kinds, and no label where the body has an empty cell."""
+    cells = trimmed(row)
+    is_first_empty = 2 * sum(not usual[0] for usual in body.usual) > len(body.usual)
+    if len(cells) != body.width or (cells[0] and is_first_empty):
+        return False
+    return all(kind_of(cells[column]) == kind for column, kind in body.kinds.items())
 
 
 def _is_record(row: Row, body: Body, numbers: NumberParser, known: set[str]) -> bool:
@@ -93,7 +112,6 @@ def _starts_another_table(rows: Sequence[Row], earlier: list[int], place: int, b
         for cells in between
     ):
         return False
-    last = trimmed(rows[earlier[-1]])
-    alike = len(last) == body.width and all(kind_of(last[c]) == k for c, k in body.kinds.items())
+    alike = _is_alike(rows[earlier[-1]], body)
     # Dated records like the body's are data, whatever follows them.
     return not alike or (not between[0] and "date" not in body.kinds.values())

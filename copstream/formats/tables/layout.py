@@ -10,9 +10,9 @@ from copstream.formats.columns import simplified
 from copstream.formats.fields import VALUE_NAMES
 from copstream.formats.options import ReadOptions
 from copstream.formats.tables import header as headers
-from copstream.formats.tables.body import Body, find_body, first_record, is_comment, kind_of
-from copstream.formats.tables.rows import Row, trimmed
-from copstream.formats.time_fields import TIME_NAMES
+from copstream.formats.tables.body import Body, end_of_preamble, find_body, first_record, is_comment, kind_of
+from copstream.formats.tables.rows import Row, may_be_split, trimmed
+from copstream.formats.time_fields import TIME_NAMES, names_a_clock
 
 
 class Layout(NamedTuple):
@@ -47,6 +47,11 @@ def find_layout(
         first = first_record(rows, body, numbers, known)
     above = {place: cells for place in range(first) if (cells := trimmed(rows[place]))}
     header = given - 1 if given else headers.find_header(above, body, known)
+    if not given and header is not None:
+        start = end_of_preamble(rows, body, numbers, first)
+        if header < start - 1:  # it heads a table in the preamble
+            lower = {place: cells for place, cells in above.items() if place >= start}
+            header = headers.find_header(lower, body, known) or header
     if header is None and headers.is_numeric_header(trimmed(rows[first]), body):
         header, above[first] = first, trimmed(rows[first])
     if header is None:
@@ -59,7 +64,8 @@ def find_layout(
     if not (set(names) - set(cells)).intersection(wanted):  # Close:3 is a name too
         lower = above.get(header + 1, []) if last > header else []
         names = headers.distinct(headers.with_levels(cells, above.get(header - 1, []), lower))
-    if (joined := _joined(names, body)) is not None:
+    joined = _joined(names, body)
+    if joined is not None and not (delimiter == options.decimal and may_be_split(body.usual)):
         return Layout(names, header, last + 1, 0, len(names), joined)
     # Between blanks, an absent cell may be any of them.
     fewest = len(names) if delimiter == " " else _fewest(rows, body, first, len(names))
@@ -94,7 +100,7 @@ def _joined(names: list[str], body: Body) -> int | None:
     column = body.date_before_clock
     if column is None or body.width != len(names) + 1:
         return None
-    clock_is_named = any(simplified(name) in TIME_NAMES for name in names[column + 1 : column + 2])
+    clock_is_named = any(names_a_clock(simplified(name)) for name in names[column + 1 : column + 2])
     return None if clock_is_named else column
 
 

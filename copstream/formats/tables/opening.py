@@ -8,6 +8,7 @@ from copstream.errors import DataError, SettingsError
 from copstream.formats.options import TOO_LONG
 from copstream.formats.tables.csv import read_delimited
 from copstream.formats.tables.layout import Layout
+from copstream.formats.tables.row_names import with_row_names
 from copstream.formats.tables.rows import Row, find_delimiter, split
 from copstream.formats.tables.sections import Choice, NoSuchTableError, choose_table, table_number
 from copstream.formats.tables.table import Table
@@ -90,7 +91,8 @@ def _choose(text: TextInput, rows: list[Row], delimiter: str) -> Choice | None:
         header = next((n for n in range(start, len(rows)) if rows[n]), start)
         names = list(dict.fromkeys(cell.strip() for cell in rows[header])) or ["1"]
         choice = Choice(Layout(names, header, header + 1, len(names), len(names)), rows)
-    layout, earlier = choice.layout, text.carried.header
+    layout = with_row_names(choice.layout, choice.rows, text.lines, delimiter, builder.origin)
+    earlier = text.carried.header
     if layout.header is None and len(earlier) in (len(layout.names), layout.cells):
         layout = layout._replace(names=earlier, fewest=len(earlier))
     text.carried.header = layout.names if layout.is_named else []

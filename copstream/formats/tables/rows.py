@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from copstream.formats.cells.numbers import PADDING, is_number
@@ -39,6 +40,12 @@ def is_typed(cell: str) -> bool:
 
 def holds_data(row: Row) -> bool:
     return any(map(is_typed, row)) or any(map(has_unit, row))
+
+
+def may_be_split(rows: Sequence[Row]) -> bool:
+    """Whether most rows have two whole numbers side by side, as a decimal comma leaves them."""
+    cut = [any(a.lstrip("+-").isdigit() and b.isdigit() for a, b in pairwise(row)) for row in rows]
+    return 2 * sum(cut) > len(cut)
 
 
 def find_delimiter(lines: list[str], decimal: str | None) -> str | None:

@@ -11,7 +11,7 @@ from copstream.formats.options import ReadOptions
 from copstream.formats.tables.header import distinct
 from copstream.formats.tables.later_headers import LaterHeaders
 from copstream.formats.tables.notes import Notes
-from copstream.formats.tables.rows import Row, holds_data, trimmed
+from copstream.formats.tables.rows import Row, holds_data, may_be_split, trimmed
 from copstream.formats.tables.sections import Choice, could_be_header, shared_names
 from copstream.formats.tables.units import Units, find_unit, without_unit
 from copstream.formats.text_input import SAMPLE_ROWS
@@ -48,6 +48,13 @@ class Table:
         self._learn(rows, options, [row for row in heading[: layout.header] if row])
         builder.header_line = layout.header + 1 if layout.header else None
         self._log_guesses(options, sum(map(bool, heading)))
+        is_open = layout.joined is not None and delimiter == "," and not options.decimal
+        if is_open and may_be_split(rows[:SAMPLE_ROWS]):
+            log.warning(
+                "%s %d: the rows have a cell more than the header, so the date and the time of day "
+                "are taken as one column (--decimal .); for decimal commas, give --decimal ,",
+                *(builder.origin, layout.skip + 1),
+            )
         first = [self._label(row) for row in rows[:2]]
         self.later = LaterHeaders(choice.number, options, self.fields, first, builder.origin)
 
@@ -296,6 +303,8 @@ class Table:
             if self.rejoins:
                 return f"{reason}, and its decimal commas cannot be told from its delimiters"
             return f"{reason}; if its numbers have decimal commas, give --decimal ,"
+        if count == width + 1 and self.layout.header is not None and not self.builder.places:
+            return f"{reason}; if a column has no name, add one on line {self.layout.header + 1}"
         return reason
 
 
