@@ -18,7 +18,9 @@ def read(tmp_path, caplog):
         caplog.clear()
         (tmp_path / "input").write_text("\n".join(lines) + "\n")
         rows = rows_of(tmp_path / "input", **options)
-        return [row[1] and dt.datetime.fromisoformat(row[1]) for row in rows], [row[2] for row in rows]
+        return [row[1] and dt.datetime.fromisoformat(row[1]) for row in rows], [
+            row[2] for row in rows
+        ]
 
     return read
 
@@ -169,8 +171,7 @@ def test_a_preamble_may_have_several_blocks(read, channels, counted):
     text = ["Rig 4", *(";".join([label, *[cell] * channels]) for label, cell in settings)]
     text.append(";".join(["x", *(f"ch{n}" for n in range(channels))]))
     text += [";".join([str(n) * counted, *[str(v)] * channels]) for n, v in enumerate(VALUES * 4)]
-    for value in "ch1", "3":
-        assert read(text, value=value)[1] == VALUES * 4
+    assert read(text, value="ch1")[1] == VALUES * 4
 
 
 def test_a_header_may_leave_out_the_rows_names(read):

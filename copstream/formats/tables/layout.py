@@ -10,7 +10,14 @@ from copstream.formats.columns import simplified
 from copstream.formats.fields import VALUE_NAMES
 from copstream.formats.options import ReadOptions
 from copstream.formats.tables import header as headers
-from copstream.formats.tables.body import Body, end_of_preamble, find_body, first_record, is_comment, kind_of
+from copstream.formats.tables.body import (
+    Body,
+    end_of_preamble,
+    find_body,
+    first_record,
+    is_comment,
+    kind_of,
+)
 from copstream.formats.tables.rows import Row, may_be_split, trimmed
 from copstream.formats.time_fields import TIME_NAMES, names_a_clock
 
@@ -50,8 +57,9 @@ def find_layout(
     if not given and header is not None:
         start = end_of_preamble(rows, body, numbers, first)
         if header < start - 1:  # it heads a table in the preamble
-            lower = {place: cells for place, cells in above.items() if place >= start}
-            header = headers.find_header(lower, body, known) or header
+            later = {place: cells for place, cells in above.items() if place >= start}
+            header = headers.find_header(later, body, known) or header
+        header = _with_wanted(above, header, options.value_fields, body)
     if header is None and headers.is_numeric_header(trimmed(rows[first]), body):
         header, above[first] = first, trimmed(rows[first])
     if header is None:
@@ -70,6 +78,15 @@ def find_layout(
     # Between blanks, an absent cell may be any of them.
     fewest = len(names) if delimiter == " " else _fewest(rows, body, first, len(names))
     return Layout(names, header, last + 1, body.cells, fewest)
+
+
+def _with_wanted(above: dict[int, Row], header: int, wanted: Sequence[str], body: Body) -> int:
+    """The last row above the records wins if it has the columns of --value, and `header` not."""
+    last = max(above)
+    is_apart = any(header < place < last for place in body.places)
+    names = {name for name in wanted if not name.isdecimal()}
+    has_them = names.issubset(above[last]) and not names.issubset(above[header])
+    return last if is_apart and has_them and len(above[last]) >= body.width else header
 
 
 def _without_header(above: dict[int, Row], first: int, body: Body) -> Layout:
