@@ -45,6 +45,7 @@ from copstream.engine.builders import OBJECTS
 from copstream.engine.engine import Engine
 from copstream.engine.prefix import PrefixTracker
 from copstream.engine.replay import replay
+from copstream.engine.undo import Undo
 from copstream.errors import DataError, SettingsError
 from copstream.events import Event, ForecastEvent
 from copstream.formats.frames import is_frame, one_series
@@ -117,7 +118,7 @@ class Miner:
         [CopSupport(pattern=(2, 1, 4, 3, 5), support=3, confidence=1.0)]
     """
 
-    __slots__ = ("__weakref__", "_engine", "_has_warned", "_required_by", "_strict")
+    __slots__ = ("__weakref__", "_engine", "_has_warned", "_required_by", "_strict", "_undo")
 
     def __init__(
         self,
@@ -192,6 +193,7 @@ class Miner:
 
     def _adopt(self, engine: Engine) -> None:
         self._engine = engine
+        self._undo: Undo | None = None
         self._has_warned = False  # of a value outside its range
         settings = engine.settings
         self._required_by = settings.needs_times or timed_rule(settings)
@@ -320,7 +322,8 @@ class Miner:
             The events that `update` would have given.
 
         Raises:
-            DataError: A value or a time cannot be used, or the series is finished.
+            DataError: A value or a time cannot be used, the patterns would pass `max_ranks`, or
+                the series is finished.
 
         Examples:
             >>> [event.value for event in Miner(emit="keypoint").extend([1, 2, 3, 2, 4])]
@@ -344,8 +347,16 @@ class Miner:
             if required_by := self._required_by:
                 refuse_untimed(array, stamps, required_by, first)
         events: list[Event] = []
-        for more in replay(engine, array, None if times is None else stamps, ranges):
-            events += more
+        batch = array, None if times is None else stamps, ranges
+        undo = self._undo = self._undo or Undo()
+        undo.prepare(engine, len(array))
+        try:
+            for more in replay(engine, *batch):
+                events += more
+        except DataError:
+            self._adopt(undo.engine_before(engine))
+            raise
+        undo.note(engine, batch)
         return events
 
     def finish(self) -> list[Event]:

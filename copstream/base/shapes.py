@@ -5,7 +5,6 @@ whole notation.
 """
 
 import functools
-import math
 import re
 from itertools import combinations, pairwise
 from typing import Any
@@ -160,11 +159,6 @@ def _parse_shape(text: str, tolerance: Tolerance) -> Shape:
         raise SettingsError(f"the shape {name}: {error}") from None
     if len(set(lengths)) > 1:
         raise SettingsError(f"the shape {name}: each form must have the same number of keypoints")
-    if is_own and any(_solve(form, lengths[0], False) is None for form in forms):
-        raise SettingsError(
-            f"the shape {name} contradicts itself: no keypoints can meet all of its conditions, "
-            "with each high above the lows beside it"
-        )
     return Shape(name, " ".join(definition.split()), lengths[0], forms, tolerance)
 
 
@@ -214,42 +208,3 @@ def _parse_form(text: str) -> tuple[int, tuple[Condition, ...]]:
 def _condition(left: Term, sign: str, right: Term) -> Condition:
     relation = LEVEL if sign == "~" else BELOW if len(sign) == 1 else CLEARLY_BELOW
     return (right, relation, left) if ">" in sign else (left, relation, right)
-
-
-def example_of(shape: Shape) -> list[float]:
-    """Return the values of one occurrence, to draw."""
-    form = shape.forms[0]
-    values = _solve(form, shape.length, True) or _solve(form, shape.length, False) or []
-    return [round(value, 1) for value in values]
-
-
-def _solve(form: tuple[Condition, ...], length: int, exactly_level: bool) -> list[float] | None:
-    """Return the least values that meet the conditions with a margin, or None if there are none.
-
-    Each condition is linear in the keypoints and the tolerance, which is the last unknown. This is
-    Hildreth's method, which converges just when they can all be met.
-    """
-    rows: list[tuple[dict[int, float], float]] = [({length: 1.0}, 1.0)]  # weights · x ≥ least
-    for left, relation, right in form:
-        gap: dict[int, float] = {}
-        for offset, sign in zip((*right, *left), (1, -1, -1, 1), strict=True):
-            if offset >= 0:
-                gap[offset] = gap.get(offset, 0.0) + sign
-        if relation == LEVEL:
-            room = 0.0 if exactly_level else 1.0
-            for side in gap, {offset: -weight for offset, weight in gap.items()}:
-                rows.append((side | {length: room}, room))
-        else:
-            rows.append((gap | {length: -float(relation == CLEARLY_BELOW)}, 1.0))
-    x, pulls = [0.0] * (length + 1), [0.0] * len(rows)
-    for _ in range(10_000):
-        worst = -math.inf
-        for place, (weights, least) in enumerate(rows):
-            short = least - sum(weight * x[at] for at, weight in weights.items())
-            step = max(short / (sum(w * w for w in weights.values()) or 1.0), -pulls[place])
-            pulls[place], worst = pulls[place] + step, max(worst, short)
-            for at, weight in weights.items():
-                x[at] += step * weight
-        if worst < 0.001:
-            return x[:length]
-    return None

@@ -39,14 +39,14 @@ def either(choices: list[str]) -> str:
 
 
 def spreadsheet_text(text: str) -> str:
-    """Escape text so that a spreadsheet will not run it as a formula.
+    """Escape text so that a spreadsheet will not run it as a formula, nor a terminal obey it.
 
     >>> spreadsheet_text("=1+1"), spreadsheet_text("AAPL")
     ("'=1+1", 'AAPL')
     """
     is_risky = text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r", "\n")
     # Where the semicolon divides cells, one inside the text would start a cell of its own.
-    return "'" * is_risky + re.sub(r"(?<=[;\t\r\n])(?=[\s\"]*[-=+@])", "'", text)
+    return "'" * is_risky + re.sub(r"(?<=;)(?=[\s\"]*[-=+@])", "'", printable(text))
 
 
 def matches(name: str, pattern: str) -> bool:

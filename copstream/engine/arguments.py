@@ -5,6 +5,7 @@ import datetime
 import math
 import re
 from collections.abc import Iterable, Mapping, Set
+from contextvars import ContextVar
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,7 +21,7 @@ from copstream.base.settings.checks import (
 )
 from copstream.base.settings.options import zone_name
 from copstream.base.settings.table import AUTO_SWING, DEFAULTS, names_of
-from copstream.base.shapes import Tolerance, parse_shapes
+from copstream.base.shapes import NAMED, Tolerance, parse_shapes
 from copstream.base.times import parse_duration
 from copstream.engine.alerts.registry import parse_rules, rules_that_need
 from copstream.engine.mutes import parse_mutes
@@ -28,6 +29,7 @@ from copstream.engine.series_settings import TableResolver, parse_tables
 from copstream.engine.settings import EVENT_TYPES, Settings, Span
 from copstream.errors import SettingsError
 from copstream.formats.cells.zones import zone_of_flag
+from copstream.mining.shape_solver import why_impossible
 from copstream.mining.stream.bars import AGGREGATES, BarRule
 from copstream.mining.stream.calendar import Day
 from copstream.mining.stream.keypoints import feed_all, make_detector
@@ -41,6 +43,8 @@ TablesLike: TypeAlias = str | Mapping[str, Any] | Iterable[str | Mapping[str, An
 BarsLike: TypeAlias = int | str | datetime.timedelta | list[Any] | tuple[Any, ...] | None
 RateLike: TypeAlias = str | datetime.timedelta | None
 PeriodLike: TypeAlias = int | str | datetime.timedelta | None
+
+_are_saved = ContextVar("are_saved", default=False)
 
 MAX_PREFIX = 63
 MAX_PERIOD = 100_000
@@ -83,6 +87,9 @@ def make_settings(
     patterns = [prefix_pattern(values, keypoints, ties) for values in split_prefixes(prefix)]
     nearness = Tolerance() if tolerance is None else Tolerance(*_size("tolerance", tolerance))
     shapes = parse_shapes(shape, nearness)
+    for each in () if _are_saved.get() else shapes:
+        if each.name not in NAMED and (reason := why_impossible(each)):
+            raise SettingsError(f"the shape {each.name} {reason}")
     longest = max([*map(len, patterns), *map(len, shapes)], default=0)
     kind = "prefix" if longest in map(len, patterns) else "shape"
     count, duration = _window(window)
@@ -147,6 +154,15 @@ def make_settings(
 
 
 ARGUMENTS = names_of("mining")
+
+
+def saved_settings(arguments: Mapping[str, Any]) -> Settings:
+    """Make stored settings again. An earlier release accepted shapes that can never occur."""
+    token = _are_saved.set(True)
+    try:
+        return make_settings(**arguments)
+    finally:
+        _are_saved.reset(token)
 
 
 def split_prefixes(prefix: Any) -> list[list[float]]:

@@ -15,7 +15,7 @@ from copstream.base.envelope import seal, unseal
 from copstream.base.shapes import Target
 from copstream.base.times import NO_TIME
 from copstream.engine.alerts.registry import RULES, parse_rules
-from copstream.engine.arguments import make_settings
+from copstream.engine.arguments import saved_settings
 from copstream.engine.builders import OBJECTS, EventBuilder
 from copstream.engine.engine import Engine
 from copstream.engine.forecast.forecaster import ForecasterState, ValuesState
@@ -182,7 +182,7 @@ def load(data: bytes, shared: Settings | None = None, builder: EventBuilder = OB
     state = unseal(data, MARK, VERSION, MinerState, "the miner's state")
     try:
         if shared is None or shared.arguments() != state.settings:
-            shared = one_copy(make_settings(**state.settings))
+            shared = one_copy(saved_settings(state.settings))
         return _rebuild(state, shared.for_key(state.key), builder)
     except NONSENSE as error:
         raise StateError(f"the miner's state is damaged: {error}") from None

@@ -13,6 +13,7 @@ DAMAGE = (OSError, EOFError, zlib.error)
 
 _MAX_RATIO = 250  # measured data packs some 3 to 30 times
 _ALWAYS_ALLOWED = 64 << 20
+_ALWAYS_READ = 256 << 20  # of a binary file, in which a constant column packs to nothing
 _CODECS = {
     b"\x1f\x8b": "gzip",
     b"\x28\xb5\x2f\xfd": "zstd",
@@ -69,6 +70,15 @@ def spooled(chunks: Chunks) -> IO[bytes]:
 def natural_order(name: str) -> str:
     """A key that sorts part2 before part10."""
     return re.sub(r"\d+", lambda number: number[0].zfill(20), name)
+
+
+def refuse_swollen(what: str, size: int, packed: int, advice: str) -> None:
+    """Refuse a part of a binary file that takes far more memory than the file has bytes."""
+    if size > max(_ALWAYS_READ, _MAX_RATIO * packed):
+        raise DataError(
+            f"{what} would take {size / 1e6:,.0f} MB, which is over the limit of {_MAX_RATIO} "
+            f"times the {packed / 1e6:,.1f} MB that are stored; if that is right, {advice}"
+        )
 
 
 class Meter:

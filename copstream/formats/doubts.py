@@ -47,9 +47,10 @@ def series_field(sample: Sample, fields: Fields, numbers: NumberParser) -> str |
         for row in range(len(values))
     ]
     columns = columns_of(sample, numbers)
+    used = set(fields.used)
     for column in sorted(columns.values(), key=lambda each: each.kind != "text"):
         is_label = column.kind == "text" or column.all_match(r"\d+")
-        if column.name in fields.used or not is_label or len(column.cells) != len(values):
+        if column.name in used or not is_label or len(column.cells) != len(values):
             continue
         groups = defaultdict(list)
         for row in itertools.compress(range(len(values)), wanted):

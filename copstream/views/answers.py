@@ -14,11 +14,12 @@ from copstream.base.arrays import Floats
 from copstream.base.patterns import format_pattern
 from copstream.base.series import Series
 from copstream.base.settings.table import DEFAULTS
-from copstream.base.shapes import Shape, Target, describe, example_of, prefix_of, shape_name
+from copstream.base.shapes import Shape, Target, describe, prefix_of, shape_name
 from copstream.engine.arguments import make_settings
 from copstream.engine.settings import Settings
 from copstream.findings import Discovery, Outcome
 from copstream.mining.batch.grow import find
+from copstream.mining.shape_solver import example_of
 from copstream.views.findings import terms_note
 from copstream.views.scene import Json
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from copstream.analysis.changes import Terms
 from copstream.analysis.outcomes import LEAST_CASES, is_beyond_chance, pays
-from copstream.base.shapes import Shape, example_of
+from copstream.base.shapes import Shape
 from copstream.base.text import label, printable
 from copstream.findings import Discovery, Finding, Outcome, Outcomes
+from copstream.mining.shape_solver import example_of
 from copstream.views.text import columns, counted, drawn, series_table
 
 _TRIED = "a random walk with the same steps, or noise with the same values and cycles"

@@ -8,7 +8,8 @@ from cases import as_bytes, plain, series, walk
 
 import copstream
 from copstream import Miner, SettingsError, mine
-from copstream.base.shapes import Tolerance, example_of, parse_shapes
+from copstream.base.shapes import Tolerance, parse_shapes
+from copstream.mining.shape_solver import example_of
 
 NAMES = list(copstream.shapes())
 

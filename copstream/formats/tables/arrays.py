@@ -10,6 +10,7 @@ import pyarrow as pa
 from copstream.base.records import Records
 from copstream.errors import DataError
 from copstream.formats.builder import RecordsBuilder
+from copstream.formats.containers import refuse_swollen
 from copstream.formats.options import ReadOptions
 from copstream.formats.tables.columns import (
     Columns,
@@ -22,9 +23,12 @@ _BATCH_BYTES = 1 << 24
 
 
 def read_arrays(
-    arrays: Mapping[str, Any], options: ReadOptions, builder: RecordsBuilder
+    arrays: Mapping[str, Any], options: ReadOptions, builder: RecordsBuilder, stored: int = 0
 ) -> Iterator[Records]:
-    """The arrays go by their paths, and are read only a slice at a time."""
+    """The arrays go by their paths, and are read only a slice at a time.
+
+    `stored` is the size of a file whose arrays may claim more values than it holds.
+    """
     tables = _tables(arrays)
     if options.table is not None:
         wanted = options.table.strip("/") or "/"
@@ -36,6 +40,8 @@ def read_arrays(
         name = label or "the array"
         if not array.shape or sum(size > 1 for size in array.shape[1:]) > 1:
             raise DataError(f"{name} has the shape {array.shape}; a table has 1 or 2 dimensions")
+        if stored:
+            refuse_swollen(name, array.nbytes, stored, "save it without compression")
         if max(array.shape[1:], default=1) > _MAX_COLUMNS:
             raise DataError(f"{name} has the shape {array.shape}; save it with a row for each time")
 

@@ -1,5 +1,6 @@
-"""Refuses a sheet whose few cells lie far apart, before memory is spent on the gaps."""
+"""Refuses a sheet that would take memory out of all proportion to its file."""
 
+import os
 import re
 import zipfile
 import zlib
@@ -7,9 +8,12 @@ from typing import IO
 from xml.etree import ElementTree
 
 from copstream.errors import DataError
+from copstream.formats.containers import refuse_swollen
 
 _HARMLESS = 2_000_000  # cells, full or empty
 _MOST_EMPTY = 50  # for each full one
+_SHORT_TEXT = 200  # characters, which cost about as much as the cell that holds them
+_SHARED_CELL = re.compile(rb"""\st=["']s["'][^<>]*>\s*<(?:\w+:)?v>\s*(\d{1,9})""")
 _DIMENSION = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
 _FULL_CELL = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"[^<>/]*><(?!/)')
 
@@ -19,6 +23,7 @@ def refuse_sparse(file: IO[bytes], sheet: str) -> None:
     try:
         with zipfile.ZipFile(file) as book, book.open(_part(book, sheet)) as xml:
             column, row, count = _extent(xml)
+            _refuse_repeated_texts(book, sheet, file.seek(0, os.SEEK_END))
     except (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, KeyError, EOFError):
         return
     if _number(column) * row > max(_HARMLESS, _MOST_EMPTY * count):
@@ -26,6 +31,28 @@ def refuse_sparse(file: IO[bytes], sheet: str) -> None:
             f"the sheet {sheet!r} has {count:,} cells but reaches to column {column.decode()} "
             f"and row {row}; delete the stray cells there, or save the table as CSV"
         )
+
+
+def _refuse_repeated_texts(book: zipfile.ZipFile, sheet: str, stored: int) -> None:
+    """A text is stored once however many cells hold it, but is copied for each when it is read."""
+    lengths: list[int] = []
+    for name in (name for name in book.namelist() if name.lower() == "xl/sharedstrings.xml"):
+        with book.open(name) as xml:
+            for _, element in ElementTree.iterparse(xml):
+                if element.tag.rpartition("}")[2] == "si":
+                    lengths.append(sum(map(len, element.itertext())))
+                    element.clear()
+    if max(lengths, default=0) <= _SHORT_TEXT:
+        return
+    size, data = 0, b""
+    with book.open(_part(book, sheet)) as xml:
+        while more := xml.read(1 << 20):
+            whole, end, data = (data + more).rpartition(b"c>")
+            numbers = map(int, _SHARED_CELL.findall(whole + end))
+            size += sum(lengths[number] for number in numbers if number < len(lengths))
+    refuse_swollen(
+        f"the texts of the sheet {sheet!r}", size, stored, "delete its column of long texts"
+    )
 
 
 def _part(book: zipfile.ZipFile, sheet: str) -> str:

@@ -1,5 +1,6 @@
 """Arrow's own format, as a file (Feather) or as a stream."""
 
+import os
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -7,7 +8,9 @@ import pyarrow as pa
 
 from copstream.base.records import Records
 from copstream.formats.builder import RecordsBuilder
+from copstream.formats.containers import refuse_swollen
 from copstream.formats.options import ReadOptions
+from copstream.formats.tables.arrow_sizes import unpacked_sizes
 from copstream.formats.tables.columns import (
     Columns,
     damage_reported,
@@ -26,6 +29,8 @@ def read_feather(
                 yield flattened(batch.slice(start, rows))
 
     with damage_reported("Arrow file"):
+        size, stored = sum(unpacked_sizes(file)), file.seek(0, os.SEEK_END)
+        refuse_swollen("its columns", size, stored, "save it without compression")
         yield from read_columns(batches, options, builder)
 
 

@@ -1,5 +1,6 @@
 """The datasets of an HDF5 file."""
 
+import os
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -37,4 +38,4 @@ def read_hdf5(file: IO[bytes], options: ReadOptions, builder: RecordsBuilder) ->
     with damage_reported("HDF5 file"), h5py.File(file, "r") as root:
         visit("/", root)
         root.visititems(visit)
-        yield from read_arrays(datasets, options, builder)
+        yield from read_arrays(datasets, options, builder, file.seek(0, os.SEEK_END))

@@ -1,6 +1,7 @@
 """Rows of text cells to records, for CSV and for spreadsheets."""
 
 import logging
+from collections import Counter
 
 from copstream.base.records import Reject
 from copstream.errors import DataError
@@ -75,7 +76,8 @@ class Table:
                 if find_unit(cells[name][:10]) is not None:
                     sample[name] = list(map(without_unit, cells[name]))
         self.fields = builder.learn(sample, options, "table", above=above)
-        self.used = {name: names.index(name) for name in self.fields.used}
+        places = {name: place for place, name in reversed(list(enumerate(names)))}
+        self.used = {name: places[name] for name in self.fields.used}
         self.units = Units(cells, self.fields, builder.numbers, builder.units)
         builder.numbers.learn(without_unit(c) for name in self.units.columns for c in cells[name])
         # If the values leave the decimal mark open, another column may show it.
@@ -106,9 +108,10 @@ class Table:
         for name, unit in sorted({(name, unit) for (name, _), unit in self.units.known.items()}):
             how = f"in {unit}" if unit else "with K, M, B and T as thousands, millions and so on"
             log.info("%.40r is read %s", name, how)
-        for name in self.fields.numeric:
-            twin = next((n for n in layout.names if name and n.startswith(f"{name}:")), None)
-            if twin and self.header.count(name) > 1 and twin not in self.used:
+        repeated = {name for name, count in Counter(self.header).items() if name and count > 1}
+        for name in filter(repeated.__contains__, self.fields.numeric):
+            twin = next((n for n in layout.names if n.startswith(f"{name}:")), None)
+            if twin and twin not in self.used:
                 log.warning("the first column called %r is read; --value %r is another", name, twin)
 
     def add(self, place: int, row: Row, record: str) -> None:

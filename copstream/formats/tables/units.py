@@ -101,16 +101,17 @@ class Units:
         self.fields = fields
         self.numbers = numbers
         series: dict[tuple[str, str], list[str]] = {}
-        for row in zip(*(sample[name] for name in fields.used), strict=False):
-            cells = dict(zip(fields.used, row, strict=True))
+        used, numeric = fields.used, dict.fromkeys(fields.numeric)
+        for row in zip(*(sample[name] for name in used), strict=False):
+            cells = dict(zip(used, row, strict=True))
             if (key := self._key(cells)) is not None:
-                for name in fields.numeric:
+                for name in numeric:
                     series.setdefault((name, key), []).append(cells[name])
         self.known = known
         for each, texts in series.items():
             if each not in known and (unit := find_unit(texts)) is not None:
                 known[each] = unit
-        self.columns = {name for name, _ in known if name in fields.numeric}
+        self.columns = {name for name, _ in known if name in numeric}
 
     def _key(self, cells: Mapping[str, str]) -> str | None:
         """None for a record that --where leaves out."""

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from copstream.base.records import Records
-from copstream.engine.arguments import ARGUMENTS, make_settings
+from copstream.engine.arguments import ARGUMENTS, saved_settings
 from copstream.engine.saved_alerts import JointState
 from copstream.engine.settings import Settings
 from copstream.engine.state import NONSENSE
@@ -114,7 +114,7 @@ class Unsaved:
 def settings_in(saved: Mapping[str, Any]) -> Settings:
     """The mining settings among those that were stored with a pipeline."""
     with damage_explained():
-        return make_settings(**{name: saved[name] for name in ARGUMENTS if name in saved})
+        return saved_settings({name: saved[name] for name in ARGUMENTS if name in saved})
 
 
 @contextlib.contextmanager
