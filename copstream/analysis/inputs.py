@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
+from copstream.analysis.rounding import warn_of_rounding
 from copstream.base.arrays import CHUNK
 from copstream.base.convert import refuse_missing, refuse_untimed
 from copstream.base.records import Records
@@ -20,9 +21,9 @@ from copstream.base.text import label
 from copstream.engine.alerts.registry import rules_that_need, timed_rule
 from copstream.engine.selection import all_within_hours
 from copstream.engine.settings import NO_COUNTER, Settings
-from copstream.engine.unmatched import warn_of_idle_tables
+from copstream.engine.unmatched import warn_of_bars_in_utc, warn_of_idle_tables
 from copstream.errors import DataError, SettingsError
-from copstream.formats.frames import is_frame, to_records, to_series
+from copstream.formats.frames import is_frame, series_in, to_records
 from copstream.formats.options import ReadOptions
 from copstream.formats.time_range import TimeRange
 from copstream.mining.stream.bars import Bars, bars_of
@@ -102,11 +103,13 @@ def in_bars(series: Series, settings: Settings) -> Series:
 
 def as_mined(every: Sequence[Series], settings: Settings) -> list[Series]:
     """`in_bars` for each series, and for each of its sizes of bar."""
-    return [
+    mined = [
         in_bars(series._replace(key=name), settings)
         for series in every
         for name in settings.series_from(series.key)
     ]
+    warn_of_rounding(mined, settings)
+    return mined
 
 
 def is_path(data: object) -> bool:
@@ -135,6 +138,7 @@ def batches_of(
             batches = provided("kept_batches")(path, columns, time_range)
     else:
         batches = [to_records(data, times, columns)]
+        warn_of_bars_in_utc(settings, batches[0].zone)
         if not is_frame(data):
             batches[0].places = np.arange(len(batches[0]))
     if time_range.flag:
@@ -158,7 +162,9 @@ def series_of(
         every = builder.series()
     else:
         _refuse_query(data, columns)
-        every = to_series(data, times, columns)
+        records = to_records(data, times, columns)
+        warn_of_bars_in_utc(settings, records.zone)
+        every = series_in(records)
     warn_of_idle_tables(settings, [series.key for series in every])
     for series in every:
         refuse_unfit(series, settings)

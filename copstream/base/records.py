@@ -63,6 +63,7 @@ class Records:
     guesses: np.ndarray[Any, Any] | None = None  # of each record: None, or a `Guess` and its JSON
     restarts: Bools | None = None  # the records at which a series' time resets
     moments: Ints | None = None  # numbers that the fields of one record keep in common
+    zone: str | None = None  # the zone or offset that the times were given in, unless it is UTC
     is_turned: bool = False  # whether their file runs newest first
     is_history: bool = False  # whether they are only learned from, and cause no events
     ends_history: bool = False  # whether the records after these are the first to cause events

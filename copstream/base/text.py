@@ -1,7 +1,11 @@
 """Formats numbers, and escapes users' text for display."""
 
 import fnmatch
+import itertools
 import re
+from collections import Counter
+from collections.abc import Sequence
+from os.path import commonpath
 
 
 def format_number(number: float) -> str:
@@ -28,6 +32,35 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def told_apart(names: Sequence[str], width: int) -> list[str]:
+    """Shorten names to `width`, and keep the part of each that tells it from the others.
+
+    Names that no part of that width tells apart stay whole.
+
+    >>> told_apart(["plant/north/alder/barrel/heat", "plant/north/birch/barrel/heat", "pump"], 12)
+    ['…alder/barr…', '…birch/barr…', 'pump']
+    """
+    ordered = sorted(set(names))
+    shared = dict.fromkeys(ordered, 0)  # how many first characters each has in common with another
+    for one, other in itertools.pairwise(ordered):
+        shared[other] = len(commonpath([one, other]))
+        shared[one] = max(shared[one], shared[other])
+
+    def shortened(name: str) -> str:
+        if len(name) <= width:
+            return name
+        same = shared[name]
+        word = len(re.sub(r"[^\W_]*$", "", name[:same]))
+        start = max(word, same - width // 2)
+        if len(name) - start < width or len(names) == 1:
+            return f"…{name[1 - width :]}"
+        return f"…{name[start : start + width - 2]}…" if start else f"{name[: width - 1]}…"
+
+    short = {name: shortened(name) for name in ordered}
+    uses = Counter(short.values())
+    return [short[name] if uses[short[name]] == 1 else name for name in names]
 
 
 def either(choices: list[str]) -> str:

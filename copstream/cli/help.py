@@ -1,5 +1,7 @@
-"""--help, with the flags in groups and the common ones first."""
+"""A command whose --help has the flags in groups, and which notices a repeated flag."""
 
+import copy
+import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -7,6 +9,8 @@ import click
 
 from copstream.base.settings.table import COMMON, GROUPS, Setting
 from copstream.base.text import either
+
+log = logging.getLogger("copstream")
 
 
 class Flag(click.Option):
@@ -23,6 +27,27 @@ class Flag(click.Option):
 
 
 class Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if not ctx.resilient_parsing:
+            self._warn_of_repeats(ctx, args)
+        return super().parse_args(ctx, args)
+
+    def _warn_of_repeats(self, ctx: click.Context, args: list[str]) -> None:
+        """Of a flag that takes one value and is given several, click keeps the last in silence."""
+        single = [
+            each
+            for each in self.get_params(ctx)
+            if isinstance(each, click.Option) and not (each.multiple or each.is_flag)
+        ]
+        params = [copy.copy(each) if each in single else each for each in self.params]
+        for each in params:
+            each.multiple |= each not in self.params
+        given = click.Command(self.name, params=params).make_parser(ctx).parse_args(list(args))[0]
+        for each in single:
+            if len(set(given.get(each.name or "") or ())) > 1:
+                hint = "; to split by several fields, join them: --key a+b" * (each.name == "key")
+                log.warning("%s takes one value, so only the last counts%s", each.opts[0], hint)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         flags = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
         for title in GROUPS:

@@ -1,8 +1,12 @@
-"""Warns of the rules, mutes and series tables whose patterns match nothing."""
+"""Warns of the rules, mutes and series tables whose patterns match nothing.
+
+It also warns of bars that do not follow the days of the input.
+"""
 
 import logging
 from collections.abc import Sequence
 
+from copstream.base.times import UNITS
 from copstream.engine.alerts.registry import RULES, mutes_for
 from copstream.engine.settings import Settings
 from copstream.formats.fields import listed
@@ -45,3 +49,15 @@ def warn_of_idle_tables(settings: Settings, series: Keys) -> None:
 def _some(keys: Keys) -> str:
     more = f" and {len(keys) - 5:,} more" if len(keys) > 5 else ""
     return listed([key or "one with no name" for key in keys[:5]]) + more if keys else ""
+
+
+def warn_of_bars_in_utc(settings: Settings, zone: str | None) -> None:
+    """`zone` is that of the input's times. Bars of up to 15 minutes are alike in every zone."""
+    quarter = 15 * UNITS["m"]
+    sizes = (size for each in settings.variants() for size in each.sizes or [each.bars] if size)
+    if zone and any(size.period and size.day is None and quarter % size.period for size in sizes):
+        log.warning(
+            "the times are in %s, but the bars follow the clock and the days of UTC; give "
+            "--local with your time zone, or --local UTC to keep them so",
+            zone,
+        )

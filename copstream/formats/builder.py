@@ -231,6 +231,7 @@ class RecordsBuilder:
             places=np.array(self.places, np.int64),
             rejects=self.rejects,
             filtered=self.filtered,
+            zone=self.time_parser.local_zone,
         )
         if len(set(self.columns)) > 1:
             values = iter(self.values)

@@ -14,7 +14,7 @@ from copstream.base.series import Series, SeriesBuilder
 from copstream.base.times import NO_TIME
 from copstream.errors import CopstreamError, DataError, SettingsError
 from copstream.formats.cells.numbers import NumberParser, state_of
-from copstream.formats.cells.times import TimeParser
+from copstream.formats.cells.times import TimeParser, is_utc
 from copstream.formats.columns import text_of
 from copstream.formats.doubts import Doubts
 from copstream.formats.fields import Fields, choose
@@ -80,8 +80,9 @@ def frame_records(frame: Any, options: ReadOptions) -> Records:
             cells = list(map(fields.times.join, zip(*parts, strict=True)))
             parser.learn(cells[:SAMPLE_ROWS], "+".join(fields.time), fields.zone)
             records.times, times = np.array(parser.parse_all(cells), np.int64), None
+            records.zone = parser.local_zone
     if times is not None:
-        records.times = to_times(times, len(frame))
+        records.times, records.zone = to_times(times, len(frame)), _zone_of(times)
     elif not fields.time and not has_time:
         try:
             records.times = written_times(frame, options)
@@ -121,6 +122,13 @@ def _doubt(
         log.warning("%s", doubt)
 
 
+def _zone_of(times: Any) -> str | None:
+    """The zone of a column of pandas or polars, unless it is UTC."""
+    kind = getattr(times, "dtype", None)
+    zone = getattr(kind, "tz", None) or getattr(kind, "time_zone", None)
+    return None if zone is None or is_utc(str(zone)) else str(zone)
+
+
 def _cells(column: Any) -> list[Any]:
     cells = column.to_list()
     return [None if type(c).__name__ in ("NAType", "NaTType") or c != c else c for c in cells]
@@ -153,13 +161,16 @@ def to_records(data: Any, times: Any, options: ReadOptions) -> Records:
         times = index_times(data)
         doubt_index(data)
     if times is not None:
-        records.times = to_times(times, len(values))
+        records.times, records.zone = to_times(times, len(values)), _zone_of(times)
     return records
 
 
 def to_series(data: Any, times: Any, options: ReadOptions) -> list[Series]:
+    return series_in(to_records(data, times, options))
+
+
+def series_in(records: Records) -> list[Series]:
     """Where there is just one with no key, the values are not copied."""
-    records = to_records(data, times, options)
     if records.codes is None and not records.columns:
         return [Series(None, records.values[:, 0], records.times)]
     builder = SeriesBuilder()

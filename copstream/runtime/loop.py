@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from copstream.base.records import Records
+from copstream.engine.unmatched import warn_of_bars_in_utc
 from copstream.errors import CopstreamError
 from copstream.events import Event
 from copstream.ports import Sink
@@ -49,7 +50,7 @@ class Loop:
         self.summary = summary
         self.stop = stop
         self._position: Any = None
-        self._uncommitted = False
+        self._uncommitted = self._has_met_zone = False
         self._commit_took = 0.0
         self._events_committed = 0
         self._put_off_at = 0.0  # when a commit last had to wait for delivery
@@ -124,6 +125,9 @@ class Loop:
             self._pause(idle=self.source.is_live)
             return
         pipeline = self.store.pipeline_for(records)
+        if records.zone and not self._has_met_zone:
+            self._has_met_zone = True
+            warn_of_bars_in_utc(pipeline.intake.settings, records.zone)
         for number, part in enumerate(pipeline.slicer.slices(records)):
             if number and self.source.is_divisible:
                 self._pause(idle=False)

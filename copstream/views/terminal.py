@@ -13,7 +13,7 @@ from rich.live import Live
 from rich.text import Text
 
 from copstream.base.patterns import Pattern
-from copstream.base.text import format_number, printable
+from copstream.base.text import format_number, printable, told_apart
 from copstream.engine.engine import Engine
 from copstream.events import AlertEvent, CopsEvent, CopSupport, Event, ForecastEvent, KeypointEvent
 from copstream.ports import Sink
@@ -77,7 +77,7 @@ def _when(alert: AlertEvent) -> str:
     )
 
 
-def _row(key: str | None, engine: Engine | None, board: Board) -> list[str]:
+def _row(key: str | None, name: str, engine: Engine | None, board: Board) -> list[str]:
     """Return a series' row in the overview. Under --jobs, `engine` is None."""
     spark = last = shape = ""
     if engine and engine.window.end:
@@ -93,9 +93,8 @@ def _row(key: str | None, engine: Engine | None, board: Board) -> list[str]:
         trouble = f"open: {trouble}"
     elif board.counts[key]:
         trouble = f"{counted(board.counts[key], 'alert')} earlier"
-    name = printable(key or "no key")
     return [
-        name if len(name) <= _NAME else f"…{name[1 - _NAME :]}",
+        name,
         trouble[:_NAME],
         spark,
         last,
@@ -152,7 +151,8 @@ class TerminalSink(Sink):
         engines = {key: engine for each in pipelines for key, engine in each.engines.items()}
         board.note_open(pair for each in pipelines for pair in each.open_incidents())
         shown = board.ranked(keys)[: max(self._console.height - 15, 3)]
-        rows = [_row(key, engines.get(key), board) for key in shown]
+        names = told_apart([printable(key or "no key") for key in shown], _NAME)
+        rows = [_row(k, name, engines.get(k), board) for k, name in zip(shown, names, strict=True)]
         header, *texts = columns(
             [["series", "incidents", "window", "last", "latest shape"], *rows], "<<<><"
         )

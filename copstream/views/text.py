@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from copstream.base.patterns import Pattern, format_pattern
-from copstream.base.text import format_number, label, printable
+from copstream.base.text import format_number, label, printable, told_apart
 from copstream.events import Band, CopsEvent, ForecastEvent, Interval
 from copstream.results import Cops
 
@@ -87,7 +87,9 @@ def series_table(rows: Sequence[Sequence[str]], alignment: str, top: int | None)
 
     The first column is escaped.
     """
-    shown = [[printable(row[0])[:40], *row[1:]] for row in rows[: 1 + (top or SCREENFUL)]]
+    first = rows[: 1 + (top or SCREENFUL)]
+    names = told_apart([printable(row[0]) for row in first], 40)
+    shown = [[name, *row[1:]] for name, row in zip(names, first, strict=True)]
     rest = len(rows) - len(shown)
     more = f"and {rest:,} more; --top shows more rows, --json has all, and --where picks one series"
     return [*columns(shown, alignment), *[more] * bool(rest)]

@@ -80,3 +80,12 @@ def test_an_error_is_one_line(tmp_path, command, flags, text, status, message):
     said = copstream(command, "in.txt", *flags, status=status, cwd=tmp_path).err
     [line] = said.removeprefix("in.txt: numbers; no times; no key\n").splitlines()
     assert message in line
+
+
+def test_a_flag_with_two_different_values_is_named():
+    data = b"1\n3\n2\n4\n1\n"
+    twice = copstream("mine", "-", "--minsup", "3", "--minsup=1", "--json", stdin=data)
+    alike = copstream("mine", "-", "--minsup", "1", "--minsup=1", "--json", stdin=data)
+    assert twice.out == alike.out
+    assert "--minsup takes one value" in twice.err
+    assert "takes one value" not in alike.err

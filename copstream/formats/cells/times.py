@@ -87,6 +87,19 @@ def has_zone(cell: object) -> bool:
     return bool(zone or (match and (match["utc"] or match["offset"])))
 
 
+def is_utc(zone: str) -> bool:
+    """
+    >>> is_utc("Etc/UTC"), is_utc("+00:00"), is_utc("+09:00")
+    (True, True, False)
+    """
+    return bool(re.fullmatch(r"(?i)(?:(?:etc/)?(?:utc|gmt|z))?(?:[-+][0:]+)?", zone))
+
+
+def _zone_in(cell: object) -> str | None:
+    match, zone = _written(str(cell).strip(PADDING))
+    return zone or (match["offset"] if match else None)
+
+
 def is_day_number(cell: object) -> bool:
     """As 20240131 is."""
     return len(str(cell)) == 8 and bool(_COMPACT.fullmatch(str(cell)))
@@ -140,6 +153,7 @@ class TimeParser:
         self.remembers = remembers
         self.zone = self._given_zone = zone_of_flag(timezone)
         self.zone_name = self._given_name = timezone
+        self.local_zone = None if is_utc(timezone) else timezone  # the input's, unless it is UTC
         self.doubts: list[str] = []  # what `learn` had to guess
         self._given_format = self.format
         self.look_ahead: Callable[[], str | None] | None = None  # finds the order in later records
@@ -155,6 +169,8 @@ class TimeParser:
         cells, self._seen, self.doubts = list(sample), {}, []
         self.zone = (zone and find_zone(zone)) or self._given_zone
         self.zone_name = zone or self._given_name
+        zones = filter(None, [self.zone_name, *map(_zone_in, cells[:1])])
+        self.local_zone = next((each for each in zones if not is_utc(each)), None)
         if cells and not self._given_format:
             texts = [str(cell).strip(PADDING) for cell in cells if cell not in (None, "")]
             self.format = _format_shown_by(texts, name, self.doubts) if texts else None

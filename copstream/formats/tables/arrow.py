@@ -131,6 +131,7 @@ def columns_to_records(
         columns=fields.columns,
         origin=builder.origin,
         places=np.arange(first_place, first_place + count),
+        zone=builder.time_parser.local_zone,
     )
     if fields.key is not None:
         labelled = _labels(columns[fields.key])
