@@ -5,7 +5,6 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
-from os.path import commonpath
 
 
 def format_number(number: float) -> str:
@@ -45,7 +44,8 @@ def told_apart(names: Sequence[str], width: int) -> list[str]:
     ordered = sorted(set(names))
     shared = dict.fromkeys(ordered, 0)  # how many first characters each has in common with another
     for one, other in itertools.pairwise(ordered):
-        shared[other] = len(commonpath([one, other]))
+        pairs = enumerate(zip(one, other, strict=False))
+        shared[other] = next((place for place, (a, b) in pairs if a != b), len(one))
         shared[one] = max(shared[one], shared[other])
 
     def shortened(name: str) -> str:

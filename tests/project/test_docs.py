@@ -16,7 +16,7 @@ from copstream.engine.settings import EVENT_TYPES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TESTED_ELSEWHERE = re.compile(
-    r"^make |(kafka|ccxt)://|(prometheus|influxdb)\+http|--serve|pump|exchange"
+    r"^make |(kafka|ccxt)://|(prometheus|influxdb)\+http|sql\+|--serve|pump|exchange"
 )
 
 
