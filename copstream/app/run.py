@@ -19,7 +19,7 @@ from copstream.connectors.addresses import (
     open_sink,
 )
 from copstream.connectors.files.sink import FileSink, StdoutSink
-from copstream.engine.builders import JSON, OBJECTS
+from copstream.engine.builders import OBJECTS, EventBuilder, JsonBuilder, LineBuilder
 from copstream.engine.settings import EVENT_TYPES, Settings
 from copstream.ports import Sink, Source
 from copstream.results import DataFrameLike, Summary
@@ -223,11 +223,20 @@ class Run:
         delivery.start(Path(state) if state else None)
         return delivery
 
+    def _writes_all_as_lines(self) -> bool:
+        return all(isinstance(s, FileSink | StdoutSink) and s.types is None for s in self.sinks)
+
+    def _builder(self) -> EventBuilder:
+        """The quickest that gives all who see the events what they read of them."""
+        running = self.options.running
+        if running.serve or not all(sink._only_encodes for sink in self.sinks):
+            return OBJECTS
+        is_recorded = running.state or isinstance(self.source, GroupStore)
+        return LineBuilder() if self._writes_all_as_lines() and not is_recorded else JsonBuilder()
+
     def _open_store(self, settings: Settings, outputs: list[Sink | None]) -> StateStore:
         policy = self.options.policy(self.source.is_live)
-        only_encoded = all(sink._only_encodes for sink in self.sinks)
-        builder = JSON if only_encoded and not self.options.running.serve else OBJECTS
-        new_pipeline = partial(MiningPipeline, settings, policy, self.summary, builder)
+        new_pipeline = partial(MiningPipeline, settings, policy, self.summary, self._builder())
         fixed = fitting.saved_settings(self.options, policy)
         if self.options.running.jobs > 1:
             return MemoryStore(self._spread(settings, policy))
@@ -253,9 +262,8 @@ class Run:
 
         running = self.options.running
         wanted = frozenset(kind for sink in self.sinks for kind in sink.types or EVENT_TYPES)
-        as_lines = all(isinstance(s, FileSink | StdoutSink) and not s.types for s in self.sinks)
         jobs = self._closing(Jobs(running.jobs))
-        engines = EnginesInJobs(jobs, settings, wanted, as_lines, self.summary)
+        engines = EnginesInJobs(jobs, settings, wanted, self._writes_all_as_lines(), self.summary)
         return MiningPipeline(settings, policy, self.summary, elsewhere=engines)
 
     def __enter__(self) -> Self:

@@ -42,6 +42,8 @@ class Engine:
             raise SettingsError("one series takes one size of bar; several are for copstream.run")
         day = None if settings.hours is None else settings.day
         self.calendar = None if day is None else Calendar(day)
+        if settings.bars is not None:  # whose events get their `known_at` afterwards
+            builder = builder.with_objects()
         self.builder = builder
         self.key = key
         self.detector = settings.detector()
@@ -78,6 +80,9 @@ class Engine:
         self.forecaster: Forecaster | None = None
         if (self.adaptive and self.emits_forecasts) or rules_that_need("swings", rules):
             self.forecaster = self._new_forecaster(0)
+        # The trees follow from the window, so an engine with other settings can still build them.
+        self.keeps_trees = builder.is_for_people or self.emits_cops or self.emits_forecasts
+        self.keeps_trees = self.keeps_trees or len(rules_that_need("prefix", rules)) > 0
         self._stand_in: Forecaster | None = None
         self.alerter = self.new_alerter(rules) if rules else None
 
@@ -261,8 +266,9 @@ class Engine:
         self, value: float, index: i64, confirmer: float, confirmed: i64, learning: bool
     ) -> None:
         self.window.append(value, index, confirmer, confirmed)
-        self.dispatcher.advance(value)
-        self.is_overfull = self.dispatcher.ranks > self.max_ranks
+        if self.keeps_trees:
+            self.dispatcher.advance(value)
+            self.is_overfull = self.dispatcher.ranks > self.max_ranks
         if self.forecaster is not None:
             self.forecaster.advance(learning)
 

@@ -47,18 +47,20 @@ def forecast_event(
             falls += probabilities[band]
         rises = 1.0 - falls - stays
         trend = 0 if stays > max(rises, falls) else 1 if rises >= falls else -1
-    return ForecastEvent(
+    return builder.forecast_event(
         key,
         seq,
         index,
         time,
-        None if node is None else node.pattern(),
-        [window.value(position) for position in range(first, window.end)],
+        node,
+        window,
+        first,
         detector.last,
         "up" if trend > 0 else "down" if trend < 0 else "flat",
-        builder.bands(edges, probabilities, node),
+        edges,
+        probabilities,
         interval,
         shape,
         wait,
-        int(period) if period > 0 else None,
+        period,
     )

@@ -98,11 +98,10 @@ class PrefixTracker:
                 nodes.append(changed)
         if full:
             nodes = self.tree.frequent()
-        support = None if self.compiled is None else int(self.tree.root.support)
-        cops = self.builder.cops(nodes, i64(-1) if support is None else self.tree.root.support)
+        support = i64(-1) if self.compiled is None else self.tree.root.support
         truncated = self.tree.longest > 0
-        return CopsEvent(
-            key, seq, index, time, self.prefix, support, cops, removed, full, truncated, self.shape
+        return self.builder.cops_event(
+            key, seq, index, time, self.prefix, support, nodes, removed, full, truncated, self.shape
         )
 
 

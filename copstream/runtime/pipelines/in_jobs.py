@@ -10,7 +10,7 @@ import numpy as np
 from copstream.base.records import Records
 from copstream.base.system.jobs import Jobs
 from copstream.engine.alerts.registry import follows_clock
-from copstream.engine.builders import JSON, OBJECTS
+from copstream.engine.builders import OBJECTS, JsonBuilder
 from copstream.engine.saved_alerts import FieldNews
 from copstream.engine.settings import Settings
 from copstream.events import Event
@@ -31,7 +31,7 @@ class _InJob:
     """The engines of one job."""
 
     def __init__(self, settings: Settings, types: frozenset[str], as_lines: bool) -> None:
-        self._engines = EnginesByKey(settings, JSON if as_lines else OBJECTS)
+        self._engines = EnginesByKey(settings, JsonBuilder() if as_lines else OBJECTS)
         self._types, self._as_lines = types, as_lines
         self._endings: Iterator[list[Event]] | None = None
 
