@@ -4,10 +4,10 @@ Time is counted in usable values. `oldest` is the time before which everything i
 """
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from typing import Final, final
 
+from librt.vecs import append, vec
 from mypy_extensions import i64
 
 from copstream.engine.forecast.swings import finite
@@ -30,19 +30,29 @@ class Peak:
 
     def __init__(self) -> None:
         self.highest = -math.inf
-        self._candidates: deque[tuple[float, float]] = deque()  # time and number, falling
+        # Times and numbers by turns, the numbers falling. An empty deque alone takes 600 bytes.
+        self._candidates = vec[float]()
+        self._first: i64 = 0
+        self._end: i64 = 0
 
     def add(self, now: float, number: float, oldest: float) -> None:
-        candidates = self._candidates
-        while candidates and candidates[-1][1] <= number:
-            candidates.pop()
-        candidates.append((now, number))
-        while candidates[0][0] < min(oldest, now):
-            candidates.popleft()
-        self.highest = candidates[0][1]
+        candidates, first, end = self._candidates, self._first, self._end
+        while end > first and candidates[end - 1] <= number:
+            end -= 2
+        if end == len(candidates):
+            candidates = append(append(candidates, now), number)
+        candidates[end] = now
+        candidates[end + 1] = number
+        end += 2
+        while candidates[first] < min(oldest, now):
+            first += 2
+        self.highest = candidates[first + 1]
+        if 2 * first > end + 16:
+            candidates, end, first = candidates[first:end], end - first, 0
+        self._candidates, self._first, self._end = candidates, first, end
 
     def save(self) -> list[float]:
-        return [number for pair in self._candidates for number in pair]
+        return list(self._candidates[self._first : self._end])
 
     def restore(self, state: list[float]) -> None:
         for place in range(0, len(state), 2):

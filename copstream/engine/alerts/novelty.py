@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Final, final
 
-from librt.vecs import append, vec
+from librt.vecs import append, extend, vec
 from mypy_extensions import i64
 
 from copstream.base.vectors import zeros
@@ -12,6 +12,7 @@ from copstream.engine.alerts.extremes import ROUNDING, Record, score_of
 
 LENGTH: Final[i64] = 8  # differences in a stretch
 _EXEMPLARS: Final[i64] = 256
+_GROWTH: Final[i64] = 8  # exemplars
 _WIDEST: Final = 1e150  # of a difference, so that sums of squares stay finite
 _PACE: Final = 0.02  # at which the radius adapts
 _MARGIN: Final = 0.4  # of the record distance
@@ -119,6 +120,9 @@ class Novelty:
     def _store(self, step: float) -> None:
         used_at = self._used_at
         if len(used_at) < _EXEMPLARS:
+            if len(used_at) % _GROWTH == 0:  # to double the room would leave a quarter unused
+                roomier = vec[float](capacity=(len(used_at) + _GROWTH) * LENGTH)
+                self._exemplars = extend(roomier, self._exemplars)
             for difference in self._stretch:
                 self._exemplars = append(self._exemplars, difference)
             self._stored_at = append(self._stored_at, step)

@@ -6,16 +6,17 @@ from typing import Final, final
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
-from copstream.engine.forecast.counts import STEP_BITS, Counts
+from copstream.engine.forecast.counts import NEAR_BITS, Counts
 from copstream.mining.stream.fifo import Fifo
 from copstream.mining.stream.window import Window
 
 LONGER: Final = (0, 2, 4, 7, 12)  # than the keypoints that cut the bands
 DEPTHS: Final = 5
 _PRIOR: Final = 0.3
-_PASSED: Final = 1 << 31  # a count of passes and a count of stops share one sum
 _MODULUS: Final = 1_099_511_627_689  # a prime, small enough that no product leaves 63 bits
 _MULTIPLIER: Final = 2_796_203
+_GAP_BITS: Final = 16
+LONGEST_GAP: Final = (1 << _GAP_BITS) - 1
 
 
 @final
@@ -24,13 +25,20 @@ class Contexts:
 
     A case counts for as long as its pattern lies wholly in the window. So the counts follow from
     the window alone, and are not saved.
+
+    A key is a hash of 40 bits, and 7 bits for twice the edge, plus 1 for a stop at it. No pattern
+    has more than 63 edges. A case takes one word: the key of its end, and its distance from the
+    case before it.
     """
 
     def __init__(self, window: Window, width: i64) -> None:
         self.window = window
         self.lengths = vec[i64]([width + more for more in LONGER])
         self.counts = Counts()
-        self.cases = [Fifo() for _ in LONGER]  # start, key, outcome, start, key, outcome...
+        self.cases = [Fifo() for _ in LONGER]
+        # The starts of the newest case of each length, and of the one before the oldest.
+        self.newest = vec[i64]([0] * DEPTHS)
+        self.forgotten = vec[i64]([0] * DEPTHS)
 
     def keys(self, earliest: i64, end: i64, situation: i64) -> vec[i64]:
         """Hash `situation` with the pattern before `end`, for each length that fits."""
@@ -49,34 +57,45 @@ class Contexts:
                     other = values[position & mask]
                     rank += i64(other < value) + i64(other <= value)
                 code = ((code + rank) * _MULTIPLIER + 1) % _MODULUS
-            keys = append(keys, code << STEP_BITS)
+            keys = append(keys, code << NEAR_BITS)
         return keys
 
     def evidence(self, key: i64, step: i64) -> float:
         """Return the log odds of passing edge `step`, or NaN if no case got that far."""
-        both = self.counts.get(key + step)
-        if both == 0:
+        passes, stops = self.counts.get(key + 2 * step), self.counts.get(key + 2 * step + 1)
+        if passes + stops == 0:
             return math.nan
-        return math.log((float(both >> 31) + _PRIOR) / (float(both & (_PASSED - 1)) + _PRIOR))
+        return math.log((float(passes) + _PRIOR) / (float(stops) + _PRIOR))
 
     def learn(self, keys: vec[i64], end: i64, passed: i64, stopped: bool) -> None:
-        outcome = 2 * passed + i64(stopped)
+        counts = self.counts
         for depth in range(len(keys)):
-            cases = self.cases[depth]
-            cases.push(end - self.lengths[depth])
-            cases.push(keys[depth])
-            cases.push(outcome)
-            self._count(keys[depth], outcome, 1)
+            key = keys[depth]
+            self._queue(depth, end - self.lengths[depth], key + 2 * passed + i64(stopped))
+            for step in range(passed):
+                counts.increase(key + 2 * step)
+            if stopped:
+                counts.increase(key + 2 * passed + 1)
+
+    def _queue(self, depth: i64, start: i64, case: i64) -> None:
+        cases = self.cases[depth]
+        if cases.size == 0:
+            self.forgotten[depth] = self.newest[depth] = start
+        gap, self.newest[depth] = start - self.newest[depth], start
+        while gap > LONGEST_GAP:  # cases that count nothing fill a gap too long for its bits
+            cases.push(LONGEST_GAP)
+            gap -= LONGEST_GAP
+        cases.push(case << _GAP_BITS | gap)
 
     def forget(self, start: i64) -> None:
-        for cases in self.cases:
-            while cases.size > 0 and cases.oldest < start:
-                cases.pop()
-                key = cases.pop()
-                self._count(key, cases.pop(), -1)
-
-    def _count(self, key: i64, outcome: i64, sign: i64) -> None:
-        for step in range(outcome >> 1):
-            self.counts.add(key + step, sign * _PASSED)
-        if outcome & 1:
-            self.counts.add(key + (outcome >> 1), sign)
+        counts = self.counts
+        for depth in range(i64(DEPTHS)):
+            cases = self.cases[depth]
+            while cases.size > 0 and self.forgotten[depth] + (cases.oldest & LONGEST_GAP) < start:
+                word = cases.pop()
+                self.forgotten[depth] += word & LONGEST_GAP
+                case = word >> _GAP_BITS
+                for key in range(case >> NEAR_BITS << NEAR_BITS, case - 1, 2):
+                    counts.decrease(key)
+                if case & 1:
+                    counts.decrease(case)

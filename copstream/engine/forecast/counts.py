@@ -1,68 +1,84 @@
-"""A table from integers to sums, unboxed."""
+"""A table from integers to counts, unboxed."""
 
 from typing import Final, final
 
 from librt.vecs import vec
 from mypy_extensions import i64
 
-STEP_BITS: Final = 6
+NEAR_BITS: Final = 7
+_COUNT_BITS: Final = 16
+FULL: Final = (1 << _COUNT_BITS) - 1
 
 
 @final
 class Counts:
-    """A hash table with open addressing and linear probing. A sum of 0 marks an empty slot.
+    """A hash table with open addressing and linear probing, for keys of up to 47 bits.
 
-    A key is a hash followed by `STEP_BITS` of a small number, and keys that differ only in that
-    number lie side by side. A dict took three times the memory and most of a forecast's time.
+    A key is a hash followed by `NEAR_BITS` of a small number, and keys that differ only in that
+    number lie side by side. A dict took six times the memory and most of a forecast's time.
     """
 
     def __init__(self) -> None:
-        self.cells = vec[i64]([0] * 32)  # key, sum, key, sum...
+        self.cells = vec[i64]([0] * 16)  # a key and its count in one word, or 0 if empty
         self.mask: i64 = 15
         self.size: i64 = 0
+        self.excess: dict[int, int] = {}  # what counts have beyond `FULL`, which is rare
 
     def _home(self, key: i64) -> i64:
-        return ((key >> STEP_BITS) + (key & ((1 << STEP_BITS) - 1))) & self.mask
+        return ((key >> NEAR_BITS) + (key & ((1 << NEAR_BITS) - 1))) & self.mask
 
     def _find(self, key: i64) -> i64:
         place = self._home(key)
-        while self.cells[2 * place + 1] != 0 and self.cells[2 * place] != key:
+        cell = self.cells[place]
+        while cell != 0 and cell >> _COUNT_BITS != key:
             place = (place + 1) & self.mask
+            cell = self.cells[place]
         return place
 
     def get(self, key: i64) -> i64:
-        return self.cells[2 * self._find(key) + 1]
+        count = self.cells[self._find(key)] & FULL
+        return count if count < FULL else count + i64(self.excess.get(int(key), 0))
 
-    def add(self, key: i64, amount: i64) -> None:
+    def increase(self, key: i64) -> None:
         place = self._find(key)
-        before = self.cells[2 * place + 1]
-        self.cells[2 * place] = key
-        self.cells[2 * place + 1] = before + amount
-        if before == 0:
+        cell = self.cells[place]
+        if cell == 0:
+            self.cells[place] = key << _COUNT_BITS | 1
             self.size += 1
             if 2 * self.size > self.mask:
                 self._grow()
-        elif before + amount == 0:
+        elif cell & FULL < FULL:
+            self.cells[place] = cell + 1
+        else:
+            self.excess[int(key)] = self.excess.get(int(key), 0) + 1
+
+    def decrease(self, key: i64) -> None:
+        """The key's count must be above 0."""
+        place = self._find(key)
+        cell = self.cells[place]
+        if cell & FULL == 1:
             self.size -= 1
             self._close_gap(place)
+        elif cell & FULL == FULL and self.excess.get(int(key), 0) > 0:
+            self.excess[int(key)] -= 1
+        else:
+            self.cells[place] = cell - 1
 
     def _close_gap(self, gap: i64) -> None:
-        """Move back the entries that had to pass the emptied place."""
+        """Empty a place, and move back the entries that had to pass it."""
         cells, mask = self.cells, self.mask
         place = (gap + 1) & mask
-        while cells[2 * place + 1] != 0:
-            if (place - self._home(cells[2 * place])) & mask >= (place - gap) & mask:
-                cells[2 * gap] = cells[2 * place]
-                cells[2 * gap + 1] = cells[2 * place + 1]
-                cells[2 * place + 1] = 0
+        while cells[place] != 0:
+            if (place - self._home(cells[place] >> _COUNT_BITS)) & mask >= (place - gap) & mask:
+                cells[gap] = cells[place]
                 gap = place
             place = (place + 1) & mask
+        cells[gap] = 0
 
     def _grow(self) -> None:
         old = self.cells
         self.cells = vec[i64]([0] * (2 * len(old)))
         self.mask = 2 * self.mask + 1
-        self.size = 0
-        for place in range(0, len(old), 2):
-            if old[place + 1] != 0:
-                self.add(old[place], old[place + 1])
+        for cell in old:
+            if cell != 0:
+                self.cells[self._find(cell >> _COUNT_BITS)] = cell
