@@ -7,13 +7,13 @@ import numpy as np
 
 from copstream.analysis.likeness import Likeness, first_matches
 from copstream.analysis.mine import keypoints_of
-from copstream.base.arrays import Floats, Ints
+from copstream.base.arrays import Bools, Floats, Ints
 from copstream.base.series import Series
 from copstream.base.shapes import REVERSALS, Shape, Target
 from copstream.engine.settings import Settings
 from copstream.mining.batch.codes import PatternCodes
 from copstream.mining.batch.grow import find
-from copstream.mining.batch.keypoints import Keypoints
+from copstream.mining.batch.keypoints import Keypoints, extract_rows
 from copstream.mining.stream.breakouts import find_breakouts
 
 
@@ -57,6 +57,25 @@ class CaseFinder:
         firsts, lasts = (np.array([each[at] for each in matches], np.int64) for at in (1, 2))
         return Cases(0 * lasts, lasts, 0 * lasts - 1, firsts, lasts, 0 * lasts)
 
+    def cases_of_rows(self, rows: list[Series]) -> tuple[Ints, Ints, Ints]:
+        """Return the row, the subject and the confirming index of each case in all the rows.
+
+        The rows are versions of one series.
+        """
+        one = rows[0]
+        # A breakout would be looked for in the next row, and ranges have a rule of their own.
+        if len(rows) == 1 or self._likeness or self.settings.breakout or one.ranges is not None:
+            every = [self.cases(series) for series in rows]
+            row_of = np.repeat(np.arange(len(rows)), [len(cases.subjects) for cases in every])
+            subjects, confirmed = np.hstack([cases[:2] for cases in every])
+            return row_of, subjects, confirmed
+        values, breaks = np.array([each.values for each in rows]), self.settings.missing == "break"
+        keypoints, locator = extract_rows(values, self.settings.detector, breaks)
+        subjects, _, last, _ = self._occurrences(keypoints)
+        row_of, confirmed = np.divmod(locator.confirmed_at(last), len(one.values) + 1)
+        settled = confirmed < one.settled
+        return row_of[settled], subjects[settled], confirmed[settled]
+
     def forming(self, series: Series) -> Cases:
         """Return those that a move back would confirm now. `confirmed` is past the last value."""
         known = series.values[np.isfinite(series.values)]
@@ -69,10 +88,8 @@ class CaseFinder:
             found.append(np.array(cases.part(cases.confirmed == len(series.values))))
         return Cases(*np.unique(np.hstack(found), axis=1))
 
-    def _of_keypoints(self, series: Series) -> Cases:
-        keypoints, locator = found = keypoints_of(
-            series.values, self.settings, ranges=series.ranges
-        )
+    def _occurrences(self, keypoints: Floats) -> tuple[Ints, Ints, Ints, Bools]:
+        """Return each one's subject, its first and last position, and which keypoints are turns."""
         if self.targets:
             starts = [find(keypoints, target) for target in self.targets]
             numbers: list[Ints] = [np.full(len(own), number) for number, own in enumerate(starts)]
@@ -86,7 +103,13 @@ class CaseFinder:
         if self.settings.keypoints == "none":
             is_turn = ~np.isnan(keypoints)
         chosen = is_turn[last]
-        subjects, first, last = np.concatenate(numbers)[chosen], first[chosen], last[chosen]
+        return np.concatenate(numbers)[chosen], first[chosen], last[chosen], is_turn
+
+    def _of_keypoints(self, series: Series) -> Cases:
+        keypoints, locator = found = keypoints_of(
+            series.values, self.settings, ranges=series.ranges
+        )
+        subjects, first, last, is_turn = self._occurrences(keypoints)
         confirmed = locator.confirmed_at(last)
         waits = np.where(is_turn[last + 1], locator(last + is_turn[last + 1]) - confirmed, -1)
         cases = Cases(subjects, confirmed, waits, locator(first), locator(last), 0 * first)

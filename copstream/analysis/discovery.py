@@ -21,7 +21,7 @@ from copstream.analysis.significance import (
     standardised,
     study_of,
 )
-from copstream.base.arrays import Floats
+from copstream.base.arrays import Floats, Ints
 from copstream.base.patterns import Pattern
 from copstream.base.series import Series
 from copstream.base.settings.table import DEFAULTS
@@ -32,6 +32,7 @@ from copstream.findings import Discovery, Finding
 from copstream.formats.time_range import TimeLike, parse_range
 from copstream.mining.batch.codes import PatternCodes
 from copstream.mining.batch.grow import extensions, find
+from copstream.mining.batch.keypoints import extract_rows
 from copstream.results import DataFrameLike
 
 SWINGS = (1.0, 3.0, 9.0)  # in mean steps
@@ -194,13 +195,25 @@ def _counts(
     codes = by_ties[scales[0].keep_ties]
     counts = np.zeros((len(scales), len(rows), codes.count + 1))
     for own, scale in zip(counts, scales, strict=True):
-        # Each row's keypoints end with a NaN, so no pattern runs on into the next row.
-        parts = [keypoints_of(each.values, scale, ranges=each.ranges).values for each in rows]
-        offsets = np.repeat(np.arange(len(rows)) * own.shape[1], list(map(len, parts)))
-        for _length, starts, numbers in codes.of(np.concatenate(parts)):
-            own += np.bincount(offsets[starts] + numbers, minlength=own.size).reshape(own.shape)
-        own[:, -1] = [np.count_nonzero(~np.isnan(part)) for part in parts]
+        keypoints, row_of = _keypoints_of_rows(rows, scale)
+        offsets = row_of * own.shape[1]
+        cells = [offsets[starts] + numbers for _, starts, numbers in codes.of(keypoints)]
+        cells.append(offsets[~np.isnan(keypoints)] + codes.count)
+        own[:] = np.bincount(np.concatenate(cells), minlength=own.size).reshape(own.shape)
     return counts.swapaxes(0, 1)
+
+
+def _keypoints_of_rows(rows: list[Series], scale: Settings) -> tuple[Floats, Ints]:
+    """Return the keypoints of all rows, and the row of each.
+
+    Each row's keypoints end with a NaN, so no pattern runs on into the next row.
+    """
+    if len(rows) > 1 and rows[0].ranges is None:
+        values = np.array([each.values for each in rows])
+        keypoints, locator = extract_rows(values, scale.detector, scale.missing == "break")
+        return keypoints[:-1], locator.indexes // (values.shape[1] + 1)
+    parts = [keypoints_of(each.values, scale, ranges=each.ranges).values for each in rows]
+    return np.concatenate(parts), np.repeat(np.arange(len(rows)), list(map(len, parts)))
 
 
 def _candidates(

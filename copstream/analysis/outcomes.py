@@ -255,32 +255,49 @@ def _sums(
     up before `_moments` is taken of them, for series that move together are alike too.
     """
     finder, values = finders[rows[0].key], np.array([series.values for series in rows])
-    every, length = [finder.cases(series) for series in rows], values.shape[1]
-    row_of = np.repeat(np.arange(len(rows)), [len(cases.subjects) for cases in every])
-    groups = row_of * finder.count + np.concatenate([cases.subjects for cases in every])
-    confirmed = np.concatenate([cases.confirmed for cases in every])
+    row_of, subjects, confirmed = finder.cases_of_rows(rows)
+    groups, length = row_of * finder.count + subjects, values.shape[1]
+    order = np.argsort(groups * length + confirmed, kind="stable")
+    groups, places, confirmed = (
+        groups[order],
+        (row_of * length + confirmed)[order],
+        confirmed[order],
+    )
     scale, size, sums = _scale(values, terms), len(rows) * finder.count, []
     for horizon in horizons:
         starts, ends = terms.reach(rows[0], horizon)
         changes = terms.between(values, starts, ends)
         relative, known = changes / scale, np.isfinite(changes)
-        drift = np.where(known, relative, 0).sum(1) / known.sum(1)
-        chosen = known[row_of, confirmed]
-        row, at, group = row_of[chosen], confirmed[chosen], groups[chosen]
+        relative -= (np.where(known, relative, 0).sum(1) / known.sum(1))[:, None]
+        chosen = known.take(places)
+        place, at, group = places[chosen], confirmed[chosen], groups[chosen]
+        rises, sizes = np.bincount(group, changes.take(place) > 0, size), relative.take(place)
         if ticks:
             blocks = _FEW_POOLED_BLOCKS if finder.count > _MANY_SUBJECTS else _POOLED_BLOCKS
-            block = ticks.blocks(blocks)[at]
+            cells = group * blocks + ticks.blocks(blocks)[at]
+            count, total = (
+                np.bincount(cells, weights, size * blocks).reshape(size, blocks)
+                for weights in (None, sizes)
+            )
+            sums.append(np.column_stack([rises, count, total]).astype(np.float32))
         else:
             least = HORIZONS_A_BLOCK * _span(starts, ends, np.arange(length))
             blocks = int(np.clip(length // least, 1, _MOST_BLOCKS))
-            block = at * blocks // length
-        count, total = (
-            np.bincount(group * blocks + block, weights, size * blocks).reshape(size, blocks)
-            for weights in (None, relative[row, at] - drift[row])
-        )
-        own = np.column_stack([np.bincount(group, changes[row, at] > 0, size), count, total])
-        sums.append(own.astype(np.float32) if ticks else _moments(own))
+            cells = group * blocks + (np.arange(length) * blocks // length)[at]
+            sums.append(np.stack([rises, *_sparse_moments(group, cells, sizes, size)], -1))
     return np.stack([own.reshape(len(rows), finder.count, -1) for own in sums], 1)
+
+
+def _sparse_moments(groups: Ints, cells: Ints, changes: Floats, size: int) -> list[Floats]:
+    """As `_moments` without the rises, from cases that are sorted by their group's block.
+
+    Most blocks of a short series hold no case of a pattern, so only the others are summed.
+    """
+    is_first = np.diff(cells, prepend=-1) > 0
+    numbers, owners = is_first.cumsum() - 1, groups[is_first]
+    count, total = np.bincount(numbers).astype(float), np.bincount(numbers, changes)
+    terms = count, total, count * count, count * total, total * total
+    return [np.bincount(owners, each, size).astype(float, copy=False) for each in terms]
 
 
 def _moments(sums: Floats) -> Floats:

@@ -131,7 +131,7 @@ class _Iaaft:
         self._spectrum = abs(self._waves)
 
     def shuffled(self, rng: np.random.Generator, rows: int) -> Floats:
-        return np.array([rng.permutation(self._rest) for _ in range(rows)])
+        return rng.permuted(np.tile(self._rest, (rows, 1)), axis=1)
 
     def shocks(self, turned: Bools) -> Floats:
         """Return what each value adds to the one before, turned round where the rows say so.

@@ -9,7 +9,13 @@ import numpy as np
 
 from copstream.base.arrays import CHUNK, Bools, Floats, Ints
 from copstream.base.system.threads import map_chunks
-from copstream.mining.stream.keypoints import Detector, LepDetector, SwingDetector, feed_all
+from copstream.mining.stream.keypoints import (
+    Detector,
+    LepDetector,
+    SwingDetector,
+    feed_all,
+    feed_parts,
+)
 from copstream.mining.stream.ranges import swings_of
 
 _STRIDE = 4 * CHUNK  # so that threads seldom wait for the GIL
@@ -86,8 +92,28 @@ def extract_from_ranges(
     return Keypoints(np.append(values[mask], np.nan), Locator(mask, source, lags, len(series)))
 
 
-def _kept(present: Bools, break_at_gaps: bool) -> Ints:
+def extract_rows(rows: Floats, make: Callable[[], Detector], break_at_gaps: bool) -> Keypoints:
+    """Find the keypoints of many short series at once, which saves numpy's cost for each call.
+
+    The indexes are those of one long series in which a NaN follows each row.
+    """
+    joined = np.column_stack([rows, np.full(len(rows), np.nan)]).ravel()
+    present = np.isfinite(joined)
+    row_ends = np.arange(1, len(rows) + 1) * (rows.shape[1] + 1) - 1
+    source = _kept(present, break_at_gaps, row_ends)
+    values = np.where(present, joined, np.nan)[source]
+    if not isinstance(make(), SwingDetector):
+        return _extract(values, make(), source, len(joined))
+    # A swing of so many mean steps remembers those across a gap, so each row has its own detector.
+    found = feed_parts(make, values, source.searchsorted(row_ends, "right").tolist())
+    mask, lags = _mask_and_lags(values, found)
+    return Keypoints(np.append(values[mask], np.nan), Locator(mask, source, lags, len(joined)))
+
+
+def _kept(present: Bools, break_at_gaps: bool, also: Ints | None = None) -> Ints:
     keep = present.copy()
+    if also is not None:
+        keep[also] = True
     if break_at_gaps:
         keep[1:] |= present[:-1]  # one NaN stays to stand for each gap
     return np.flatnonzero(keep)

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Callable
 from typing import Any, Final, final
 
 import numpy as np
@@ -270,4 +271,18 @@ def feed_all(detector: Detector, value_array: Any, first_index: i64) -> Any:
         value, index = values[place], first_index + place
         if detector.feed(value, index, 0) if value == value else detector.close():
             found = append(append(found, detector.index), index)
+    return np.array(found, np.int64).reshape(-1, 2)
+
+
+def feed_parts(make: Callable[[], Detector], value_array: Any, ends: list[int]) -> Any:
+    """As `feed_all`, with a new detector for each part. A part ends with a NaN, before its end."""
+    values, found = floats(value_array), vec[i64]()
+    start: i64 = 0
+    for end in ends:
+        detector = make()
+        for index in range(start, i64(end)):
+            value = values[index]
+            if detector.feed(value, index, 0) if value == value else detector.close():
+                found = append(append(found, detector.index), index)
+        start = end
     return np.array(found, np.int64).reshape(-1, 2)
