@@ -22,8 +22,9 @@ def seal(mark: bytes, version: int, content: msgspec.Struct) -> bytes:
 
     The layout is `mark` (4 bytes), CRC-32 of the rest (4), `version` (2), then MessagePack.
     """
-    body = version.to_bytes(2, "big") + msgspec.msgpack.encode(content)
-    return mark + zlib.crc32(body).to_bytes(4, "big") + body
+    number, body = version.to_bytes(2, "big"), msgspec.msgpack.encode(content)
+    checksum = zlib.crc32(body, zlib.crc32(number))
+    return mark + checksum.to_bytes(4, "big") + number + body  # a large body is copied only once
 
 
 def unseal(data: bytes, mark: bytes, version: int, kind: type[T], name: str) -> T:

@@ -50,8 +50,12 @@ class Counts(msgspec.Struct):
         self.values = zlib.crc32(values.astype("<f8").tobytes(), self.values)
         if records.times is not None and not is_untimed:
             self.times = zlib.crc32(records.times.astype("<i8").tobytes(), self.times)
-        keys = np.array([zlib.crc32((key or "").encode()) for key in records.keys], "<u4")
-        self.keys = zlib.crc32(keys[records.key_codes()].tobytes(), self.keys)
+        # A slice lists all the keys of its batch, which may be many more than its rows have.
+        codes, keys = records.key_codes(), np.zeros(len(records.keys), "<u4")
+        used = np.flatnonzero(np.bincount(codes))
+        names = [records.keys[code] or "" for code in used.tolist()]
+        keys[used] = list(map(zlib.crc32, map(str.encode, names)))
+        self.keys = zlib.crc32(keys[codes].tobytes(), self.keys)
 
 
 def _places(fields: tuple[str | int, ...], records: Records) -> list[int]:
