@@ -3,7 +3,9 @@
 COPSTREAM_BUILD=plain skips the compiler; COPSTREAM_BUILD=compiled makes its absence an error.
 """
 
+import gc
 import os
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -16,6 +18,19 @@ HOT = """
     engine/builders engine/engine engine/features engine/forecast_event engine/prefix
     engine/spelling engine/alerts/* engine/forecast/*
     runtime/admission/clock runtime/pipelines/engines
+"""
+
+# C functions that run once, or only call into Python: module bodies, parsers, the restoring of
+# state, setters and the wrappers of private methods. They need no optimising.
+COLD = re.compile(
+    r"^(?=\w[^\n(;]*\b(?:CPyDef_\w+(?:___top_level__|___restore\w*|___parse\w*)"
+    r"|CPy(?:Exec_|Init|GlobalsInit)\w*|\w+___[A-Z]\w+_set_\w+(?=\(\w+ \*self, PyObject \*value)"
+    r"|CPyPy_\w+[a-zA-Z]____[a-z]\w+)\([^\n;]*\)\s*\{)",
+    re.MULTILINE,
+)
+UNOPTIMISED = """#if defined(__GNUC__) && !defined(__clang__)
+__attribute__((optimize("O0")))
+#endif
 """
 
 
@@ -47,7 +62,14 @@ def extensions():
     paths = sorted(path.as_posix() for path in found if path.name != "__init__.py")
     # The build has none of the run-time dependencies, so their types are unknown to it.
     options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
-    modules = mypycify([*options, *paths], group_name="copstream._hot", debug_level="0")
+    gc.disable()  # mypyc keeps nearly all that it makes, so looking for garbage only takes time
+    # Level 3 takes a fifth longer to compile, and the code runs no faster.
+    modules = mypycify(
+        [*options, *paths], group_name="copstream._hot", opt_level="2", debug_level="0"
+    )
+    for source in (Path(name) for module in modules for name in module.sources):
+        if source.name.startswith("__native"):
+            source.write_text(COLD.sub(UNOPTIMISED, source.read_text("utf-8")), "utf-8")
     if os.name != "nt":
         for module in modules:
             # Fused multiply-adds would round differently from the plain build.
@@ -61,4 +83,5 @@ def extensions():
     return modules
 
 
-setup(ext_modules=extensions())
+# The small modules that load the large one are compiled beside it.
+setup(ext_modules=extensions(), options={"build_ext": {"parallel": os.cpu_count()}})

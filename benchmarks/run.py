@@ -24,6 +24,7 @@ BENCHMARKS = [
     "databases",
     "months",
     "keeping",
+    "against_release",
     "group",
     "cluster",
     "feeds",
