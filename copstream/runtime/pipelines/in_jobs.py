@@ -10,7 +10,7 @@ import numpy as np
 from copstream.base.records import Records
 from copstream.base.system.jobs import Jobs
 from copstream.engine.alerts.registry import follows_clock
-from copstream.engine.builders import OBJECTS, JsonBuilder
+from copstream.engine.builders import OBJECTS, LineBuilder
 from copstream.engine.saved_alerts import FieldNews
 from copstream.engine.settings import Settings
 from copstream.events import Event
@@ -31,7 +31,7 @@ class _InJob:
     """The engines of one job."""
 
     def __init__(self, settings: Settings, types: frozenset[str], as_lines: bool) -> None:
-        self._engines = EnginesByKey(settings, JsonBuilder() if as_lines else OBJECTS)
+        self._engines = EnginesByKey(settings, LineBuilder() if as_lines else OBJECTS)
         self._types, self._as_lines = types, as_lines
         self._endings: Iterator[list[Event]] | None = None
 
@@ -46,8 +46,11 @@ class _InJob:
         return self._answer(next(self._endings, []))
 
     def _answer(self, events: list[Event]) -> _Answer:
-        wanted = [event for event in events if event.type in self._types]
-        made = _encode_lines(wanted) if self._as_lines else wanted
+        made: list[Event] | bytes
+        if self._as_lines:  # then every type is wanted
+            made = _encode_lines([event for event in events if not isinstance(event, FieldNews)])
+        else:
+            made = [event for event in events if event.type in self._types]
         news = [event for event in events if isinstance(event, FieldNews)]
         return len(events) - len(news), made, news, self._engines.step_back()
 
