@@ -1,4 +1,7 @@
-"""Decodes Kafka messages into records."""
+"""Decodes Kafka messages into records.
+
+A tombstone counts as filtered.
+"""
 
 from typing import cast
 

@@ -1,4 +1,9 @@
-"""Events to a Kafka topic, keyed by their series."""
+"""Events to a Kafka topic, keyed by their series.
+
+A topic's `max.message.bytes` limits whole batches. If the login may not read it and a batch is
+refused, the events are sent again in smaller lots, perhaps after later ones, and a group may be
+unable to commit.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -1,4 +1,8 @@
-"""Kafka topics, read by one process."""
+"""Kafka topics, read by one process.
+
+With --state it commits its offsets to the group `copstream:DIR`, named after the folder's last
+part, so that other tools can see its lag. It never reads them back.
+"""
 
 import logging
 import os

@@ -1,4 +1,9 @@
-"""Alerts as messages to whatever service an Apprise URL names."""
+"""Alerts as messages to whatever service an Apprise URL names.
+
+If a URL names several targets and one fails, the others go on at the pace of the retries until they
+are 2,000 events ahead, and a restart sends them those events again. Separate sinks keep targets
+wholly apart.
+"""
 
 import json
 import logging

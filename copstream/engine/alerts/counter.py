@@ -1,4 +1,9 @@
-"""Tells a counter from a gauge, so that the detectors can judge a counter's rate."""
+"""Tells a counter from a gauge, so that the detectors can judge a counter's rate.
+
+A series that rises more than 50 times for each fall is a counter, and its resets are ignored. The
+detectors learn afresh when that is recognised. Their `last` and `expected` are then rates, for each
+second if there are times.
+"""
 
 import math
 from typing import Final, final

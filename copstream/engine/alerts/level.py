@@ -1,4 +1,9 @@
-"""The rules `above` and `below`: a value has passed a level, or the next keypoint likely will."""
+"""The rules `above` and `below`: a value has passed a level, or the next keypoint likely will.
+
+A value at or past the level always counts, whatever the swing and even inside an open bar. The
+early alert goes by how far recent swings ran, and is off with bars. A counter is judged by its
+count.
+"""
 
 import math
 from typing import Final, final

@@ -1,4 +1,9 @@
-"""Tells whether a rule is muted on a series."""
+"""Tells whether a rule is muted on a series.
+
+A pattern such as `pump/*` also covers a rule on the whole records of the key `pump`. A mute's
+`name` matches an alert's name or its kind. Beside `days` or `hours`, `from` and `until` bound the
+weeks.
+"""
 
 from typing import final
 

@@ -2,6 +2,10 @@
 
 It has two signals. A jump is sudden if it is far larger than those that are usual at that time of
 day. A value is outside if it stays beyond what the same time of the last two weeks had.
+
+The half hours follow the wall clock, and so summer time. A sudden jump must also be larger than
+that of a week ago. `expected` is the level before the jump, or for `outside` the mean at this time
+a week ago. The sensitivity divides the margins. The state is about 10 KB for a series.
 """
 
 import datetime

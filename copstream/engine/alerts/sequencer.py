@@ -1,4 +1,9 @@
-"""Makes the events of one series' incidents, and numbers all of its events."""
+"""Makes the events of one series' incidents, and numbers all of its events.
+
+An incident keeps the labels that it opened with. If records have no time, an alert from a live
+source has the time of arrival, so that its id differs from those of earlier runs. A clock that is
+set back gives no id twice.
+"""
 
 import msgspec
 from mypy_extensions import i64

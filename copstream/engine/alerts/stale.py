@@ -1,4 +1,9 @@
-"""The rules `stale` and `no-data`: a series, or the whole source, has gone silent."""
+"""The rules `stale` and `no-data`: a series, or the whole source, has gone silent.
+
+Silence is measured by the run's clock, without the time spent waiting for sinks. `no-data` counts
+from the start of the run, and its alert has the empty key. In a Kafka group the worker that has
+partition 0 judges it.
+"""
 
 from typing import final
 

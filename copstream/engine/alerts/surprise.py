@@ -1,4 +1,19 @@
-"""The rule `surprise`: the series does what its past gives no reason to expect."""
+"""The rule `surprise`: the series does what its past gives no reason to expect.
+
+A measure's record is its extreme over the last nine tenths of the series, whatever the window. The
+margins past the record, which the sensitivity divides, are:
+
+- level: 30% of the range, or 5% while 4.5 deviations from the mean.
+- shift and drift: likewise 100% or 10%, and half a deviation of the values from their mean.
+- swing, rough and quiet: a factor of 1.3.
+- stall: twice the longest wait for a turn, and 5 values more.
+- novelty: 1.4 times the record distance from any remembered stretch.
+
+The rule is silent until the 7th change of direction, unless the series has been flat. With
+`min_swing`, only swing and stall wait for keypoints. The longest novelty needs about 3,650 values.
+A spike at most doubles the range, and one over three ranges out is kept from the averages and
+shapes, so that later faults still show. The state grows to about 100 KB for a series.
+"""
 
 import math
 from typing import Final, final

@@ -2,6 +2,11 @@
 
 An incident is open while either of two measures holds one. `Surprises` judges each record, and
 `Relations` the means of ten minutes.
+
+The quick measure must also pass 1.5 times its `Ceiling`, and waits three days if the first records
+are sparse. The rule starts afresh when a new field appears, or when an incident of the quick
+measure has lasted 600 records. Missing values and constant fields are left out. Its events have the
+record's key, and their index counts records even with bars.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""--idle: tells which keys have been silent for too long."""
+"""--idle: tells which keys have been silent for too long.
+
+One device's clock may be fast, so a leap ahead of more than half of --idle does not count as the
+others' silence. After a true pause a key is therefore forgotten up to one --idle later, or at once
+if five leaps come in a row or a new key needs its place.
+"""
 
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator

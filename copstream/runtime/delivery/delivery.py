@@ -1,4 +1,9 @@
-"""Manages a run's network sinks: opens their outboxes, and decides when the loop waits."""
+"""Manages a run's network sinks: opens their outboxes, and decides when the loop waits.
+
+Without --state the outboxes are in memory, so a source's commit waits until they are empty. That
+holds for a Kafka group and for a user's own `Source`. The other sinks go on meanwhile, and get
+repeats if the run then stops.
+"""
 
 import contextlib
 import hashlib

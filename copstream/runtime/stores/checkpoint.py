@@ -1,4 +1,10 @@
-"""--state: checkpoints in a folder."""
+"""--state: checkpoints in a folder.
+
+A checkpoint holds the miners, the source's position and the file sinks' lengths. The end of the
+input is not the end of the series, because the file may grow. A last line with no line end may be
+half written, so file sinks get its events provisionally, and with any other sink it waits for the
+next run. The finished files of a glob may be deleted or renamed between runs.
+"""
 
 import contextlib
 import errno

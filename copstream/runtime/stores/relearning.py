@@ -1,4 +1,9 @@
-"""Changes a run's settings without loss, by mining its kept values again where that is needed."""
+"""Changes a run's settings without loss, by mining its kept values again where that is needed.
+
+Nothing is saved until that has ended, so a kill loses nothing. Each series keeps its indexes, but
+with bars they count from the first kept value. Its next `cops` event is a full one. After a SIGHUP
+the run is held up while it learns.
+"""
 
 import logging
 from collections.abc import Collection

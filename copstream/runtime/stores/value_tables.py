@@ -3,6 +3,12 @@
 Records are numbered in the order in which the run mined them. Each write adds one row to `tail`,
 with the values of all series. Once the tail is long it is split into `chunks`, one for each series,
 so that the cost of a write does not depend on the number of series.
+
+A row of `chunks` holds consecutive values of one series, up to `next_index`, as little-endian
+arrays: `readings` (64-bit floats, NaN where missing), `times` (64-bit nanoseconds since 1970, or
+NULL) and `records` (32-bit record numbers, less `start`). `tail` adds an array of 64-bit `series`.
+`PRAGMA user_version` gives the format. Only the checkpoint says how many rows count, so the newest
+may be taken back after a crash.
 """
 
 from collections.abc import Iterable, Sequence
