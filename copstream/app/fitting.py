@@ -14,6 +14,7 @@ from copstream.connectors.files.frame import FrameSource
 from copstream.connectors.files.outputs import refuse_overwriting
 from copstream.connectors.files.source import FileSource
 from copstream.connectors.files.state_folder import FolderSource
+from copstream.engine.alerts.registry import rules_that_need
 from copstream.engine.settings import Settings
 from copstream.errors import SettingsError
 from copstream.ports import Sink
@@ -23,6 +24,8 @@ from copstream.runtime.history_options import parse_history
 from copstream.runtime.options import Options
 from copstream.runtime.source import RecordSource
 from copstream.runtime.stores.store import GroupStore
+
+_IDLE_WINDOW = 100  # keypoints, which is more than any prefix needs
 
 
 def refuse_misfits(source: RecordSource, sinks: Sequence[Sink | Address], options: Options) -> None:
@@ -66,6 +69,19 @@ def settings_for(sinks: Sequence[Sink], config: str | None, settings: Settings) 
     if needs_resolved and settings.alerts and "resolved" not in settings.emit:
         return msgspec.structs.replace(settings, emit=(*settings.emit, "resolved"))
     return settings
+
+
+def without_idle_window(settings: Settings) -> Settings:
+    """Shorten the window if no event and no rule looks into it.
+
+    This is for a run whose miners are neither saved, shown nor given other settings later.
+    """
+    for each in settings.variants():
+        rules = rules_that_need("prefix", each.alerts) + rules_that_need("swings", each.alerts)
+        if rules or each.duration or {"cops", "forecast"} & set(each.emit):
+            return settings
+    count = min(settings.count or _IDLE_WINDOW, _IDLE_WINDOW)
+    return msgspec.structs.replace(settings, count=count)
 
 
 def refuse_unmade_events(sinks: Sequence[Sink], settings: Settings) -> None:

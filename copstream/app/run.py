@@ -236,7 +236,11 @@ class Run:
 
     def _open_store(self, settings: Settings, outputs: list[Sink | None]) -> StateStore:
         policy = self.options.policy(self.source.is_live)
-        new_pipeline = partial(MiningPipeline, settings, policy, self.summary, self._builder())
+        builder = self._builder()
+        is_kept = self.options.running.state or isinstance(self.source, GroupStore)
+        if not (builder.is_for_people or is_kept or self.options.config):
+            settings = fitting.without_idle_window(settings)
+        new_pipeline = partial(MiningPipeline, settings, policy, self.summary, builder)
         fixed = fitting.saved_settings(self.options, policy)
         if self.options.running.jobs > 1:
             return MemoryStore(self._spread(settings, policy))

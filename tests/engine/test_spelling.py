@@ -1,3 +1,5 @@
+import json
+
 import msgspec
 import numpy as np
 import pandas as pd
@@ -88,3 +90,15 @@ def test_a_run_that_only_alerts_can_report_cops_after_a_restart(alerts, tmp_path
     assert (tmp_path / "alerts").read_bytes() == msgspec.json.Encoder().encode_lines(first.events)
     assert found[0] == found[1]
     assert any(event.type == "cops" and event.cops for event in found[0])
+
+
+@pytest.mark.parametrize("rule", ["surprise", "above:30", "match"])
+def test_a_run_that_only_alerts_gives_the_alerts_of_a_whole_miner(rule, tmp_path):
+    values = np.random.default_rng(3).standard_t(2, 6000).cumsum()
+    np.savetxt(path := tmp_path / "values.txt", values)
+    settings = {"prefix": [1, 3, 2, 4], "alerts": rule, "emit": ["alert"]}
+    copstream.run(path, out := tmp_path / "out.jsonl", **settings)
+    expected = copstream.Miner(**settings)
+    events = [each.to_dict() for each in expected.extend(values) + expected.finish()]
+    assert events
+    assert list(map(json.loads, out.read_text().splitlines())) == events
