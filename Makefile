@@ -11,7 +11,7 @@ NEWEST ?= 3.15
 SOURCES := pyproject.toml setup.py $(shell find copstream -type f ! -name '*.pyc')
 INSTALL := rm -rf build && COPSTREAM_BUILD=$(BUILD) $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint docs oldest newest releases packages bench calibration trials broker broker-stop cluster cluster-stop clean
+.PHONY: demo test lint docs reference oldest newest releases packages bench calibration trials broker broker-stop cluster cluster-stop clean
 
 demo: $(VENV)/.has-report
 	@echo; echo "1. Made-up prices with one hidden habit. Which shapes are more than chance?"; echo
@@ -32,6 +32,9 @@ lint: $(VENV)/.has-lint
 
 docs: $(VENV)/.has-lint
 	$(BIN)/mkdocs build
+
+reference: $(VENV)/.has-lint
+	$(BIN)/python tools/reference.py
 
 oldest: $(VENV)/.has-lint
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest

@@ -68,6 +68,9 @@ def run(
     mqtt://HOST:PORT/TOPIC, ws://..., wss://... or ccxt://EXCHANGE/SYMBOL,SYMBOL.
 
     With no --sink, a terminal gets a live view and a pipe gets JSON Lines.
+
+    When a file or a pipe ends, so does the series, and its closing events go out. That does not
+    happen under --state, or after SIGINT or SIGTERM, which end the run with status 0.
     """
     from copstream.app.run import Run
     from copstream.cli.progress import progress

@@ -21,6 +21,10 @@ def status(state: str, top: int | None, as_json: bool) -> None:
 
     It says whether each alert rule is learning, watching, silent or muted, and why.
     It shows the run as of its last checkpoint, and works while the run goes on.
+
+    --json prints `running` (null on Windows) and three lists. `series` has key, values, kept, last
+    and time. `rules` has key, name, state and reason. `incidents` has incident, key, name,
+    severity, message, opened and resolved, which is null while the incident is open.
     """
     from copstream.app.status import read_status
     from copstream.connectors.files.sink import StdoutSink

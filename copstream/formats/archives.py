@@ -1,4 +1,8 @@
-"""The members of zip and tar archives, and which of them hold the data."""
+"""The members of zip and tar archives, and which of them hold the data.
+
+Hidden files, READMEs and licences are left out. Documents, and notes with more letters than digits,
+are left out with a warning.
+"""
 
 import logging
 import re

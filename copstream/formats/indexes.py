@@ -1,4 +1,8 @@
-"""What the indexes of pandas say: times, keys, and columns under several levels of names."""
+"""What the indexes of pandas say: times, keys, and columns under several levels of names.
+
+Where a (date, symbol) index repeats its dates, its levels of names are the key. Under columns such
+as ("Close", "AAA"), the value "Close" gives a series for each symbol.
+"""
 
 import logging
 from typing import Any

@@ -1,4 +1,9 @@
-"""The messages of a live source: JSON, a bare number, SenML or line protocol."""
+"""The messages of a live source: JSON, a bare number, SenML or line protocol.
+
+A record with none of the --value fields is filtered and not rejected on MQTT and WebSockets,
+because some feeds send only the fields that changed. That starts with the first usable record, so
+that a mistyped flag is still reported.
+"""
 
 import logging
 from typing import Any

@@ -1,4 +1,9 @@
-"""Finds the fields that hold the times, and puts a time together from several."""
+"""Finds the fields that hold the times, and puts a time together from several.
+
+Every field of a file is a candidate. Those with a usual name come first, then dates, and then
+numbers that run one way between 1990 and 2100. Several columns may be a date and a time of day, a
+year, month, day and so on, or a year and a quarter or an ISO week.
+"""
 
 import contextlib
 import datetime

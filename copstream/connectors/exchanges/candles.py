@@ -1,4 +1,9 @@
-"""An exchange's finished candles, as a database with a series for each symbol."""
+"""An exchange's finished candles, as a database with a series for each symbol.
+
+A candle's time is its opening. Bars are those that the trades would give: the close by default, the
+high for `:max`, the low for `:min` and all three for `:range`. --value may also name open, high,
+low, close or volume.
+"""
 
 import logging
 import time

@@ -1,4 +1,8 @@
-"""An exchange's trades, with a series for each symbol."""
+"""An exchange's trades, with a series for each symbol.
+
+The trades of one message are put in order. A trade that comes again after a break is filtered, and
+so is a marker with no price and no amount. A break is a gap under --missing.
+"""
 
 import logging
 import secrets

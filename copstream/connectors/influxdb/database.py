@@ -1,4 +1,9 @@
-"""Asks InfluxQL through /query, which versions 1, 2 and 3 of InfluxDB all have."""
+"""Asks InfluxQL through /query, which versions 1, 2 and 3 of InfluxDB all have.
+
+A point is read once, even if it is later overwritten or gains a field. With GROUP BY time, empty
+buckets and those that the range cuts are left out, and reading stays 30 seconds behind the present.
+COPSTREAM_INFLUXDB_DELAY sets such a delay for any query.
+"""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,9 @@
-"""Events to an MQTT topic, at QoS 1 where the broker allows it."""
+"""Events to an MQTT topic, at QoS 1 where the broker allows it.
+
+An event over the broker's size limit is dropped, and the run then ends with status 1. Events that
+the broker refuses for now are sent again, so they may arrive after later ones, but a resolution
+never passes its alert. An alert's labels are sent as user properties.
+"""
 
 import logging
 import queue

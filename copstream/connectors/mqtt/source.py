@@ -1,4 +1,11 @@
-"""MQTT topics, at QoS 1."""
+"""MQTT topics, at QoS 1.
+
+A message is acknowledged only after its events are written or in an outbox and, with --state, a
+checkpoint holds it. If the broker has forgotten the session, the break is a gap under --missing. A
+resumed run may add and drop topics, so long as one stays. Several topics must not overlap. A bare
+`unavailable` or `unknown`, and an empty message, are missing values. In --key, `topic` stands for
+the message's topic.
+"""
 
 import dataclasses
 import functools

@@ -1,4 +1,10 @@
-"""Evaluates PromQL at the multiples of a step, so that every range lies on the same grid."""
+"""Evaluates PromQL at the multiples of a step, so that every range lies on the same grid.
+
+A bare selector gives the last sample of each step, and nothing for a step without one. In any other
+expression Prometheus repeats a sample for up to five minutes. NaN and the infinities are missing
+values, and an answer with a warning counts as partial. If the server's API lies under a path, the
+address includes it, as in prometheus+https://HOST/select/0/prometheus.
+"""
 
 import re
 from collections.abc import Iterator

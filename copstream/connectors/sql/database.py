@@ -1,4 +1,10 @@
-"""A table or a query as a source. The database sorts it by time, and it is read in batches."""
+"""A table or a query as a source. The database sorts it by time, and it is read in batches.
+
+PostgreSQL and SQLite are opened for reading only. Rows of one time are ordered by the primary key,
+or by a column of whole numbers named `id` or `seq`. A row whose time is NULL is malformed, and lies
+in no range. A recent row whose value is updated counts as a new one. When clocks go back, both
+passes of the repeated hour read as the first.
+"""
 
 import contextlib
 import hashlib

@@ -1,4 +1,8 @@
-"""Events to a table, in which a key and a `seq` have one row however often they are sent."""
+"""Events to a table, in which a key and a `seq` have one row however often they are sent.
+
+A table of the user's own needs the same columns, and a unique index on (key, seq), or on (key, seq,
+time) as TimescaleDB requires. A series without a key is stored under the empty text.
+"""
 
 import contextlib
 import datetime as dt

@@ -1,4 +1,9 @@
-"""A WebSocket feed."""
+"""A WebSocket feed.
+
+It reconnects after a break, after 40 to 60 s without a message or a pong, and after a message over
+16 MiB. It waits from 0.2 s up to 30 s between tries, and honours Retry-After. A break is a gap
+under --missing. --state does not check that the address is the same feed as before.
+"""
 
 import contextlib
 import logging

@@ -1,4 +1,9 @@
-"""Cells to numbers, in the ways that people and spreadsheets write them."""
+"""Cells to numbers, in the ways that people and spreadsheets write them.
+
+Accountants' brackets mean a negative number. The words on and off count as 1 and 0 only in a field
+that --value names. Among other numbers "off" stays malformed, because it may mean that nothing was
+measured.
+"""
 
 import logging
 import math

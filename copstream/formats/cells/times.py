@@ -1,4 +1,8 @@
-"""Cells to times."""
+"""Cells to times.
+
+A year of two digits means 1969 to 2068. The unit of an epoch is told by its size. In the hour that
+comes twice in autumn, a series' earlier times tell which of the two is meant.
+"""
 
 import datetime as dt
 import itertools

@@ -1,4 +1,9 @@
-"""Time zones, as cells, headers and preambles name them."""
+"""Time zones, as cells, headers and preambles name them.
+
+A file may state its zone in the name of the times' column, above the header, in a column such as
+`tz` or `utc_offset`, or in a JSON field beside the records. `CST` is the American zone unless
+--timezone has that abbreviation too, and `IST` needs --timezone.
+"""
 
 import contextlib
 import datetime as dt

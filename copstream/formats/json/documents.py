@@ -1,4 +1,8 @@
-"""JSON documents to records: the lines of a file, and the messages of a live source."""
+"""JSON documents to records: the lines of a file, and the messages of a live source.
+
+Where a record lacks a field that --key, --time or --where names, the nearest object around it
+supplies its own. Ids that are whole numbers order the records of one message.
+"""
 
 import contextlib
 import json

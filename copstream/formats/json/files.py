@@ -1,4 +1,9 @@
-"""Files of JSON: one document a line, or one large document."""
+"""Files of JSON: one document a line, or one large document.
+
+A document of up to 1 MiB is read whole, and its longest list holds the records. In a larger one the
+first large list does. It is read in the file's order, with no `*` in --records and no fields from
+around the records. An item that holds series may have 16 MiB.
+"""
 
 import contextlib
 import json

@@ -1,4 +1,8 @@
-"""CSV and its kin."""
+"""CSV and its kin.
+
+Empty lines are skipped, so a file of one column must write a missing value as NA or as a quoted
+empty cell.
+"""
 
 from collections.abc import Iterator
 

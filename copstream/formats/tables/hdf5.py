@@ -1,4 +1,7 @@
-"""The datasets of an HDF5 file."""
+"""The datasets of an HDF5 file.
+
+Attributes, such as units, are not applied.
+"""
 
 import os
 from collections.abc import Iterator

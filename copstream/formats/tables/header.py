@@ -1,4 +1,10 @@
-"""Finds a table's header among the rows above its records, and names the columns."""
+"""Finds a table's header among the rows above its records, and names the columns.
+
+Up to three rows of units below the header are skipped, and the header may be in a comment. In a
+header of two rows, names that repeat take the other row too, as in `Close/AAA`. A name that comes
+twice takes its column's number the second time, as in `Close:3`. Whole numbers are a header if the
+column of dates has no date there, or if they count up from 0 or a year above decimal values.
+"""
 
 import re
 from collections import Counter

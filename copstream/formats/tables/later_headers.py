@@ -1,4 +1,10 @@
-"""Decides what a header among the records means: joined files, new columns or another table."""
+"""Decides what a header among the records means: joined files, new columns or another table.
+
+The same header joins the records below it to those above. If it has a new title and the times start
+again, it starts another table, unless --key, --where or `--table all` is given. A header that has
+the columns being read, in any order, is followed by name, and its new columns are not read. A
+header that lacks one of them starts another table, whose rows are malformed.
+"""
 
 import logging
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""Splits the first rows of a file into its tables, and chooses the one to start with."""
+"""Splits the first rows of a file into its tables, and chooses the one to start with.
+
+In a CSV file, the table that --table names must start within the first 1 MiB.
+"""
 
 import logging
 import re

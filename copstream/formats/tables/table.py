@@ -1,4 +1,9 @@
-"""Rows of text cells to records, for CSV and for spreadsheets."""
+"""Rows of text cells to records, for CSV and for spreadsheets.
+
+Rows may leave off their last cells if at least a tenth of the first rows do so, except between
+blanks, where nothing shows which cell is absent. A date and a time of day in two cells under one
+name are joined. A remark that records follow is malformed.
+"""
 
 import logging
 from collections import Counter

@@ -1,4 +1,8 @@
-"""Units, and the letters K, M, B and T, after the numbers of a column."""
+"""Units, and the letters K, M, B and T, after the numbers of a column.
+
+A column in one unit gives its numbers as written. A unit that does not convert, such as °F among
+°C, is malformed. Later files of the same series are converted to the first one's unit.
+"""
 
 import re
 from collections import Counter
