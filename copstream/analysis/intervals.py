@@ -12,8 +12,9 @@ _NORMAL = 1.959964  # 97.5% of a normal distribution lies below it
 def interval(changes: Floats, ticks: Ints, span: float) -> tuple[float | None, float | None]:
     """Return a 95% interval of the mean, or None twice if the cases lie too close to give one.
 
-    `ticks` has the time of each case, and `span` the length of a horizon in ticks. The witnesses
-    are blocks of time and not cases: it is a jackknife that leaves out one block at a time.
+    `ticks` has the time of each case, and `span` the length of a horizon in ticks. Cases that
+    overlap are not independent, so it is a jackknife that leaves out one block of time at a time.
+    A block is at least `HORIZONS_A_BLOCK` horizons long, and about three are needed.
     """
     if not len(changes):
         return None, None

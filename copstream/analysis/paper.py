@@ -34,7 +34,13 @@ class Recall(msgspec.Struct, frozen=True):
 def paper_test(
     values: Floats, prefix: Pattern, given: Pattern, settings: Settings
 ) -> dict[str, Recall]:
-    """Return the recall of each method. `given` is the prefix before the keypoint rule."""
+    """Return the recall of each method. `given` is the prefix before the keypoint rule.
+
+    Each method picks two one-step extensions of the prefix from the first 80% of the series, and
+    recall is their share of all extensions in the rest. COP-Miner picks the two commonest. The
+    paper does not say how its rivals pick. Here each predicts the keypoint after the occurrences
+    in the first part, and picks the two patterns that it predicted most often.
+    """
     cut = len(values) * 4 // 5
     train, test = (keypoints_of(part, settings).values for part in (values[:cut], values[cut:]))
     seen, truth = _supports(train, prefix, settings), _supports(test, prefix, settings)

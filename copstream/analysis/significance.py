@@ -118,7 +118,8 @@ class _Baseline(NamedTuple):
 class Trial:
     """Compares one call's measures with surrogates.
 
-    `note` the scores of all `tables`, and then use `p`.
+    `note` the scores of all `tables`, and then use `p`. There are 99 surrogates under each
+    baseline, or 39 for a call with over `_SMALL` values, so the least `p` is 0.01 or 0.025.
     """
 
     def __init__(self, samples: Sequence[Sample], settings: Settings, study: Study) -> None:

@@ -35,7 +35,8 @@ class Predictor:
     """Forecasts the bands that the last `width` keypoints cut, wherever they match `compiled`.
 
     For each edge ahead it mixes what followed the same pattern with what recent swings, the last
-    steps and the cycle say.
+    steps and the cycle say. The interval is a quantile of the recent swings, which is adjusted
+    after each hit or miss so that its coverage stays at 90%.
     """
 
     def __init__(

@@ -29,7 +29,12 @@ CycleState = tuple[int, int, bytes, bytes]
 
 @final
 class Cycle:
-    """Keeps the newest values: enough to search for a period, and to look back `_CYCLES` of it."""
+    """Keeps the newest values: enough to search for a period, and to look back `_CYCLES` of it.
+
+    Unless a period is given, it searches after 128 values, at each doubling, and then every 4,096
+    values. Halfway between two searches it checks whether the cycle in use has faded. It keeps at
+    most `_MOST_KEPT` values, however long the period is.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

@@ -26,7 +26,8 @@ class Forecaster:
 
     It has seen the window's keypoints from `start` up to `end`. `every_value` says that every
     value is a keypoint, so that the next one may lie on either side. One that is not
-    given the values to `observe` goes without recent steps and a cycle.
+    given the values to `observe` goes without recent steps and a cycle. That is the case in a
+    miner that emits no forecasts, whose `forecast()` learns from the window when it is called.
     """
 
     def __init__(

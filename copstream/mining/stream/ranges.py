@@ -14,7 +14,10 @@ from copstream.mining.stream.keypoints import Detector
 
 @final
 class Ranges:
-    """Gathers highs and lows. After `close`, `high` and `low` span those that it has taken."""
+    """Gathers highs and lows. After `close`, `high` and `low` span those that it has taken.
+
+    A value stands in for its own high and low where those are missing.
+    """
 
     def __init__(self) -> None:
         self.next_high = math.nan  # these two come with the next value, if it has them

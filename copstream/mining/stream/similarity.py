@@ -122,7 +122,9 @@ def _complexity(curve: vec[float]) -> float:
 class Scanner:
     """Follows one series. After `add`, `found` has the like stretches that end at that value.
 
-    A missing value repeats the one before it. With `breaks`, no stretch holds one.
+    A missing value repeats the one before it. A stretch may lack a tenth of its values, or none
+    with `breaks`. Nine lengths are tried, each at every sixteenth of itself, and a stretch must
+    have a correlation above 0.5 with the example.
     """
 
     def __init__(self, example: Example, within: float, breaks: bool) -> None:

@@ -83,6 +83,11 @@ class Window:
             self.start += 1
 
     def _slide_by_time(self, time: i64) -> None:
+        """Drop the keypoints that are `duration` or more older than `time`.
+
+        The window stays one unbroken run. Where times are out of order, a keypoint that leaves
+        takes those that arrived before it along.
+        """
         marks, times = self.marks, self.mark_times
         while times.size > 0 and int(time) - int(times.oldest) >= int(self.duration):
             times.pop()
