@@ -43,7 +43,8 @@ class Event(_OfBars, frozen=True, gc=False, tag_field="type", omit_defaults=True
     Attributes:
         type: `keypoint`, `cops`, `forecast`, `alert` or `resolved`.
         key: The series' name, or None.
-        seq: Counts the events of a series from 0, with no gaps. With `key`, it tells a repeat.
+        seq: Counts the events of a series from 0. With `key`, it tells a repeat. It skips only
+            after a series was forgotten, or a crash has lost input.
             It is negative in an alert or a resolution that only brings one sink up to date.
         index: Of the value that caused the event.
         time: That value's time, as ISO 8601 in UTC, or None. With bars it is the bar's.

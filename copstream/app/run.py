@@ -155,14 +155,7 @@ class Run:
             if running.serve:
                 from copstream.views.serve.service import Service
 
-                service = self._closing(
-                    Service(
-                        str(running.serve),
-                        running.serve_host,
-                        bool(settings.targets),
-                        running.metrics_series,
-                    )
-                )
+                service = self._closing(Service(options))
                 self.loop.onlookers += service.sinks
                 service.watch(self.loop)
             self._close = self._open.pop_all()

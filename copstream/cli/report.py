@@ -40,6 +40,7 @@ def report(
     from copstream.app.history import read_history
     from copstream.base.system.extras import require
     from copstream.cli.progress import progress
+    from copstream.cli.same_input import same_input
     from copstream.connectors.files.outputs import replacing
     from copstream.engine.alerts.registry import rules_that_need
     from copstream.engine.unmatched import warn_of_idle_rules
@@ -51,7 +52,7 @@ def report(
     require("plotly", "report")
     title = ", ".join("standard input" if file == "-" else Path(file).name for file in files[:3])
     with replacing(output) as file:
-        made = Report(settings, terms)
+        made = Report(settings, terms, same_input(files), options.reading.timezone)
         series = read_history(files, options, progress, output, made.judge)
         warn_of_idle_rules(settings, [each.key for each in series])
         with progress("mining and scoring"):

@@ -61,10 +61,14 @@ class Loop:
         # These get the events, but are no reason to go on.
         self.onlookers: list[Sink] = [store.recorder] if store.recorder else []
         self.watchers: list[Callable[[Loop], None]] = []  # called between batches
+        self.at_start: list[Callable[[], None]] = []  # called once the state is restored
+        self.at_end: list[Callable[[], None]] = []  # called unless the run fails
 
     def run(self) -> None:
         self._position = self.store.resume()
         try:
+            for call in self.at_start:
+                call()
             self._recover()
             self._read()
         except Exception:
@@ -73,6 +77,8 @@ class Loop:
         self.delivery.account()
         if not self.stop.is_set():
             self.rejects.refuse_if_all(self.summary)
+        for call in self.at_end:
+            call()
 
     def _recover(self) -> None:
         if has_lost_input := self.crash_marker.recover(self.store, self._position):

@@ -1,98 +1,137 @@
-"""Tracks the alerts and open incidents of each series, for the views that list several."""
+"""Tracks the incidents of each series, for the views that list them."""
 
+import time
 from collections import Counter, deque
-from collections.abc import Iterable, Sequence
-from operator import attrgetter
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import chain
 
-from copstream.base.records import Records
-from copstream.engine.saved_alerts import Incident
-from copstream.events import AlertEvent, Event, ResolvedEvent, TogetherAlert
+from copstream.base.records import series_name
+from copstream.base.times import NO_TIME, SECOND, to_time
+from copstream.engine.saved_alerts import Incident, as_alert
+from copstream.events import AlertEvent, Event, ResolvedEvent
+from copstream.runtime.stores.incident_log import LoggedIncident
 
 Key = str | None
 
 MOST_ALERTS = 200
 _ROOMY = 300  # series; further ones keep fewer alerts each
+_FEW = 5
 _WEIGHTS = {"critical": 3, "error": 2, "warning": 1}
 
 
-def series_of(alert: AlertEvent) -> list[Key]:
-    """Return an alert's series. One about a whole record belongs to each field that it blames."""
-    if isinstance(alert, TogetherAlert):
-        return Records(columns=tuple(alert.fields)).series_names(alert.key)
-    return [alert.key]
+@dataclass(slots=True, eq=False)
+class Entry:
+    """One incident. Its times are nanoseconds: those of the values, or else of the clock."""
+
+    alert: AlertEvent  # the one that opened it
+    series: list[Key]  # those that it belongs to, the worst first
+    number: int  # a later one has a higher number
+    opened: int
+    silent_since: int = NO_TIME  # by the clock, if the trouble is that nothing comes
+    is_open: bool = True
+    resolved: int = NO_TIME
+    end: int | None = None  # the index at which it was resolved, where that is known
+    resolution: str | None = None
 
 
 class Board:
-    """The alerts and open incidents of each series.
+    """The incidents of each series. Those of the whole source have the empty key.
 
-    Alerts about the whole source have the empty key.
+    `clock` gives the time of an event that has none.
     """
 
-    def __init__(self) -> None:
-        self.alerts: dict[Key, deque[AlertEvent]] = {}
+    def __init__(self, clock: Callable[[], int] = time.time_ns) -> None:
         self.counts = Counter[Key]()
-        self.open: dict[Key, list[Incident]] = {}
         self.troubles = Counter[Key]()  # alerts, less those that only inform
-        self._blamed: dict[Key, list[Key]] = {}  # by the last alert on the records of a key
-        self._ends: dict[str | None, int] = {}
+        self.total = 0
+        self.open: dict[Key, list[AlertEvent]] = {}  # as of `note_open`, less those that inform
+        self.series_from: Callable[[Key], list[Key]] = lambda name: [name]  # one for each bar size
+        self._clock = clock
+        self._entries: dict[Key, deque[Entry]] = {}
+        self._open: dict[str | None, Entry] = {}
 
     def take(self, events: Iterable[Event]) -> None:
         for event in events:
-            if isinstance(event, AlertEvent) and not event.reminder:
-                if isinstance(event, TogetherAlert):
-                    self._blamed[event.key] = series_of(event)
-                for key in series_of(event):
-                    self._add(key, event)
+            if isinstance(event, AlertEvent):
+                self._take_alert(event, to_time(event.time) if event.time else self._clock())
+            elif isinstance(event, ResolvedEvent) and (entry := self._close(event.incident)):
+                entry.resolved = to_time(event.time) if event.time else self._clock()
+                entry.end, entry.resolution = event.index, event.message
 
-    def _add(self, key: Key, alert: AlertEvent) -> None:
-        if key not in self.alerts:
-            self.alerts[key] = deque(maxlen=MOST_ALERTS if len(self.alerts) < _ROOMY else 3)
-        self.alerts[key].append(alert)
-        self.counts[key] += 1
-        self.troubles[key] += alert.severity in _WEIGHTS
+    def _take_alert(self, alert: AlertEvent, opened: int) -> Entry:
+        """A later alert of an incident may name more fields."""
+        if (entry := self._open.get(alert.incident)) is None:
+            self.total += 1
+            entry = self._open[alert.incident] = Entry(alert, [], self.total, opened)
+            if silent := getattr(alert, "silent_seconds", 0.0):
+                entry.silent_since = max(self._clock() - int(silent * SECOND), NO_TIME)
+        for key in self._series_of(alert):
+            if key not in entry.series:
+                entry.series.append(key)
+                room = MOST_ALERTS if len(self._entries) < _ROOMY else _FEW
+                self._entries.setdefault(key, deque(maxlen=room)).append(entry)
+                self.counts[key] += 1
+                self.troubles[key] += alert.severity in _WEIGHTS
+        return entry
 
-    def take_ends(self, events: Iterable[Event], key: Key) -> None:
-        """Record where a key's incidents were resolved. Only reports on finished series call it."""
-        kept = {alert.incident for alert in self.alerts.get(key, ())}
-        for event in events:
-            if isinstance(event, ResolvedEvent) and event.incident in kept:
-                self._ends[event.incident] = event.index
+    def _series_of(self, alert: AlertEvent) -> list[Key]:
+        """An alert about a record or a device belongs to each field that it names."""
+        if not (fields := getattr(alert, "fields", None)):
+            return [alert.key]
+        names = [series_name(alert.key, field) for field in fields]
+        return list(chain(*map(self.series_from, names))) if alert.rule == "together" else names
+
+    def _close(self, incident: str | None) -> Entry | None:
+        if entry := self._open.pop(incident, None):
+            entry.is_open = False
+        return entry
+
+    def restore(self, logged: Iterable[LoggedIncident]) -> None:
+        """Take the incidents of earlier runs, the oldest first."""
+        for each in logged:
+            entry = self._take_alert(as_alert(each.alert), to_time(each.opened))
+            if entry.silent_since != NO_TIME:
+                silent = 0 if entry.alert.time else int(each.alert["silent_seconds"] * SECOND)
+                entry.silent_since = entry.opened - silent
+            if each.resolved and self._close(each.incident):
+                entry.resolved, entry.resolution = to_time(each.resolved), each.resolution
 
     def note_open(self, incidents: Iterable[tuple[Key, Incident]]) -> None:
-        """Replace the open incidents with the miners', which also survive a restart."""
+        """Have just the miners' incidents open, for not every change comes with an event."""
+        now = {each.id: (key, each) for key, each in incidents}
+        for incident in self._open.keys() - now.keys():
+            self._close(incident)
+        self.take(each.last_alert(key) for key, each in now.values() if each.id not in self._open)
         self.open = {}
-        for key, incident in incidents:
-            keys = self._blamed.get(key, [""]) if incident.rule == "together" else [key]
-            for each in keys if incident.severity in _WEIGHTS else ():
-                self.open.setdefault(each, []).append(incident)
+        for entry in self._open.values():
+            for key in entry.series if entry.alert.severity in _WEIGHTS else ():
+                self.open.setdefault(key, []).append(entry.alert)
 
     def ranked(self, keys: Iterable[Key]) -> list[Key]:
         """Sort keys by their worst open incident, then by their number of alerts."""
 
         def trouble(key: Key) -> tuple[int, int]:
-            weights = [_WEIGHTS[each.severity] for each in self.open.get(key, ())]
+            weights = [_WEIGHTS[str(each.severity)] for each in self.open.get(key, ())]
             return max(weights, default=0), self.troubles[key]
 
         return sorted(keys, key=trouble, reverse=True)
 
-    def tally(self, keys: Iterable[Key]) -> dict[str, int]:
-        kinds = Counter(
-            "open" if key in self.open else "past" if self.troubles[key] else "calm" for key in keys
-        )
-        return {kind: kinds[kind] for kind in ("open", "past", "calm")}
+    def entries(self, key: Key, most: int = MOST_ALERTS) -> list[Entry]:
+        """Return a key's latest incidents and all of its open ones, the oldest first."""
+        still_open = (self._open.get(each.incident) for each in self.open.get(key, ()))
+        own = {*list(self._entries.get(key, ()))[-most:], *filter(None, still_open)}
+        return sorted(own, key=lambda entry: entry.number)
 
-    def incidents(self, key: Key, most: int = MOST_ALERTS) -> list[dict[str, Any]]:
-        """Return a key's latest incidents, each with its alert's evidence."""
-        ids = {each.id for each in self.open.get(key, ())}
-        return [
-            alert.to_dict()
-            | {"open": alert.incident in ids, "end": self._ends.get(alert.incident)}
-            | ({"series": series_of(alert)} if isinstance(alert, TogetherAlert) else {})
-            for alert in sorted(self.alerts.get(key, ()), key=attrgetter("index"))[-most:]
-        ]
+    def latest(self, most: int) -> list[Entry]:
+        """Return incidents of all series: the open ones, then the newest of the others."""
+        every = {*self._open.values(), *chain(*self._entries.values())}
+        return sorted(every, key=lambda each: (each.is_open, each.opened, each.number))[::-1][:most]
 
     def forget(self, keys: Sequence[Key]) -> None:
         for key in keys:
-            for kept in self.alerts, self.counts, self.troubles, self._blamed, self.open:
+            for entry in self._entries.pop(key, ()):
+                if entry.series == [key]:
+                    self._close(entry.alert.incident)
+            for kept in self.counts, self.troubles, self.open:
                 kept.pop(key, None)

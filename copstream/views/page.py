@@ -9,24 +9,17 @@ import msgspec
 
 from copstream.base.system.extras import require
 
+_SHARED = """
+    dom clock place lines plot chart drag stretch tree incidents evidence forecast overview view
+"""
+_OWN = {"report": "findings cases backtest report", "dashboard": "status search dashboard"}
+
 
 def page(title: str, data: Any, driver: str) -> bytes:
     """Build the HTML page. `driver` is the script that feeds the view: `report` or `dashboard`."""
     assets = files("copstream.views") / "assets"
-    scripts = [
-        (assets / f"{name}.js").read_text("utf-8")
-        for name in (
-            "dom",
-            "chart",
-            "tree",
-            "incidents",
-            "forecast",
-            "answers",
-            "overview",
-            "view",
-            driver,
-        )
-    ]
+    names = _SHARED.split() + _OWN[driver].split()
+    scripts = [(assets / f"{name}.js").read_text("utf-8") for name in names]
     parts = {
         "title": html.escape(title),
         "style": (assets / "page.css").read_text("utf-8"),

@@ -1,22 +1,23 @@
 """What the report and the dashboard show of one series, as JSON for `assets/view.js`."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from copstream.base.arrays import Floats, Ints
 from copstream.base.patterns import Pattern, format_pattern, rank
+from copstream.base.series import Series
 from copstream.base.shapes import Target, prefix_of, shape_name
 from copstream.base.times import NO_TIME
 from copstream.engine.engine import Engine
+from copstream.engine.settings import Settings
 from copstream.events import ForecastEvent
+from copstream.formats.cells.zones import zone_of_flag
 from copstream.results import Cop, Cops
-from copstream.views.board import Board
+from copstream.views.lines import Json, outline
 
-Json = dict[str, Any]
 Subject = Pattern | str | None  # a prefix, or the name of a shape
-_STRETCHES = 36
 _SHAPE = 5  # keypoints
 
 
@@ -42,38 +43,6 @@ def latest_forecast(
     return None if event is None else Latest(event, not tracker.can_forecast())
 
 
-def thinned(values: Floats, room: int) -> Ints:
-    """Choose about `room` indexes whose line looks like that of all the values.
-
-    The newest quarter are kept whole. Of the rest, each stretch keeps its lowest and highest.
-    """
-    if len(values) <= room:
-        return np.arange(len(values))
-    old = len(values) - room // 4
-    return np.unique(np.append(_extremes(values[:old], room * 3 // 8), np.arange(old, len(values))))
-
-
-def _extremes(values: Floats, stretches: int) -> Ints:
-    """Return index 0, and the indexes of each stretch's lowest and highest value."""
-    size = -(-len(values) // stretches)
-    starts = np.arange(0, len(values), size)
-    padded = np.pad(values, (0, -len(values) % size), "edge").reshape(-1, size)
-    known = np.isfinite(padded)
-    lows, highs = (
-        np.where(known, padded, np.inf).argmin(1),
-        np.where(known, padded, -np.inf).argmax(1),
-    )
-    return np.concatenate([[0], starts + lows, starts + highs])
-
-
-def points(indexes: Ints, values: Floats, times: Ints | None = None) -> Json:
-    """Return a line as JSON. A value that is not finite becomes null, which breaks the line."""
-    line: Json = {"x": indexes.tolist(), "y": values.tolist()}
-    if times is not None and (times != NO_TIME).any():
-        line["time"] = [None if time == NO_TIME else time // 10**6 for time in times.tolist()]
-    return line
-
-
 def window_of(engine: Engine) -> tuple[Ints, Floats, Ints]:
     """Return the indexes, values and times of the keypoints, followed by the newest value's."""
     window, detector = engine.window, engine.detector
@@ -81,7 +50,7 @@ def window_of(engine: Engine) -> tuple[Ints, Floats, Ints]:
     newest = detector.last_index, detector.last, detector.last_time
     known = window.times if len(window.times) else np.full(window.mask + 1, NO_TIME)
     indexes, values, times = (
-        np.append(np.asarray(ring)[places], [last] * bool(window.end))
+        np.append(np.asarray(ring)[places], np.array(last))[: len(places) + bool(window.end)]
         for ring, last in zip((window.indexes, window.values, known), newest, strict=True)
     )
     return indexes, values, times
@@ -101,40 +70,25 @@ def latest_shape(engine: Engine) -> Json | None:
     return {"ranks": ranks, "name": name or format_pattern(ranks), "index": window.index(end - 1)}
 
 
-def card(engine: Engine, indexes: Ints, values: Floats) -> Json:
-    """Describe a series for the overview. `trouble` adds its alerts."""
-    last = engine.detector.last if engine.window.end else None
-    line, size = _outline(indexes, values), engine.index + 1
+def has_values(engine: Engine) -> bool:
+    return engine.window.end > 0
+
+
+def card(engine: Engine, series: Series) -> Json:
+    """Describe a series for the overview, but for its incidents."""
     return {
         "key": engine.key,
-        "line": line,
-        "values": size,
-        "last": last,
+        "line": outline(series),
+        "values": engine.index + 1,
+        "last": engine.detector.last if has_values(engine) else None,
+        "unit": engine.settings.unit,
         "shape": latest_shape(engine),
     }
 
 
-def trouble(board: Board, key: str | None) -> Json:
-    return {
-        "open": [[each.name, each.severity] for each in board.open.get(key, ())],
-        "alertCount": board.counts[key],
-        "troubles": board.troubles[key],
-        "alertsAt": [alert.index for alert in board.alerts.get(key, ())][-12:],
-    }
-
-
-def _outline(indexes: Ints, values: Floats) -> Json:
-    """Reduce a series to a few means with their ranges. Extremes alone would look like waves."""
-    known = np.isfinite(values)
-    indexes, values = indexes[known], values[known]
-    starts = np.unique(np.linspace(0, len(values), _STRETCHES, False, dtype=int))[: len(values)]
-    if not len(starts):
-        return {"x": [], "y": [], "low": [], "high": []}
-    sizes = np.diff(starts, append=len(values))
-    means = np.add.reduceat(values / sizes.repeat(sizes), starts)
-    figures = means, np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
-    y, low, high = ([float(f"{number:.7g}") for number in each.tolist()] for each in figures)
-    return {"x": indexes[starts + sizes // 2].tolist(), "y": y, "low": low, "high": high}
+def zone_of(settings: Settings, usual: str) -> str:
+    """Name the zone in which a page shows times: that of --local, or else `usual`."""
+    return str(settings.day.zone if settings.day and settings.local else zone_of_flag(usual))
 
 
 def group(
@@ -144,6 +98,7 @@ def group(
     forecast: Latest | None,
     why: str,
     own_marks: int,
+    turns: str,
 ) -> Json:
     """Describe one target's COPs. `marks` is how many of a COP's latest occurrences to include."""
     own = np.asarray(cops.occurrences[-own_marks:] if cops.occurrences else [])
@@ -164,4 +119,5 @@ def group(
         "forecast": forecast and forecast.event,
         "settled": forecast and forecast.settled,
         "why": why,
+        "turns": turns,
     }

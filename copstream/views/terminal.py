@@ -88,7 +88,7 @@ def _row(key: str | None, name: str, engine: Engine | None, board: Board) -> lis
         last = f"{format_number(engine.detector.last)} {engine.settings.unit}".rstrip()
         latest = scene.latest_shape(engine)
         shape = f"{picture(latest['ranks'])} {latest['name']}" if latest else ""
-    trouble = ", ".join(printable(each.name) for each in board.open.get(key, ()))
+    trouble = ", ".join(printable(str(each.name)) for each in board.open.get(key, ()))
     if trouble:
         trouble = f"open: {trouble}"
     elif board.counts[key]:

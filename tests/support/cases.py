@@ -6,6 +6,7 @@ from itertools import accumulate
 
 import msgspec
 import naive
+import numpy as np
 
 WORKED = [16, 8, 11, 10, 12, 16, 17, 13, 20, 18, 21, 22, 18, 14, 21, 24, 23, 27, 25, 28]
 
@@ -75,3 +76,13 @@ def plain(cops):
 
 def as_bytes(events):
     return msgspec.json.Encoder().encode_lines(events)
+
+
+def rig(second="d"):
+    """A table whose fields move together until the second slips. Then c ends above 20."""
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(900, 1)) + rng.normal(size=(900, 4)) / 10
+    table[600:660, 1] -= 2
+    table[890:, 3] += 50
+    rows = (f"{1_700_000_000 + 3 * n},{','.join(map(str, row))}" for n, row in enumerate(table))
+    return "".join(f"{line}\n" for line in [f"time,a,{second},b,c", *rows])

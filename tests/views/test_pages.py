@@ -4,30 +4,19 @@ import json
 import subprocess
 import sys
 
-import numpy as np
 import pytest
-from browser import chromium, marks, rows, visit
-from cases import walk
+from browser import MARKUP, choose, guide, marks, rows, trace, visit
+from cases import rig, walk
 from command import copstream, free_port, lines, read_line, running, wait_for
 from playwright.sync_api import expect
 from real import ROOT
 
 from copstream import Miner, backtest, mine
-from copstream.views.scene import thinned
 
-expect.set_options(timeout=60_000)
-
-MARKUP = "</script><img src=x onerror=alert(1)>{{data}}"
 A, B = walk(1, 3000), walk(2, 3000)
 TEXT = "k,value\n" + lines(f"a,{a}\n{MARKUP},{b}" for a, b in zip(A, B, strict=True))
 
 pytestmark = pytest.mark.long
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 def test_the_report_shows_the_miners_figures(browser, tmp_path):
@@ -57,30 +46,9 @@ def test_the_report_shows_the_miners_figures(browser, tmp_path):
         assert page.locator("img, h1 b").count() == 0
 
 
-def choose(page, key):
-    if page.locator("#back").is_visible():
-        page.click("#back")
-    page.locator(".card").filter(has=page.get_by_title(key, exact=True)).click()
-    expect(page.locator("h1")).to_have_text(key)
-
-
-def guide(page, name):
-    return page.evaluate("name => chart.layout.shapes.find(each => each.name === name)", name)
-
-
-def rig():
-    """Fields a, MARKUP and c move together until MARKUP slips. Then c ends above its limit."""
-    rng = np.random.default_rng(0)
-    table = rng.normal(size=(900, 1)) + rng.normal(size=(900, 4)) / 10
-    table[600:660, 1] -= 2
-    table[890:, 3] += 50
-    rows = (f"{1_700_000_000 + 3 * n},{','.join(map(str, row))}" for n, row in enumerate(table))
-    return lines([f"time,a,{MARKUP},b,c", *rows])
-
-
 @pytest.mark.parametrize("kind", ["report", "dashboard"])
 def test_the_troubled_come_first_and_an_alert_shows_why(browser, tmp_path, kind):
-    (tmp_path / "rig.csv").write_text(rig())
+    (tmp_path / "rig.csv").write_text(rig(MARKUP))
     rule, port = json.dumps({"rule": "c=above:20", "name": MARKUP}), free_port()
     flags = tmp_path / "rig.csv", "--value", "*", "--alert", "together", "--alert", rule
     with contextlib.ExitStack() as stack:
@@ -98,16 +66,17 @@ def test_the_troubled_come_first_and_an_alert_shows_why(browser, tmp_path, kind)
         choose(page, "c")
         assert page.evaluate("chart.layout.xaxis.range[0]") == 0
         assert page.evaluate("chart.layout.xaxis.ticktext[0]").startswith("2023-11-1")
-        page.locator("#alerts button", has_text="the level 20").click()
+        page.locator("#alerts a", has_text="the level 20").click()
         expect(page.locator("#evidence h3")).to_have_text(f"Why {MARKUP} fired")
         assert guide(page, "limit")["y0"] == 20
         start, end = page.evaluate("chart.layout.xaxis.range")
         assert 700 < start < 890 < end
         choose(page, MARKUP)
-        page.locator("#alerts button", has_text="together").last.click()
-        expect(page.locator("#evidence dd button").first).to_have_text(MARKUP)
+        page.locator("#alerts a", has_text="together").last.click()
+        expect(page.locator("#evidence dd").first).to_have_text(MARKUP)
         assert guide(page, "usual")["y0"] < 0 < guide(page, "usual")["y1"]
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        page.go_back()
         page.go_back()
         page.fill("#find", "IMG")
         expect(page.locator(".card .name")).to_have_text([MARKUP])
@@ -122,10 +91,11 @@ def test_an_overview_of_a_thousand_series(browser, tmp_path):
         expect(page.locator("#tally")).to_contain_text("1 with an open incident")
         assert page.locator(".card .name").first.text_content() == "s777"
         page.click("#more")
-        expect(page.locator("#cards-note")).to_contain_text("144 of 1,000")
+        expect(page.locator("#cards-note")).to_contain_text("49 to 96 of 1,000")
         page.fill("#find", "s998")
         choose(page, "s998")
-        expect(page.locator("#findings")).to_contain_text("room for 100 series")
+        expect(page.locator("#findings")).to_contain_text("mines 100 series")
+        assert trace(page, "series") == [(n, (998 + 1000 * n) ** 2 % 7) for n in range(12)]
 
 
 def test_a_report_leads_with_what_beats_chance_and_what_followed(browser, tmp_path):
@@ -138,11 +108,10 @@ def test_a_report_leads_with_what_beats_chance_and_what_followed(browser, tmp_pa
         expect(page.locator("#found tr").nth(1)).to_contain_text(
             ",".join(map(str, best["pattern"]))
         )
-        assert len(marks(page)) == best["support"]
-        page.wait_for_function("() => document.getElementById('overlay-0').data")
+        expect(page.locator("#subject")).to_contain_text(f"It occurs {best['support']} times")
         page.wait_for_function("() => turn.data && calibration.data")
-        mean = page.evaluate("document.getElementById('overlay-0').data[2].y")
-        shown = page.locator("#outcomes-0 td:nth-child(2)").nth(1).text_content()
+        mean = dict(trace(page, "mean", "overlay"))
+        shown = page.locator("#outcomes td:nth-child(2)").nth(1).text_content()
         assert float(shown.replace("\u2212", "-")) == pytest.approx(mean[5], rel=0.01)
         assert min(map(len, rows(page))) == 4
 
@@ -167,6 +136,7 @@ def test_the_report_works_by_keyboard_and_fits_a_phone(browser, tmp_path):
     with visit(
         browser, (tmp_path / "r.html").as_uri(), viewport={"width": 360, "height": 700}
     ) as page:
+        expect(page.locator(".cop").first).to_be_visible()
         while "cop-" not in page.evaluate("document.activeElement.id"):
             page.keyboard.press("Tab")
         page.keyboard.press("Enter")
@@ -179,16 +149,6 @@ def test_a_report_of_nothing_says_why(browser, tmp_path):
     copstream("report", "-", "-o", tmp_path / "r.html", "--prefix", "1,3,2", stdin="5\nNaN\n5\n")
     with visit(browser, (tmp_path / "r.html").as_uri()) as page:
         expect(page.locator("#tree-note")).to_contain_text("only 2 keypoints")
-
-
-@pytest.mark.parametrize("length", [50, 1001, 100_003])
-def test_thinning_keeps_every_spike(length):
-    values = np.random.default_rng(0).normal(size=length)
-    spikes = np.linspace(0, length - 1, 9).astype(int)
-    values[spikes], values[3:6] = [99, -99] * 4 + [99], np.nan
-    kept = thinned(values, 1000)
-    assert set(spikes) <= set(kept)
-    assert len(kept) <= 1001
 
 
 def test_the_dashboard_follows_the_miner_and_outlives_the_server(browser):
@@ -245,6 +205,7 @@ def test_the_dashboard_moves_on_from_an_old_forecast_and_keeps_each_series_alert
             expect(page.locator("#facts")).to_contain_text("read 7,004")
             choose(page, "a")
             expect(page.locator("#outlook")).to_contain_text("That turn has since come")
+            expect(page.locator("#outlook .lead")).to_have_text("The last forecast has expired")
             assert page.locator("#alerts li").count() == 1
             assert page.evaluate("chart.layout.xaxis.range[1]") > 1003
             choose(page, "b")
@@ -269,9 +230,9 @@ def test_the_dashboard_is_guarded(host, token):
     ) as process:
         assert "s3cret" not in read_line(process.stderr)
         assert status("/healthz") == 200
-        for path in "/", "/events":
+        for path in "/", "/events", "/like":
             assert status(path) == status(f"{path}?token=guess") == (401 if token else 403)
-            assert status(f"{path}?token={token}") == (200 if token else 403)
+            assert status(f"{path}?token={token}&from=1&to=9") == (200 if token else 403)
             assert status(f"{path}?token={token}", Host="evil.example") == 403
 
 

@@ -107,6 +107,11 @@ class IncidentLog:
         while db.size() > self._most_bytes // 2 and db.execute(some).rowcount:
             pass
 
+    def latest(self, most: int) -> list[LoggedIncident]:
+        """Return the open incidents and the newest `most`, the oldest first."""
+        oldest = self._db.number("SELECT max(rowid) FROM incidents") - most
+        return _selected(self._db, "WHERE resolved IS NULL OR rowid > ? ORDER BY rowid", oldest)
+
     def close(self) -> None:
         self._db.close()
 
@@ -126,8 +131,10 @@ def cut_back(db: Database, count: int) -> None:
 
 def incidents_in(db: Database) -> list[LoggedIncident]:
     """Return the open ones first, and of each kind the newest first."""
-    rows = db.execute(
-        f"SELECT {', '.join(LoggedIncident._fields)} FROM incidents "
-        "ORDER BY resolved IS NOT NULL, rowid DESC"
-    )
+    return _selected(db, "ORDER BY resolved IS NOT NULL, rowid DESC")
+
+
+def _selected(db: Database, clause: str, *parameters: int) -> list[LoggedIncident]:
+    query = f"SELECT {', '.join(LoggedIncident._fields)} FROM incidents {clause}"
+    rows = db.execute(query, parameters)
     return [LoggedIncident(*row)._replace(alert=msgspec.json.decode(row[7])) for row in rows]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from copstream.base.arrays import Floats, Ints
 from copstream.base.ranges import HIGH, LOW
 from copstream.base.records import Records, series_name
 from copstream.base.times import NO_TIME
@@ -58,6 +59,7 @@ class RecentValues:
         self._ids: dict[Key, int] = {}
         self._new: list[tuple[int, Key, str | None, bool, int, int]] = []
         self._gone: list[int] = []
+        self._known_tail = value_tables.unpacked(0, 0, b"", None, b"")
         self._db = Database.for_writing(path, value_tables.SCHEMA)
         try:
             with self._db.transaction():
@@ -195,6 +197,29 @@ class RecentValues:
                 "DELETE FROM series WHERE is_gone AND began < (SELECT start FROM chunks LIMIT 1) "
                 "AND NOT EXISTS (SELECT 1 FROM chunks WHERE chunks.series = series.id)"
             )
+
+    def newest(self, name: Key, most: int) -> tuple[Ints, Floats]:
+        """Return the times and the readings of a series' newest values, written or not."""
+        number = self._ids.get(name, -1)
+        if len(self._batches) > 1:
+            self._batches = [value_tables.joined(self._batches)]
+        parts = [each.part(each.series == number) for each in (self._tail(), *self._batches)]
+        parts[:0] = value_tables.newest_chunks(self._db, number, most - sum(p.size for p in parts))
+        values = value_tables.joined(parts).part(slice(-most, None))
+        return values.times, values.readings
+
+    def _tail(self) -> Values:
+        """It may have many small rows, so those that were read before are not read again."""
+        db, known = self._db, self._known_tail
+        if known.size and known.records[0] != db.number("SELECT min(start) FROM tail"):
+            known = known.part(slice(0))
+        rows = db.execute(
+            "SELECT series, start, records, times, readings FROM tail WHERE start > ? ORDER BY 2",
+            (int(known.records[-1]) if known.size else -1,),
+        )
+        parts = [value_tables.unpacked(*row) for row in rows]
+        self._known_tail = value_tables.joined([known, *parts]) if parts else known
+        return self._known_tail
 
     def close(self) -> None:
         self._db.close()

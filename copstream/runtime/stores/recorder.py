@@ -7,8 +7,11 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
+import msgspec
+import numpy as np
 from msgspec.structs import replace
 
+from copstream.base.arrays import Floats, Ints
 from copstream.base.records import Records
 from copstream.engine.settings import Span
 from copstream.errors import StateError
@@ -17,7 +20,7 @@ from copstream.ports import Sink
 from copstream.runtime.pipelines.mining import MiningPipeline
 from copstream.runtime.stores import database, incident_log, value_tables
 from copstream.runtime.stores.database import Database
-from copstream.runtime.stores.incident_log import IncidentLog
+from copstream.runtime.stores.incident_log import IncidentLog, LoggedIncident
 from copstream.runtime.stores.kept_values import KeptValues, damage_explained
 from copstream.runtime.stores.mark import RecorderMark
 from copstream.runtime.stores.recent_values import RecentValues
@@ -50,6 +53,7 @@ class Recorder(Sink):
         self._has_hole = False  # whether the last mark already says that values were not kept
         self._retry_at: dict[str, float] = {}  # by the name of each file that has failed
         self._has_warned_of_times = False
+        self.unsent: list[Event] | None = None  # if set, it collects the unsent resolutions too
 
     def start(self, mark: RecorderMark) -> None:
         """Cut both files back to a checkpoint, which the pipeline has been restored from."""
@@ -108,6 +112,8 @@ class Recorder(Sink):
     def write(self, events: Sequence[Event]) -> None:
         """Log these events, and the resolutions that the pipeline has made no events of."""
         unsent = self._pipeline.take_unsent()
+        if self.unsent is not None:
+            self.unsent += unsent
         if self._incidents:
             self._incidents.waiting += [*events, *unsent]
             if len(self._incidents.waiting) >= _MOST_EVENTS:
@@ -170,6 +176,22 @@ class Recorder(Sink):
             except StateError as error:
                 log.warning("%s", error)
             yield kept if kept and kept.series else None
+
+    # For the dashboard, which has less to show while a file cannot be read
+
+    def newest(self, name: str | None, most: int) -> tuple[Ints, Floats]:
+        """Return the times and the readings of a series' newest values."""
+        with contextlib.suppress(*_FAULTS):
+            if self._values:
+                return self._values.newest(name, most)
+        return np.empty(0, np.int64), np.empty(0)
+
+    def logged(self, most: int) -> list[LoggedIncident]:
+        """Return the open incidents and the latest others that are written, the oldest first."""
+        with contextlib.suppress(*_FAULTS, msgspec.DecodeError):
+            if self._incidents:
+                return self._incidents.latest(most)
+        return []
 
     # Faults
 

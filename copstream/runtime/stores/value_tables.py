@@ -125,6 +125,17 @@ def split_tail(db: Database) -> Sequence[int]:
     return series
 
 
+def newest_chunks(db: Database, series: int, least: int) -> list[Values]:
+    """Return the newest chunks of a series that hold so many values, the oldest first."""
+    end = db.number("SELECT max(next_index) FROM chunks WHERE series = ?", series)
+    rows = db.execute(
+        "SELECT series, start, records, times, readings FROM chunks "
+        "WHERE series = ? AND next_index > ? ORDER BY next_index",
+        (series, end - least),
+    )
+    return [unpacked(*row) for row in rows]
+
+
 def cut_back(db: Database, count: int) -> None:
     """Drop all but the first `count` records. No row of the tail reaches across a checkpoint."""
     db.execute("DELETE FROM tail WHERE start >= ?", (count,))

@@ -1,48 +1,62 @@
 // The dashboard's scenes come from the server, which is told what the user is looking at.
-const OUT_OF_DATE = 6000; // milliseconds
-const live = { source: null, outages: [], heardAt: Date.now(), last: "", pointing: false };
+const dashboard = { ...JSON.parse(byId("data").textContent), message: null, isPointing: false, held: null };
+
+// The page's own query may hold the token, and goes along as it was typed.
+function addressOf(route, query) {
+  const given = Object.entries(query).filter(([, value]) => value !== undefined);
+  return `${route}?${location.search.slice(1)}&${new URLSearchParams(given)}`;
+}
 
 function connect() {
-  const query = new URLSearchParams(location.search); // it may hold the token
-  if (view.place) query.set("key", view.place.key ?? "");
-  query.set("cards", view.cards);
-  live.last = "";
-  query.set("pattern", view.chosen);
-  query.set("find", byId("find").value);
+  const { series: key, pattern, incident, zoom, case: chosen, find, sort } = view.place;
+  const [from, to] = pairOf(zoom) ?? (pairOf(chosen) ? aroundCase(pairOf(chosen)) : []);
   live.source?.close();
-  live.source = new EventSource(`events?${query}`);
+  dashboard.held = null;
+  live.source = new EventSource(addressOf("events", { key, pattern, incident, from, to, find, sort, skip: cardsBefore(), status: 1 }));
+  live.source.addEventListener("status", ({ data }) => takeStatus(JSON.parse(data)));
   live.source.onmessage = ({ data }) => {
-    live.heardAt = Date.now();
     // A row that is replaced between press and release would lose the click.
-    if (data !== live.last && !live.pointing) receive(JSON.parse((live.last = data)));
-    showStatus();
+    dashboard.held = data;
+    if (!dashboard.isPointing) receive();
   };
 }
 
-function receive({ series, outages, troubles, summary, scene, overview }) {
-  live.outages = outages;
-  view.summary = summary;
+function receive() {
+  if (dashboard.held === null) return;
+  const message = (dashboard.message = JSON.parse(dashboard.held)), { troubles, ending } = message;
+  dashboard.held = null;
+  Object.assign(view, { summary: message.summary, ofSource: message.ofSource });
+  if (ending) (live.ending = ending), (ages.frozenAt = Date.now()), showStatus();
   byId("troubles").hidden = !troubles.length;
   byId("troubles").textContent = `Open on the source as a whole: ${troubles.join(", ")}`;
-  if (scene) return show(scene, series > 1);
-  if (overview) showOverview(overview);
-  byId("facts").textContent = overview ? `${count(series)} series · ${summary}` : "Waiting for the first value.";
+  showMessage(message);
 }
 
-function showStatus() {
-  const open = live.source.readyState === EventSource.OPEN;
-  const stale = Date.now() - live.heardAt > (open ? OUT_OF_DATE : 1500);
-  const since = new Date(live.heardAt).toLocaleTimeString();
-  const waiting = live.outages.length && `⚠ Waiting for ${live.outages.join(", ")}`;
-  const text = stale ? `⚠ Out of date since ${since}${open ? "" : "; reconnecting"}` : waiting || "● Live";
-  if (byId("status").textContent !== text) byId("status").textContent = text;
-  byId("status").className = stale || waiting ? "stale" : "";
-  byId("status").hidden = false;
+function showMessage({ series, scene, overview }) {
+  if (scene && (series === 1 || view.place.series === (scene.key ?? ""))) show(scene, series > 1);
+  else if (overview) showOverview(overview);
+  else byId("facts").textContent = "Waiting for the first value.";
 }
 
-view.onChange = connect;
-addEventListener("pointerdown", ({ target }) => (live.pointing = !target.closest("select")), true);
-for (const type of ["pointerup", "pointercancel", "blur"]) addEventListener(type, () => (live.pointing = false));
+// What the page already has is shown at once. After the end of the run, that is all that there is.
+function changePlace() {
+  const { message } = dashboard, { series, find, sort, page } = view.place;
+  const hasIt = message?.scene && (message.series === 1 || series === (message.scene.key ?? ""));
+  if (hasIt || live.ending) showMessage(message);
+  if (live.ending && !hasIt && (series ?? find ?? sort ?? page) !== undefined) showNotice("The run has ended, so this view cannot be loaded. With --state, copstream report shows it.");
+  connect();
+}
+
+Object.assign(view, {
+  onChange: changePlace,
+  find: dashboard.find,
+  searchButton,
+  forOlder: "A report on the run's state folder has all that --keep covers.",
+  forAll: "Zoom in for all of them.",
+  forIncidents: "copstream status lists all that a state folder has.",
+});
+addEventListener("pointerdown", ({ target }) => (dashboard.isPointing = !target.closest("select")), true);
+for (const type of ["pointerup", "pointercancel", "blur"]) addEventListener(type, () => ((dashboard.isPointing = false), setTimeout(receive, 100)));
 setInterval(() => {
   showStatus();
   // A browser allows six streams to a server, so a hidden tab gives its own up.

@@ -23,30 +23,12 @@ const note = (text) => element("p", { class: "muted" }, text);
 
 const chip = (text, tone = "") => element("span", { class: `chip ${tone}` }, text);
 const signed = (number) => (number === null ? "" : `${number < 0 ? "−" : "+"}${Number(Math.abs(number).toPrecision(3))}`);
+const capital = (text) => text[0].toUpperCase() + text.slice(1);
 const nameOf = (key) => key ?? "no key";
-// The clock of the series that is shown: that of its zone, or UTC if the browser does not know it.
-const clocks = new Map();
-function clock() {
-  const zone = view.scene?.zone ?? "UTC";
-  if (!clocks.has(zone)) clocks.set(zone, clockIn(zone));
-  return clocks.get(zone);
-}
-function clockIn(zone) {
-  const utc = { zone: "UTC", text: (time) => new Date(time).toISOString().slice(0, -1).replace("T", " ") };
-  try {
-    if (zone === "UTC") return utc;
-    const format = new Intl.DateTimeFormat("en-US", { timeZone: zone.replace(/^UTC(?=[+-])/, ""), timeZoneName: "longOffset" });
-    const offset = (time) => {
-      const [, sign, hours = 0, minutes = 0] = format.format(time).match(/GMT(?:([+−-])(\d+):(\d+))?/);
-      return (sign === "+" ? 6e4 : -6e4) * (60 * hours + Number(minutes));
-    };
-    return { zone, text: (time) => utc.text(time + offset(time)) };
-  } catch {
-    return utc;
-  }
-}
-// Of an event.
-const moment = ({ time, index }) => (time ? `${clock().text(Date.parse(time)).slice(0, 19).replace(/ 00:00:00$/, "")} ${clock().zone}` : `index ${count(index)}`);
+const withUnit = (number, unit) => (unit ? `${figure(number)} ${unit}` : figure(number));
+// A command to copy. `rest` is one more word, which is quoted for a shell.
+const command = (start, rest) =>
+  element("code", { class: "command" }, rest === undefined ? start : `${start} '${rest.replaceAll("'", "'\\''")}'`);
 const inPairs = (flat) => Array.from({ length: flat.length / 2 }, (_, n) => flat.slice(2 * n, 2 * n + 2));
 
 // Whether `data` differs from what the node was last given. The node remembers it.
@@ -60,9 +42,9 @@ function isNewTo(node, data) {
 function update(id, data, children) {
   const node = byId(id);
   if (!isNewTo(node, data)) return;
-  const scrolled = node.querySelector(".scroll")?.scrollTop;
+  const scrolled = [...node.querySelectorAll(".scroll")].map((each) => each.scrollTop);
   keepingFocus(() => node.replaceChildren(...children()));
-  if (scrolled) node.querySelector(".scroll")?.scrollTo(0, scrolled);
+  node.querySelectorAll(".scroll").forEach((each, n) => scrolled[n] && each.scrollTo(0, scrolled[n]));
 }
 
 function keepingFocus(redraw) {
@@ -71,10 +53,10 @@ function keepingFocus(redraw) {
   if (focused) byId(focused)?.focus({ preventScroll: true });
 }
 
-function table(id, [header, ...rows]) {
+function table(id, name, [header, ...rows]) {
   const row = (cells, tag) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
   const whole = element("table", {}, row(header, "th"), ...rows.map((cells) => row(cells, "td")));
-  return element("div", { id, class: "scroll", tabindex: 0 }, whole);
+  return element("div", { id, class: "scroll", tabindex: 0, role: "group", "aria-label": name }, whole);
 }
 
 // A pattern as a line: thin through its first `known` keypoints, and thick after them.

@@ -1,75 +1,49 @@
-// A series' alerts, and why each one fired.
-const IN_THE_SERIES_UNITS = ["level", "shift", "drift"];
-const chosenAlert = () => view.scene.alerts?.find((alert) => alert.incident === view.incident);
+// Lists of incidents, and the rules that are not watching.
+const chosenAlert = () => view.scene.alerts?.find((alert) => alert.incident === view.place.incident);
 const sentence = ({ message, key }) => (key && message.startsWith(`${key}: `) ? message.slice(key.length + 2) : message);
+const openedAt = (alert) => (alert.opened === null ? moment(alert) : dated(alert.time ? alert.opened : alert.opened - (alert.opened % 1000)));
 
-function alertHeading(alert) {
-  const lasted = alert.end === null ? "" : `, for ${counted(alert.end - alert.index, "value")}`;
-  const state = alert.open ? [chip("open", "critical")] : [];
-  return element("span", { class: "bar" }, chip(alert.name, alert.severity), ...state, element("span", { class: "muted" }, moment(alert) + lasted));
+// One of `together` opens on the field at fault.
+function placeOfIncident({ incident, rule: kind, series }) {
+  const isHere = view.scene && kind !== "together" && series.includes(view.scene.key);
+  return { ...(isHere ? wholeSeries() : ofSeries(series[0])), incident };
 }
 
-function showAlerts({ alerts, alertCount, open = [] }) {
-  update("alerts", [alerts, alertCount, open, view.incident], () => {
-    const earlier = open.filter(([name]) => !alerts?.some((alert) => alert.open && alert.name === name));
-    const kept = earlier.map(([name, severity]) => element("p", {}, chip(name, severity), " has been open since before this run."));
-    if (!alerts?.length) return kept.length ? kept : [note(alerts ? "No alert has fired on this series." : "No alert was asked for; see --alert.")];
-    const items = alerts.toReversed().sort((a, b) => b.open - a.open).map((alert) => {
-      const attributes = { id: `alert-${alert.incident}`, "aria-pressed": alert.incident === view.incident, onclick: () => chooseAlert(alert.incident) };
-      return element("li", {}, element("button", attributes, alertHeading(alert), element("span", {}, sentence(alert))));
-    });
-    const shown = alerts.length < alertCount ? `The latest ${count(alerts.length)} of ` : "";
-    return [...kept, note(`${shown}${counted(alertCount, "alert")}. Choose one to see why it fired.`), element("ul", { class: "scroll" }, ...items)];
+// How long it lasted, or has lasted so far.
+function lasting(alert) {
+  if (alert.open && alert.silentSince !== null) return [", silent for ", age(alert.silentSince)];
+  const isOfScene = alert.at !== undefined, until = alert.open ? isOfScene && alert.time && timeAt(lastIndex()) : alert.resolved;
+  const end = alert.open && isOfScene ? lastIndex() : alert.end, soFar = alert.open ? " so far" : "";
+  if (until && alert.opened !== null && (alert.time || !Number.isFinite(end))) return [`${alert.open ? "" : ` to ${date(until)}`}, for ${duration(until - alert.opened)}${soFar}`];
+  return Number.isFinite(end) ? [`, for ${counted(end - alert.at, "value")}${soFar}`] : [];
+}
+
+function incidentHeading(alert) {
+  const state = alert.open ? chip("open", alert.severity === "info" ? "" : "critical") : alert.resolution === null ? "" : chip("resolved", "good");
+  return element("span", { class: "bar" }, chip(alert.name, alert.open ? alert.severity : ""), state, element("span", { class: "muted" }, openedAt(alert), ...lasting(alert)));
+}
+
+// `total` counts those that are not listed too. One of the whole source has no chart to open.
+function incidentList(alerts, total, text) {
+  const items = alerts.map((alert) => {
+    const parts = [incidentHeading(alert), element("span", {}, text(alert))];
+    if (alert.series[0] === "") return element("li", { class: "incident" }, ...parts);
+    const attributes = { id: `${view.scene ? "alert" : "listed"}-${alert.incident}`, class: "incident to-chart", href: linkTo(placeOfIncident(alert)), "aria-current": alert.incident === view.place.incident };
+    return element("li", {}, element("a", attributes, ...parts));
   });
+  const said = alerts.length < total ? `The latest ${count(alerts.length)} of ${counted(total, "alert")}; ${view.forIncidents}` : `${counted(total, "alert")}.`;
+  return [note(`${said} Choose one to see why it fired.`), element("ul", { class: "scroll incidents", tabindex: 0, "aria-label": "Incidents" }, ...items)];
 }
 
-function chooseAlert(incident) {
-  Object.assign(view, { incident: incident === view.incident ? null : incident, occurrence: null, range: null });
-  show(view.scene);
-  byId("series").scrollIntoView({ block: "nearest" });
-}
+const ruleChips = (rules, withReasons) => rules.map(([name, state, reason]) => chip(`${name}: ${state}${withReasons && reason ? ` (${reason})` : ""}`));
 
-function rangeAround({ index, occurrence }) {
-  const before = occurrence ? Math.max(4 * (index - occurrence[0]), 40) : 150;
-  return [Math.max(index - before, view.scene.line.x[0]), index + before / 3];
-}
-
-// What the chart adds for an alert: the limit, and the range that the series had kept to.
-function guidesOf(alert) {
-  const limit = alert.level ?? (IN_THE_SERIES_UNITS.includes(alert.signal) ? alert.limit : null);
-  const before = within(view.scene.line, [alert.signal === "level" ? -1 : rangeAround(alert)[0], alert.index - 1]).y.filter((value) => value !== null).sort((a, b) => a - b);
-  const hasUsual = ["surprise", "together"].includes(alert.rule) && before.length > 5 && alert.index > view.scene.line.x[0];
-  return { limit, usual: hasUsual ? [before[0], before.at(-1)] : null };
-}
-
-function factsOf(alert) {
-  const { usual } = guidesOf(alert), facts = [];
-  const add = (name, value) => value !== undefined && facts.push([name, typeof value === "number" ? figure(value) : value]);
-  const rough = (number) => (IN_THE_SERIES_UNITS.includes(alert.signal) ? number : Number(number.toPrecision(3)));
-  add("the value", alert.last);
-  add("the limit", alert.level);
-  if (alert.probability < 1) add("chance that the next turn is past it", percent(alert.probability));
-  if (alert.observed !== undefined) {
-    if (alert.signal !== "level") add(alert.signal ? `measure of ${alert.signal}` : "distance from the usual", rough(alert.observed));
-    add(alert.signal ? "its record until then" : "usually within", rough(alert.limit));
-  }
-  if (usual) add(alert.signal === "level" ? "range until then" : "range of the stretch before", usual.map(figure).join(" to "));
-  if (alert.silent_seconds) add("silent for", `${count(Math.round(alert.silent_seconds))} s`);
-  if (alert.occurrence) add("seen in the window", counted(alert.support, "time"));
-  const link = (key, n) => element("button", { onclick: () => go({ key, incident: alert.incident }), "aria-current": key === view.scene.key }, alert.fields[n]);
-  if (alert.series) add("to blame, the worst first", element("span", {}, ...alert.series.map(link)));
-  return facts;
-}
-
-function showEvidence() {
-  const alert = chosenAlert();
-  byId("evidence").hidden = !alert;
-  if (!alert) return;
-  const isGone = alert.index < view.scene.line.x[0];
-  update("evidence", [alert, view.scene.key, isGone], () => [
-    element("div", { class: "bar" }, element("h3", {}, `Why ${alert.name} fired`), element("span", { class: "muted" }, moment(alert))),
-    element("p", {}, sentence(alert)),
-    element("dl", {}, ...factsOf(alert).map(([name, value]) => element("div", {}, element("dt", { class: "muted" }, name), element("dd", {}, value)))),
-    isGone ? note("That stretch has left the window, so the chart cannot show it.") : "",
-  ]);
+function showIncidents({ key, alerts, alertCount, rules }) {
+  const ofSource = view.ofSource;
+  byId("incidents").hidden = !alerts;
+  if (!alerts) return;
+  update("rules", rules, () => ruleChips(rules, true));
+  update("alerts", [key, alerts, ofSource, alertCount, view.place.incident, alerts.some((alert) => alert.open) && lastIndex()], () => {
+    const all = [...ofSource, ...alerts].toReversed().sort((a, b) => b.open - a.open);
+    return all.length ? incidentList(all, alertCount + ofSource.length, sentence) : [note("No alert has fired on this series.")];
+  });
 }

@@ -1,18 +1,28 @@
-// The report's scenes are in the page.
-const { cards, scenes, series, tally } = JSON.parse(byId("data").textContent);
+// The report's scenes are in the page. A series' line is unpacked when it is first opened.
+const report = JSON.parse(byId("data").textContent);
+const unpacked = new Map();
 
-// For a series that the page has no room for.
-function sketchOf({ key, line, first, values }) {
-  const why = `This report has room for ${count(scenes.length)} series in full. For this one, make a report with --where or --value.`;
-  return { key, line, first, values, keypoints: { x: [], y: [] }, groups: [], alerts: null, answers: { why } };
+function showCards() {
+  const { scenes, series } = report, wanted = (view.place.find ?? "").toLowerCase();
+  const found = scenes.filter(({ key }) => nameOf(key).toLowerCase().includes(wanted));
+  if (view.place.sort === "name") found.sort((a, b) => nameOf(a.key).localeCompare(nameOf(b.key)));
+  const more = scenes.length < series ? `The report holds the ${count(scenes.length)} most troubled of ${count(series)} series. For another, make one with --where or --value.` : "";
+  showOverview({ ...report, cards: found.slice(cardsBefore(), cardsBefore() + CARDS_A_PAGE), found: found.length }, more);
 }
 
-view.onChange = () => {
-  if (series === 1) return show(scenes[0], false);
-  const isChosen = (each) => each.key === view.place?.key, card = cards.find(isChosen);
-  if (card) return show(scenes.find(isChosen) ?? sketchOf(card), true);
-  const wanted = byId("find").value.toLowerCase(), found = cards.filter(({ key }) => nameOf(key).toLowerCase().includes(wanted));
-  const more = cards.length < series ? `The report holds the ${count(cards.length)} series with the most trouble.` : "";
-  showOverview({ cards: found.slice(0, view.cards), found: found.length, tally, series }, more);
-};
-view.onChange();
+async function showPlace() {
+  const { place } = view, scene = report.series === 1 ? report.scenes[0] : report.scenes.find(({ key }) => (key ?? "") === place.series);
+  if (!scene) return showCards();
+  if (!unpacked.has(scene)) unpacked.set(scene, await unpackLine(scene.points));
+  if (place === view.place) show({ ...scene, ...unpacked.get(scene) }, report.series > 1);
+}
+
+Object.assign(view, {
+  onChange: showPlace,
+  parts: [showCases, showFindings, showBacktest],
+  cases: markedCases,
+  find: report.find,
+  forAll: "A report with --since and --until, or on fewer series, has them all.",
+  forIncidents: "copstream run with the same rules and --emit alert lists all.",
+});
+showPlace();

@@ -40,3 +40,22 @@ function drawTree(group, chosen, folds, onChoose) {
 
   keepingFocus(() => byId("tree").replaceChildren(...rows("")));
 }
+
+function showPatterns(group) {
+  const parts = [];
+  if (group.count) {
+    if (group.support) parts.push(`The ${group.shape ? `shape ${group.shape}` : `prefix ${group.prefix}`} occurs ${count(group.support)} times.`);
+    parts.push(group.support ? `It has ${counted(group.count, "frequent continuation")}, each with how often it occurred and its share of those times.` : `Of ${counted(group.count, "frequent pattern")}, these have ${stemOf(group) + 1} keypoints or more. Frequent is not the same as beyond chance.`);
+    parts.push(`All are counted ${group.turns}${view.scene.answers?.findingCount ? "; a finding above has a swing of its own, and so another count" : ""}.`);
+    if (group.cops.length < group.count) parts.push(`The ${count(group.cops.length)} most frequent are listed, and copstream mine lists all.`);
+    if (group.truncated) parts.push("Some reach the longest length allowed.");
+    parts.push("Choose one to mark it on the chart.");
+  } else {
+    parts.push(`Nothing was found: ${group.why}.`);
+  }
+  byId("tree-note").textContent = parts.join(" ");
+  drawTree(group, view.place.pattern ?? "", view.folds, (pattern) => {
+    go({ ...wholeSeries(), pattern: pattern || undefined });
+    byId("series").scrollIntoView({ block: "nearest" });
+  });
+}

@@ -1,131 +1,99 @@
-// Shows a scene (see scene.py). The report and the dashboard differ only in where scenes come from.
+// Shows one series. The report and the dashboard differ in where scenes come from, and in what they add here.
 const view = {
-  title: byId("title").textContent, scene: null, group: 0, folds: new Map(),
-  place: null, // the key and perhaps the incident that were asked for; null is the overview
-  cards: CARDS_AT_ONCE, chosen: "", occurrence: null, incident: null,
-  range: null, // a pair of indexes, "latest", or null for all of it or the chosen alert's stretch
+  title: byId("title").textContent, scene: null, zone: "UTC", folds: new Map(), ofSource: [],
+  place: placeOfAddress(), overviewPlace: {}, cameFrom: null,
+  find: null, // the command that searches the series
+  forOlder: "", forAll: "", forIncidents: "", // how to see what a page leaves out
   onChange() {},
+  parts: [], // functions that show more of a scene
+  cases: () => null, // gives the cases to mark, where the page has them
 };
-const currentGroup = () => view.scene.groups[view.group];
+const lastIndex = () => (view.scene.first ?? 0) + view.scene.values - 1;
+const groupName = (group) => group.shape ?? String(group.prefix);
+const currentGroup = () => view.scene.groups.find((group) => groupName(group) === view.place.shape) ?? view.scene.groups[0];
 
-function go(place, isNew = true) {
-  if (isNew) history.pushState(place, "");
-  Object.assign(view, { place, chosen: "", occurrence: null, range: null, incident: place?.incident ?? null });
-  view.onChange();
-  scrollTo(0, 0);
+function showTitle(title, facts) {
+  if (byId("title").textContent !== title) byId("title").textContent = title;
+  byId("facts").textContent = [...facts, view.summary].filter(Boolean).join(" · ");
+  document.title = `${title} · copstream`;
 }
 
-function show(scene, isOneOfMany = !byId("back").hidden) {
-  view.scene = scene;
-  const group = currentGroup();
-  byId("overview").hidden = byId("find").hidden = true;
+function show(scene, isOneOfMany) {
+  Object.assign(view, { scene, zone: scene.zone });
+  const group = currentGroup(), { series, incident } = view.place;
+  byId("overview").hidden = byId("find").hidden = byId("sort-label").hidden = true;
   byId("main").hidden = false;
   byId("back").hidden = !isOneOfMany;
-  byId("title").textContent = isOneOfMany ? nameOf(scene.key) : view.title;
-  const sizes = [counted(scene.values, "value"), group && counted(scene.keypointCount, "keypoint")];
-  byId("facts").textContent = [isOneOfMany ? view.title : scene.key, ...sizes, view.summary].filter(Boolean).join(" · ");
+  byId("back").href = linkTo(view.overviewPlace);
+  const sizes = [counted(scene.values, "value"), counted(scene.keypointCount, "keypoint"), scene.unit && `in ${scene.unit}`];
+  showTitle(isOneOfMany ? nameOf(scene.key) : view.title, [isOneOfMany ? view.title : scene.key, ...sizes]);
   byId("prefix-label").hidden = scene.groups.length < 2;
-  setOptions(byId("prefix"), scene.groups.map((each) => each.shape ?? String(each.prefix)), view.group);
-  byId("next").hidden = byId("patterns").hidden = !group;
-  byId("incidents").hidden = !scene.alerts;
-  showAlerts(scene);
+  setOptions(byId("prefix"), scene.groups.map(groupName), scene.groups.indexOf(group));
+  byId("empty").hidden = scene.last !== null;
+  byId("next").hidden = byId("patterns").hidden = !group || scene.last === null;
+  showIncidents(scene);
   showEvidence();
-  showAnswers(scene);
-  showChart();
+  showStretch();
+  const missing = [showChart(), ...view.parts.map((part) => part(scene))];
   if (group) showPatterns(group), showForecast(group);
-  showBacktest(group?.backtest);
-  if (view.isListening) return;
-  view.isListening = true;
-  byId("chart").on("plotly_relayout", (change) => {
-    if ("xaxis.range[0]" in change) look([change["xaxis.range[0]"], change["xaxis.range[1]"]]);
-  });
-  byId("chart").on("plotly_click", ({ points: [point] }) => point.data.name === "alerts" && chooseAlert(view.scene.alerts[point.pointIndex].incident));
+  showNotice(
+    series !== undefined && series !== (scene.key ?? "") && `The series “${series}” of this link is not here.`,
+    incident !== undefined && !chosenAlert() && `The incident of this link is not here; ${view.forIncidents}`,
+    ...missing,
+  );
+  settleFocus();
 }
 
-// The occurrences of the chosen COP, or else of the shape, or else of the best finding.
+// The occurrences of the chosen COP, or else the cases that the page has, or else the occurrences of the shape.
 function marked() {
-  const group = currentGroup(), best = view.scene.answers?.marks;
-  const cop = group?.cops.find(([ranks]) => String(ranks) === view.chosen);
-  if (cop) return { name: view.chosen, support: cop[1], pairs: inPairs(cop[2]) };
-  if (group?.support) return { name: group.shape ?? String(group.prefix), support: group.support, pairs: inPairs(group.marks) };
-  return { name: best?.name, support: 0, pairs: inPairs(best?.pairs ?? []) };
+  const group = currentGroup(), cop = group?.cops.find(([ranks]) => String(ranks) === view.place.pattern);
+  if (cop) return { name: view.place.pattern, noun: "occurrence", total: cop[1], pairs: inPairs(cop[2]) };
+  return view.cases() ?? { name: group && groupName(group), noun: "occurrence", total: group?.support, pairs: group?.support ? inPairs(group.marks) : [] };
 }
+
+const aroundCase = ([first, last]) => [first - Math.max((last - first) >> 1, 3), last + Math.max((last - first) >> 1, 3)];
 
 function currentRange() {
-  const { line, keypoints, first = 0 } = view.scene, start = line.x[0] ?? 0, alert = chosenAlert();
-  const end = first + view.scene.values;
-  if (Array.isArray(view.range)) return view.range;
-  if (view.range === null) return alert && alert.index >= start ? rangeAround(alert) : [start, end + (end - start) * 0.01];
+  const { line, keypoints } = view.scene, start = line.x[0] ?? keypoints.x[0] ?? 0, end = lastIndex() + 1;
+  const { zoom, case: chosen } = view.place, alert = chosenAlert();
+  if (pairOf(zoom)) return pairOf(zoom);
+  if (pairOf(chosen)) return marked().stretchOf?.(pairOf(chosen)) ?? aroundCase(pairOf(chosen));
+  if (zoom !== "latest") return alert ? rangeAround(alert) : [start, Math.max(end + (end - start) * 0.01, start + 1)];
   const span = Math.max(end - (keypoints.x.slice(-Math.round(byId("chart").clientWidth / 18))[0] ?? end - 200), 2);
   return [end - span, end + span * 0.16];
 }
 
-function look(range) {
-  view.range = range;
-  showChart();
-}
-
+// Returns what the link names and the page lacks, if anything.
 function showChart() {
-  const { name, support, pairs } = marked(), group = currentGroup(), alert = chosenAlert();
-  const key = (sign, tone, text) => element("span", {}, element("b", { style: `color: var(--${tone})` }, sign), text);
-  const which = pairs.length < support ? `the latest ${count(pairs.length)} of ${count(support)} occurrences` : counted(pairs.length, "occurrence");
-  const place = view.occurrence ? `; showing index ${view.occurrence.map(count).join(" to ")}` : "";
-  const shown = alert ? [] : pairs;
-  byId("marked").replaceChildren(
-    view.scene.alerts?.length ? key("▼", "alert", "alerts") : "",
-    shown.length ? key("▮", "shape", `${name}: ${which}${place}`) : "",
-  );
+  const { name, noun, total, pairs, detailsOf } = marked(), group = currentGroup(), range = currentRange();
+  const key = (sign, tone, text) => element("span", {}, element("b", { style: `color: var(--${tone})`, "aria-hidden": true }, sign), text);
+  const which = pairs.length < total ? `the latest ${count(pairs.length)} of ${counted(total, noun)}` : counted(pairs.length, noun);
+  const shown = chosenAlert() ? [] : pairs, place = shown.findIndex((pair) => pair.join("..") === view.place.case);
+  const details = place < 0 ? null : detailsOf?.(place);
+  byId("marked").replaceChildren(view.scene.alerts?.length ? key("▼", "alert", "alerts") : "", shown.length ? key("▮", "shape", `${name}: ${which}`) : "");
   byId("earlier").hidden = byId("later").hidden = !shown.length;
-  drawSeries(view.scene, group && !group.settled ? group.forecast : null, shown, currentRange());
+  byId("line-note").textContent = lineNote(range);
+  byId("case").hidden = place < 0;
+  if (place >= 0) {
+    const heading = `${capital(noun)} ${count(total - pairs.length + place + 1)} of ${count(total)}: ${datesOf(shown[place])}`;
+    update("case", [heading, details?.text], () => [element("h3", {}, heading), details ? element("p", {}, details.text) : ""]);
+  }
+  drawSeries(view.scene, group && !expiryOf(group) ? group.forecast : null, place < 0 ? shown : [shown[place]], details?.turns, range);
+  const isGone = view.place.pattern !== undefined && name !== view.place.pattern;
+  return isGone ? "The pattern of this link is not among those listed." : view.place.case !== undefined && place < 0 && `The ${noun} of this link is not among those marked.`;
 }
 
 function step(by) {
-  const { pairs } = marked(), now = pairs.findIndex(([first]) => first === view.occurrence?.[0]);
-  const [first, last] = (view.occurrence = pairs.at(now < 0 ? Math.min(by, 0) : (now + by) % pairs.length));
-  const margin = Math.max(4 * (last - first), 40);
-  look([first - margin, last + margin]);
+  const { pairs } = marked(), now = pairs.findIndex((pair) => pair.join("..") === view.place.case);
+  go({ ...view.place, zoom: undefined, case: pairs.at(now < 0 ? Math.min(by, 0) : (now + by) % pairs.length).join("..") });
 }
 
-function reset(changes) {
-  Object.assign(view, { occurrence: null, incident: null, range: null, ...changes });
-  show(view.scene);
+function redraw() {
+  if (view.scene) show(view.scene, !byId("back").hidden);
 }
 
-function showPatterns(group) {
-  const parts = [];
-  if (group.count) {
-    if (group.support) parts.push(`The ${group.shape ? `shape ${group.shape}` : `prefix ${group.prefix}`} occurs ${count(group.support)} times.`);
-    parts.push(group.support ? `It has ${counted(group.count, "frequent continuation")}, each with how often it occurred and its share of those times.` : `Of ${counted(group.count, "frequent pattern")}, these have ${stemOf(group) + 1} keypoints or more. Frequent is not the same as beyond chance.`);
-    if (group.cops.length < group.count) parts.push(`The ${count(group.cops.length)} most frequent are listed.`);
-    if (group.truncated) parts.push("Some reach the longest length allowed.");
-    parts.push("Choose one to mark it on the chart.");
-  } else {
-    parts.push(`Nothing was found: ${group.why}.`);
-  }
-  byId("tree-note").textContent = parts.join(" ");
-  drawTree(group, view.chosen, view.folds, (chosen) => {
-    reset({ chosen });
-    byId("series").scrollIntoView({ block: "nearest" });
-    view.onChange();
-  });
-}
-
-function showBacktest(backtest) {
-  byId("trust").hidden = !backtest;
-  if (!backtest) return;
-  const scores = backtest.rows ? [table("scores", backtest.rows), note(`From ${backtest.scope}. Honest chances lie on the dotted line.`)] : [];
-  update("backtest", backtest, () => [element("p", {}, backtest.verdict), ...scores]);
-  byId("calibration").hidden = !backtest.calibration;
-  if (backtest.calibration) drawCalibration(backtest.calibration);
-}
-
-byId("latest").onclick = () => reset({ range: "latest" });
-byId("all").onclick = () => reset({});
 byId("earlier").onclick = () => step(-1);
 byId("later").onclick = () => step(1);
-byId("prefix").onchange = () => reset({ group: byId("prefix").selectedIndex, chosen: "" });
-byId("back").onclick = () => go(null);
-byId("more").onclick = () => ((view.cards += 2 * CARDS_AT_ONCE), view.onChange());
-byId("find").oninput = () => ((view.cards = CARDS_AT_ONCE), view.onChange());
-onpopstate = ({ state }) => go(state, false);
-matchMedia("(prefers-color-scheme: dark)").onchange = () => view.scene && show(view.scene);
+byId("prefix").onchange = () => go({ series: view.place.series, shape: groupName(view.scene.groups[byId("prefix").selectedIndex]) });
+matchMedia("(prefers-color-scheme: dark)").onchange = redraw;
+addEventListener("resize", () => isNewTo(document.body, innerWidth) && redraw());

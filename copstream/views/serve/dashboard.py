@@ -1,80 +1,113 @@
 """The dashboard: scenes of the running miners, sent as server-sent events."""
 
 import asyncio
-import contextlib
-import re
+import os
 import time
-from collections import deque
 from collections.abc import AsyncIterator, Mapping, Sequence
-from concurrent.futures import Future, InvalidStateError
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import msgspec
 
-from copstream.analysis.mine import most_frequent
-from copstream.base.shapes import prefix_of, shape_name
-from copstream.engine.engine import Engine
-from copstream.events import Event, ForecastEvent
-from copstream.miner import miner_of
+from copstream.events import Event
 from copstream.ports import Sink
 from copstream.runtime.loop import Loop
+from copstream.runtime.options import Options
 from copstream.runtime.outage import ongoing
-from copstream.views import scene
-from copstream.views.board import Board
-from copstream.views.explain import why_nothing
+from copstream.views.commands import Input
 from copstream.views.page import page
+from copstream.views.serve.errands import Errands, harmless
+from copstream.views.serve.scenes import Moment, Past, SceneRequest
+from copstream.views.serve.search import LONGEST, Search
 from copstream.views.serve.server import Response
+from copstream.views.serve.values import LiveSeries
 
 _EVERY = 0.5  # seconds between two scenes, at least
-_REST = 50  # times as long as making the last scenes took
-_POINTS, _COPS, _MARKS, _OWN_MARKS = 3000, 1500, 5000, 1000
-_CARDS, _MOST_CARDS = 48, 1000
+_LOOK = 0.1  # seconds between two looks of a stream at whether the run has ended
+_LOGGED = 10_000  # incidents of earlier runs
 _PIECE = 1 << 16  # bytes
-
-
-class _SceneRequest(NamedTuple):
-    key: str | None  # None: the overview, or the only series
-    pattern: str  # whose occurrences to mark
-    find: str  # a part of the names to list
-    cards: int
+_SHAPING = ("bars", "rate", "local", "hours", "missing")
 
 
 class Dashboard(Sink):
-    """Serves scenes, which are built on the loop's thread so that no miner is read mid-update.
+    """Serves scenes, which are built on the loop's thread.
 
     A page asks for its next scene only once it has taken the last, so a stalled one costs nothing.
     """
 
-    types = frozenset(["forecast", "alert"])
+    types = frozenset(["forecast", "alert", "resolved"])
+    _loop: Loop
+    _live: LiveSeries
+    _moment: Moment
 
-    def __init__(self, has_targets: bool) -> None:
-        self._has_targets = has_targets
-        self._forecasts: dict[str | None, dict[scene.Subject, ForecastEvent]] = {}
-        self._board = Board()
-        self._requests: deque[tuple[_SceneRequest, Future[bytes]]] = deque(maxlen=256)
-        self._due = 0.0
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._past = Past(bool(options.settings.targets))
+        self._past.board.series_from = options.settings.series_from
+        self.search = Search(lambda: self._live)
+        # A person waits for the first scene of a view, and not for the later ones.
+        self._firsts, self._updates = Errands(10, 2.0), Errands(50, 10.0)
+        self._streams: dict[object, SceneRequest] = {}
+        self._last_messages: dict[object, bytes] = {}
         self._closed = False
 
+    def watch(self, loop: Loop) -> None:
+        self._loop, self._live = loop, LiveSeries(loop)
+        loop.at_start.append(self._restore)
+        loop.watchers.append(self._turn)
+        loop.at_end.append(self._end)
+
+    # On the loop's thread
+
     def write(self, events: Sequence[Event]) -> None:
-        for event in events:
-            if isinstance(event, ForecastEvent):
-                subject = scene.forecast_subject(event, self._has_targets)
-                self._forecasts.setdefault(event.key, {})[subject] = event
-            else:
-                self._board.take([event])
+        self._past.take(events)
 
     def _forget(self, keys: Sequence[str | None]) -> None:
-        self._board.forget(keys)
-        for key in keys:
-            self._forecasts.pop(key, None)
+        self._past.forget(keys)
+
+    @harmless()
+    def _restore(self) -> None:
+        if recorder := self._loop.store.recorder:
+            self._past.board.restore(recorder.logged(_LOGGED))
+
+    def _turn(self, _: Loop) -> None:
+        self._past.take(self._live.take_unsent())
+        for errands in self._firsts, self._updates, self.search.errands:
+            if errands.is_due():
+                self._moment = self._now()
+                errands.do()
+                del self._moment
+
+    def _now(self) -> Moment:
+        return Moment(self._live, self._past, self._loop.summary, self._options.reading.timezone)
+
+    @harmless()
+    def _end(self) -> None:
+        self._past.take(self._live.take_unsent())
+        moment, ending = self._now(), "stopped" if self._loop.stop.is_set() else "finished"
+        streams = list(self._streams.items())
+        self._last_messages = {each: moment.message(request, ending) for each, request in streams}
+        self.close()
 
     def close(self) -> None:
         self._closed = True
 
+    # On the server's thread
+
     @cached_property
     def _page(self) -> bytes:
-        return page("Live", None, "dashboard")
+        return page("Live", {"find": self._find(), "longest": LONGEST}, "dashboard")
+
+    def _find(self) -> str | None:
+        """The command that searches the state folder, if there is one."""
+        if not (state := self._options.running.state):
+            return None
+        arguments = self._options.settings.arguments()
+        flags = {n: [f"--{n}", str(arguments[n])] for n in _SHAPING if arguments.get(n)}
+        if arguments["missing"] != "break":
+            del flags["missing"]
+        tables = [msgspec.json.encode(each).decode() for each in arguments.get("series", ())]
+        flags["series"] = [word for table in tables for word in ("--series", table)]
+        return Input([os.path.abspath(state)], flags).find()
 
     def page(self, _: Mapping[str, str]) -> Response:
         async def pieces() -> AsyncIterator[bytes]:
@@ -84,102 +117,58 @@ class Dashboard(Sink):
         return Response(pieces, "text/html; charset=utf-8")
 
     def events(self, query: Mapping[str, str]) -> Response:
-        cards = re.fullmatch("[0-9]{1,6}", query.get("cards", ""))
-        count = min(int(cards[0]), _MOST_CARDS) if cards else _CARDS
-        find = query.get("find", "").casefold()
-        request = _SceneRequest(query.get("key"), query.get("pattern", ""), find, count)
-        return Response(partial(self._stream, request), "text/event-stream")
+        stream = partial(self._stream, SceneRequest.of(query), "status" in query)
+        return Response(stream, "text/event-stream")
 
-    async def _stream(self, request: _SceneRequest) -> AsyncIterator[bytes]:
-        yield b"retry: 1000\n\n"
-        while not self._closed:
-            self._requests.append((request, future := Future[bytes]()))
-            answer = asyncio.wrap_future(future)
-            try:
-                while not (answer.done() or self._closed):
-                    await asyncio.wait([answer], timeout=0.25)
-                if answer.done():
+    async def _stream(self, request: SceneRequest, with_status: bool) -> AsyncIterator[bytes]:
+        """With `with_status`, an event of that name comes each second, even if no scene does."""
+
+        def scene() -> bytes:
+            return self._moment.message(request)
+
+        stream, told_at, ask_at = object(), 0.0, 0.0
+        answer: asyncio.Future[bytes] | None = self._firsts.ask(scene)
+        self._streams[stream] = request
+        try:
+            yield b"retry: 1000\n\n"
+            while not self._closed:
+                if with_status and time.monotonic() - told_at >= 1:
+                    told_at = time.monotonic()
+                    yield b"event: status\ndata: %s\n\n" % self._status()
+                if answer is None:
+                    await asyncio.sleep(_LOOK)
+                    answer = self._updates.ask(scene) if time.monotonic() >= ask_at else None
+                elif (await asyncio.wait([answer], timeout=_LOOK))[0]:
+                    if answer.cancelled():  # it has failed, so the page says that it is out of date
+                        return
                     yield b"data: %s\n\n" % answer.result()
-            finally:
+                    answer, ask_at = None, time.monotonic() + _EVERY
+            if last := self._last_messages.get(stream):
+                yield b"data: %s\n\n" % last
+        finally:
+            del self._streams[stream]
+            if answer:
                 answer.cancel()
-            await asyncio.sleep(_EVERY)
 
-    def answer(self, loop: Loop) -> None:
-        """Build the scenes that pages have requested. The loop calls it on each iteration."""
-        started = time.monotonic()
-        if not self._requests or started < self._due:
-            return
-        busy, made = time.thread_time(), dict[_SceneRequest, bytes]()
-        pipelines = list(loop.store.pipelines())
-        engines = {key: engine for each in pipelines for key, engine in each.engines.items()}
-        self._board.note_open(pair for each in pipelines for pair in each.open_incidents())
-        for _ in range(len(self._requests)):
-            request, future = self._requests.popleft()
-            if not future.cancelled():
-                made[request] = made.get(request) or self._message(request, engines, loop)
-                with contextlib.suppress(InvalidStateError):  # its page has just gone
-                    future.set_result(made[request])
-        self._due = started + min(_REST * (time.thread_time() - busy), 4.0)
-
-    def _message(
-        self, request: _SceneRequest, engines: dict[str | None, Engine], loop: Loop
-    ) -> bytes:
-        engine = None if request.key is None else engines.get(request.key or None)
-        engine = next(iter(engines.values())) if len(engines) == 1 else engine
+    def _status(self) -> bytes:
+        """What can be said without the loop, which a sink may be holding up."""
+        loop = getattr(self, "_loop", None)
+        senders = loop.delivery.senders if loop else []
+        backlogs = [
+            {
+                "sink": each.name,
+                "events": each.outbox.count,
+                "full": each.is_full,
+                "why": each.reason,
+            }
+            for each in senders
+            if each.outbox.count and (each.reason or time.monotonic() - each.moved_at > 2)
+        ]
         return msgspec.json.encode(
             {
-                "series": len(engines),
+                "now": int(time.time() * 1000),
                 "outages": ongoing(),
-                "troubles": [each.name for each in self._board.open.get("", ())],
-                "summary": loop.summary.account(),
-                "scene": engine and self._scene(engine, request.pattern),
-                "overview": None if engine or not engines else self._overview(engines, request),
+                "backlogs": backlogs,
+                "heldUp": time.monotonic() - loop.turned_at if loop else 0.0,
             }
         )
-
-    def _overview(self, engines: dict[str | None, Engine], request: _SceneRequest) -> scene.Json:
-        keys = self._board.ranked(key for key in engines if request.find in (key or "").casefold())
-        cards = []
-        for key in keys[: request.cards]:
-            card = scene.card(engines[key], *scene.window_of(engines[key])[:2])
-            cards.append(card | scene.trouble(self._board, key))
-        has_rules = next(iter(engines.values())).settings.alerts
-        tally = self._board.tally(engines) if has_rules else None
-        return {"cards": cards, "found": len(keys), "tally": tally, "series": len(engines)}
-
-    def _scene(self, engine: Engine, marked: str) -> scene.Json:
-        """Describe one series.
-
-        Its line joins the keypoints, because a miner keeps no other values.
-        """
-        settings, miner = engine.settings, miner_of(engine)
-        indexes, values, times = scene.window_of(engine)
-        kept, dots = scene.thinned(values, _POINTS), slice(-_POINTS // 4, -1)
-        groups, pattern = [], tuple(map(int, re.findall(r"[0-9]{1,4}", marked)))
-        for target in settings.targets or (None,):
-            cops = miner.cops(prefix_of(target), shape=shape_name(target))
-            event = self._forecasts.get(engine.key, {}).get(scene.subject_of(target))
-            forecast = scene.latest_forecast(engine, target, event)
-            why = "" if cops else why_nothing(engine.keypoints(), target, settings)
-            shown = most_frequent(cops, _COPS)
-            groups.append(
-                scene.group(
-                    cops,
-                    shown,
-                    lambda c: _MARKS * (c.pattern == pattern),
-                    forecast,
-                    why,
-                    _OWN_MARKS,
-                )
-            )
-        return {
-            "key": engine.key,
-            "zone": settings.day and str(settings.day.zone),
-            "values": engine.index + 1,
-            "keypointCount": engine.window.end - engine.window.start,
-            "line": scene.points(indexes[kept], values[kept], times[kept]),
-            "keypoints": scene.points(indexes[dots], values[dots]),
-            "groups": groups,
-            "alerts": self._board.incidents(engine.key) if settings.alerts else None,
-            "alertCount": self._board.counts[engine.key],
-        } | scene.trouble(self._board, engine.key)

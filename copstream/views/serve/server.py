@@ -13,6 +13,7 @@ import socket
 import threading
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from typing import Any, NamedTuple
+from urllib.parse import unquote
 
 from copstream.base.system.extras import require
 from copstream.errors import CopstreamError, SettingsError
@@ -141,8 +142,12 @@ class Server:
         if not self.token:
             return self.is_local
         bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
-        given = request.query_params.get("token") or bearer
-        return hmac.compare_digest(given.encode(errors="replace"), self.token.encode())
+        # People paste a token into the address as it is, where a + would stand for a space.
+        typed = re.search(rb"(?:^|&)token=([^&]*)", request.scope["query_string"])
+        readings = [request.query_params.get("token") or bearer]
+        readings += [typed[1].decode("latin-1"), unquote(typed[1])] if typed else []
+        token = self.token.encode()
+        return any(hmac.compare_digest(each.encode(errors="replace"), token) for each in readings)
 
     def close(self) -> None:
         self._server.should_exit = True

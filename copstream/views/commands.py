@@ -1,0 +1,31 @@
+"""The commands that a page suggests."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from copstream.base.patterns import format_pattern
+from copstream.base.shapes import Shape, Target
+
+
+class Input(NamedTuple):
+    """What another command needs to read the same series: its sources, and words by setting."""
+
+    sources: Sequence[str] = ("FILE",)
+    flags: Mapping[str, Sequence[str]] = {}
+
+    def find(self, **changes: Sequence[str]) -> str:
+        """Return `copstream find` on this input, quoted for a shell."""
+        flags = [word for words in {**self.flags, **changes}.values() for word in words]
+        sources = [f"./{each}" if each.startswith("-") else each for each in self.sources]
+        return shlex.join(["copstream", "find", *sources, *flags])
+
+    def find_cases(self, target: Target, swing: str | None) -> str:
+        """With `swing`, the keypoints are those of that swing, whatever the input's flags say."""
+        if isinstance(target, Shape):
+            words = ["--shape", str(target)]
+        else:
+            words = ["--prefix", format_pattern(target)]
+        if swing is None:
+            return self.find(target=words)
+        return self.find(target=words, keypoints=(), min_swing=["--min-swing", swing])
