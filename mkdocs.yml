@@ -16,9 +16,9 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
-  - Start:
-      [walkthrough-prices.md, walkthrough-sensors.md, walkthrough-paper.md, settings.md, concepts.md]
-  - Use:
-      [commands.md, history.md, find.md, timeline.md, shapes.md, forecasts.md, alerts.md, choosing-rules.md, views.md, library.md, api.md, events.md]
-  - Connect: [input.md, formats.md, tables.md, feeds.md, databases.md, kafka.md, delivery.md, production.md, service.md]
+  - Start: [quick-start.md, walkthrough-prices.md, walkthrough-sensors.md, walkthrough-paper.md, concepts.md]
+  - Study: [history.md, find.md, shapes.md, forecasts.md, views.md]
+  - Watch: [alerts.md, delivery.md, timeline.md, service.md, production.md]
+  - Connect: [input.md, feeds.md, databases.md, kafka.md]
+  - Reference: [commands.md, reference.md, library.md, api.md, events.md]
   - Inside: [performance.md, architecture.md, development.md]

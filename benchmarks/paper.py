@@ -64,7 +64,7 @@ def plot_sweeps():
             axes.set(ylabel=MEASURES[row], xticks=list(cases))
         column[-1].set_xlabel(label)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
-    figure.savefig(ROOT / "docs/sweeps.png", dpi=80)
+    figure.savefig(ROOT / "benchmarks/sweeps.png", dpi=80)
 
 
 def finding(ratios):

@@ -1,4 +1,4 @@
-"""Runs the benchmarks and writes their sections of docs/performance.md.
+"""Runs the benchmarks and writes their sections of docs/performance.md and benchmarks/results.md.
 
 python benchmarks/run.py             # all of them
 python benchmarks/run.py streaming   # some; the other sections stay as they are
@@ -17,6 +17,7 @@ from harness import COMMAND, ROOT, UnavailableError
 
 BENCHMARKS = [
     "streaming",
+    "scaling",
     "neighbours",
     "batch",
     "commands",
@@ -38,7 +39,8 @@ BENCHMARKS = [
     "paging",
     "paper",
 ]
-PAGE = ROOT / "docs/performance.md"
+# Those that help a user to size a run stand in the manual.
+IN_THE_MANUAL = ("streaming", "batch", "files", "pages")
 
 
 def machine():
@@ -52,12 +54,12 @@ def machine():
     )
 
 
-def put(name, text):
+def put(page, name, text):
     """Replace what stands between a section's two marks, or add the section at the end."""
     opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
-    before, _, rest = PAGE.read_text(encoding="utf-8").partition(opening)
+    before, _, rest = page.read_text(encoding="utf-8").partition(opening)
     after = rest.partition(closing)[2] or "\n\n"
-    PAGE.write_text(f"{before}{opening}\n{text}\n{closing}{after}", encoding="utf-8")
+    page.write_text(f"{before}{opening}\n{text}\n{closing}{after}", encoding="utf-8")
 
 
 def main(names):
@@ -68,12 +70,16 @@ def main(names):
         module = importlib.import_module(name)
         title, _, method = module.__doc__.strip().partition("\n\n")
         try:
-            text = f"## {title.rstrip('.')}\n\n{method}\n\n{module.report()}\n\n{machine()}"
+            text = f"## {title.rstrip('.')}\n\n{method}\n\n{module.report()}"
         except UnavailableError as reason:
             print(f"skipped {name}: {reason}\n")
             continue
         print(text, end="\n\n", flush=True)
-        put(name, text)
+        if name in IN_THE_MANUAL:
+            put(ROOT / "docs/performance.md", name, text)
+            put(ROOT / "docs/performance.md", "machine", machine())
+        else:
+            put(ROOT / "benchmarks/results.md", name, f"{text}\n\n{machine()}")
 
 
 if __name__ == "__main__":
