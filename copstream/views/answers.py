@@ -71,7 +71,10 @@ def _answer(series: Series, found: Discovery, settings: Settings, terms: Terms) 
     for swing in dict.fromkeys(each.min_swing for each in findings):
         own = _settings_for([each for each in findings if each.min_swing == swing], settings)
         by_finding |= {(s.target, swing): s for s in _measured(series, own, swing, terms)}
-    subjects += [by_finding[each.pattern, each.min_swing] for each in findings]
+    # A finding that the user has asked for, at the same swing, is shown once.
+    asked = {(each.target, settings.arguments()["min_swing"]) for each in subjects}
+    names = [(each.pattern, each.min_swing) for each in findings]
+    subjects += [by_finding[name] for name in names if name not in asked]
     return Answer(
         {"values": len(series.values), "findings": findings, "findingCount": len(found.findings)},
         subjects,

@@ -1,12 +1,12 @@
 // The patterns that occur more often than chance allows.
-function showFindings({ key, values: all, answers: { why, values, findings, findingCount } }) {
+function showFindings({ key, subjects, values: all, answers: { why, values, findings, findingCount } }) {
   byId("chance").hidden = false;
   update("findings", key, () => {
     if (why) return [note(why)];
     const scope = `${values < all ? "the last" : "all"} ${count(values)} values`;
     if (!findingCount) return [element("p", { class: "lead" }, "Nothing does."), note(`What repeats in ${scope} also repeats in a random walk with the same steps, or in noise with the same cycles.`)];
     const rows = findings.map(({ pattern, min_swing, support, expected, p }) => {
-      const finding = min_swing ? `${pattern}@${min_swing}` : String(pattern), href = linkTo({ series: view.place.series, finding });
+      const finding = subjects.find(({ id }) => id === `${pattern}@${min_swing}`)?.id ?? String(pattern), href = linkTo({ series: view.place.series, finding });
       return [element("a", { id: `found-${finding}`, class: "to-chart", href }, shape(pattern, 1), ` ${pattern}`), min_swing ?? "", count(support), expected.toFixed(1), p.toFixed(2)];
     });
     const cut = findings.length < findingCount ? `These are the ${findings.length} strongest, and copstream discover lists all. ` : "";
