@@ -3,7 +3,7 @@
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 
 from copstream.base.records import series_name
@@ -17,6 +17,7 @@ Key = str | None
 MOST_ALERTS = 200
 _ROOMY = 300  # series; further ones keep fewer alerts each
 _FEW = 5
+_GONE = 1000  # incidents of series that have been forgotten
 _WEIGHTS = {"critical": 3, "error": 2, "warning": 1}
 
 
@@ -33,6 +34,9 @@ class Entry:
     resolved: int = NO_TIME
     end: int | None = None  # the index at which it was resolved, where that is known
     resolution: str | None = None
+    is_gone: bool = False  # whether its series has been forgotten since
+    # For each field of a device: the alert that named it, and whether the evidence is that field's.
+    joined: dict[Key, tuple[AlertEvent, bool]] = field(default_factory=dict)
 
 
 class Board:
@@ -49,6 +53,7 @@ class Board:
         self.series_from: Callable[[Key], list[Key]] = lambda name: [name]  # one for each bar size
         self._clock = clock
         self._entries: dict[Key, deque[Entry]] = {}
+        self._gone = deque[Entry](maxlen=_GONE)
         self._open: dict[str | None, Entry] = {}
 
     def take(self, events: Iterable[Event]) -> None:
@@ -66,20 +71,22 @@ class Board:
             entry = self._open[alert.incident] = Entry(alert, [], self.total, opened)
             if silent := getattr(alert, "silent_seconds", 0.0):
                 entry.silent_since = max(self._clock() - int(silent * SECOND), NO_TIME)
-        for key in self._series_of(alert):
-            if key not in entry.series:
-                entry.series.append(key)
-                room = MOST_ALERTS if len(self._entries) < _ROOMY else _FEW
-                self._entries.setdefault(key, deque(maxlen=room)).append(entry)
-                self.counts[key] += 1
-                self.troubles[key] += alert.severity in _WEIGHTS
+        new = [key for key in self._series_of(alert) if key not in entry.series]
+        for key in new:
+            entry.series.append(key)
+            room = MOST_ALERTS if len(self._entries) < _ROOMY else _FEW
+            self._entries.setdefault(key, deque(maxlen=room)).append(entry)
+            self.counts[key] += 1
+            self.troubles[key] += alert.severity in _WEIGHTS
+            if alert.rule != "together" and getattr(alert, "fields", None):
+                entry.joined[key] = alert, key == new[0]
         return entry
 
     def _series_of(self, alert: AlertEvent) -> list[Key]:
         """An alert about a record or a device belongs to each field that it names."""
         if not (fields := getattr(alert, "fields", None)):
             return [alert.key]
-        names = [series_name(alert.key, field) for field in fields]
+        names = [series_name(alert.key, each) for each in fields]
         return list(chain(*map(self.series_from, names))) if alert.rule == "together" else names
 
     def _close(self, incident: str | None) -> Entry | None:
@@ -125,13 +132,18 @@ class Board:
 
     def latest(self, most: int) -> list[Entry]:
         """Return incidents of all series: the open ones, then the newest of the others."""
-        every = {*self._open.values(), *chain(*self._entries.values())}
+        every = {*self._open.values(), *self._gone, *chain(*self._entries.values())}
         return sorted(every, key=lambda each: (each.is_open, each.opened, each.number))[::-1][:most]
 
+    def gone(self, key: Key) -> list[Entry]:
+        """Return the incidents that a key had before it was forgotten."""
+        return [each for each in self._gone if key in each.series]
+
     def forget(self, keys: Sequence[Key]) -> None:
+        """A key that comes again is a new series, so its incidents are only listed from now on."""
         for key in keys:
             for entry in self._entries.pop(key, ()):
-                if entry.series == [key]:
-                    self._close(entry.alert.incident)
+                self._gone.extend([] if entry.is_gone else [entry])
+                entry.is_gone = True
             for kept in self.counts, self.troubles, self.open:
                 kept.pop(key, None)

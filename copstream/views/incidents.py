@@ -4,8 +4,9 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
+from copstream.base.arrays import Ints
 from copstream.base.series import Series
-from copstream.base.times import NO_TIME
+from copstream.base.times import NO_TIME, to_time
 from copstream.engine.settings import Settings
 from copstream.runtime.pipelines.rule_status import RuleStatus
 from copstream.views.board import Board, Entry, Key
@@ -22,26 +23,47 @@ def described(entry: Entry) -> Json:
         entry.alert.to_dict()
         | {name: None if time == NO_TIME else time // 10**6 for name, time in times.items()}
         | {"open": entry.is_open, "series": entry.series, "resolution": entry.resolution}
+        | {"isGone": entry.is_gone}
     )
 
 
 def placed(entry: Entry, series: Series, settings: Settings, first_record: int = 0) -> Json:
-    """As `described`, with `at` and `end` as indexes of this series.
+    """As `described`, with this series' own evidence, and with `at` and `end` as its indexes.
 
     An alert of `together` counts records, from `first_record`, where the series may count bars.
     """
-    alert, times = entry.alert, series.times if entry.alert.time else None
-    is_joint = alert.rule == "together"
+    alert, is_own = entry.joined.get(series.key, (entry.alert, True))
+    size = settings.bars.size if settings.bars else 0
 
     def place(index: int | None, time: int) -> int | None:
-        if (is_joint or index is None) and times is not None and time != NO_TIME:
-            return series.first + int(np.maximum.accumulate(times).searchsorted(time, "right")) - 1
-        if index is None or not is_joint:
+        if index is not None and alert.rule == "together":
+            index = index // (size or 1) if settings.bars else index + first_record
+        if alert.time is None or series.times is None or time == NO_TIME:
             return index
-        return index // (settings.bars.size or 1) if settings.bars else index + first_record
+        guess = None if index is None else index - series.first
+        return series.first + _place_at(time, series.times, guess, ends_bars=size > 0)
 
-    at, end = place(alert.index, entry.opened), place(entry.end, entry.resolved)
-    return described(entry) | {"at": at, "end": end}
+    at, end = place(alert.index, to_time(alert.time)), place(entry.end, entry.resolved)
+    return described(entry) | alert.to_dict() | {"at": at, "end": end, "isOwn": is_own}
+
+
+def _place_at(time: int, times: Ints, guess: int | None, ends_bars: bool) -> int:
+    """Return the place of the value or bar that holds a time. Of several, the nearest to `guess`.
+
+    The guess is an index, which is wrong if the bars have changed since. But times may repeat or
+    jump, so they alone cannot decide. Bars by count have the time of their end.
+    """
+    count = len(times)
+    if guess is not None and 0 <= guess < count and times[guess] == time:
+        return guess
+    if time < times.min():
+        return 0 if ends_bars and guess == 0 else min(-1 if guess is None else guess, -1)
+    if time > times[-1] and (guess == count or (ends_bars and time > times.max())):
+        return count  # the open bar
+    fits = times >= time if ends_bars else times <= time
+    nearest = times[fits].min(initial=times.max()) if ends_bars else times[fits].max()
+    places = np.flatnonzero(times == nearest)
+    return int(places[abs(places - (guess or 0)).argmin()])
 
 
 def stretch_of(incident: Json) -> tuple[int, int]:

@@ -11,7 +11,7 @@ from copstream.analysis.changes import Terms
 from copstream.analysis.inputs import refuse_untimed_alerts
 from copstream.analysis.mine import keypoints_of, mine_keypoints, most_frequent
 from copstream.base.records import Records
-from copstream.base.series import Series
+from copstream.base.series import Series, SeriesBuilder
 from copstream.base.settings.table import DEFAULTS
 from copstream.base.shapes import Target
 from copstream.base.times import NO_TIME
@@ -19,7 +19,7 @@ from copstream.engine.engine import Engine
 from copstream.engine.replay import replay
 from copstream.engine.settings import Settings
 from copstream.errors import DataError
-from copstream.events import ForecastEvent
+from copstream.events import Event, ForecastEvent
 from copstream.mining.batch.keypoints import Keypoints
 from copstream.runtime.pipelines.joint import JointAlertsByKey
 from copstream.runtime.pipelines.rule_status import statuses_of
@@ -61,8 +61,13 @@ class Report:
         self._board.series_from = settings.series_from
         watching = msgspec.structs.replace(settings, emit=("alert", "resolved"))
         self._records = JointAlertsByKey(watching)
+        # A run judges a limit by each value, and not by the bars, so the values are kept too.
+        has_bars = any(each.bars for each in settings.variants())
+        self._raw = SeriesBuilder() if rules and has_bars else None
 
     def judge(self, records: Records) -> None:
+        if self._raw:
+            self._raw.add(records)
         for _, events in self._records.judge(records) if len(records) else ():
             self._board.take(self._records.numbered(events))
 
@@ -71,12 +76,16 @@ class Report:
         cards, forecasts, still_open = {}, {}, list(self._records.open_incidents())
         statuses = self._records.rule_statuses()
         empty = {series.key for series in every if not np.isfinite(series.values).any()}
+        raw = {series.key: series for series in self._raw.series()} if self._raw else {}
         for series in every if self.settings.alerts else every[:_CARDS]:
-            engine, forecasts[series.key] = self._replay(series)
+            in_bars = bool(raw and self.settings.for_key(series.key).bars)
+            engine, forecasts[series.key] = self._replay(series, with_alerts=not in_bars)
+            cards[series.key] = scene.card(engine, series) | {"values": len(series.values)}
+            if in_bars:
+                engine = self._watch(series.key, raw[self.settings.origin_of(series.key)[0]])
             if engine.alerter:
                 still_open += [(series.key, each) for each in engine.alerter.open_incidents()]
                 statuses += statuses_of(engine.alerter)
-            cards[series.key] = scene.card(engine, series)
         board.note_open(still_open)
         rules = incidents.Rules(statuses, by_key)
         listed = [by_key[key] for key in incidents.ranked(board, cards, empty)[:_CARDS]]
@@ -95,10 +104,21 @@ class Report:
         }
         return page(title, data, "report")
 
-    def _replay(self, series: Series) -> tuple[Engine, Forecasts]:
+    def _watch(self, key: str | None, raw: Series) -> Engine:
+        """Put the alerts of a series of bars on the board, from the values that make those."""
+        settings, ending = self.settings.for_key(key), list[Event]()
+        engine = Engine(msgspec.structs.replace(settings, emit=("alert", "resolved")), key)
+        for events in replay(engine, raw.values, raw.stamps(), raw.ranges):
+            self._board.take(events)
+        engine.finish(ending)
+        self._board.take(ending)
+        return engine
+
+    def _replay(self, series: Series, with_alerts: bool) -> tuple[Engine, Forecasts]:
         """Replay a series, put its alerts on the board, and return each target's last forecast."""
         settings, forecasts = self.settings.for_key(series.key), {}
         refuse_untimed_alerts(series, settings)
+        settings = settings if with_alerts else msgspec.structs.replace(settings, alerts=())
         emit = "forecast", "alert", "resolved"
         engine = Engine(msgspec.structs.replace(settings, emit=emit, bars=None, rate=0), series.key)
         first = 0 if settings.alerts else max(len(series.values) - _REPLAYED, 0)

@@ -95,5 +95,8 @@ def test_the_focus_stays_with_what_the_keyboard_chose(browser, tmp_path, kind):
                 chosen = press_on(start)
                 expect(chosen).to_have_attribute(state, "true")
                 expect(chosen).to_be_focused()
+            if kind == "report" and start == "case-":
+                page.keyboard.press("ArrowDown")
+                expect(page.locator("#cases a").nth(1)).to_be_focused()
         press_on("back")
         expect(card).to_be_focused()

@@ -177,3 +177,59 @@ def test_a_token_with_a_plus_opens(browser, typed):
         with visit(browser, f"{url}?token={typed}") as page:
             expect(page.locator("#facts")).to_contain_text("2 values")
             assert page.request.get(f"{url}?token=a%20b/c=").status == 401
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_breach_within_a_bar_is_listed_and_marked(browser, tmp_path, kind):
+    values = [5 + n % 3 for n in range(600)]
+    values[303] = 30
+    flags = "--bars", "10m", "--alert", "above:20"
+    with page_of(kind, browser, tmp_path, table(values), *flags) as page:
+        expect(page.locator("#alerts li")).to_contain_text(["2023-11-15 03:23:00"])
+        page.click("#alerts a")
+        assert trace(page, "expected") == [(30, 30)]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("time_of", [lambda n: n // 100, lambda n: n + 200 * (n == 550)])
+def test_times_that_repeat_or_jump_do_not_move_an_incident(browser, tmp_path, kind, time_of):
+    header, *rows = rig().splitlines()
+    rows = [f"{START + time_of(n)},{row.partition(',')[2]}" for n, row in enumerate(rows)]
+    flags = "--value", "*", "--alert", "together"
+    with page_of(kind, browser, tmp_path, lines([header, *rows]), *flags) as page:
+        alert = copstream("run", tmp_path / "data.csv", *flags, "--emit", "alert").events[0]
+        page.click(f"#listed-{alert['incident']}")
+        assert trace(page, "expected")[0] == (alert["index"], alert["last"])
+
+
+def test_an_incident_from_before_a_change_of_bars_opens_on_its_time(browser, tmp_path):
+    (path := tmp_path / "data.csv").write_text(table(BREACHES))
+    flags = path, "--alert", "above:20", "--state", tmp_path / "state"
+    copstream("run", *flags)
+    changed = dashboard(*flags, "--follow", "--bars", "10m", "--relearn")
+    with changed as (_, url), visit(browser, url) as page:
+        expect(page.locator("#alerts li").last).to_contain_text("03:20:00")
+        assert trace(page, "alerts")[0][0] == 30
+
+
+def test_each_field_of_a_device_shows_its_own_breach(browser, tmp_path):
+    rows = (f"{START + n},d,{25 * (n >= 40)},{31 * (n >= 50)}" for n in range(60))
+    rule = json.dumps({"rule": "above:20", "per": "device"})
+    flags = "--key", "k", "--value", "a", "--value", "b", "--alert", rule
+    with page_of("dashboard", browser, tmp_path, lines(["time,k,a,b", *rows]), *flags) as page:
+        for field, at, value in ("a", 40, "25"), ("b", 50, "31"):
+            choose(page, f"d/{field}")
+            page.click("#alerts a")
+            expect(page.locator("#evidence dd").first).to_have_text(value)
+            assert trace(page, "alerts") == [(at, 0.97)]
+
+
+def test_the_incidents_of_a_forgotten_series_stay_listed(browser):
+    flags = "-", "--key", "k", "--alert", "above:20", "--idle", "2s"
+    with dashboard(*flags) as (process, url), visit(browser, url) as page:
+        process.stdin.write(b"k,value\na,1\na,30\n")
+        expect(page.locator("#facts")).to_contain_text("0 series")
+        expect(page.locator("#all-alerts li")).to_contain_text(["has reached the level 20"])
+        process.stdin.write(b"a,1\n")
+        expect(page.locator("#alerts li")).to_contain_text(["resolved"])
+        assert page.locator("#alerts a").count() == 0

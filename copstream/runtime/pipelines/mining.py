@@ -115,6 +115,11 @@ class MiningPipeline(MiningSteps):
     def open_incidents(self) -> Iterator[tuple[str | None, Incident]]:
         return iter(()) if self._history else super().open_incidents()
 
+    def records_judged(self, key: str | None) -> int:
+        """How many of a key's records the rules on whole records have seen."""
+        joint = self._joint.by_key.get(key)
+        return joint.seen if joint else 0
+
     # Changes from outside
 
     def start_at(self, indexes: Mapping[str | None, int]) -> None:

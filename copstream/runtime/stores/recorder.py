@@ -13,6 +13,7 @@ from msgspec.structs import replace
 
 from copstream.base.arrays import Floats, Ints
 from copstream.base.records import Records
+from copstream.base.times import NO_TIME
 from copstream.engine.settings import Span
 from copstream.errors import StateError
 from copstream.events import Event
@@ -180,10 +181,13 @@ class Recorder(Sink):
     # For the dashboard, which has less to show while a file cannot be read
 
     def newest(self, name: str | None, most: int) -> tuple[Ints, Floats]:
-        """Return the times and the readings of a series' newest values."""
-        with contextlib.suppress(*_FAULTS):
+        """Return the times and the readings of a series' newest values that --keep covers."""
+        with contextlib.suppress(*_FAULTS, IndexError):
             if self._values:
-                return self._values.newest(name, most)
+                times, readings = self._values.newest(name, min(most, self.keep.values or most))
+                since = int(times[-1]) - self.keep.duration if self.keep.duration else NO_TIME
+                first = int((times >= max(since, NO_TIME)).argmax())
+                return times[first:], readings[first:]
         return np.empty(0, np.int64), np.empty(0)
 
     def logged(self, most: int) -> list[LoggedIncident]:

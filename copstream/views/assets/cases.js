@@ -53,9 +53,10 @@ function casesTable(subject) {
   const { known, changes } = subject.cases;
   const rows = pairsOf(subject).map((pair, n) => {
     const name = pair.join(".."), href = linkTo({ ...wholeSeries(), finding: subject.id, case: name });
-    return [element("a", { id: `case-${name}`, class: "to-chart", href, "aria-current": name === view.place.case }, dateAt(known[n])), ...changes[n].map(changeText)];
+    return [element("a", { id: `case-${name}`, class: "to-chart", href, "aria-current": name === view.place.case, tabindex: name === view.place.case || n === known.length - 1 ? 0 : -1 }, dateAt(known[n])), ...changes[n].map(changeText)];
   });
-  const said = rows.length < subject.count ? `These are the latest ${count(rows.length)} of ${count(subject.count)}. This command lists all:` : "This command lists them too:";
+  const others = report.series > 1 ? ", with those of the other series" : "";
+  const said = rows.length < subject.count ? `These are the latest ${count(rows.length)} of ${count(subject.count)}. This command lists all${others}:` : `This command lists them too${others}:`;
   return [table("known-cases", "Cases", [["known at", ...report.horizons.map((each) => `after ${each}`)], ...rows.reverse()]), note(said), command(subject.command)];
 }
 
@@ -102,3 +103,11 @@ function showCases({ key, subjects, last }) {
   if (subject.count) drawOverlay(subject);
   return missing;
 }
+
+// Tab passes over the long list of cases, and the arrow keys move within it.
+byId("cases").onkeydown = (event) => {
+  const links = [...byId("cases").querySelectorAll("a")], by = { ArrowUp: -1, ArrowDown: 1 }[event.key];
+  if (!by || !links.includes(event.target)) return;
+  event.preventDefault();
+  links[links.indexOf(event.target) + by]?.focus();
+};

@@ -58,6 +58,7 @@ function lineNote(range) {
   const isCut = line.x[0] > first && from <= line.x[0];
   return [
     isCut ? `The ${counted(line.x[0] - first, "value")} before ${dateAt(line.x[0])} cannot be shown here. ${view.forOlder}` : "",
+    line.y.slice(start, end).some((value) => Math.abs(value) > 1e304 && Number.isFinite(value)) ? "Some values are too large to draw." : "",
     end - start < wanted ? `Of these ${count(wanted)} values the page has ${count(end - start)}, among them the highs and lows. ${view.forAll}` : "",
   ].join(" ").trim();
 }

@@ -25,7 +25,7 @@ function receive() {
   if (dashboard.held === null) return;
   const message = (dashboard.message = JSON.parse(dashboard.held)), { troubles, ending } = message;
   dashboard.held = null;
-  Object.assign(view, { summary: message.summary, ofSource: message.ofSource });
+  Object.assign(view, { summary: message.summary, unplaced: message.unplaced });
   if (ending) (live.ending = ending), (ages.frozenAt = Date.now()), showStatus();
   byId("troubles").hidden = !troubles.length;
   byId("troubles").textContent = `Open on the source as a whole: ${troubles.join(", ")}`;
@@ -35,7 +35,10 @@ function receive() {
 function showMessage({ series, scene, overview }) {
   if (scene && (series === 1 || view.place.series === (scene.key ?? ""))) show(scene, series > 1);
   else if (overview) showOverview(overview);
-  else byId("facts").textContent = "Waiting for the first value.";
+  else {
+    byId("main").hidden = byId("overview").hidden = true;
+    showTitle(view.title, ["Waiting for a value"]);
+  }
 }
 
 // What the page already has is shown at once. After the end of the run, that is all that there is.

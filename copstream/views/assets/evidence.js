@@ -9,10 +9,11 @@ function rangeAround({ at, end, open, occurrence }) {
 
 // A bar size follows the field's name in that of its series.
 const fieldOf = (alert, key) => alert.fields.find((field) => `/${key}/`.startsWith(`/${alert.key === null ? "" : `${alert.key}/`}${field}/`));
-const isAtFault = (alert) => alert.rule !== "together" || fieldOf(alert, view.scene.key) === alert.fields[0];
+const isAtFault = (alert) => (alert.rule === "together" ? fieldOf(alert, view.scene.key) === alert.fields[0] : alert.isOwn);
 
 // The limit, and the band that was expected or that the series had kept to.
 function guidesOf(alert) {
+  if (!alert.isOwn) return { limit: alert.level ?? null, band: null };
   const limit = alert.level ?? (IN_THE_SERIES_UNITS.includes(alert.signal) ? alert.limit : null);
   if (alert.rule === "seasonal") return { limit, band: [alert.low, alert.high], bandName: "expected range" };
   const from = alert.signal === "level" ? -1 : rangeAround(alert)[0];
@@ -44,14 +45,15 @@ function incidentMarks(alerts, chosen, line) {
     heights.push(...band);
   }
   if (limit !== null) {
-    shapes.push({ ...rule(limit, colour("alert"), "dash"), name: "limit" });
+    shapes.push({ ...rule(limit, colour("alert"), "dash"), name: "limit", layer: "above" });
     annotations.push(label(chosen.signal ? "record" : "limit", limit, colour("alert"), { x: 1, xanchor: "right" }));
     heights.push(limit);
   }
-  if (Number.isFinite(expected) && isAtFault(chosen)) {
-    const marker = { color: [colour("alert"), colour("band")], symbol: ["circle", "diamond"], size: 11 };
-    traces.push({ name: "expected", x: [at, at], y: [last, expected], text: ["value", "expected"], textposition: "middle right", mode: "markers+text", marker, hoverinfo: "y" });
-    heights.push(last, expected);
+  // The value is marked beside the expected one, and where a bar hides it.
+  if (Number.isFinite(last) && isAtFault(chosen) && (Number.isFinite(expected) || last !== valueAt(view.scene.line, at))) {
+    const marker = { color: [colour("alert"), colour("band")], symbol: ["circle", "diamond"], size: 11 }, y = [last, expected].filter(Number.isFinite);
+    traces.push({ name: "expected", x: y.map(() => at), y, text: ["value", "expected"], textposition: "middle right", mode: "markers+text", marker, hoverinfo: "y" });
+    heights.push(...y);
   }
   return marks;
 }
@@ -60,6 +62,7 @@ function factsOf(alert) {
   const { band } = guidesOf(alert), facts = [], isJoint = alert.rule === "together";
   const add = (name, value) => value != null && facts.push([name, typeof value === "number" ? withUnit(value, isAtFault(alert) && view.scene.unit) : value]);
   const rough = (number) => (IN_THE_SERIES_UNITS.includes(alert.signal) ? number : String(Number(number.toPrecision(3))));
+  if (!alert.isOwn) alert = { series: alert.series, incident: alert.incident, level: alert.level }; // the rest is another field's
   if (isJoint) add("at fault", alert.fields[0]);
   add(isJoint ? "its value" : "the value", alert.last);
   add("expected", alert.expected);

@@ -1,7 +1,8 @@
 // Lists of incidents, and the rules that are not watching.
 const chosenAlert = () => view.scene.alerts?.find((alert) => alert.incident === view.place.incident);
 const sentence = ({ message, key }) => (key && message.startsWith(`${key}: `) ? message.slice(key.length + 2) : message);
-const openedAt = (alert) => (alert.opened === null ? moment(alert) : dated(alert.time ? alert.opened : alert.opened - (alert.opened % 1000)));
+const indexOf = ({ at, index, rule: kind }) => `${at === undefined && kind === "together" ? "record" : "index"} ${count(at ?? index)}`;
+const openedAt = (alert) => (alert.opened === null ? indexOf(alert) : dated(alert.time ? alert.opened : alert.opened - (alert.opened % 1000)));
 
 // One of `together` opens on the field at fault.
 function placeOfIncident({ incident, rule: kind, series }) {
@@ -23,11 +24,11 @@ function incidentHeading(alert) {
   return element("span", { class: "bar" }, chip(alert.name, alert.open ? alert.severity : ""), state, element("span", { class: "muted" }, openedAt(alert), ...lasting(alert)));
 }
 
-// `total` counts those that are not listed too. One of the whole source has no chart to open.
+// `total` counts those that are not listed too. One of the whole source, or of a forgotten series, has no chart to open.
 function incidentList(alerts, total, text) {
   const items = alerts.map((alert) => {
     const parts = [incidentHeading(alert), element("span", {}, text(alert))];
-    if (alert.series[0] === "") return element("li", { class: "incident" }, ...parts);
+    if (alert.series[0] === "" || alert.isGone) return element("li", { class: "incident" }, ...parts);
     const attributes = { id: `${view.scene ? "alert" : "listed"}-${alert.incident}`, class: "incident to-chart", href: linkTo(placeOfIncident(alert)), "aria-current": alert.incident === view.place.incident };
     return element("li", {}, element("a", attributes, ...parts));
   });
@@ -38,12 +39,12 @@ function incidentList(alerts, total, text) {
 const ruleChips = (rules, withReasons) => rules.map(([name, state, reason]) => chip(`${name}: ${state}${withReasons && reason ? ` (${reason})` : ""}`));
 
 function showIncidents({ key, alerts, alertCount, rules }) {
-  const ofSource = view.ofSource;
+  const { unplaced } = view;
   byId("incidents").hidden = !alerts;
   if (!alerts) return;
   update("rules", rules, () => ruleChips(rules, true));
-  update("alerts", [key, alerts, ofSource, alertCount, view.place.incident, alerts.some((alert) => alert.open) && lastIndex()], () => {
-    const all = [...ofSource, ...alerts].toReversed().sort((a, b) => b.open - a.open);
-    return all.length ? incidentList(all, alertCount + ofSource.length, sentence) : [note("No alert has fired on this series.")];
+  update("alerts", [key, alerts, unplaced, alertCount, view.place.incident, alerts.some((alert) => alert.open) && lastIndex()], () => {
+    const all = [...unplaced, ...alerts].toReversed().sort((a, b) => b.open - a.open);
+    return all.length ? incidentList(all, alertCount + unplaced.length, sentence) : [note("No alert has fired on this series.")];
   });
 }

@@ -1,6 +1,6 @@
 // Shows one series. The report and the dashboard differ in where scenes come from, and in what they add here.
 const view = {
-  title: byId("title").textContent, scene: null, zone: "UTC", folds: new Map(), ofSource: [],
+  title: byId("title").textContent, scene: null, zone: "UTC", folds: new Map(), unplaced: [],
   place: placeOfAddress(), overviewPlace: {}, cameFrom: null,
   find: null, // the command that searches the series
   forOlder: "", forAll: "", forIncidents: "", // how to see what a page leaves out
@@ -25,7 +25,7 @@ function show(scene, isOneOfMany) {
   byId("main").hidden = false;
   byId("back").hidden = !isOneOfMany;
   byId("back").href = linkTo(view.overviewPlace);
-  const sizes = [counted(scene.values, "value"), counted(scene.keypointCount, "keypoint"), scene.unit && `in ${scene.unit}`];
+  const sizes = [counted(scene.values, "value") + (scene.first ? `, kept from index ${count(scene.first)} on` : ""), counted(scene.keypointCount, "keypoint"), scene.unit && `in ${scene.unit}`];
   showTitle(isOneOfMany ? nameOf(scene.key) : view.title, [isOneOfMany ? view.title : scene.key, ...sizes]);
   byId("prefix-label").hidden = scene.groups.length < 2;
   setOptions(byId("prefix"), scene.groups.map(groupName), scene.groups.indexOf(group));

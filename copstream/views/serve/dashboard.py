@@ -78,7 +78,7 @@ class Dashboard(Sink):
                 del self._moment
 
     def _now(self) -> Moment:
-        return Moment(self._live, self._past, self._loop.summary, self._options.reading.timezone)
+        return Moment(self._live, self._past, self._loop.summary, self._options)
 
     @harmless()
     def _end(self) -> None:
@@ -105,6 +105,8 @@ class Dashboard(Sink):
         flags = {n: [f"--{n}", str(arguments[n])] for n in _SHAPING if arguments.get(n)}
         if arguments["missing"] != "break":
             del flags["missing"]
+        if (zone := self._options.reading.timezone) != "UTC":
+            flags["timezone"] = [f"--timezone={zone}"]
         tables = [msgspec.json.encode(each).decode() for each in arguments.get("series", ())]
         flags["series"] = [word for table in tables for word in ("--series", table)]
         return Input([os.path.abspath(state)], flags).find()

@@ -9,14 +9,16 @@ import msgspec
 import numpy as np
 
 from copstream.analysis.mine import most_frequent
+from copstream.base.series import Series
 from copstream.base.shapes import prefix_of, shape_name
 from copstream.engine.engine import Engine
 from copstream.events import Event, ForecastEvent
 from copstream.miner import miner_of
 from copstream.results import Summary
+from copstream.runtime.options import Options
 from copstream.runtime.outage import ongoing
 from copstream.views import incidents, scene
-from copstream.views.board import Board, Key
+from copstream.views.board import Board, Entry, Key
 from copstream.views.explain import why_nothing
 from copstream.views.lines import Json, Line
 from copstream.views.serve.values import LiveSeries
@@ -83,9 +85,9 @@ class Past:
 class Moment:
     """A run between two batches. Pages that ask for the same share one message."""
 
-    def __init__(self, live: LiveSeries, past: Past, summary: Summary, zone: str) -> None:
+    def __init__(self, live: LiveSeries, past: Past, summary: Summary, options: Options) -> None:
         self._live, self._past, self._board = live, past, past.board
-        self._summary, self._zone = summary, zone
+        self._summary, self._options, self._zone = summary, options, options.reading.timezone
         self._made: dict[tuple[SceneRequest, str | None], bytes] = {}
 
     @cached_property
@@ -108,12 +110,15 @@ class Moment:
         engines = self._engines
         engine = None if request.key is None else engines.get(request.key or None)
         engine = next(iter(engines.values())) if len(engines) == 1 else engine
-        has_overview = engines and (not engine or (ending and len(engines) > 1))
+        has_overview = (engines or self._board.total) and (
+            not engine or (ending and len(engines) > 1)
+        )
+        unplaced = self._board.entries("", 10) + (self._board.gone(engine.key) if engine else [])
         return {
             "series": len(engines),
             "outages": ongoing(),
             "troubles": [each.name for each in self._board.open.get("", ())],
-            "ofSource": list(map(incidents.described, self._board.entries("", 10))),
+            "unplaced": list(map(incidents.described, unplaced)),
             "summary": self._summary.account(),
             "scene": engine and self._scene(engine, request),
             "overview": self._overview(request) if has_overview else None,
@@ -128,7 +133,8 @@ class Moment:
             keys.sort(key=lambda key: (key or "").casefold())
         else:
             keys = incidents.ranked(board, keys, empty)
-        settings = self._live.pipelines()[0].settings
+        settings = self._options.settings
+        settings = next((each.settings for each in self._live.pipelines()), settings)
         return {
             "cards": [self._card(engines[key]) for key in keys[request.skip :][: request.cards]],
             "found": len(keys),
@@ -140,6 +146,13 @@ class Moment:
             "zone": scene.zone_of(settings, self._zone),
         }
 
+    def _placed(self, entry: Entry, series: Series, engine: Engine) -> Json:
+        """A field that was added later has had fewer values than there were records."""
+        judged = sum(each.records_judged(entry.alert.key) for each in self._live.pipelines())
+        return incidents.placed(
+            entry, series, engine.settings, judged and engine.index + 1 - judged
+        )
+
     def _card(self, engine: Engine) -> Json:
         key, most = engine.key, _FOR_A_CARD_OF_BARS if engine.bars else _FOR_A_CARD
         series, entries = self._live.series(key, most), self._board.entries(key, 12)
@@ -148,7 +161,7 @@ class Moment:
             scene.card(engine, series)
             | incidents.trouble(self._board, self._rules, key)
             | {
-                "alertsAt": [incidents.placed(e, series, engine.settings)["at"] for e in entries],
+                "alertsAt": [self._placed(each, series, engine)["at"] for each in entries],
                 "silentSince": next(filter(None, (each["silentSince"] for each in silent)), None),
             }
         )
@@ -156,18 +169,21 @@ class Moment:
     def _scene(self, engine: Engine, request: SceneRequest) -> Json:
         key, settings = engine.key, engine.settings
         series, entries = self._live.series(key, MOST_VALUES), self._board.entries(key)
-        alerts = [incidents.placed(each, series, settings) for each in entries]
+        alerts = [self._placed(each, series, engine) for each in entries]
         stretches = [incidents.stretch_of(a) for a in alerts if a["incident"] == request.incident]
-        line = Line(series, _POINTS, [*stretches, *filter(None, [request.stretch])], _POINTS)
+        stretches += filter(None, [request.stretch])
+        line = Line(series, _POINTS, stretches, _POINTS)
         indexes, values = (column[:-1] for column in scene.window_of(engine)[:2])
-        # With no values kept, the latest keypoints are all that there is to draw.
-        on_line = np.isin(indexes, series.first + line.places)
-        dots = on_line if len(series.values) else slice(-_POINTS // 4, None)
+        dots = np.isin(indexes, series.first + line.places)
+        # Where no values are kept, the keypoints are all that there is to draw.
+        for first, last in stretches or [(0, engine.index)] * (not len(series.values)):
+            own = (first <= indexes) & (indexes <= min(last, series.first - 1))
+            dots[np.flatnonzero(own)[-_POINTS // 4 :]] = True
         return {
             "key": key,
             "zone": scene.zone_of(settings, self._zone),
             "unit": settings.unit,
-            "inBars": settings.bars is not None,
+            "bars": settings.bars and ("count" if settings.bars.size else "time"),
             "values": engine.index + 1,
             "last": engine.detector.last if scene.has_values(engine) else None,
             "keypointCount": engine.window.end - engine.window.start,
