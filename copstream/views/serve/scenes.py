@@ -176,7 +176,7 @@ class Moment:
         indexes, values = (column[:-1] for column in scene.window_of(engine)[:2])
         dots = np.isin(indexes, series.first + line.places)
         # Where no values are kept, the keypoints are all that there is to draw.
-        for first, last in stretches or [(0, engine.index)] * (not len(series.values)):
+        for first, last in stretches or [(0, int(engine.index))] * (not len(series.values)):
             own = (first <= indexes) & (indexes <= min(last, series.first - 1))
             dots[np.flatnonzero(own)[-_POINTS // 4 :]] = True
         return {
