@@ -13,12 +13,14 @@ from timeline import START, column, kept, readings, write
 
 import copstream
 from copstream import DataError, SettingsError, StateError
+from copstream.analysis.changes import Terms
 from copstream.base.series import Series
 from copstream.cli import options as cli_options
 from copstream.cli.main import cli
 from copstream.engine.arguments import make_settings
 from copstream.runtime.stores import lock
 from copstream.views import report
+from copstream.views.commands import Input
 
 ROWS = readings(1, 160)
 READING = {"key": "key", "value": ["temp", "flow"]}
@@ -109,18 +111,18 @@ def test_a_page_moves_every_index(monkeypatch):
         make_settings("1,3,2", alerts="above:70"),
     )
     plain, moved = (
-        report.Report(settings).page("", [Series("a", values, None, first)])["scenes"][0]
-        for first in (0, 1000)
+        report.Report(settings, Terms(), Input(), "UTC").page("", [series])["scenes"][0]
+        for series in (Series("a", values, None, first) for first in (0, 1000))
     )
     for indexes in (
-        lambda scene: scene["line"]["x"],
-        lambda scene: scene["keypoints"]["x"],
+        lambda scene: scene["subjects"][0]["cases"]["known"],
         lambda scene: scene["groups"][0]["marks"],
         lambda scene: [scene["groups"][0]["forecast"].index],
-        lambda scene: [alert["index"] for alert in scene["alerts"]],
+        lambda scene: [alert["at"] for alert in scene["alerts"]],
     ):
         assert indexes(moved) == [index + 1000 for index in indexes(plain)] != []
-    assert moved["line"]["y"] == plain["line"]["y"]
+    for name in "y", "turn":
+        assert moved["points"]["packed"][name] == plain["points"]["packed"][name]
 
 
 @pytest.mark.long
@@ -129,7 +131,11 @@ def test_a_report_of_a_folder_is_that_of_a_file(tmp_path, call):
     file = write(tmp_path / "a" / "same", ROWS[:120])
     copstream.run(file, state=tmp_path / "same", **READING)
     rules = *FLAGS, "--alert", "above:70", "--alert", "together", "-o", "-"
-    is_same = call("report", tmp_path / "same", *rules) == call("report", file, *rules)
+    # Only the commands that they suggest differ.
+    pages = [
+        call("report", each, *rules).replace(str(each), "") for each in (tmp_path / "same", file)
+    ]
+    is_same = pages[0] == pages[1]
     assert is_same
 
 
