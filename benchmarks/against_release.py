@@ -1,7 +1,8 @@
 """Against the last release.
 
-Whole commands on random walks, in turn with those of commit 49fcd85. The least CPU time of two
-runs counts, and memory is the peak resident size.
+Whole commands on random walks, in turn with those of commit 49fcd85. The least CPU time counts:
+of nine runs for `run`, of two for the studies, and of one for the wheel. Memory is the peak
+resident size.
 """
 
 import os
@@ -29,14 +30,14 @@ def both(*arguments):
     return [[command, *arguments] for command in (COMMAND, released_command())]
 
 
-def cpu(name, at_most, *arguments):
-    now, then = cpu_seconds(*both(*arguments), rounds=2)
+def cpu(name, at_most, *arguments, rounds=2):
+    now, then = cpu_seconds(*both(*arguments), rounds=rounds)
     return Figure(f"CPU of {name}", now / then, f"{now:.1f} s against {then:.1f}", at_most=at_most)
 
 
 def measures(folder):
     np.savetxt(path := folder / "walk.txt", walk(500_000), "%.4f")
-    yield cpu("`run FILE`, 500,000 values", 0.7, "run", path, "--sink", os.devnull)
+    yield cpu("`run FILE`, 500,000 values", 0.7, "run", path, "--sink", os.devnull, rounds=9)
     small = [table_of(folder / "small.csv", 100, 200), "--key", "key"]
     yield cpu("`discover`, 100 series of 200 values", 0.2, "discover", *small)
     yield cpu("`after`, on the same", 0.25, "after", *small)
