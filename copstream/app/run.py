@@ -219,19 +219,21 @@ class Run:
     def _writes_all_as_lines(self) -> bool:
         return all(isinstance(s, FileSink | StdoutSink) and s.types is None for s in self.sinks)
 
+    def _saves_state(self) -> bool:
+        return bool(self.options.running.state) or isinstance(self.source, GroupStore)
+
     def _builder(self) -> EventBuilder:
         """The quickest that gives all who see the events what they read of them."""
         running = self.options.running
         if running.serve or not all(sink._only_encodes for sink in self.sinks):
             return OBJECTS
-        is_recorded = running.state or isinstance(self.source, GroupStore)
-        return LineBuilder() if self._writes_all_as_lines() and not is_recorded else JsonBuilder()
+        has_lines = self._writes_all_as_lines() and not self._saves_state()
+        return LineBuilder() if has_lines else JsonBuilder()
 
     def _open_store(self, settings: Settings, outputs: list[Sink | None]) -> StateStore:
         policy = self.options.policy(self.source.is_live)
         builder = self._builder()
-        is_kept = self.options.running.state or isinstance(self.source, GroupStore)
-        if not (builder.is_for_people or is_kept or self.options.config):
+        if not (builder.is_for_people or self._saves_state() or self.options.config):
             settings = fitting.without_idle_window(settings)
         new_pipeline = partial(MiningPipeline, settings, policy, self.summary, builder)
         fixed = fitting.saved_settings(self.options, policy)

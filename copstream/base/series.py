@@ -28,6 +28,15 @@ class Series(NamedTuple):
         )
         return self._replace(values=values, ranges=ranges)
 
+    def part(self, part: slice) -> "Series":
+        """Return a stretch as a series of its own, whose indexes start at 0.
+
+        The slice must count from the start, because an open bar has no `closed_at`.
+        """
+        times = None if self.times is None else self.times[part]
+        closed_at = None if self.closed_at is None else self.closed_at[part]
+        return Series(self.key, self.values[part], times, 0, closed_at, self.ranges_in(part))
+
     def ranges_in(self, part: slice) -> Floats | None:
         return None if self.ranges is None else self.ranges[part]
 

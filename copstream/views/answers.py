@@ -55,12 +55,7 @@ def answers(every: Sequence[Series], settings: Settings, terms: Terms) -> list[A
 
 
 def _end_of(series: Series, count: int) -> Series:
-    times = None if series.times is None else series.times[-count:]
-    cut = max(len(series.values) - count, 0)
-    closed_at = None if series.closed_at is None else series.closed_at[cut:]
-    return Series(
-        series.key, series.values[cut:], times, 0, closed_at, series.ranges_in(slice(cut, None))
-    )
+    return series.part(slice(max(len(series.values) - count, 0), None))
 
 
 def _answer(series: Series, found: Discovery, settings: Settings, terms: Terms) -> Answer:

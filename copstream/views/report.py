@@ -32,7 +32,7 @@ from copstream.views.findings import terms_note
 from copstream.views.lines import Json, Line, bytes_a_point
 from copstream.views.page import page
 from copstream.views.scores import score_rows
-from copstream.views.subjects import turns_of, with_cases
+from copstream.views.subjects import turns_of, usual_changes, with_cases
 
 # What a page has room for, over all of its series. With the charts' script it stays under 10 MB.
 _CARDS, _SERIES, _COPS, _MARKS, _ALERTS, _CASES = 1000, 100, 4000, 60_000, 1500, 3000
@@ -176,6 +176,7 @@ class Report:
                     "alertsAt": [each["at"] for each in alerts][-12:],
                     "answers": answer.chance,
                     "subjects": subjects,
+                    "usual": usual_changes(series, self._terms) if subjects else None,
                 }
             )
         return scenes

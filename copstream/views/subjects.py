@@ -54,7 +54,6 @@ def with_cases(subject: Subject, series: Series, terms: Terms, most: int, source
         "known": series.first + latest.confirmed,
         "stretch": series.first + np.column_stack([latest.firsts - margins, ends]),
     }
-    usual = _paths(series, np.arange(len(series.values))[-_SAMPLE:], terms)
     with np.errstate(all="ignore"):
         after = _paths(series, cases.confirmed, terms)
         mean = np.nansum(after, 0) / np.isfinite(after).sum(0)
@@ -68,11 +67,16 @@ def with_cases(subject: Subject, series: Series, terms: Terms, most: int, source
         "cases": {name: column.tolist() for name, column in columns.items()}
         | {"changes": list(map(_short, np.transpose(changes)))},
         "mean": _short(mean),
-        "usual": [_short(each) for each in np.transpose(list(map(_quantiles, usual.T)))],
         "pays": None if terms.cost is None else any(map(pays, subject.outcomes)),
         "outcomes": sorted(subject.outcomes, key=lambda each: int(each.horizon)),
         "command": source.find_cases(target, subject.swing),
     }
+
+
+def usual_changes(series: Series, terms: Terms) -> list[list[float]]:
+    """Return the lower and the upper edge of the band that holds 80% of all changes."""
+    paths = _paths(series, np.arange(len(series.values))[-_SAMPLE:], terms)
+    return [_short(each) for each in np.transpose(list(map(_quantiles, paths.T)))]
 
 
 def turns_of(settings: Settings) -> str:

@@ -71,7 +71,7 @@ function pathOf(known, steps) {
 }
 
 function drawOverlay(subject) {
-  const { cases, mean, usual: [low, high], outcomes } = subject, after = mean.map((_, step) => step), quiet = { mode: "lines", hoverinfo: "skip" };
+  const { cases, mean, outcomes } = subject, [low, high] = view.scene.usual, after = mean.map((_, step) => step), quiet = { mode: "lines", hoverinfo: "skip" };
   const lengths = cases.known.map((known, n) => known - cases.x[n][0]).sort((a, b) => a - b), back = Math.min(lengths[lengths.length >> 1] + report.terms.delay, 60);
   const steps = [...Array.from({ length: back }, (_, n) => n - back), ...after], paths = cases.known.map((known) => pathOf(known, steps));
   const alpha = paths.length > 100 ? "18" : "48";

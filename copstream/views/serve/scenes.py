@@ -156,13 +156,14 @@ class Moment:
     def _card(self, engine: Engine) -> Json:
         key, most = engine.key, _FOR_A_CARD_OF_BARS if engine.bars else _FOR_A_CARD
         series, entries = self._live.series(key, most), self._board.entries(key, 12)
-        silent = [each for each in map(incidents.described, entries) if each["open"]]
+        alerts = [self._placed(each, series, engine) for each in entries]
+        silences = (each["silentSince"] for each in alerts if each["open"])
         return (
             scene.card(engine, series)
             | incidents.trouble(self._board, self._rules, key)
             | {
-                "alertsAt": [self._placed(each, series, engine)["at"] for each in entries],
-                "silentSince": next(filter(None, (each["silentSince"] for each in silent)), None),
+                "alertsAt": [each["at"] for each in alerts],
+                "silentSince": next(filter(None, silences), None),
             }
         )
 

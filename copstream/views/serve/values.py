@@ -78,21 +78,16 @@ class LiveSeries:
         return _agreeing(_as_mined(raw, engine), engine)
 
 
-def _part(series: Series, part: slice) -> Series:
-    times = None if series.times is None else series.times[part]
-    return Series(series.key, series.values[part], times, 0, None, series.ranges_in(part))
-
-
 def _as_mined(raw: Series, engine: Engine) -> Series:
     """The newest value is the miner's newest, so the indexes count back from that."""
     bars, count = engine.bars, len(raw.values)
     if bars is not None and bars.size:
-        raw = _part(raw, slice((count - bars.taken) % bars.size, None))
+        raw = raw.part(slice((count - bars.taken) % bars.size, None))
     series = in_bars(raw, engine.settings) if len(raw.values) else raw
     end = len(series.values) if engine.finished else series.settled
     # A first bar or rate may lack the values before it.
     start = max(end - engine.index - 1, 0) if end > engine.index else int(_looks_back(engine))
-    series = _part(series, slice(start, end))
+    series = series.part(slice(start, end))
     return series._replace(first=engine.index + 1 - len(series.values))
 
 
@@ -111,4 +106,4 @@ def _agreeing(series: Series, engine: Engine) -> Series:
     if agrees.all():
         return series
     start = int(places[~agrees].max()) + 1
-    return _part(series, slice(start, None))._replace(first=series.first + start)
+    return series.part(slice(start, None))._replace(first=series.first + start)
